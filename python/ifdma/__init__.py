@@ -1,0 +1,45 @@
+"""Interleaved FDMA for GNU Radio.
+
+The names in `__all__` are the public interface; the subpackages behind them may change.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "1.0.0"
+
+# Imported on first use, so that a headless flowgraph never loads Qt and `ifdma doctor` can report on
+# an installation whose kernels do not load.
+_HOMES = {
+    "Blocked": "allocation.pool",
+    "Stream": "allocation.maps",
+    "SubcarrierMap": "allocation.maps",
+    "SubcarrierPool": "allocation.pool",
+    "allocate": "allocation.pool",
+    "AirConfig": "phy.air",
+    "demodulate": "phy.waveform",
+    "modulate": "phy.waveform",
+    "access_point": "blocks.access_point",
+    "allocator": "blocks.allocator",
+    "demodulator": "blocks.demodulator",
+    "map_from_pmt": "blocks.pmts",
+    "map_to_pmt": "blocks.pmts",
+    "modulator": "blocks.modulator",
+    "monitor": "blocks.monitor",
+    "papr_probe": "blocks.papr_probe",
+    "receiver": "blocks.receiver",
+    "station": "blocks.station",
+    "traffic_source": "blocks.traffic_source",
+    "transmitter": "blocks.transmitter",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

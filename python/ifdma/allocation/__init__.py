@@ -1,0 +1,1 @@
+"""Bins, policies, the pool and its maps. No signals in here."""

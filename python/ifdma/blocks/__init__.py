@@ -1,0 +1,1 @@
+"""Thin GNU Radio blocks: ports, tags and PMTs, and no DSP."""

@@ -1,0 +1,57 @@
+"""Picks the subcommand, and turns bad input into a message and an exit status.
+
+Each subcommand is the module of its name, with `configure(parser)` and `run(args) -> exit status`.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from .output import BAD_INPUT, INTERRUPTED, log
+
+COMMANDS = {
+    "demo": "show the module at work, with no hardware",
+    "doctor": "check the installation and say how to mend it",
+    "register": "show the blocks to GNU Radio Companion and copy out the examples",
+    "allocate": "allocate subcarriers and show the map",
+    "tx": "send files to a recording or a radio",
+    "rx": "receive files from a recording or a radio",
+    "cell": "simulate an access point and its stations",
+    "blocking": "measure how often requests are blocked",
+    "papr": "measure peak-to-average power ratios",
+    "ber": "sweep the bit error rate",
+    "per": "sweep the packet error rate",
+    "bench": "measure speed beside stock GNU Radio blocks",
+}
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ifdma", description="Interleaved FDMA for GNU Radio.")
+    parser.add_argument("--version", action="version", version=f"gr-ifdma {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:  # the others' imports would only slow the start
+            module = import_module(f".{name}", __package__)
+            command.add_argument("--json", action="store_true", help="print the report as one JSON value")
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    # GNU Radio logs to standard output by default, where it would corrupt a JSON report.
+    os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
+    args = _parser(words[0] if words else None).parse_args(words)
+    try:
+        return int(args.run(args))
+    except (ValueError, OSError) as error:
+        log(f"ifdma {args.command}: {error}")
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        log(f"ifdma {args.command}: interrupted")
+        return INTERRUPTED

@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: waveform, coding, framing, synchronisation and equalisation."""
