@@ -20,6 +20,7 @@ inline void require(bool holds, const char* otherwise)
 }
 
 void bind_waveform(py::module_& module);
-void bind_link(py::module_& module);
+void bind_samples(py::module_& module);
+void bind_body(py::module_& module);
 
 } // namespace ifdma

@@ -1,0 +1,136 @@
+#include "arrays.h"
+#include "equaliser.h"
+
+#include <algorithm>
+
+namespace ifdma {
+namespace {
+
+// A pattern with the arrays that it points into.
+struct HeldPattern : Pattern {
+    HeldPattern(std::vector<int> blocks_, Samples chips_, Samples spectra_, Samples cover_)
+        : Pattern{ std::move(blocks_), chips_.data(), spectra_.data(), cover_.data() },
+          chips(chips_),
+          spectra(spectra_),
+          factors(cover_)
+    {
+        require(pilots() >= 2 && pilot_blocks[0] == 0 && pilot_blocks.back() < factors.size() &&
+                    std::is_sorted(pilot_blocks.begin(), pilot_blocks.end(), std::less_equal<int>()),
+                "the pilots must ascend from block 0, within the cover");
+    }
+
+    void check(const Body& body) const
+    {
+        require(chips.size() / body.multiplexer.block_chips() >= pilots() &&
+                    spectra.size() / body.multiplexer.subcarriers() >= pilots(),
+                "the pattern has too few pilots for this body");
+    }
+
+    void check(const Body& body, const Spectra& transform) const
+    {
+        check(body);
+        require(transform.subcarriers() == body.multiplexer.subcarriers(), "the body is for another M");
+    }
+
+    Samples chips, spectra, factors;
+};
+
+Samples encode(const Body& body, const std::vector<std::string>& segments, unsigned key, size_t blocks)
+{
+    require(segments.size() == body.users.size() && blocks < 1 << 16, "need a segment for each user");
+    Samples symbols(py::ssize_t(body.size(blocks)));
+    cf* out = symbols.mutable_data();
+    py::gil_scoped_release unlocked;
+    for (int user = 0; user < int(segments.size()); user++)
+        body.encode(user, segments[user], key, blocks, out + body.offset(user, blocks));
+    return symbols;
+}
+
+Samples assemble(const Body& body, const HeldPattern& pattern, const Samples& symbols)
+{
+    pattern.check(body);
+    require(size_t(symbols.size()) == body.size(pattern.data_blocks()), "the symbols do not fill the data blocks");
+    Samples chips(py::ssize_t(pattern.blocks()) * body.multiplexer.block_chips());
+    cf* out = chips.mutable_data();
+    py::gil_scoped_release unlocked;
+    body.assemble(pattern, symbols.data(), out);
+    return chips;
+}
+
+std::vector<py::bytes>
+decode(const Equalised& heard, const std::vector<size_t>& sizes, unsigned key, size_t first, size_t blocks)
+{
+    require(sizes.size() == heard.body.users.size(), "need a size for each user");
+    require(first <= heard.data_blocks && blocks <= heard.data_blocks - first, "the body has fewer blocks");
+    for (size_t size : sizes)
+        require(size <= heard.body.size(blocks), "a segment cannot be that long");
+    std::vector<std::string> segments;
+    {
+        py::gil_scoped_release unlocked;
+        for (int user = 0; user < int(sizes.size()); user++)
+            segments.push_back(heard.decode(user, sizes[user], key, first, blocks));
+    }
+    return { segments.begin(), segments.end() };
+}
+
+} // namespace
+
+void bind_body(py::module_& module)
+{
+    using namespace py::literals;
+    const auto local = py::module_local();
+
+    py::class_<User>(module, "User", local).def(py::init([](std::vector<cf> points, int rate, unsigned key) {
+        return User{ Constellation(std::move(points)), rate, key };
+    }));
+    py::class_<HeldPattern>(module, "Pattern", local).def(py::init<std::vector<int>, Samples, Samples, Samples>());
+    py::class_<Spectra>(module, "Spectra", local).def(py::init<int, int, double>());
+
+    py::class_<Alignment>(module, "Alignment", local)
+        .def(py::init<double, double, double, cf, cf, float>(),
+             "start"_a, "frequency"_a = 0, "drift"_a = 0, "dc"_a = cf(), "image"_a = cf(), "gain"_a = 1)
+        .def_readwrite("start", &Alignment::start)
+        .def_readwrite("frequency", &Alignment::frequency)
+        .def_readwrite("drift", &Alignment::drift)
+        .def_readwrite("dc", &Alignment::dc)
+        .def_readwrite("image", &Alignment::image)
+        .def_readwrite("gain", &Alignment::gain);
+
+    py::class_<Equalised>(module, "Equalised", local)
+        .def("decode", decode)
+        .def("symbols",
+             [](const Equalised& heard, size_t user) {
+                 require(user < heard.body.users.size(), "no such user");
+                 return Samples(py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
+                                heard.symbols.data() + heard.body.offset(int(user), heard.data_blocks));
+             })
+        .def_property_readonly(
+            "channel", [](const Equalised& heard) { return Samples(py::ssize_t(heard.channel.size()), heard.channel.data()); })
+        .def_readonly("signal", &Equalised::signal)
+        .def_readonly("noise", &Equalised::noise)
+        .def_readonly("frequency", &Equalised::frequency);
+
+    py::class_<Body>(module, "Body", local)
+        .def(py::init<const std::vector<int>&, std::vector<Stream>, std::vector<User>, int>())
+        .def("encode", encode)
+        .def("assemble", assemble)
+        .def("track",
+             [](const Body& body, const Spectra& spectra, const HeldPattern& pattern, const Samples& samples,
+                const Alignment& alignment) {
+                 pattern.check(body, spectra);
+                 py::gil_scoped_release unlocked;
+                 return track(body, spectra, pattern, samples.data(), samples.size(), alignment);
+             })
+        .def(
+            "equalise",
+            [](const Body& body, const Spectra& spectra, const HeldPattern& pattern, const Samples& samples,
+               const Alignment& alignment, bool one_sender) {
+                pattern.check(body, spectra);
+                py::gil_scoped_release unlocked;
+                return std::make_unique<Equalised>(body, spectra, pattern, samples.data(), samples.size(), alignment,
+                                                   one_sender);
+            },
+            py::keep_alive<0, 1>());
+}
+
+} // namespace ifdma

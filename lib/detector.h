@@ -1,0 +1,53 @@
+// Finds places that repeat as a preamble does, whatever the level and the carrier offset.
+//
+// The preamble is two groups of four blocks, the blocks of a group alike but for their signs. At each lag the
+// products of those signs sum to zero, so DC, tones and anything else that is steady cancel out.
+#pragma once
+
+#include "simd.h"
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+namespace ifdma {
+
+struct Candidate {
+    int64_t position; // of the first sample, to within a fifth of a block or so
+    double likeness;  // 1 for a clean preamble; about the square of the signal's share of the power
+    double frequency; // in cycles a block, less an unknown whole number
+};
+
+class Detector
+{
+public:
+    static constexpr int group = 4, blocks = 2 * group, lags = group - 1, cells_per_block = 5;
+
+    Detector(int block_samples, const std::array<int, blocks>& signs);
+
+    // Carries on through `samples`, whose first is number `origin` of the stream and at most needs_from().
+    std::vector<Candidate> scan(const cf* samples, size_t count, int64_t origin);
+    // The first sample that the next scan reads. The stream is taken to be zero before sample 0.
+    int64_t needs_from() const { return cells_ * cell_ - lags * cells_per_block * cell_; }
+
+private:
+    struct Sums {
+        std::array<cf, lags> products{};
+        cf samples = 0;
+        float energy = 0;
+    };
+    static constexpr int memory = 64; // cells; a power of two that holds a preamble
+
+    void add_cell(const cf* samples);
+    std::optional<Candidate> judge() const;
+
+    int cell_;
+    std::array<int, blocks> signs_;
+    int64_t cells_ = 0;
+    std::array<Sums, cells_per_block> recent_{};
+    std::array<Sums, memory> blocks_{}; // for the block that ends with each cell, its mean taken out
+    std::optional<Candidate> best_;
+};
+
+} // namespace ifdma

@@ -1,0 +1,62 @@
+// Turns received samples, at two to a chip, into the spectra of blocks.
+#pragma once
+
+#include "fft.h"
+
+#include <vector>
+
+namespace ifdma {
+
+// What is known of a frame before its pilots are read.
+struct Alignment {
+    double start = 0;     // the sample at which the first block's window begins
+    double frequency = 0; // carrier offset, in cycles a sample
+    double drift = 0;     // by what part the frame is longer here than when it was sent
+    cf dc = 0;            // subtracted from each sample
+    cf image = 0;         // then this much of the sample's conjugate is added
+    float gain = 1;
+};
+
+// The bins of a 2M-point transform that the shaped signal reaches, in order of frequency. A subcarrier near
+// the band's edge shows up in two of them, M apart.
+class Spectra
+{
+public:
+    Spectra(int subcarriers, int prefix, double rolloff);
+
+    int subcarriers() const { return subcarriers_; }
+    int block_samples() const { return 2 * (subcarriers_ + prefix_); }
+    int bins() const { return 2 * edge_ + 1; }
+    int frequency(int bin) const { return bin - edge_; }
+    int subcarrier(int bin) const { return (frequency(bin) + subcarriers_) % subcarriers_; }
+
+    // Adds each subcarrier's bins together, then transforms the M sums into chips. Both outputs are aligned.
+    void to_chips(const cf* bins, cf* subcarriers, cf* chips) const;
+
+    // Reads the blocks of one frame. Samples outside the array count as zero.
+    class Reader
+    {
+    public:
+        Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment);
+        // The spectrum of `block`, times `factor`, read `delay` samples later than the alignment says.
+        void read(int block, double delay, cf factor, cf* bins);
+
+    private:
+        const Spectra& spectra_;
+        const cf* samples_;
+        ptrdiff_t count_;
+        Alignment alignment_;
+        aligned<cf> carrier_, window_, spectrum_;
+    };
+
+private:
+    static constexpr int delay_steps = 128;
+    int subcarriers_, prefix_, edge_;
+    Fft fft_, inverse_;
+    std::vector<cf> ramps_; // for each fraction of a sample from -1/2 to 1/2, what undoes it in each bin
+};
+
+// out = a * b * factor, element by element.
+void multiply(const cf* a, const cf* b, cf factor, size_t count, cf* out);
+
+} // namespace ifdma

@@ -1,0 +1,45 @@
+"""The settings that both ends of a link or a cell share."""
+
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral, Real
+
+from .mcs import parse_mcs
+
+MAX_FRAME_BLOCKS = 1024
+
+
+def check_whole(name: str, value: object, lowest: int, highest: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
+        raise ValueError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}")
+    return int(value)
+
+
+@dataclass(frozen=True)
+class AirConfig:
+    """`mcs` is for users who are given no other; `frame_blocks` is the longest body of a frame."""
+
+    num_subcarriers: int = 64
+    _: KW_ONLY
+    cp_len: int = 16
+    rolloff: float = 0.35
+    samples_per_chip: int = 2
+    mcs: str = "qpsk-1/2"
+    frame_blocks: int = 256
+
+    def __post_init__(self) -> None:
+        self._keep_whole("num_subcarriers", 16, 1024, "M on a link or in a cell")
+        self._keep_whole("cp_len", 0, self.num_subcarriers)
+        self._keep_whole("samples_per_chip", 2, 16)
+        # With fewer blocks, one subcarrier of bpsk-1/2 would carry nothing.
+        self._keep_whole("frame_blocks", 96, MAX_FRAME_BLOCKS)
+        if not isinstance(self.rolloff, Real) or not 0.1 <= self.rolloff <= 0.7:
+            raise ValueError(f"rolloff must be from 0.1 to 0.7, not {self.rolloff!r}")
+        object.__setattr__(self, "rolloff", float(self.rolloff))
+        object.__setattr__(self, "mcs", str(parse_mcs(self.mcs)))
+
+    def _keep_whole(self, field: str, lowest: int, highest: int, name: str = "") -> None:
+        object.__setattr__(self, field, check_whole(name or field, getattr(self, field), lowest, highest))
+
+    @property
+    def block_chips(self) -> int:
+        return self.num_subcarriers + self.cp_len

@@ -1,0 +1,134 @@
+"""The frame body: data blocks with pilot blocks among them, and one coded segment for each user."""
+
+from bisect import bisect_left
+from collections.abc import Container, Mapping, Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernels
+from ..allocation.maps import SubcarrierMap
+from .air import MAX_FRAME_BLOCKS, AirConfig
+from .mcs import Mcs, constellation
+from .waveform import Samples, kernel_streams, modulate
+
+# The first pilots come close together, so that each one tells how far the phase has turned by the next.
+_PILOTS = (0, 1, 3, 7, *range(15, MAX_FRAME_BLOCKS, 16))
+MIN_BLOCKS = 4
+_FRAME_KEY, _USER_KEY = 251, 4099
+
+
+def pilot_blocks(blocks: int) -> list[int]:
+    return [*_PILOTS[: bisect_left(_PILOTS, blocks - 1)], blocks - 1]
+
+
+def data_blocks(blocks: int) -> int:
+    return max(0, blocks - 1 - bisect_left(_PILOTS, blocks - 1))
+
+
+def blocks_for(data: int) -> int:
+    """The shortest body with so many data blocks, or the longest there is."""
+    return MIN_BLOCKS + bisect_left(range(MIN_BLOCKS, MAX_FRAME_BLOCKS), data, key=data_blocks)
+
+
+def quarter_turns(numbers: ArrayLike) -> Samples:
+    """A pseudo-random one of 1, j, -1 and -j for each number."""
+    mixed = (np.asarray(numbers, np.uint32) + np.uint32(1)) * np.uint32(0x9E3779B1)
+    mixed = (mixed ^ mixed >> np.uint32(16)) * np.uint32(0x85EBCA6B)
+    return np.array([1, 1j, -1, -1j], np.complex64)[mixed >> np.uint32(30)]
+
+
+def cover(blocks: int) -> Samples:
+    """Turning whole blocks keeps BPSK from looking like IQ imbalance to the receiver."""
+    return quarter_turns((1 << 24) + np.arange(blocks))
+
+
+def chirp(size: int) -> Samples:
+    """A Zadoff-Chu sequence: of constant size in time and in frequency."""
+    n = np.arange(size)
+    return np.exp(-1j * np.pi * n * (n + size % 2) / size).astype(np.complex64)
+
+
+def pilot_tables(
+    subcarrier_map: SubcarrierMap, symbols: Mapping[int, ArrayLike], cp_len: int
+) -> tuple[Samples, Samples]:
+    """Pilot blocks as chips, and as spectra."""
+    size = subcarrier_map.num_subcarriers
+    chips = modulate(subcarrier_map, symbols, cp_len).reshape(-1, cp_len + size)
+    return chips, np.fft.fft(chips[:, cp_len:], norm="ortho").astype(np.complex64)
+
+
+def body_kernel(subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], cp_len: int) -> _kernels.Body:
+    users = [
+        _kernels.User(constellation(mcs.constellation).tolist(), mcs.rate, user * _USER_KEY)
+        for user, mcs in schemes.items()
+    ]
+    return _kernels.Body(subcarrier_map.factors, kernel_streams(subcarrier_map, list(schemes)), users, cp_len)
+
+
+@lru_cache(maxsize=16)
+def spectra(size: int, cp_len: int, rolloff: float) -> _kernels.Spectra:
+    return _kernels.Spectra(size, cp_len, rolloff)
+
+
+@cache
+def _body_cover() -> Samples:
+    return cover(MAX_FRAME_BLOCKS)
+
+
+class Body:
+    """The bodies that the users in `schemes` fill under one map: all of the map's users, or some."""
+
+    def __init__(self, air: AirConfig, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
+        self.map = subcarrier_map
+        self.schemes = dict(schemes)
+        self.users = tuple(schemes)
+        self.sizes = tuple(subcarrier_map.size(user) for user in schemes)
+        self.chip_power = sum(self.sizes) / air.num_subcarriers
+        self._air = air
+        self._kernel = body_kernel(subcarrier_map, schemes, air.cp_len)
+        self._pilots = pilot_tables(subcarrier_map, {u: self._pilot_symbols(u) for u in schemes}, air.cp_len)
+        self._layouts: dict[int, tuple[_kernels.Pattern, list[int]]] = {}
+
+    def _pilot_symbols(self, user: int) -> Samples:
+        ordinals = np.arange(len(_PILOTS))[:, None] << 13
+        return np.hstack([quarter_turns(ordinals + s.shift) * chirp(s.size) for s in self.map.streams(user)])
+
+    def _layout(self, blocks: int) -> tuple[_kernels.Pattern, list[int]]:
+        if blocks not in self._layouts:
+            data = data_blocks(blocks)
+            self._layouts[blocks] = (
+                _kernels.Pattern(pilot_blocks(blocks), *self._pilots, _body_cover()),
+                [mcs.capacity(data * size) for mcs, size in zip(self.schemes.values(), self.sizes, strict=True)],
+            )
+        return self._layouts[blocks]
+
+    def capacities(self, blocks: int) -> list[int]:
+        """The size of each user's segment, in bytes."""
+        return self._layout(blocks)[1]
+
+    def chips(self, segments: Sequence[bytes], blocks: int, frame: int) -> Samples:
+        symbols = self._kernel.encode(segments, frame % 65536 * _FRAME_KEY, data_blocks(blocks))
+        return self._kernel.assemble(self._layout(blocks)[0], symbols)
+
+    def track(self, samples: Samples, blocks: int, alignment: _kernels.Alignment) -> _kernels.Alignment:
+        """The alignment with its frequency and drift refined, for a body that came from one radio."""
+        return self._kernel.track(self._spectra(), self._layout(blocks)[0], samples, alignment)
+
+    def equalise(
+        self, samples: Samples, blocks: int, alignment: _kernels.Alignment, *, one_sender: bool
+    ) -> _kernels.Equalised:
+        return self._kernel.equalise(self._spectra(), self._layout(blocks)[0], samples, alignment, one_sender)
+
+    def segments(
+        self, heard: _kernels.Equalised, blocks: int, frame: int, wanted: Container[int] | None = None
+    ) -> dict[int, bytes]:
+        sizes = self.capacities(blocks)
+        if wanted is not None:
+            sizes = [size * (user in wanted) for user, size in zip(self.users, sizes, strict=True)]
+        decoded = heard.decode(sizes, frame % 65536 * _FRAME_KEY, 0, data_blocks(blocks))
+        return {user: segment for user, segment in zip(self.users, decoded, strict=True) if segment}
+
+    def _spectra(self) -> _kernels.Spectra:
+        return spectra(self._air.num_subcarriers, self._air.cp_len, self._air.rolloff)

@@ -1,0 +1,57 @@
+"""Segments in, the samples of a link frame out."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..allocation.maps import SubcarrierMap
+from .air import AirConfig
+from .body import Body
+from .head import CHIP_POWER, Head
+from .header import MAX_REPEATS, Lead, Plan, join_description, plan_to_bytes
+from .mcs import Mcs
+from .shaping import DEFAULT_AMPLITUDE, Shaper
+from .waveform import Samples
+
+
+def check_map(air: AirConfig, subcarrier_map: SubcarrierMap) -> None:
+    if subcarrier_map.num_subcarriers != air.num_subcarriers:
+        raise ValueError(
+            f"the map has M = {subcarrier_map.num_subcarriers}, but the air settings have {air.num_subcarriers}"
+        )
+
+
+class FrameBuilder:
+    def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE) -> None:
+        self.head = Head(air)
+        self.body: Body | None = None  # while the map has no users
+        self._air = air
+        self._shaper = Shaper(air, amplitude)
+        self._plan = b""
+        self._repeats = 1
+
+    def use(self, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], *, repeats: int = 0) -> None:
+        """Lay out the frames from now on. By default the header is repeated to be as sturdy as the body."""
+        check_map(self._air, subcarrier_map)
+        self._plan = plan_to_bytes(Plan(subcarrier_map, self._air.cp_len, schemes))
+        self.body = Body(self._air, subcarrier_map, schemes) if schemes else None
+        if self.body and not repeats:
+            # The power is constant, so fewer subcarriers each have more of it.
+            sturdiest = 2 if any(mcs.bits == 1 for mcs in schemes.values()) else 1
+            repeats = min(MAX_REPEATS, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
+        self._repeats = max(repeats, 1)
+
+    def head_chips(self, control: bytes) -> int:
+        return self.head.length(self.head.groups(len(join_description(self._plan, control)), self._repeats))
+
+    def build(self, frame: int, blocks: int, segments: Sequence[bytes], control: bytes = b"") -> Samples:
+        """`segments` are in the order of the body's users; with no blocks the frame is its head alone."""
+        description = join_description(self._plan, control)
+        lead = Lead(frame, blocks, len(description), self._repeats)
+        head = self.head.chips(lead.to_bytes(), description, self.head.groups(lead.size, lead.repeats))
+        if self.body is None or not blocks:
+            return self._shaper.shape(head, CHIP_POWER)
+        head *= math.sqrt(self.body.chip_power / CHIP_POWER)
+        chips = np.concatenate([head, self.body.chips(segments, blocks, frame)])
+        return self._shaper.shape(chips, self.body.chip_power)

@@ -1,0 +1,147 @@
+"""Samples in, link frames out. The result does not depend on how the samples are cut up."""
+
+import math
+from collections import deque
+from collections.abc import Container, Generator, Iterator
+
+import numpy as np
+
+from .. import _kernels
+from .acquisition import Acquisition, Arrival
+from .air import AirConfig
+from .body import Body
+from .frames import Frame
+from .front_end import FrontEnd
+from .head import PREAMBLE_BLOCKS, Head
+from .header import LEAD_SIZE, Lead, Plan, UnknownVersion, plan_from_bytes, split_description
+from .sample_buffer import SampleBuffer
+from .shaping import tail_chips
+from .waveform import Samples
+
+# The detector reports a preamble this many blocks after its start, at the latest.
+_LOOK_BACK_BLOCKS = 2 * PREAMBLE_BLOCKS + 2
+_PIECE = 1 << 15  # samples taken at a time, so that they are still in the cache when they are used
+
+
+class FrameReceiver:
+    """Takes two samples a chip. With `users`, only their segments are decoded."""
+
+    def __init__(self, air: AirConfig, users: Container[int] | None = None) -> None:
+        self.bad_headers = 0
+        self.wrong_settings = 0  # frames that are whole but not for these settings
+        self.mismatch = ""  # what was wrong with the last of them
+        self._air = air
+        self._users = users
+        self._head = Head(air)
+        self._acquisition = Acquisition(air, self._head)
+        self._detector = self._acquisition.detector()
+        self._front_end = FrontEnd()
+        self._look_back = _LOOK_BACK_BLOCKS * self._acquisition.block
+        self.buffer = SampleBuffer(self._look_back)
+        self._candidates: deque[_kernels.Candidate] = deque()
+        self._plan: tuple[bytes, Plan, Body | None] | None = None
+        self._ended = False
+        self._frames: list[Frame] = []
+        self._steps = self._run()
+
+    def push(self, samples: Samples) -> list[Frame]:
+        for at in range(0, len(samples), _PIECE):
+            self.buffer.append(samples[at : at + _PIECE])
+            origin = self.buffer.end - min(_PIECE, len(samples) - at) - self._look_back
+            self._candidates += self._detector.scan(self.buffer.view(origin, self.buffer.end), origin)
+            next(self._steps)
+        frames, self._frames = self._frames, []
+        return frames
+
+    def flush(self) -> list[Frame]:
+        """The stream has ended: make what can be made of frames that were cut short."""
+        self._ended = True
+        next(self._steps)
+        self._ended = False
+        return self.push(np.empty(0, np.complex64))
+
+    def _run(self) -> Iterator[None]:
+        """Yields whenever it needs more samples."""
+        busy_until, busy_likeness = 0.0, 0.0
+        while True:
+            while not self._candidates:
+                self.buffer.forget_before(self.buffer.end - self._look_back)
+                yield
+            candidate = self._candidates.popleft()
+            self.buffer.forget_before(candidate.position - self._acquisition.block)
+            # The search goes on inside a frame, because lost samples bring the next one early. But narrow
+            # streams repeat too, so there a candidate has to be about as good as the frame's own preamble.
+            inside = candidate.position < busy_until
+            if inside and candidate.likeness < 0.6 * busy_likeness:
+                continue
+            arrival = self._acquisition.acquire(self.buffer, candidate)
+            if arrival is None:
+                continue
+            try:
+                end = yield from self._receive(arrival, candidate.position - self._acquisition.block)
+            except (UnknownVersion, _OtherSettings) as error:
+                self.wrong_settings += 1
+                self.mismatch = str(error)
+            except ValueError:
+                self.bad_headers += not inside
+            else:
+                busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
+
+    def _samples(self, origin: int, length: float) -> Generator[None, None, Samples]:
+        stop = origin + math.ceil(length) + 1
+        while self.buffer.end < stop and not self._ended:
+            yield
+        return self.buffer.view(origin, stop)
+
+    def _blocks(
+        self, origin: int, alignment: _kernels.Alignment, chips: int, cp_len: int
+    ) -> Generator[None, None, Samples]:
+        """The samples up to the end of the last window of blocks that are `chips` long in all."""
+        return self._samples(origin, alignment.start + 2 * chips * (1 + alignment.drift) - 2 * cp_len)
+
+    def _receive(self, arrival: Arrival, origin: int) -> Generator[None, None, float]:
+        """Read one frame, and return where it ends. Raises ValueError if its header is bad."""
+        air, head = self._air, self._head
+        alignment = arrival.alignment(head.cp_len, origin)
+        samples = yield from self._blocks(origin, alignment, head.length(1), head.cp_len)
+        lead = Lead.from_bytes(head.first_message(head.equalise(samples, 1, alignment), LEAD_SIZE))
+
+        groups = head.groups(lead.size, lead.repeats)
+        samples = yield from self._blocks(origin, alignment, head.length(groups), head.cp_len)
+        alignment = head.track(samples, groups, alignment)
+        description = head.second_message(head.equalise(samples, groups, alignment), lead.size, groups)
+        plan_bytes, control = split_description(description)
+        plan, body = self._look_up(plan_bytes)
+        position = arrival.centre - 2 * tail_chips(air)
+        frame = Frame(lead.frame, position, plan.map, dict(plan.schemes), alignment.frequency, control)
+
+        head_samples = 2 * head.length(groups) * (1 + alignment.drift)
+        body_chips = lead.blocks * air.block_chips
+        if body and lead.blocks:
+            alignment.start = arrival.window(air.cp_len) - origin + head_samples
+            alignment.drift = 0  # a short head's estimate is too rough to stretch over a body
+            samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
+            self._front_end.correct(samples[self._acquisition.block + 4 * tail_chips(air) :], alignment)
+            alignment = body.track(samples, lead.blocks, alignment)
+            samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
+            equalised = body.equalise(samples, lead.blocks, alignment, one_sender=True)
+            frame.measure(equalised)
+            frame.frequency = equalised.frequency[0]
+            frame.segments = body.segments(equalised, lead.blocks, lead.frame, self._users)
+        self._frames.append(frame)
+        return arrival.centre + head_samples + 2 * body_chips
+
+    def _look_up(self, plan_bytes: bytes) -> tuple[Plan, Body | None]:
+        if self._plan is None or self._plan[0] != plan_bytes:
+            plan, air = plan_from_bytes(plan_bytes), self._air
+            if (plan.map.num_subcarriers, plan.cp_len) != (air.num_subcarriers, air.cp_len):
+                raise _OtherSettings(
+                    f"the signal has M = {plan.map.num_subcarriers} and a prefix of {plan.cp_len} chips, "
+                    f"but the receiver is set to M = {air.num_subcarriers} and {air.cp_len}"
+                )
+            self._plan = plan_bytes, plan, Body(air, plan.map, plan.schemes) if plan.schemes else None
+        return self._plan[1:]
+
+
+class _OtherSettings(ValueError):
+    pass

@@ -1,0 +1,79 @@
+"""The head of a frame on the air: the preamble, then groups of header blocks.
+
+It is a body of one stream whose first eight blocks are pilots. Its blocks do not depend on M, so a receiver
+that was given the wrong M can say which is right.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from .. import _kernels
+from ..allocation.maps import Stream, SubcarrierMap
+from .air import AirConfig
+from .body import body_kernel, chirp, cover, pilot_tables, spectra
+from .mcs import parse_mcs
+from .waveform import Samples
+
+PREAMBLE_SIGNS = (1, 1, 1, -1, 1, -1, 1, 1)
+PREAMBLE_BLOCKS = len(PREAMBLE_SIGNS)
+GROUP_DATA_BLOCKS = 6  # and then a pilot
+CHIP_POWER = 0.5
+_MCS = parse_mcs("qpsk-1/2")
+
+
+class Head:
+    """The first group holds a message of a size known in advance; any further groups hold a second one."""
+
+    def __init__(self, air: AirConfig) -> None:
+        self.size = max(64, 1 << (4 * air.cp_len - 1).bit_length())
+        self.cp_len = self.size // 4
+        self.block_chips = self.size + self.cp_len
+        odd_subcarriers = SubcarrierMap(self.size, {0: [Stream(self.size // 2, 1)]})
+        self._kernel = body_kernel(odd_subcarriers, {0: _MCS}, self.cp_len)
+        self._spectra = spectra(self.size, self.cp_len, air.rolloff)
+        # A carrier offset moves a rising chirp and a falling one opposite ways, so it cannot pass for a delay.
+        falling = chirp(self.size // 2)
+        self.chirps, self._chirp_spectra = pilot_tables(odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len)
+        self._pattern = lru_cache(maxsize=4)(self._make_pattern)
+
+    def _make_pattern(self, groups: int) -> _kernels.Pattern:
+        blocks = self.blocks(groups)
+        pilots = [*range(PREAMBLE_BLOCKS - 1), *range(PREAMBLE_BLOCKS - 1, blocks, GROUP_DATA_BLOCKS + 1)]
+        rising = [int(PREAMBLE_BLOCKS // 2 <= block < PREAMBLE_BLOCKS) for block in pilots]
+        factors = cover(blocks)
+        factors[:PREAMBLE_BLOCKS] = PREAMBLE_SIGNS
+        return _kernels.Pattern(pilots, self.chirps[rising], self._chirp_spectra[rising], factors)
+
+    @staticmethod
+    def blocks(groups: int) -> int:
+        return PREAMBLE_BLOCKS + groups * (GROUP_DATA_BLOCKS + 1)
+
+    def length(self, groups: int) -> int:
+        """In chips."""
+        return self.blocks(groups) * self.block_chips
+
+    def groups(self, size: int, repeats: int) -> int:
+        """All the groups of a head whose second message has `size` bytes."""
+        return 1 + math.ceil(repeats * _MCS.symbols(size) / (GROUP_DATA_BLOCKS * self.size // 2))
+
+    def chips(self, first: bytes, second: bytes = b"", groups: int = 1) -> Samples:
+        symbols = self._kernel.encode([first], 0, GROUP_DATA_BLOCKS)
+        if groups > 1:
+            symbols = np.concatenate([symbols, self._kernel.encode([second], 0, (groups - 1) * GROUP_DATA_BLOCKS)])
+        return self._kernel.assemble(self._pattern(groups), symbols)
+
+    def track(self, samples: Samples, groups: int, alignment: _kernels.Alignment) -> _kernels.Alignment:
+        return self._kernel.track(self._spectra, self._pattern(groups), samples, alignment)
+
+    def equalise(self, samples: Samples, groups: int, alignment: _kernels.Alignment) -> _kernels.Equalised:
+        return self._kernel.equalise(self._spectra, self._pattern(groups), samples, alignment, True)
+
+    @staticmethod
+    def first_message(heard: _kernels.Equalised, size: int) -> bytes:
+        return heard.decode([size], 0, 0, GROUP_DATA_BLOCKS)[0]
+
+    @staticmethod
+    def second_message(heard: _kernels.Equalised, size: int, groups: int) -> bytes:
+        return heard.decode([size], 0, GROUP_DATA_BLOCKS, (groups - 1) * GROUP_DATA_BLOCKS)[0]

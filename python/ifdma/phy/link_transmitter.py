@@ -1,0 +1,112 @@
+"""Packets in, bursts out: each user's queue, and how long the next frame is."""
+
+import math
+from collections.abc import Mapping
+
+from ..allocation.maps import SubcarrierMap
+from .air import AirConfig, check_whole
+from .body import Body, blocks_for
+from .frame_builder import FrameBuilder, check_map
+from .mcs import Mcs, parse_mcs
+from .packets import POINTER_SIZE, Packer
+from .shaping import DEFAULT_AMPLITUDE, Shaper
+from .waveform import Samples
+
+McsChoice = str | Mapping[int, str] | None
+
+
+def check_user(user: object) -> int:
+    return check_whole("a user", user, 0, 65535)
+
+
+class Schemes:
+    """Each user's MCS, from one name for all or a name for some; the rest have the air settings' own."""
+
+    def __init__(self, air: AirConfig, choice: McsChoice = None) -> None:
+        named = choice if isinstance(choice, Mapping) else {}
+        self._named = {check_user(user): parse_mcs(name) for user, name in named.items()}
+        self._default = parse_mcs(air.mcs if isinstance(choice, Mapping) or not choice else choice)
+
+    def of(self, users: tuple[int, ...]) -> dict[int, Mcs]:
+        return {user: self._named.get(user, self._default) for user in users}
+
+
+class LinkTransmitter:
+    def __init__(self, air: AirConfig, mcs: McsChoice = None, amplitude: float = DEFAULT_AMPLITUDE) -> None:
+        self.air = air
+        self.frames = 0
+        self.map: SubcarrierMap | None = None
+        self.queues: dict[int, Packer] = {}
+        self._schemes = Schemes(air, mcs)
+        self._builder = FrameBuilder(air, amplitude)
+        self._body: Body | None = None
+
+    def set_map(self, subcarrier_map: SubcarrierMap) -> None:
+        self._body = self._lay_out(subcarrier_map)
+        self.map = subcarrier_map
+
+    def set_mcs(self, mcs: McsChoice) -> None:
+        self._schemes = Schemes(self.air, mcs)
+        if self.map:
+            self.set_map(self.map)
+
+    def queue(self, user: int) -> Packer:
+        if user not in self.queues:
+            self.queues[user] = Packer(user)
+        return self.queues[user]
+
+    def frame_bytes(self, user: int) -> int:
+        """What the longest frame takes from a user's queue: nothing if it has no subcarriers."""
+        if self._body is None or user not in self._body.schemes:
+            return 0
+        return self._body.capacities(self.air.frame_blocks)[self._body.users.index(user)] - POINTER_SIZE
+
+    def next_burst(self) -> Samples | None:
+        """The next frame, no longer than its packets need, or None if no user can send anything."""
+        body = self._body
+        if body is None:
+            return None
+        queues = [self.queue(user) for user in body.users]
+        needs = [
+            math.ceil(mcs.symbols(queue.backlog + POINTER_SIZE) / size)
+            for queue, mcs, size in zip(queues, body.schemes.values(), body.sizes, strict=True)
+            if queue.backlog
+        ]
+        if not needs:
+            return None
+        blocks = self._blocks(max(needs))
+        segments = [queue.segment(size) for queue, size in zip(queues, body.capacities(blocks), strict=True)]
+        self.frames += 1
+        return self._build(body, self.frames - 1, blocks, segments)
+
+    def _lay_out(self, subcarrier_map: SubcarrierMap) -> Body | None:
+        self._builder.use(subcarrier_map, self._schemes.of(subcarrier_map.users))
+        return self._builder.body
+
+    def _blocks(self, data_blocks: int) -> int:
+        return min(blocks_for(data_blocks), self.air.frame_blocks)
+
+    def _build(self, body: Body, frame: int, blocks: int, segments: list[bytes]) -> Samples:
+        return self._builder.build(frame, blocks, segments)
+
+
+class UplinkTransmitter(LinkTransmitter):
+    """One station's share of an uplink with a fixed map: whole bodies, with no head."""
+
+    def __init__(
+        self, air: AirConfig, station: int, mcs: McsChoice = None, amplitude: float = DEFAULT_AMPLITUDE
+    ) -> None:
+        super().__init__(air, mcs, amplitude)
+        self._station = check_user(station)
+        self._shaper = Shaper(air, amplitude)
+
+    def _lay_out(self, subcarrier_map: SubcarrierMap) -> Body | None:
+        check_map(self.air, subcarrier_map)
+        granted = self._station in subcarrier_map.users
+        return Body(self.air, subcarrier_map, self._schemes.of((self._station,))) if granted else None
+
+    def _blocks(self, data_blocks: int) -> int:
+        return self.air.frame_blocks
+
+    def _build(self, body: Body, frame: int, blocks: int, segments: list[bytes]) -> Samples:
+        return self._shaper.shape(body.chips(segments, blocks, frame), body.chip_power)

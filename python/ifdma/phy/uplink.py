@@ -1,0 +1,79 @@
+"""Bodies with no head, which stations send at the same time, each on its own subcarriers."""
+
+from collections.abc import Mapping
+
+from .. import _kernels
+from ..allocation.maps import SubcarrierMap
+from .air import AirConfig
+from .body import Body
+from .frame_builder import check_map
+from .frames import Frame
+from .front_end import FrontEnd
+from .mcs import Mcs
+from .sample_buffer import SampleBuffer
+from .shaping import tail_chips
+from .waveform import Samples
+
+
+def burst_chips(air: AirConfig, blocks: int) -> int:
+    return blocks * air.block_chips + 2 * tail_chips(air)
+
+
+def window_offset(air: AirConfig) -> float:
+    """Samples from the start of a frame to its first transform.
+
+    Stations can only be late, so nearly all of the prefix is kept for their delays and echoes.
+    """
+    return 2 * (tail_chips(air) + air.cp_len * 29 / 32)
+
+
+class UplinkEqualiser:
+    """Separates the sum of the stations, at two samples a chip."""
+
+    def __init__(self, air: AirConfig) -> None:
+        self.gain = 1.0  # applied to the last frame
+        self._air = air
+        self._front_end = FrontEnd()
+
+    def receive(self, body: Body, samples: Samples, blocks: int, number: int, position: int) -> Frame:
+        """`samples` start with the frame."""
+        alignment = _kernels.Alignment(window_offset(self._air))
+        self._front_end.correct(samples, alignment)
+        self.gain = alignment.gain
+        equalised = body.equalise(samples, blocks, alignment, one_sender=False)
+        frame = Frame(number % 65536, position, body.map, body.schemes)
+        frame.measure(equalised)
+        frame.segments = body.segments(equalised, blocks, number)
+        return frame
+
+
+class UplinkReceiver:
+    """Receives an uplink whose map is fixed, and whose frames follow each other from sample 0."""
+
+    bad_headers = wrong_settings = 0
+    mismatch = ""
+
+    def __init__(self, air: AirConfig, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
+        check_map(air, subcarrier_map)
+        self.buffer = SampleBuffer()
+        self._blocks = air.frame_blocks
+        self._period = 2 * burst_chips(air, air.frame_blocks)
+        self._body = Body(air, subcarrier_map, schemes)
+        self._equaliser = UplinkEqualiser(air)
+        self._number = 0
+
+    def push(self, samples: Samples) -> list[Frame]:
+        self.buffer.append(samples)
+        return [self._next() for _ in range(self.buffer.end // self._period - self._number)]
+
+    def flush(self) -> list[Frame]:
+        # Less than a sixteenth of a frame is only the stations' delays and echoes.
+        return [self._next()] if self.buffer.end > (self._number + 1 / 16) * self._period else []
+
+    def _next(self) -> Frame:
+        start = self._number * self._period
+        samples = self.buffer.view(start, start + self._period)
+        frame = self._equaliser.receive(self._body, samples, self._blocks, self._number, start)
+        self._number += 1
+        self.buffer.forget_before(start + self._period)
+        return frame
