@@ -12,7 +12,9 @@ from .pmts import Pmt
 
 _SYSTEM = pmt.intern("system")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+_WAKE = pmt.cons(pmt.intern("done"), pmt.from_long(0))
 _ALWAYS_LOGGED = 10
+_LARGE_BUFFER = 1 << 18  # items
 
 _blocks: "weakref.WeakSet[Block]" = weakref.WeakSet()
 # The scheduler holds no reference to a block's Python half, and crashes if that is collected.
@@ -27,9 +29,12 @@ class Block(gr.basic_block):
         self.refused = 0
         self._log = logging.getLogger(f"gnuradio.ifdma.{name}")
         self._warnings: dict[str, int] = {}
+        self._inputs: list[tuple[Pmt, Callable[[Pmt], None]]] = []
         self._ended = False
         self._followed: list[Block] = []
         self._followers: list[Block] = []
+        self._upstream_ended: Callable[[], None] = self._end_when_drained
+        self._set_handler(_SYSTEM, self._on_system)
         _blocks.add(self)
 
     def to_basic_block(self) -> Any:
@@ -39,6 +44,7 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         self._ended = False
         _connected.add(self)
+        self.set_relative_rate(1.0)  # see _use_large_buffers
         return True
 
     def stop(self) -> bool:
@@ -52,6 +58,13 @@ class Block(gr.basic_block):
 
     def _ran_out(self) -> bool:
         return bool(self.detail().done() or self.finished())
+
+    def _use_large_buffers(self, *, inputs: bool = False, outputs: bool = False) -> None:
+        """A call into Python is dear, so take more in each. This adds no delay when there is less to take."""
+        if inputs:  # the scheduler sizes a buffer by its reader's rate, which `start` puts right again
+            self.set_relative_rate(2 / _LARGE_BUFFER)
+        if outputs:
+            self.set_min_output_buffer(_LARGE_BUFFER)
 
     def _warn(self, kind: str, text: str) -> None:
         """Log the first few warnings of a kind, and ever fewer after that, so that a flood is cheap."""
@@ -73,6 +86,7 @@ class Block(gr.basic_block):
 
         self.message_port_register_in(pmt.intern(port))
         self._set_handler(pmt.intern(port), guarded)
+        self._inputs.append((pmt.intern(port), guarded))
 
     def _set_handler(self, port: Pmt, handler: Callable[[Pmt], None]) -> None:
         def named(message: Pmt) -> None:
@@ -94,12 +108,34 @@ class Block(gr.basic_block):
 
     def _wake(self) -> None:
         """Have the scheduler look at this block again. Safe from any thread."""
-        self.gateway._post(_SYSTEM, pmt.cons(pmt.intern("done"), pmt.from_long(int(self.finished()))))
+        self.gateway._post(_SYSTEM, _WAKE)
+
+    def _on_system(self, message: Pmt) -> None:
+        if pmt.equal(message, _DONE):
+            self._upstream_ended()
+
+    def _on_upstream_end(self, handler: Callable[[], None]) -> None:
+        """Call `handler`, instead of ending, when a block that sends us messages ends."""
+        self._upstream_ended = handler
+
+    def _signal_upstream_end(self) -> None:
+        self.gateway._post(_SYSTEM, _DONE)
 
     def _end(self) -> None:
         """End a block that has no stream inputs, once it has nothing to produce. Safe from any thread."""
         self.system_handler(_DONE)
         self._wake()
+
+    def _end_when_drained(self) -> None:
+        # The end comes through a queue of its own, and can overtake the last messages.
+        self._drain()
+        self._end()
+
+    def _drain(self) -> None:
+        """Handle the messages that are waiting. Only from the block's own thread."""
+        for port, handler in self._inputs:
+            for _ in range(self.nmsgs(port)):
+                handler(self.delete_head_nowait(port))
 
     def _end_with_subscribers(self, port: Pmt) -> None:
         """Call from `start`: end when all our blocks on `port` have ended, and not before.
@@ -114,8 +150,7 @@ class Block(gr.basic_block):
             if self not in block._followers:
                 block._followers.append(self)
         if self._followed:
-            self._set_handler(_SYSTEM, lambda _: self._end_if_alone())
-            self._wake()
+            self._on_upstream_end(self._end_if_alone)
 
     def _end_if_alone(self) -> None:
         if not self.finished() and all(block._ended for block in self._followed):

@@ -1,17 +1,12 @@
 """The settings that both ends of a link or a cell share."""
 
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral, Real
+from numbers import Real
 
+from ..allocation.bins import check_whole
 from .mcs import parse_mcs
 
 MAX_FRAME_BLOCKS = 1024
-
-
-def check_whole(name: str, value: object, lowest: int, highest: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
-        raise ValueError(f"{name} must be a whole number from {lowest} to {highest}, not {value!r}")
-    return int(value)
 
 
 @dataclass(frozen=True)
@@ -43,3 +38,9 @@ class AirConfig:
     @property
     def block_chips(self) -> int:
         return self.num_subcarriers + self.cp_len
+
+
+def check_air(air: AirConfig | None) -> AirConfig:
+    if air is not None and not isinstance(air, AirConfig):
+        raise ValueError(f"air must be an ifdma.AirConfig, not {air!r}")
+    return air or AirConfig()

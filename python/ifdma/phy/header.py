@@ -5,7 +5,7 @@ from binascii import crc_hqx
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from ..allocation.maps import Stream, SubcarrierMap
+from ..allocation.maps import MAX_COUNT, Stream, SubcarrierMap
 from .air import MAX_FRAME_BLOCKS
 from .bitfields import BitReader, BitWriter
 from .body import MIN_BLOCKS
@@ -14,9 +14,7 @@ from .packets import with_crc, without_crc
 
 AIR_VERSION = 1
 LEAD_SIZE = 8
-MAX_DESCRIPTION = 16383
 MAX_REPEATS = 4
-MAX_EPOCH = 2**63 - 1
 _FREE, _RESERVED, _SPLIT, _STREAM = range(4)
 
 
@@ -127,7 +125,7 @@ def plan_from_bytes(data: bytes) -> Plan:
     total = math.prod(factors)
     if total > 1024:
         raise ValueError(f"M = {total} is too large")
-    cp_len, epoch = reader.number(total), reader.number(MAX_EPOCH)
+    cp_len, epoch = reader.number(total), reader.number(MAX_COUNT)
     schemes: dict[int, Mcs] = {}
     user = -1
     for _ in range(reader.number(total)):

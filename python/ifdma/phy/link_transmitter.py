@@ -3,8 +3,9 @@
 import math
 from collections.abc import Mapping
 
+from ..allocation.bins import check_user
 from ..allocation.maps import SubcarrierMap
-from .air import AirConfig, check_whole
+from .air import AirConfig
 from .body import Body, blocks_for
 from .frame_builder import FrameBuilder, check_map
 from .mcs import Mcs, parse_mcs
@@ -13,10 +14,6 @@ from .shaping import DEFAULT_AMPLITUDE, Shaper
 from .waveform import Samples
 
 McsChoice = str | Mapping[int, str] | None
-
-
-def check_user(user: object) -> int:
-    return check_whole("a user", user, 0, 65535)
 
 
 class Schemes:

@@ -46,6 +46,11 @@ class Packer:
     def __len__(self) -> int:
         return len(self._waiting) + bool(self._rest)
 
+    @property
+    def memory(self) -> int:
+        """Roughly the bytes that the queue takes up."""
+        return self.backlog + 48 * len(self._waiting)
+
     def put(self, payload: bytes) -> None:
         check_packet(payload)
         self._waiting.append(with_crc(_HEAD.pack(len(payload), self._sequence) + payload, self._user))

@@ -1,0 +1,164 @@
+"""The receiver block."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import blocks, gr
+
+from ..allocation.bins import check_user
+from ..allocation.maps import SubcarrierMap
+from ..phy.air import AirConfig, check_air
+from ..phy.frame_receiver import FrameReceiver
+from ..phy.frames import Frame
+from ..phy.link_receiver import Delivery, LinkReceiver
+from ..phy.link_transmitter import McsChoice, Schemes
+from ..phy.packets import Packet
+from ..phy.uplink import UplinkReceiver
+from ..phy.waveform import Samples
+from .base import Block
+from .decimation import to_two_samples_a_chip
+from .pdus import USER, make_pdu
+from .pmts import map_to_pmt, to_pmt
+
+_PORTS = ("pdu", "map", "symbols", "stats")
+_SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
+_STATS_SAMPLES = 1 << 18
+_SHOWN_SYMBOLS = 256
+_SYMBOLS_SAMPLES = 1 << 16
+_LAST_WORD_SECONDS = 0.01
+
+
+class _Ports(Block):
+    """Owns the message outputs. A block with a stream input would announce its end before it could flush."""
+
+    def __init__(self) -> None:
+        super().__init__("receiver_ports")
+        self.names = {name: self._add_output(name) for name in _PORTS}
+
+
+class _Demodulator(Block):
+    def __init__(self, link: LinkReceiver, ports: _Ports, scale: float, delay: float, sample_rate: float) -> None:
+        super().__init__("receiver", inputs=[np.complex64])
+        self.link = link
+        self._ports = ports
+        self._scale, self._delay, self._sample_rate = scale, delay, sample_rate
+        self._map: SubcarrierMap | None = None
+        self._next_stats, self._next_symbols = _STATS_SAMPLES, -float("inf")
+        self._mismatches = self._clipped = 0
+        self._use_large_buffers(inputs=True)
+        self.latest = self._stats()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
+        self._publish(self.link.push(inputs[0]))
+        self.consume(0, len(inputs[0]))
+        self.latest = self._stats()
+        if self.link.source.buffer.end >= self._next_stats:
+            self._next_stats = self.link.source.buffer.end + _STATS_SAMPLES
+            self._report()
+        return 0
+
+    def stop(self) -> bool:
+        if self._ran_out():
+            self._publish(self.link.flush())
+            self.latest = self._stats()
+            self._report()
+            # A block that is told of the end between two looks at its queues leaves messages in them.
+            time.sleep(_LAST_WORD_SECONDS)
+            self._ports._end()
+        return super().stop()
+
+    def _stats(self) -> dict[str, Any]:
+        stats = self.link.stats()
+        stats["samples"] = round(stats["samples"] * self._scale)
+        stats["freq_offset"] /= self._scale
+        return stats | {"sample_rate": self._sample_rate, "mismatch": self.link.source.mismatch}
+
+    def _report(self) -> None:
+        stats = self.latest
+        if stats["wrong_settings"] > self._mismatches:
+            self._warn("settings", stats["mismatch"])
+        if stats["clipped"] > self._clipped + 100:
+            self._warn("clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain")
+        self._mismatches, self._clipped = stats["wrong_settings"], stats["clipped"]
+        if self._wanted("stats"):
+            self._send("stats", to_pmt(stats))
+
+    def _wanted(self, port: str) -> bool:
+        return self._ports._has_subscribers(self._ports.names[port])
+
+    def _send(self, port: str, message: Any) -> None:
+        self._ports.gateway.message_port_pub(self._ports.names[port], message)
+
+    def _publish(self, deliveries: list[Delivery]) -> None:
+        for frame, packets in deliveries:
+            if frame.map is not self._map and frame.map != self._map and self._wanted("map"):
+                self._send("map", map_to_pmt(frame.map))
+            self._map = frame.map
+            if any(packets.values()):
+                self._send_packets(frame, packets)
+            if frame.position >= self._next_symbols and self._wanted("symbols"):
+                self._next_symbols = frame.position + _SYMBOLS_SAMPLES
+                for user in frame.segments:
+                    symbols = frame.symbols(user)[:_SHOWN_SYMBOLS].tolist()
+                    self._send("symbols", pmt.cons(to_pmt({"user": user}), pmt.init_c32vector(len(symbols), symbols)))
+
+    def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
+        # dict_add searches and copies; these keys are known to be new.
+        add = pmt.dcons
+        sample = max(0, round(frame.position * self._scale - self._delay))
+        shared = pmt.dict_add(pmt.make_dict(), _FRAME, pmt.from_long(frame.number))
+        shared = add(pmt.cons(_SAMPLE, pmt.from_uint64(sample)), shared)
+        for user, found in packets.items():
+            if found:
+                metadata = add(pmt.cons(_FREQUENCY, pmt.from_double(frame.frequencies[user] / self._scale)), shared)
+                metadata = add(pmt.cons(_SNR, pmt.from_double(frame.snr_db[user])), metadata)
+                metadata = add(pmt.cons(USER, pmt.from_long(user)), metadata)
+                for sequence, payload in found:
+                    self._send("pdu", make_pdu(add(pmt.cons(_SEQ, pmt.from_long(sequence)), metadata), payload))
+
+
+class receiver(gr.hier_block2):
+    """The link's samples in, and each user's packets out on `pdu`.
+
+    Also out: `map` when it changes, `symbols` for constellations, and `stats`. With `users`, only theirs are
+    decoded. `sample_rate` is only passed on in `stats`. With `uplink`, a map, the input is instead the sum of
+    the stations in that map, which send with `mcs` from sample 0.
+    """
+
+    def __init__(
+        self,
+        air: AirConfig | None = None,
+        users: Iterable[int] | None = None,
+        *,
+        sample_rate: float = 0.0,
+        uplink: SubcarrierMap | None = None,
+        mcs: McsChoice = None,
+    ) -> None:
+        air = check_air(air)
+        source: FrameReceiver | UplinkReceiver
+        if uplink is None:
+            source = FrameReceiver(air, {check_user(user) for user in users or ()} or None)
+        else:
+            source = UplinkReceiver(air, uplink, Schemes(air, mcs).of(uplink.users))
+        super().__init__("ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
+        self._filters, delay = to_two_samples_a_chip(air)
+        scale = air.samples_per_chip / 2
+        if uplink is not None and delay:  # an uplink's frames are found by counting samples
+            self._filters.append(blocks.skiphead(gr.sizeof_gr_complex, round(delay / scale)))
+            delay = 0
+        self._ports = _Ports()
+        self._demodulator = _Demodulator(LinkReceiver(source), self._ports, scale, delay, float(sample_rate))
+        self.connect(self, *self._filters, self._demodulator)
+        for name in _PORTS:
+            self.message_port_register_hier_out(name)
+            self.msg_connect(self._ports, name, self, name)
+
+    def stats(self) -> dict[str, Any]:
+        """The counters, as on the `stats` port."""
+        return self._demodulator.latest
