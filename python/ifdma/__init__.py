@@ -22,6 +22,8 @@ _HOMES = {
     "access_point": "blocks.access_point",
     "allocator": "blocks.allocator",
     "demodulator": "blocks.demodulator",
+    "file_sink": "blocks.file_transfer",
+    "file_source": "blocks.file_transfer",
     "map_from_pmt": "blocks.pmts",
     "map_to_pmt": "blocks.pmts",
     "modulator": "blocks.modulator",

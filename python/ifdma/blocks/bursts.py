@@ -7,6 +7,7 @@ import pmt
 
 from ..phy.waveform import Samples
 
+LENGTH_TAG = "burst_len"
 _SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 
 

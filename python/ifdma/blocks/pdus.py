@@ -9,6 +9,7 @@ from ..phy.packets import check_packet
 from .pmts import Pmt, describe, from_pmt
 
 USER = pmt.intern("user")
+PACKET_LEN = pmt.intern("packet_len")
 
 
 def read_pdu(message: Pmt, default_user: int | None = None) -> tuple[int, bytes]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
+from gnuradio import gr
 
 from ..allocation.bins import check_user
 from ..allocation.maps import SubcarrierMap
@@ -19,9 +19,9 @@ from ..phy.packets import Packet
 from ..phy.uplink import UplinkReceiver
 from ..phy.waveform import Samples
 from .base import Block
-from .decimation import to_two_samples_a_chip
 from .pdus import USER, make_pdu
 from .pmts import map_to_pmt, to_pmt
+from .resampling import to_two_samples_a_chip
 
 _PORTS = ("pdu", "map", "symbols", "stats")
 _SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
@@ -40,11 +40,11 @@ class _Ports(Block):
 
 
 class _Demodulator(Block):
-    def __init__(self, link: LinkReceiver, ports: _Ports, scale: float, delay: float, sample_rate: float) -> None:
+    def __init__(self, link: LinkReceiver, ports: _Ports, scale: float, sample_rate: float) -> None:
         super().__init__("receiver", inputs=[np.complex64])
         self.link = link
         self._ports = ports
-        self._scale, self._delay, self._sample_rate = scale, delay, sample_rate
+        self._scale, self._sample_rate = scale, sample_rate
         self._map: SubcarrierMap | None = None
         self._next_stats, self._next_symbols = _STATS_SAMPLES, -float("inf")
         self._mismatches = self._clipped = 0
@@ -111,7 +111,7 @@ class _Demodulator(Block):
     def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
         # dict_add searches and copies; these keys are known to be new.
         add = pmt.dcons
-        sample = max(0, round(frame.position * self._scale - self._delay))
+        sample = max(0, round(frame.position * self._scale))
         shared = pmt.dict_add(pmt.make_dict(), _FRAME, pmt.from_long(frame.number))
         shared = add(pmt.cons(_SAMPLE, pmt.from_uint64(sample)), shared)
         for user, found in packets.items():
@@ -147,13 +147,10 @@ class receiver(gr.hier_block2):
         else:
             source = UplinkReceiver(air, uplink, Schemes(air, mcs).of(uplink.users))
         super().__init__("ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
-        self._filters, delay = to_two_samples_a_chip(air)
+        self._filters = to_two_samples_a_chip(air.samples_per_chip)
         scale = air.samples_per_chip / 2
-        if uplink is not None and delay:  # an uplink's frames are found by counting samples
-            self._filters.append(blocks.skiphead(gr.sizeof_gr_complex, round(delay / scale)))
-            delay = 0
         self._ports = _Ports()
-        self._demodulator = _Demodulator(LinkReceiver(source), self._ports, scale, delay, float(sample_rate))
+        self._demodulator = _Demodulator(LinkReceiver(source), self._ports, scale, float(sample_rate))
         self.connect(self, *self._filters, self._demodulator)
         for name in _PORTS:
             self.message_port_register_hier_out(name)

@@ -19,11 +19,10 @@ from ..phy.shaping import DEFAULT_AMPLITUDE
 from ..phy.waveform import Samples
 from .base import Block
 from .bursts import BurstWriter
-from .pdus import read_pdu
+from .pdus import PACKET_LEN, read_pdu
 from .pmts import Pmt, map_from_pmt
 from .waveform_block import check_users
 
-_PACKET_LEN = pmt.intern("packet_len")
 _STREAM_QUEUE = 1 << 17  # bytes; a stream is held back beyond this, or four frames' worth
 _IDLE_SAMPLES = 2048
 
@@ -158,7 +157,7 @@ class _StreamInput(Block):
 
     def _cut(self, data: bytes) -> None:
         first = self.nitems_read(0)
-        lengths = {tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, len(data), _PACKET_LEN)}
+        lengths = {tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, len(data), PACKET_LEN)}
         at = 0
         for boundary in [*sorted(lengths), len(data)]:
             while at < boundary:

@@ -3,6 +3,8 @@
 import argparse
 import json
 import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 DONE = 0
@@ -18,3 +20,23 @@ def log(text: str) -> None:
 def report(args: argparse.Namespace, value: Any, text: str) -> None:
     """Print `value` as JSON if the user asked for that, and `text` otherwise."""
     print(json.dumps(value, indent=2, allow_nan=False) if args.json else text)
+
+
+def table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> str:
+    """`columns` gives each key's format."""
+    cells = [list(columns)] + [
+        ["-" if row.get(key) is None else format(row[key], spec) for key, spec in columns.items()] for row in rows
+    ]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  ".join(map(str.rjust, line, widths)) for line in cells)
+
+
+def check_new(paths: Iterable[Path], force: bool) -> None:
+    for path in paths:
+        if path.exists() and not force:
+            raise ValueError(f"{path} exists already; give --force to overwrite it")
+
+
+def whole_numbers(text: str) -> list[int]:
+    """An option's list, with commas between."""
+    return [] if text in ("", "none") else [int(word) for word in text.split(",")]

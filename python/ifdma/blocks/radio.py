@@ -1,0 +1,84 @@
+"""Opens a radio by name, through GNU Radio's own UHD and Soapy blocks."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import _kernels
+from .bursts import LENGTH_TAG
+
+VIRTUAL_DRIVER_FOLDER = Path(_kernels.__file__).parent / "soapy"
+
+
+def find_virtual_radio() -> None:
+    """Have SoapySDR look for our driver, here and in child processes. Call before it loads any."""
+    folders = os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
+    if VIRTUAL_DRIVER_FOLDER.is_dir() and str(VIRTUAL_DRIVER_FOLDER) not in folders:
+        os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join([str(VIRTUAL_DRIVER_FOLDER), *filter(None, folders)])
+
+
+@dataclass(frozen=True)
+class Radio:
+    """`name` is "uhd:" or "soapy:" and then the device's arguments."""
+
+    name: str
+    frequency: float
+    sample_rate: float
+    gain: float
+    antenna: str = ""
+
+    def __post_init__(self) -> None:
+        library, _, arguments = self.name.partition(":")
+        # With no arguments either library would search the whole network for radios.
+        if library not in ("uhd", "soapy") or "=" not in arguments:
+            raise ValueError(f"name a radio as in uhd:type=b200 or soapy:driver=hackrf, not {self.name!r}")
+
+    @property
+    def length_tag(self) -> str:
+        """What the transmitter's `length_tag` has to be."""
+        return LENGTH_TAG if self.name.startswith("soapy:") else ""
+
+    def source(self) -> Any:
+        return self._open(sending=False)
+
+    def sink(self) -> Any:
+        return self._open(sending=True)
+
+    def _open(self, sending: bool) -> Any:
+        find_virtual_radio()
+        library, _, arguments = self.name.partition(":")
+        try:
+            block, rate = (self._uhd if library == "uhd" else self._soapy)(arguments, sending)
+        except (RuntimeError, LookupError, ValueError) as error:
+            reason = " ".join(str(error).split())
+            raise OSError(f"cannot open the radio {self.name}: is it plugged in and free? ({reason})") from None
+        if abs(rate / self.sample_rate - 1) > 1e-4:
+            raise ValueError(f"{self.name} cannot run at {self.sample_rate:g} S/s; its nearest rate is {rate:g}")
+        return block
+
+    def _uhd(self, arguments: str, sending: bool) -> tuple[Any, float]:
+        from gnuradio import uhd
+
+        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
+        block = uhd.usrp_sink(arguments, stream, "") if sending else uhd.usrp_source(arguments, stream)
+        block.set_samp_rate(self.sample_rate)
+        block.set_center_freq(self.frequency, 0)
+        block.set_gain(self.gain, 0)
+        if self.antenna:
+            block.set_antenna(self.antenna, 0)
+        return block, block.get_samp_rate()
+
+    def _soapy(self, arguments: str, sending: bool) -> tuple[Any, float]:
+        from gnuradio import soapy
+
+        driver, _, rest = arguments.partition(",")
+        block = (soapy.sink if sending else soapy.source)(driver, "fc32", 1, rest, "", [""], [""])
+        block.set_sample_rate(0, self.sample_rate)
+        block.set_frequency(0, self.frequency)
+        block.set_gain(0, self.gain)
+        if self.antenna:
+            block.set_antenna(0, self.antenna)
+        if sending:
+            block.set_length_tag_name(LENGTH_TAG)
+        return block, block.get_sample_rate(0)

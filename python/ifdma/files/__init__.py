@@ -1,0 +1,1 @@
+"""Recordings of samples, and files sent as packets."""
