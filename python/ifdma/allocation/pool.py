@@ -68,6 +68,14 @@ class SubcarrierPool:
         return self._free.count
 
     @property
+    def largest_stream(self) -> int:
+        """The largest size that can be granted as one stream without moving anybody."""
+        for size, subsets in zip(self._free.sizes, self._free.subsets, strict=True):
+            if subsets:
+                return size
+        return 0
+
+    @property
     def map(self) -> SubcarrierMap:
         if self._map is None or self._map.epoch != self._epoch:
             sizes, factors = self._free.sizes, self._factors

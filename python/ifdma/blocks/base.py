@@ -63,8 +63,8 @@ class Block(gr.basic_block):
         """A call into Python is dear, so take more in each. This adds no delay when there is less to take."""
         if inputs:  # the scheduler sizes a buffer by its reader's rate, which `start` puts right again
             self.set_relative_rate(2 / _LARGE_BUFFER)
-        if outputs:
-            self.set_min_output_buffer(_LARGE_BUFFER)
+        for port in range(self.output_signature().max_streams() if outputs else 0):
+            self.set_min_output_buffer(port, _LARGE_BUFFER)
 
     def _warn(self, kind: str, text: str) -> None:
         """Log the first few warnings of a kind, and ever fewer after that, so that a flood is cheap."""

@@ -26,6 +26,7 @@ COMMANDS = {
     "per": "sweep the packet error rate",
     "bench": "measure speed beside stock GNU Radio blocks",
 }
+_MODULES = {"ber": "error_rates", "per": "error_rates"}
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:
@@ -35,7 +36,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if name == chosen:  # the others' imports would only slow the start
-            module = import_module(f".{name}", __package__)
+            module = import_module(f".{_MODULES.get(name, name)}", __package__)
             command.add_argument("--json", action="store_true", help="print the report as one JSON value")
             module.configure(command)
             command.set_defaults(run=module.run)

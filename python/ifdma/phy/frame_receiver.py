@@ -68,7 +68,8 @@ class FrameReceiver:
                 self.buffer.forget_before(self.buffer.end - self._look_back)
                 yield
             candidate = self._candidates.popleft()
-            self.buffer.forget_before(candidate.position - self._acquisition.block)
+            origin = candidate.position - self._acquisition.block
+            self.buffer.forget_before(min(origin, self.buffer.end - self._look_back))
             # The search goes on inside a frame, because lost samples bring the next one early. But narrow
             # streams repeat too, so there a candidate has to be about as good as the frame's own preamble.
             inside = candidate.position < busy_until
@@ -78,7 +79,7 @@ class FrameReceiver:
             if arrival is None:
                 continue
             try:
-                end = yield from self._receive(arrival, candidate.position - self._acquisition.block)
+                end = yield from self._receive(arrival, origin)
             except (UnknownVersion, _OtherSettings) as error:
                 self.wrong_settings += 1
                 self.mismatch = str(error)

@@ -1,7 +1,7 @@
 """Packets in, bursts out: each user's queue, and how long the next frame is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from ..allocation.bins import check_user
 from ..allocation.maps import SubcarrierMap
@@ -75,6 +75,10 @@ class LinkTransmitter:
         segments = [queue.segment(size) for queue, size in zip(queues, body.capacities(blocks), strict=True)]
         self.frames += 1
         return self._build(body, self.frames - 1, blocks, segments)
+
+    def bursts(self) -> Iterator[Samples]:
+        while (burst := self.next_burst()) is not None:
+            yield burst
 
     def _lay_out(self, subcarrier_map: SubcarrierMap) -> Body | None:
         self._builder.use(subcarrier_map, self._schemes.of(subcarrier_map.users))

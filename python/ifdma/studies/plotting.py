@@ -2,36 +2,14 @@
 
 from typing import Any
 
-import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..allocation.bins import subcarrier_of
 from ..allocation.maps import SubcarrierMap
-
-FREE, RESERVED = (0.94, 0.94, 0.94), (0.2, 0.2, 0.2)
+from ..blocks.palette import colours_by_bin, colours_by_subcarrier, user_colour
 
 
 def new_figure(width: float = 7, height: float = 4.5) -> Figure:
     return Figure(figsize=(width, height), dpi=100, layout="constrained")
-
-
-def user_colour(user: int) -> tuple[float, float, float]:
-    red, green, blue, _ = colormaps["tab20"]((2 * user + user // 10) % 20)
-    return red, green, blue
-
-
-def colours_by_subcarrier(subcarrier_map: SubcarrierMap) -> Any:
-    colours = np.full((subcarrier_map.num_subcarriers, 3), FREE)
-    colours[list(subcarrier_map.reserved)] = RESERVED
-    for user in subcarrier_map.users:
-        colours[subcarrier_map.subcarriers(user)] = user_colour(user)
-    return colours
-
-
-def colours_by_bin(subcarrier_map: SubcarrierMap) -> Any:
-    order = [subcarrier_of(index, subcarrier_map.factors) for index in range(subcarrier_map.num_subcarriers)]
-    return colours_by_subcarrier(subcarrier_map)[order]
 
 
 def draw_map(bins: Any, subcarriers: Any, subcarrier_map: SubcarrierMap) -> None:

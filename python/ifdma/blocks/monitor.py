@@ -1,0 +1,78 @@
+"""The Qt monitor block."""
+
+import threading
+from collections import deque
+from typing import Any
+
+import numpy as np
+import pmt
+from PyQt5 import QtCore
+
+from ..allocation.bins import check_user
+from .base import Block
+from .monitor_view import MonitorView, UserRow
+from .pdus import USER
+from .pmts import Pmt, describe, from_pmt, map_from_pmt
+
+_REFRESH_MS = 200
+_MAX_SYMBOLS = 256
+_RATE_REPORTS = 8  # a rate is taken over this many reports, because long packets come in lumps
+
+
+class monitor(Block):
+    """Shows the map, and each user's constellation, SNR, rate and losses. Make it in the GUI thread."""
+
+    def __init__(self, title: str = "") -> None:
+        super().__init__("monitor")
+        self.widget = MonitorView(title)
+        self._lock = threading.Lock()
+        self._map: Any = None
+        self._symbols: dict[int, Any] = {}
+        self._rows: dict[int, UserRow] = {}
+        self._summary = ""
+        self._history: deque[tuple[int, dict[int, int]]] = deque(maxlen=_RATE_REPORTS)
+        self._add_input("map", self._on_map)
+        self._add_input("symbols", self._on_symbols)
+        self._add_input("stats", self._on_stats)
+        self._timer = QtCore.QTimer(self.widget)
+        self._timer.timeout.connect(self.refresh)
+        self._timer.start(_REFRESH_MS)
+
+    def refresh(self) -> None:
+        with self._lock:
+            self.widget.show_state(self._map, dict(self._symbols), self._rows, self._summary)
+
+    def _on_map(self, message: Pmt) -> None:
+        subcarrier_map = map_from_pmt(message)
+        with self._lock:
+            self._map = subcarrier_map
+            self._symbols = {user: points for user, points in self._symbols.items() if subcarrier_map.size(user)}
+
+    def _on_symbols(self, message: Pmt) -> None:
+        if not pmt.is_pair(message) or not pmt.is_c32vector(pmt.cdr(message)):
+            raise ValueError(f"symbols must be a PDU of complex numbers, not {describe(message)}")
+        user = check_user(from_pmt(pmt.dict_ref(pmt.car(message), USER, pmt.PMT_NIL)))
+        points = np.array(pmt.c32vector_elements(pmt.cdr(message))[:_MAX_SYMBOLS], complex)
+        with self._lock:
+            if self._map is None or self._map.size(user):
+                self._symbols[user] = points[np.isfinite(points)]
+
+    def _on_stats(self, message: Pmt) -> None:
+        stats = from_pmt(message)
+        if not isinstance(stats, dict) or "users" not in stats:
+            raise ValueError(f"stats must be a receiver's dictionary, not {describe(message)}")
+        rate = float(stats["sample_rate"])
+        counts = {int(user["user"]): int(user["bytes"]) for user in stats["users"]}
+        then, before = self._history[0] if self._history else (0, {})
+        span = max(int(stats["samples"]) - then, 1)
+        rows = {}
+        for user in stats["users"]:
+            bits = 8 * (user["bytes"] - before.get(user["user"], 0)) / span
+            speed = f"{bits * rate / 1e3:.0f} kb/s" if rate else f"{bits:.3f} b/sample"
+            rows[user["user"]] = UserRow(str(user["mcs"]), f"{user['snr_db']:.1f} dB, {speed}", int(user["lost"]))
+        offset = f"{stats['freq_offset'] * rate:.0f} Hz" if rate else f"{stats['freq_offset']:.4f} of the rate"
+        names = ("frames", "bad_headers", "bad_crc", "clipped")
+        summary = ", ".join(f"{name.replace('_', ' ')} {stats[name]}" for name in names) + f", offset {offset}"
+        self._history.append((stats["samples"], counts))
+        with self._lock:
+            self._rows, self._summary = rows, summary

@@ -1,0 +1,160 @@
+"""Bit and packet error rates of the link and of stock OFDM. Whatever is not received counts as wrong."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..allocation.pool import allocate
+from ..phy.air import AirConfig
+from ..phy.frame_builder import FrameBuilder
+from ..phy.frame_receiver import FrameReceiver
+from ..phy.link_receiver import LinkReceiver
+from ..phy.link_transmitter import LinkTransmitter
+from ..phy.mcs import parse_mcs
+from ..phy.waveform import Samples
+from . import stock_ofdm
+from .channel import Channel, amplifier, noise_power, random_echoes
+from .intervals import rate_interval
+from .runner import Runner
+from .theory import error_rates
+
+CHANNELS = ("awgn", "multipath", "amplifier")
+STOCK = "stock-ofdm"
+_ECHO_CHIPS = 8
+_QUIET_SAMPLES = 4000  # after the signal: stock OFDM holds back its last packet without them
+
+
+@dataclass(frozen=True)
+class Setup:
+    measure: str  # "ber" or "per"
+    air: AirConfig
+    size: int = 32
+    packet_size: int = 100
+    channel: str = "awgn"
+    backoff_db: float = 2.0
+    axis: str = "ebn0_db"  # or "snr_db"
+
+
+class Job(NamedTuple):
+    setup: Setup
+    scheme: str  # an MCS, or STOCK
+    level_db: float
+    packets: int
+    seed: tuple[int, int]
+
+
+class Outcome(NamedTuple):
+    errors: int
+    trials: int
+    snr_over_ebn0_db: float
+
+
+def _wrong_bits(sent: bytes, got: bytes | None) -> int:
+    if got is None or len(got) < len(sent):
+        return 8 * len(sent)
+    return (int.from_bytes(sent, "big") ^ int.from_bytes(got[: len(sent)], "big")).bit_count()
+
+
+Modem = tuple[Samples, list[bytes], Callable[[Samples], dict[int, bytes]]]
+
+
+def _stock(job: Job, rng: np.random.Generator) -> Modem:
+    sent = [rng.bytes(job.setup.packet_size) for _ in range(job.packets)]
+    return stock_ofdm.modulate(b"".join(sent), job.setup.packet_size), sent, stock_ofdm.demodulate
+
+
+def _link_packets(job: Job, rng: np.random.Generator) -> Modem:
+    air = job.setup.air
+    sender = LinkTransmitter(air, job.scheme)
+    sender.set_map(allocate({0: job.setup.size}, air.num_subcarriers))
+    sent = [rng.bytes(job.setup.packet_size) for _ in range(job.packets)]
+    for packet in sent:
+        sender.queue(0).put(packet)
+
+    def receive(samples: Samples) -> dict[int, bytes]:
+        link = LinkReceiver(FrameReceiver(air))
+        return dict(packet for _, found in link.push(samples) + link.flush() for packet in found.get(0, ()))
+
+    return np.concatenate(list(sender.bursts())), sent, receive
+
+
+def _link_segments(job: Job, rng: np.random.Generator) -> Modem:
+    """Whole segments stand in for packets, since a packet with wrong bits is never delivered."""
+    air = job.setup.air
+    builder = FrameBuilder(air)
+    builder.use(allocate({0: job.setup.size}, air.num_subcarriers), {0: parse_mcs(job.scheme)})
+    assert builder.body
+    capacity = builder.body.capacities(air.frame_blocks)[0]
+    sent = [rng.bytes(capacity) for _ in range(math.ceil(job.packets * job.setup.packet_size / capacity))]
+
+    def receive(samples: Samples) -> dict[int, bytes]:
+        frames = FrameReceiver(air)
+        return {frame.number: frame.segments[0] for frame in frames.push(samples) + frames.flush()}
+
+    bursts = [builder.build(number, air.frame_blocks, [segment]) for number, segment in enumerate(sent)]
+    return np.concatenate(bursts), sent, receive
+
+
+def simulate(job: Job) -> Outcome:
+    """One draw of the channel, the timing and the frequency offset."""
+    setup, stock, rng = job.setup, job.scheme == STOCK, np.random.default_rng(job.seed)
+    oversampling, load = (1, stock_ofdm.LOAD) if stock else (2, setup.size / setup.air.num_subcarriers)
+    echoes = random_echoes(rng, _ECHO_CHIPS * oversampling) if setup.channel == "multipath" else [1]
+    # Stock OFDM gets an offset that it can follow, 0.2 subcarriers, and whole samples of delay.
+    frequency = 0.2 / 64 if stock else rng.uniform(-0.05, 0.05)
+    delay = 0 if stock else rng.random()
+    samples, sent, receive = (_stock if stock else _link_packets if setup.measure == "per" else _link_segments)(job, rng)
+    if setup.channel == "amplifier":
+        samples = amplifier(samples, setup.backoff_db)
+
+    bits, energy = 8 * sum(map(len, sent)), float(np.sum(np.abs(samples) ** 2))
+    noise_at = {"ebn0_db": energy / bits, "snr_db": noise_power(energy / len(samples), load, oversampling, 0)}
+    noise = noise_at[setup.axis] / 10 ** (job.level_db / 10)
+    padded = np.pad(samples, (int(rng.integers(500, 1500)), _QUIET_SAMPLES))
+    got = receive(Channel(tuple(echoes), delay, frequency=frequency, noise=noise).apply(padded, rng))
+    wrong = [_wrong_bits(packet, got.get(number)) for number, packet in enumerate(sent)]
+    errors, trials = (sum(wrong), bits) if setup.measure == "ber" else (sum(map(bool, wrong)), len(sent))
+    return Outcome(errors, trials, 10 * math.log10(noise_at["snr_db"] / noise_at["ebn0_db"]))
+
+
+def sweep(
+    setup: Setup, schemes: Sequence[str], levels: Sequence[float], packets: int, seed: int, runner: Runner
+) -> list[dict[str, Any]]:
+    # Fading needs many draws of the channel; in white noise longer runs waste less on their last frames.
+    step = max(1, min(250, (4000 if setup.channel == "multipath" else 25_000) // setup.packet_size))
+    starts = range(0, packets, step)
+    cases = [(scheme, level) for scheme in schemes for level in levels]
+    jobs = [Job(setup, *case, min(step, packets - start), (seed, start)) for case in cases for start in starts]
+    results = iter(runner.map(simulate, jobs))
+    rows = []
+    for scheme, level in cases:
+        errors, trials, gaps = zip(*(next(results) for _ in starts), strict=True)
+        ebn0 = level if setup.axis == "ebn0_db" else level - float(np.mean(gaps))
+        rate, interval = rate_interval(errors, trials)
+        ideal = error_rates(parse_mcs("qpsk-uncoded" if scheme == STOCK else scheme), ebn0, 8 * setup.packet_size)
+        rows.append(
+            {"scheme": scheme, "channel": setup.channel, "ebn0_db": ebn0, "snr_db": ebn0 + float(np.mean(gaps))}
+            | {setup.axis: level, setup.measure: rate, f"{setup.measure}_ci": interval}
+            | {"errors": sum(errors), "trials": sum(trials), "theory": ideal and ideal[setup.measure == "per"]}
+        )
+    return rows
+
+
+def draw(figure: Any, rows: Sequence[dict[str, Any]], setup: Setup) -> None:
+    axes, key = figure.subplots(), setup.measure
+    floor = 0.5 / max(row["trials"] for row in rows)
+    for index, scheme in enumerate(dict.fromkeys(row["scheme"] for row in rows)):
+        own = [row for row in rows if row["scheme"] == scheme]
+        levels, colour = [row[setup.axis] for row in own], f"C{index}"
+        axes.plot(levels, [row[key] or np.nan for row in own], "o-", ms=4, c=colour, label=scheme)
+        axes.fill_between(levels, *np.maximum([row[f"{key}_ci"] for row in own], floor).T, color=colour, alpha=0.15, lw=0)
+        if scheme != STOCK and own[0]["theory"] is not None:
+            axes.plot(levels, [row["theory"] for row in own], ":", c=colour, label=f"{scheme}, ideal in white noise")
+    label = "Eb/N0 (dB), all overhead counted" if setup.axis == "ebn0_db" else "SNR on a subcarrier (dB)"
+    axes.set(yscale="log", ylim=(floor, 1.2), xlabel=label, ylabel=f"{'bit' if key == 'ber' else 'packet'} error rate")
+    axes.set_title(f"{setup.channel}, {setup.packet_size}-byte packets, 95% intervals shaded")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, fontsize="small", frameon=False)

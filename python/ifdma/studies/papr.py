@@ -1,0 +1,86 @@
+"""The PAPR of one user under IFDMA, localized FDMA and OFDMA, all with the same prefix and pulse."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import upfirdn
+
+from ..allocation.pool import allocate
+from ..phy.mcs import constellation
+from ..phy.papr import papr_db
+from ..phy.shaping import root_raised_cosine
+from ..phy.waveform import check_waveform, modulate
+from .runner import Runner
+
+SCHEMES = ("ifdma", "lfdma", "ofdma")
+_SAMPLES_PER_CHIP, _SPAN = 4, 16
+_JOB_CHIPS = 400_000
+_LEVELS = np.arange(0, 14.01, 0.1)
+
+
+class Case(NamedTuple):
+    scheme: str
+    size: int
+    constellation: str
+    rolloff: float | None  # None is no shaping
+    num_subcarriers: int = 64
+    cp_len: int = 16
+
+
+def measure(job: tuple[Case, int, list[int]]) -> Any:
+    """Each block's PAPR in dB."""
+    case, blocks, seed = job
+    total, size = case.num_subcarriers, case.size
+    symbols = np.random.default_rng(seed).choice(constellation(case.constellation), (blocks, size))
+    if case.scheme == "ifdma":
+        chips = modulate(allocate({0: size}, total, reserved=()), {0: symbols}, case.cp_len)
+    else:
+        spectra = np.zeros((blocks, total), complex)
+        # In the middle of the band, where the pulse's roll-off does not cut into it.
+        spectra[:, np.arange(size) - size // 2] = np.fft.fft(symbols) if case.scheme == "lfdma" else symbols
+        chips = np.fft.ifft(spectra)[:, np.arange(-case.cp_len, total)].astype(np.complex64).ravel()
+    if case.rolloff is None:
+        return papr_db(chips, total + case.cp_len)
+    shaped = upfirdn(root_raised_cosine(case.rolloff, _SAMPLES_PER_CHIP, _SPAN), chips, _SAMPLES_PER_CHIP)
+    first = _SPAN * _SAMPLES_PER_CHIP // 2
+    return papr_db(shaped[first : first + len(chips) * _SAMPLES_PER_CHIP], _SAMPLES_PER_CHIP * (total + case.cp_len))
+
+
+def sweep(cases: Sequence[Case], blocks: int, seed: int, runner: Runner) -> list[dict[str, Any]]:
+    jobs, streams = [], {}
+    for case in cases:
+        streams[case] = [s.size for s in allocate({0: case.size}, case.num_subcarriers, reserved=()).streams(0)]
+        check_waveform(case.num_subcarriers, case.cp_len)
+        if case.rolloff is not None and not 0 <= case.rolloff <= 1:
+            raise ValueError(f"a roll-off must be from 0 to 1, not {case.rolloff}")
+        step = _JOB_CHIPS // case.num_subcarriers
+        jobs += [(case, min(step, blocks - start), [seed, start]) for start in range(0, blocks, step)]
+    results = runner.map(measure, jobs)
+    rows = []
+    for case in cases:
+        values = np.sort(np.concatenate([found for job, found in zip(jobs, results, strict=True) if job[0] is case]))
+        exceeding = 1 - np.searchsorted(values, _LEVELS + 1e-4) / len(values)
+        rows.append(
+            case._asdict()
+            | {"streams": "+".join(map(str, streams[case])) if case.scheme == "ifdma" else None, "blocks": blocks}
+            | {"papr_db": float(np.quantile(values, 0.999))}
+            | {"ccdf": [[round(x, 1), p] for x, p in zip(_LEVELS.tolist(), exceeding.tolist(), strict=True) if p]}
+        )
+    return rows
+
+
+def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
+    panels = list(dict.fromkeys((row["constellation"], row["rolloff"]) for row in rows))
+    sizes = list(dict.fromkeys(row["size"] for row in rows))
+    figure.set_size_inches(9, 4 * len(panels))
+    for (name, rolloff), axes in zip(panels, figure.subplots(len(panels), squeeze=False)[:, 0], strict=True):
+        for row in (row for row in rows if (row["constellation"], row["rolloff"]) == (name, rolloff)):
+            levels, chances = zip(*(row["ccdf"] or [(0, 1)]), strict=True)
+            style = ("-", "--", ":")[SCHEMES.index(row["scheme"])]
+            label = f"{row['scheme'].upper()} {row['streams'] or row['size']}"
+            axes.semilogy([*levels, levels[-1] + 0.1], [*chances, 1e-9], style, c=f"C{sizes.index(row['size'])}", label=label)
+        axes.set(xlabel="PAPR (dB)", ylabel="share of blocks above it", ylim=(1e-4, 1.2), xlim=(0, None))
+        axes.set_title(f"{name}, " + ("no shaping" if rolloff is None else f"roll-off {rolloff}"))
+        axes.grid(alpha=0.3)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
