@@ -1,0 +1,81 @@
+id: ifdma_air
+label: IFDMA Air Settings
+category: '[IFDMA]/Link'
+flags:
+- python
+- show_id
+
+parameters:
+- id: num_subcarriers
+  label: Subcarriers (M)
+  dtype: int
+  default: '64'
+- id: cp_len
+  label: Cyclic Prefix
+  dtype: int
+  default: '16'
+- id: mcs
+  label: MCS
+  dtype: string
+  default: qpsk-1/2
+  options:
+  - bpsk-1/2
+  - bpsk-2/3
+  - bpsk-3/4
+  - bpsk-uncoded
+  - qpsk-1/2
+  - qpsk-2/3
+  - qpsk-3/4
+  - qpsk-uncoded
+  - 8psk-1/2
+  - 8psk-2/3
+  - 8psk-3/4
+  - 8psk-uncoded
+  - 16qam-1/2
+  - 16qam-2/3
+  - 16qam-3/4
+  - 16qam-uncoded
+  - 64qam-1/2
+  - 64qam-2/3
+  - 64qam-3/4
+  - 64qam-uncoded
+- id: rolloff
+  label: Roll-off
+  dtype: real
+  default: '0.35'
+  hide: part
+- id: samples_per_chip
+  label: Samples per Chip
+  dtype: int
+  default: '2'
+  hide: part
+- id: frame_blocks
+  label: Frame Blocks
+  dtype: int
+  default: '256'
+  hide: part
+
+value: ${ ifdma.AirConfig(num_subcarriers, cp_len=cp_len, rolloff=rolloff, samples_per_chip=samples_per_chip, mcs=mcs, frame_blocks=frame_blocks) }
+
+asserts:
+- ${ 16 <= num_subcarriers <= 1024 }
+- ${ 0 <= cp_len <= num_subcarriers }
+- ${ 0.1 <= rolloff <= 0.7 }
+- ${ 2 <= samples_per_chip <= 16 }
+- ${ 96 <= frame_blocks <= 1024 }
+
+templates:
+  imports: from gnuradio import ifdma
+  var_make: self.${id} = ${id} = ifdma.AirConfig(${num_subcarriers}, cp_len=${cp_len}, rolloff=${rolloff}, samples_per_chip=${samples_per_chip}, mcs=${mcs}, frame_blocks=${frame_blocks})
+
+documentation: |-
+  The settings that both ends share. Give this block's ID to the transmitter and the receiver.
+
+  Subcarriers: 16 to 1024.
+  Cyclic Prefix: in chips; longer than the echoes.
+  MCS: for users who are given no other. A link's receiver learns it from the signal.
+  Roll-off: of the root-raised-cosine pulse, 0.1 to 0.7.
+  Samples per Chip: 2 to 16.
+  Frame Blocks: the longest frame body, 96 to 1024. Shorter frames cut delay and add overhead.
+
+file_format: 1

@@ -1,0 +1,110 @@
+id: ifdma_allocator
+label: IFDMA Allocator
+category: '[IFDMA]/Waveform'
+flags:
+- python
+
+parameters:
+- id: num_subcarriers
+  label: Subcarriers (M)
+  dtype: int
+  default: '64'
+- id: requests
+  label: Requests
+  dtype: raw
+  default: '{1: 16, 2: 7}'
+- id: policy
+  label: Policy
+  dtype: string
+  default: min-small-change
+  hide: part
+  options:
+  - min-small-change
+  - packed
+  - random
+  - sort-first
+- id: reserved
+  label: Reserved
+  dtype: int_vector
+  default: '[0]'
+  hide: part
+- id: max_streams
+  label: Max Streams
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if max_streams else 'part' }
+- id: rearrange
+  label: Rearrange
+  dtype: bool
+  default: 'False'
+  hide: ${ 'part' if max_streams else 'all' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
+- id: factors
+  label: Factors
+  dtype: raw
+  default: None
+  hide: part
+- id: schedule
+  label: Schedule
+  dtype: raw
+  default: '{}'
+  hide: ${ 'none' if schedule else 'part' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: ${ 'part' if policy == 'random' else 'all' }
+
+inputs:
+- domain: message
+  id: request
+  optional: true
+
+outputs:
+- domain: message
+  id: map
+  optional: true
+- domain: message
+  id: reply
+  optional: true
+
+asserts:
+- ${ 2 <= num_subcarriers <= 8192 }
+- ${ all(0 <= k < num_subcarriers for k in reserved) }
+- ${ max_streams >= 0 }
+- ${ all(0 <= user <= 65535 and size >= 0 for user, size in requests.items()) }
+- ${ sum(requests.values()) <= num_subcarriers - len(set(reserved)) }
+- ${ factors is None or __import__('math').prod(factors) == num_subcarriers }
+
+templates:
+  imports: from gnuradio import ifdma
+  make: ifdma.allocator(${num_subcarriers}, ${requests}, factors=${factors}, policy=${policy}, reserved=${reserved}, max_streams=${max_streams} or None, rearrange=${rearrange}, seed=${seed}, schedule=${schedule})
+  callbacks:
+  - set_requests(${requests})
+  - set_policy(${policy})
+  - set_reserved(${reserved})
+  - set_max_streams(${max_streams} or None)
+  - set_rearrange(${rearrange})
+
+documentation: |-
+  Grants subcarriers to users, and publishes the map at the start and after each change.
+
+  Input request: a dictionary {op, user, size} with op request, resize, release or compact; a pair (user . size); or text such as "resize 1 8".
+  Output map: each new map.
+  Output reply: {op, user, ok, size, epoch}, with reason (overload, fragmentation or invalid) and detail if not ok.
+
+  Requests: {user: size}. A size of 0 asks for nothing.
+  Reserved: subcarriers that nobody gets; 0 is DC.
+  Max Streams: for each user; 0 is no cap, and 1 is conventional IFDMA.
+  Rearrange: move other users rather than block a request by fragmentation.
+  Factors: of M, in the paper's order; None is its primes, ascending.
+  Schedule: {block: requests}, for changes at exact blocks of a modulator.
+
+  Requests, Policy, Reserved, Max Streams and Rearrange can change while running.
+
+file_format: 1

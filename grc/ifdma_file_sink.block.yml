@@ -1,0 +1,47 @@
+id: ifdma_file_sink
+label: IFDMA File Sink
+category: '[IFDMA]/Link'
+flags:
+- python
+
+parameters:
+- id: folder
+  label: Folder
+  dtype: string
+  default: received
+- id: existing
+  label: If It Exists
+  dtype: string
+  default: number
+  hide: part
+  options:
+  - number
+  - refuse
+  - replace
+
+inputs:
+- domain: message
+  id: pdu
+
+outputs:
+- domain: message
+  id: file
+  optional: true
+
+asserts:
+- ${ len(folder) > 0 }
+- ${ existing in ('number', 'refuse', 'replace') }
+
+templates:
+  imports: from gnuradio import ifdma
+  make: ifdma.file_sink(${folder}, existing=${existing})
+
+documentation: |-
+  Writes each user's file as USER.bin once it is whole and verified. A file that is incomplete when the flowgraph stops is kept as USER.partial.
+
+  Input pdu: from the receiver.
+  Output file: {user, path} when a file is whole.
+
+  If It Exists: add a number to the new name, refuse the new file, or replace the old one.
+
+file_format: 1
