@@ -12,7 +12,9 @@ def check_whole(name: str, value: object, lowest: int, highest: int) -> int:
     if type(value) is int and lowest <= value <= highest:
         return value
     if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
-        raise ValueError(f"{name} must be a whole number from {lowest} to {highest}, not {reprlib.repr(value)}")
+        raise ValueError(
+            f"{name} must be a whole number from {lowest} to {highest}, not {reprlib.repr(value)}"
+        )
     return int(value)
 
 

@@ -55,7 +55,9 @@ class SubcarrierMap:
             factors=checked_factors,
             reserved=unusable,
             epoch=check_whole("the epoch", epoch, 0, MAX_COUNT),
-            start_block=None if start_block is None else check_whole("start_block", start_block, 0, MAX_COUNT),
+            start_block=None
+            if start_block is None
+            else check_whole("start_block", start_block, 0, MAX_COUNT),
             users=tuple(streams),
             _streams=streams,
         )
@@ -141,7 +143,9 @@ def _check_streams(
             claim = f"is user {user}'s already"
             for subcarrier in range(shift, total, total // size):
                 if subcarrier in taken:
-                    raise ValueError(f"user {user} cannot have subcarrier {subcarrier}: it {taken[subcarrier]}")
+                    raise ValueError(
+                        f"user {user} cannot have subcarrier {subcarrier}: it {taken[subcarrier]}"
+                    )
                 taken[subcarrier] = claim
             checked.setdefault(user, []).append(Stream(size, shift))
     return {user: tuple(sorted(checked[user], key=lambda s: (-s.size, s.shift))) for user in sorted(checked)}
@@ -155,6 +159,8 @@ def _field(fields: Any, name: str) -> Any:
 
 def _list(fields: Any, name: str) -> list[Any]:
     value = _field(fields, name)
+    if value is None:  # nil, which is the empty list too in a PMT
+        return []
     if not isinstance(value, list | tuple):
         raise ValueError(f"a map's '{name}' must be a list, not {reprlib.repr(value)}")
     return list(value)

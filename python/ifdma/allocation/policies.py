@@ -6,6 +6,7 @@ from random import Random
 from .free_bins import FreeBins
 
 Policy = Callable[[FreeBins, int, Random], int]
+OCTAVE_PARTS = 8  # the lowest eighth of the bins counts as one octave
 
 
 def lowest_bin(free: FreeBins, level: int, rng: Random) -> int:
@@ -31,14 +32,11 @@ def uniformly_random(free: FreeBins, level: int, rng: Random) -> int:
 
 
 def packed(free: FreeBins, level: int, rng: Random) -> int:
-    """The smallest subset in the lowest octave of bins that has one, so that the high bins drain.
-
-    The lowest eighth counts as one octave.
-    """
+    """The smallest subset in the lowest octave of bins that has one, so that the high bins drain."""
     total = free.sizes[0]
     best, best_octave = 0, total
     for starts in free.subsets[level::-1]:
-        if starts and (octave := (8 * starts[0] // total).bit_length()) < best_octave:
+        if starts and (octave := (OCTAVE_PARTS * starts[0] // total).bit_length()) < best_octave:
             best, best_octave = starts[0], octave
     return best
 

@@ -8,7 +8,7 @@ from . import rearrange as rearranging
 from .bins import MAX_SUBCARRIERS, bin_of, check_factors, check_user, check_whole, subcarrier_of
 from .free_bins import FreeBins, Node
 from .maps import MAX_COUNT, Stream, SubcarrierMap, check_reserved
-from .policies import POLICIES, min_small_change
+from .policies import OCTAVE_PARTS, POLICIES, min_small_change
 
 
 class Blocked(ValueError):
@@ -51,7 +51,7 @@ class SubcarrierPool:
         self._max_streams = check_whole("max_streams", limit, 1, MAX_SUBCARRIERS)
         self._rearrange = rearrange
         self._policy = POLICIES[policy]
-        # Until somebody leaves, min-small-change wastes nothing, whichever subcarrier is reserved.
+        # Packed starts as min-small-change, which fills the band with any batch; `release` switches it.
         self._choose = min_small_change if policy == "packed" else self._policy
         self._rng = Random(None if seed is None else check_whole("the seed", seed, 0, 2**128))
         self._free = FreeBins(self._factors)
@@ -83,7 +83,9 @@ class SubcarrierPool:
                 user: [Stream(sizes[level], subcarrier_of(first, factors)) for level, first in nodes]
                 for user, nodes in self._grants.items()
             }
-            self._map = SubcarrierMap(sizes[0], users, factors=factors, reserved=self._reserved, epoch=self._epoch)
+            self._map = SubcarrierMap(
+                sizes[0], users, factors=factors, reserved=self._reserved, epoch=self._epoch
+            )
         return self._map
 
     def request(self, user: int, size: int) -> int:
@@ -96,7 +98,10 @@ class SubcarrierPool:
         return len(self._grants[user])
 
     def release(self, user: int) -> None:
-        self._vacate(user)
+        nodes = self._vacate(user)
+        # Draining the high bins only pays in traffic with streams that outgrow the lowest octave.
+        if self._choose is not self._policy and OCTAVE_PARTS * self._size(nodes) > self._free.sizes[0]:
+            self._choose = self._policy
         self._epoch += 1
 
     def resize(self, user: int, size: int) -> None:
@@ -144,7 +149,9 @@ class SubcarrierPool:
             return
         else:
             why = f"would take {len(levels)} streams of what is free"
-        raise Blocked("fragmentation", f"user {user}'s {size} subcarriers {why}; the cap is {self._max_streams}")
+        raise Blocked(
+            "fragmentation", f"user {user}'s {size} subcarriers {why}; the cap is {self._max_streams}"
+        )
 
     def _take(self, level: int) -> Node:
         first = self._choose(self._free, level, self._rng)
@@ -162,7 +169,6 @@ class SubcarrierPool:
         nodes = self._grants.pop(user)
         for node in nodes:
             self._free.give_back(*node)
-        self._choose = self._policy
         return nodes
 
     def _move_in(self, user: int, levels: list[int]) -> bool:
@@ -174,6 +180,24 @@ class SubcarrierPool:
             for node, owner in found.owners.items():
                 self._grants.setdefault(owner, []).append(node)
         return found is not None
+
+
+def pool_like(old: SubcarrierMap, **options: Any) -> SubcarrierPool:
+    """A pool with the users of `old`, of whom only those move whose grants the new options forbid."""
+    pool = SubcarrierPool(**options)
+    displaced = []
+    for user in old.users:
+        streams = old.streams(user)
+        if len(streams) > pool._max_streams or not set(pool._reserved).isdisjoint(old.subcarriers(user)):
+            displaced.append(user)
+        else:
+            nodes = [(pool._free.sizes.index(s.size), bin_of(s.shift, old.factors)) for s in streams]
+            pool._occupy(user, nodes)
+    rearrange, pool._rearrange = pool._rearrange, True
+    for user in sorted(displaced, key=lambda user: -old.size(user)):
+        pool.request(user, old.size(user))
+    pool._rearrange = rearrange
+    return pool
 
 
 class _Batch(SubcarrierPool):

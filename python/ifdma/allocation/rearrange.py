@@ -22,7 +22,9 @@ def place(layout: Layout, reserved_bins: Sequence[int], user: int, levels: Seque
     return _search(start, reserved_bins, [(level, user) for level in levels], _BREADTH)
 
 
-def _search(layout: Layout, reserved: Sequence[int], waiting: list[tuple[int, int]], breadth: int) -> Layout | None:
+def _search(
+    layout: Layout, reserved: Sequence[int], waiting: list[tuple[int, int]], breadth: int
+) -> Layout | None:
     # Largest first, and a stream only ever displaces smaller ones, so this ends.
     free, owners = layout.free.copy(), dict(layout.owners)
     waiting = sorted(waiting, reverse=True)
@@ -43,7 +45,9 @@ def _search(layout: Layout, reserved: Sequence[int], waiting: list[tuple[int, in
         tenants.pop(reserved_bin // size, None)
 
     def cost(nodes: list[Node]) -> tuple[int, int]:
-        return len({owners[node] for node in nodes} - layout.moved), sum(free.sizes[node[0]] for node in nodes)
+        return len({owners[node] for node in nodes} - layout.moved), sum(
+            free.sizes[node[0]] for node in nodes
+        )
 
     best = None
     for nodes in sorted(tenants.values(), key=cost)[:breadth]:

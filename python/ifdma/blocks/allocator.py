@@ -6,7 +6,7 @@ from typing import Any
 
 from ..allocation.bins import check_whole
 from ..allocation.maps import MAX_COUNT, SubcarrierMap
-from ..allocation.pool import Blocked, SubcarrierPool, allocate, check_requests
+from ..allocation.pool import Blocked, SubcarrierPool, allocate, check_requests, pool_like
 from .base import Block
 from .pmts import Pmt, from_pmt, map_to_pmt, to_pmt
 from .requests import Request, parse_request
@@ -130,9 +130,12 @@ class allocator(Block):
             if self._options[name] == value:
                 return
             options = self._options | {name: value}
-            sizes = {user: self._map.size(user) for user in self._map.users}
+            old = self._map
             try:
-                self._pool = self._new_pool(options, dict(sorted(sizes.items(), key=lambda item: -item[1])))
+                if options["policy"] == "sort-first":
+                    self._pool = self._new_pool(options, {user: old.size(user) for user in old.users})
+                else:
+                    self._pool = pool_like(old, **options)
             except ValueError as error:
                 self._refuse_setting(error)
                 return
@@ -154,7 +157,9 @@ class allocator(Block):
 
     def _change_requests(self, requests: Mapping[int, int]) -> list[ValueError]:
         is_mapping = isinstance(requests, Mapping)
-        wanted = check_requests({u: size for u, size in requests.items() if size != 0} if is_mapping else requests)
+        wanted = check_requests(
+            {u: size for u, size in requests.items() if size != 0} if is_mapping else requests
+        )
         changes = {user: 0 for user in self._requests if user not in wanted}
         changes |= {user: size for user, size in wanted.items() if self._requests.get(user) != size}
         self._requests = wanted
@@ -207,7 +212,7 @@ class allocator(Block):
                 self._announce(request.start_block)
             except Blocked as error:
                 reply |= {"ok": False, "reason": error.reason, "detail": str(error)}
-            except ValueError as error:
+            except Exception as error:
                 reply |= {"ok": False, "reason": "invalid", "detail": str(error)}
                 raise
             finally:

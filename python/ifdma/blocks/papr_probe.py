@@ -33,7 +33,9 @@ class papr_probe(Block):
 
     def papr_db(self) -> float:
         peaks, means = self._powers
-        return 10 * math.log10(np.quantile(peaks, 1 - self._probability) / means.mean()) if len(peaks) else 0.0
+        return (
+            10 * math.log10(np.quantile(peaks, 1 - self._probability) / means.mean()) if len(peaks) else 0.0
+        )
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._window]
@@ -41,12 +43,16 @@ class papr_probe(Block):
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
         step = self._history // 4
         with np.errstate(all="ignore"):
-            powers = np.array(window_powers(inputs[0][: (step - self._unreported) * self._window], self._window))
+            powers = np.array(
+                window_powers(inputs[0][: (step - self._unreported) * self._window], self._window)
+            )
         self.consume(0, powers.shape[1] * self._window)
         powers = powers[:, np.isfinite(powers[1]) & (powers[1] > 0)]
         self._powers = np.hstack([self._powers, powers])[:, -self._history :]
         self._unreported += powers.shape[1]
         if self._unreported == step:
             self._unreported = 0
-            self.message_port_pub(self._port, pmt.cons(pmt.intern("papr_db"), pmt.from_double(self.papr_db())))
+            self.message_port_pub(
+                self._port, pmt.cons(pmt.intern("papr_db"), pmt.from_double(self.papr_db()))
+            )
         return 0

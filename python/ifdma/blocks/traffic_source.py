@@ -36,6 +36,7 @@ class traffic_source(Block):
         super().__init__("traffic_source")
         self._holding_time, self._rng = holding_time, Random(seed)
         self._present: list[int] = []
+        self._foreign: set[int] = set()  # ids that the allocator has granted to somebody else
         self._asked: dict[str, Any] | None = None
         self._counts = dict.fromkeys(("arrivals", "offered", "overload", "fragmentation"), 0)
         self._timer: threading.Timer | None = None
@@ -43,10 +44,14 @@ class traffic_source(Block):
         self._add_input("reply", self._on_reply)
 
     def set_load(self, load: float) -> None:
-        self._traffic = Traffic(self._traffic.num_subcarriers, load, self._traffic.max_size)
+        try:
+            self._traffic = Traffic(self._traffic.num_subcarriers, load, self._traffic.max_size)
+        except ValueError as error:  # raising in a slider's callback would abort a Qt program
+            self.refused += 1
+            self._warn("setting", f"refused a setting: {error}")
 
     def stats(self) -> dict[str, float]:
-        """The arrivals so far, and the shares of their load that were blocked, and blocked by fragmentation."""
+        """The arrivals so far, and the shares of their load blocked in all and by fragmentation."""
         counts = dict(self._counts)
         offered = max(counts["offered"], 1)
         return {
@@ -82,7 +87,9 @@ class traffic_source(Block):
         traffic, present = self._traffic, set(self._present)
         size = self._rng.choices([*traffic.sizes, 0], [*traffic.rates, len(present)])[0]
         if size:
-            user = next(user for user in itertools.count(1) if user not in present)
+            user = next(
+                user for user in itertools.count(1) if user not in present and user not in self._foreign
+            )
             self._asked = {"op": "request", "user": user, "size": size}
         else:
             self._asked = {"op": "release", "user": self._present.pop(self._rng.randrange(len(present)))}
@@ -94,7 +101,9 @@ class traffic_source(Block):
             raise ValueError(f"not an allocator's reply: {describe(message)}")
         if asked is None or (reply.get("op"), reply.get("user")) != (asked["op"], asked["user"]):
             return  # somebody else's
-        if asked["op"] == "request":
+        if asked["op"] == "request" and reply.get("reason") == "invalid":
+            self._foreign.add(asked["user"])
+        elif asked["op"] == "request":
             self._counts["arrivals"] += 1
             self._counts["offered"] += asked["size"]
             if reply["ok"]:

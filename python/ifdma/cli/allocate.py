@@ -14,7 +14,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-M", "--num-subcarriers", type=int, default=64, metavar="M")
     parser.add_argument("--factors", type=whole_numbers, metavar="2,2,3", help="of M, in the paper's order")
     parser.add_argument("--policy", choices=POLICIES, default="min-small-change")
-    parser.add_argument("--reserved", type=whole_numbers, default=[0], metavar="K,K", help="or none (default 0)")
+    parser.add_argument(
+        "--reserved", type=whole_numbers, default=[0], metavar="K,K", help="or none (default 0)"
+    )
     parser.add_argument("--max-streams", type=int, metavar="N", help="1 is conventional IFDMA")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="draw the map, as .png, .svg or .pdf")

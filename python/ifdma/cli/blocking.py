@@ -16,10 +16,21 @@ _COLUMNS |= {"exact_p_blocked": ".2%", "streams_per_grant": ".3f"}
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-M", "--num-subcarriers", type=int, default=1024, metavar="M")
-    add_list(parser, "--load", parse=numbers, default=numbers("0.1:1:0.1"), metavar="G", help="or FIRST:LAST:STEP")
+    add_list(
+        parser, "--load", parse=numbers, default=numbers("0.1:1:0.1"), metavar="G", help="or FIRST:LAST:STEP"
+    )
     add_list(parser, "--policy", parse=names, default=blocking.POLICIES, help=", ".join(blocking.POLICIES))
-    add_list(parser, "--max-size", parse=whole_numbers, default=[None], metavar="N", help="of a request (default M)")
-    parser.add_argument("--arrivals", type=int, default=200_000, metavar="K", help="for each row, after the warm-up")
+    add_list(
+        parser,
+        "--max-size",
+        parse=whole_numbers,
+        default=[None],
+        metavar="N",
+        help="of a request (default M)",
+    )
+    parser.add_argument(
+        "--arrivals", type=int, default=200_000, metavar="K", help="for each row, after the warm-up"
+    )
     add_study_options(parser)
 
 
@@ -30,5 +41,8 @@ def run(args: argparse.Namespace) -> int:
     check_whole("--arrivals", args.arrivals, 100, 10**12)
     traffics = [Traffic(args.num_subcarriers, load, limit) for limit in args.max_size for load in args.load]
     return run_study(
-        args, lambda runner: blocking.sweep(args.policy, traffics, args.arrivals, args.seed, runner), _COLUMNS, blocking.draw
+        args,
+        lambda runner: blocking.sweep(args.policy, traffics, args.arrivals, args.seed, runner),
+        _COLUMNS,
+        blocking.draw,
     )

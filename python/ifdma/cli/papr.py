@@ -19,7 +19,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "papr_db is the level that 0.1% of the blocks exceed, at 4 samples a chip."
     parser.add_argument("-M", "--num-subcarriers", type=int, default=64, metavar="M")
     parser.add_argument("--cp-len", type=int, metavar="CHIPS", help="(default 16)")
-    add_list(parser, "--size", parse=whole_numbers, metavar="N", help="the user's subcarriers (default: four sizes)")
+    add_list(
+        parser,
+        "--size",
+        parse=whole_numbers,
+        metavar="N",
+        help="the user's subcarriers (default: four sizes)",
+    )
     add_list(parser, "--constellation", parse=names, default=["qpsk"], metavar="NAME")
     add_list(parser, "--rolloff", parse=rolloffs, default=[0.35], help="or none, for no shaping")
     parser.add_argument("--blocks", type=int, default=40_000, metavar="K")
@@ -33,6 +39,10 @@ def run(args: argparse.Namespace) -> int:
     cp_len = min(16, total) if args.cp_len is None else args.cp_len
     cases = [
         papr.Case(scheme, size, name, rolloff, total, cp_len)
-        for name, rolloff, size, scheme in itertools.product(args.constellation, args.rolloff, sizes, papr.SCHEMES)
+        for name, rolloff, size, scheme in itertools.product(
+            args.constellation, args.rolloff, sizes, papr.SCHEMES
+        )
     ]
-    return run_study(args, lambda runner: papr.sweep(cases, args.blocks, args.seed, runner), _COLUMNS, papr.draw)
+    return run_study(
+        args, lambda runner: papr.sweep(cases, args.blocks, args.seed, runner), _COLUMNS, papr.draw
+    )

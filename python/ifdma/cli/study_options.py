@@ -46,7 +46,9 @@ def names(text: str) -> list[str]:
 
 def add_study_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--workers", type=int, default=0, metavar="N", help="processes (default: one for each core)")
+    parser.add_argument(
+        "--workers", type=int, default=0, metavar="N", help="processes (default: one for each core)"
+    )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on instead")
     parser.add_argument("--out", type=Path, metavar="DIR", help="write CSV, JSON and a plot here")
     parser.add_argument("--force", action="store_true", help="overwrite them")

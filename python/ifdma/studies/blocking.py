@@ -130,7 +130,12 @@ def sweep(
             | {"max_size": traffic.sizes[-1], "arrivals": per_batch * len(batches)}
             | _summary(batches, slice(None), multi)
             | _exact(policy, traffic)
-            | {"by_size": [{"size": n} | _summary(batches, slice(i, i + 1), multi) for i, n in enumerate(traffic.sizes)]}
+            | {
+                "by_size": [
+                    {"size": n} | _summary(batches, slice(i, i + 1), multi)
+                    for i, n in enumerate(traffic.sizes)
+                ]
+            }
         )
     return rows
 
@@ -146,8 +151,12 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
                 own = [row for row in rows if (row["policy"], row["max_size"]) == (policy, limit)]
                 if own:
                     loads, colour = [row["load"] for row in own], f"C{POLICIES.index(policy)}"
-                    axes.plot(loads, [100 * row[key] for row in own], marker=marker, ms=4, c=colour, label=policy)
-                    axes.fill_between(loads, *100 * np.array([row[f"{key}_ci"] for row in own]).T, color=colour, alpha=0.2)
+                    axes.plot(
+                        loads, [100 * row[key] for row in own], marker=marker, ms=4, c=colour, label=policy
+                    )
+                    axes.fill_between(
+                        loads, *100 * np.array([row[f"{key}_ci"] for row in own]).T, color=colour, alpha=0.2
+                    )
             axes.set(ylabel=f"{name} (%)", title=f"M = {rows[0]['num_subcarriers']}, sizes up to {limit}")
             axes.grid(alpha=0.3)
     for axes in grid[-1]:

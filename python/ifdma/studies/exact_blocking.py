@@ -18,7 +18,9 @@ def kaufman_roberts(traffic: Traffic) -> float:
     weights[0] = 1
     for used in range(1, total + 1):
         classes = zip(traffic.sizes, traffic.rates, strict=True)
-        weights[used] = sum(size * rate * weights[used - size] for size, rate in classes if size <= used) / used
+        weights[used] = (
+            sum(size * rate * weights[used - size] for size, rate in classes if size <= used) / used
+        )
         if weights[used] > 1e200:
             weights /= 1e200
     return float(np.mean([weights[total - size + 1 :].sum() for size in traffic.sizes]) / weights.sum())
@@ -51,13 +53,19 @@ def markov_chain(traffic: Traffic, policy: str) -> Chain:
         found = [first for first in range(0, total, size) if is_free(state, size, first)]
         if policy == "random":
             return found
-        return sorted(found, key=lambda first: max(n for n in all_sizes if is_free(state, n, first - first % n)))[:1]
+        return sorted(
+            found, key=lambda first: max(n for n in all_sizes if is_free(state, n, first - first % n))
+        )[:1]
 
     def shape(state: State, level: int, first: int) -> Any:
         size = all_sizes[level]
         if (size, first) in state or is_free(state, size, first):
             return str((size, first) in state)
-        return str(sorted(shape(state, level - 1, child) for child in range(first, first + size, all_sizes[level - 1])))
+        return str(
+            sorted(
+                shape(state, level - 1, child) for child in range(first, first + size, all_sizes[level - 1])
+            )
+        )
 
     states: list[State] = [frozenset()]
     index = {states[0]: 0}

@@ -44,13 +44,17 @@ def measure(job: tuple[Case, int, list[int]]) -> Any:
         return papr_db(chips, total + case.cp_len)
     shaped = upfirdn(root_raised_cosine(case.rolloff, _SAMPLES_PER_CHIP, _SPAN), chips, _SAMPLES_PER_CHIP)
     first = _SPAN * _SAMPLES_PER_CHIP // 2
-    return papr_db(shaped[first : first + len(chips) * _SAMPLES_PER_CHIP], _SAMPLES_PER_CHIP * (total + case.cp_len))
+    return papr_db(
+        shaped[first : first + len(chips) * _SAMPLES_PER_CHIP], _SAMPLES_PER_CHIP * (total + case.cp_len)
+    )
 
 
 def sweep(cases: Sequence[Case], blocks: int, seed: int, runner: Runner) -> list[dict[str, Any]]:
     jobs, streams = [], {}
     for case in cases:
-        streams[case] = [s.size for s in allocate({0: case.size}, case.num_subcarriers, reserved=()).streams(0)]
+        streams[case] = [
+            s.size for s in allocate({0: case.size}, case.num_subcarriers, reserved=()).streams(0)
+        ]
         check_waveform(case.num_subcarriers, case.cp_len)
         if case.rolloff is not None and not 0 <= case.rolloff <= 1:
             raise ValueError(f"a roll-off must be from 0 to 1, not {case.rolloff}")
@@ -59,13 +63,22 @@ def sweep(cases: Sequence[Case], blocks: int, seed: int, runner: Runner) -> list
     results = runner.map(measure, jobs)
     rows = []
     for case in cases:
-        values = np.sort(np.concatenate([found for job, found in zip(jobs, results, strict=True) if job[0] is case]))
+        values = np.sort(
+            np.concatenate([found for job, found in zip(jobs, results, strict=True) if job[0] is case])
+        )
         exceeding = 1 - np.searchsorted(values, _LEVELS + 1e-4) / len(values)
         rows.append(
             case._asdict()
-            | {"streams": "+".join(map(str, streams[case])) if case.scheme == "ifdma" else None, "blocks": blocks}
+            | {
+                "streams": "+".join(map(str, streams[case])) if case.scheme == "ifdma" else None,
+                "blocks": blocks,
+            }
             | {"papr_db": float(np.quantile(values, 0.999))}
-            | {"ccdf": [[round(x, 1), p] for x, p in zip(_LEVELS.tolist(), exceeding.tolist(), strict=True) if p]}
+            | {
+                "ccdf": [
+                    [round(x, 1), p] for x, p in zip(_LEVELS.tolist(), exceeding.tolist(), strict=True) if p
+                ]
+            }
         )
     return rows
 
@@ -79,7 +92,13 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
             levels, chances = zip(*(row["ccdf"] or [(0, 1)]), strict=True)
             style = ("-", "--", ":")[SCHEMES.index(row["scheme"])]
             label = f"{row['scheme'].upper()} {row['streams'] or row['size']}"
-            axes.semilogy([*levels, levels[-1] + 0.1], [*chances, 1e-9], style, c=f"C{sizes.index(row['size'])}", label=label)
+            axes.semilogy(
+                [*levels, levels[-1] + 0.1],
+                [*chances, 1e-9],
+                style,
+                c=f"C{sizes.index(row['size'])}",
+                label=label,
+            )
         axes.set(xlabel="PAPR (dB)", ylabel="share of blocks above it", ylim=(1e-4, 1.2), xlim=(0, None))
         axes.set_title(f"{name}, " + ("no shaping" if rolloff is None else f"roll-off {rolloff}"))
         axes.grid(alpha=0.3)

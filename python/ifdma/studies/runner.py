@@ -1,4 +1,4 @@
-"""Spreads a study's jobs over processes. Each job carries its own seed, so the results do not depend on how."""
+"""Spreads a study's jobs over processes. Each carries its own seed, so the results do not depend on how."""
 
 import multiprocessing
 import os
