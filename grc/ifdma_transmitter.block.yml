@@ -59,6 +59,7 @@ inputs:
   domain: stream
   dtype: byte
   multiplicity: ${ len(users) }
+  hide: ${ not users }
 - domain: message
   id: map
 - domain: message

@@ -10,18 +10,19 @@ constexpr int pairs = 12; // of like blocks, over all lags
 // Noise alone gives a sum of three unit exponentials, which passes this about once in two million.
 constexpr double threshold = 20;
 
-inline cf sum_lanes(quad x) { return cf(x[0] + x[2] + x[4] + x[6], x[1] + x[3] + x[5] + x[7]); }
-
 } // namespace
 
 Detector::Detector(int block_samples, const std::array<int, blocks>& signs)
-    : cell_(block_samples / cells_per_block), signs_(signs)
+    : cell_(block_samples / cells_per_block)
 {
     if (block_samples <= 0 || block_samples % (4 * cells_per_block))
         throw std::invalid_argument("a block's samples must be a multiple of 20");
+    for (int block = 0; block < blocks; block++)
+        for (int part = 0; part < 2 * (block % group); part++)
+            weights_[block][part] = float(signs[block] * signs[block - part / 2 - 1]);
 }
 
-IFDMA_VECTORISED void Detector::add_cell(const cf* samples)
+inline void Detector::add_cell(const cf* samples)
 {
     const int block = cell_ * cells_per_block;
     quad sum{}, energy{}, real[lags]{}, imag[lags]{};
@@ -33,50 +34,61 @@ IFDMA_VECTORISED void Detector::add_cell(const cf* samples)
             real[lag] += x * earlier, imag[lag] += swapped * earlier;
         }
     }
-    Sums& cell = recent_[cells_ % cells_per_block];
-    cell.samples = sum_lanes(sum);
-    cell.energy = sum_lanes(energy).real() + sum_lanes(energy).imag();
     for (int lag = 0; lag < lags; lag++) {
-        const cf re = sum_lanes(real[lag]), im = sum_lanes(imag[lag]);
-        cell.products[lag] = cf(re.real() + re.imag(), im.real() - im.imag());
+        const quad turned = imag[lag] * repeat(cf(1, -1));
+        real[lag] = __builtin_shuffle(real[lag], turned, quad_index{ 0, 8, 2, 10, 4, 12, 6, 14 }) +
+                    __builtin_shuffle(real[lag], turned, quad_index{ 1, 9, 3, 11, 5, 13, 7, 15 });
     }
+    transpose(real[0], real[1], real[2], sum);
+    const cf energies = sum_lanes(energy);
+    recent_[cells_ % cells_per_block] = { real[0] + real[1] + real[2] + sum, energies.real() + energies.imag() };
 
     Sums whole;
-    for (const Sums& part : recent_) {
-        whole.samples += part.samples, whole.energy += part.energy;
-        for (int lag = 0; lag < lags; lag++)
-            whole.products[lag] += part.products[lag];
-    }
-    const cf mean = whole.samples / float(block);
+    for (const Sums& part : recent_)
+        whole.products += part.products, whole.energy += part.energy;
+    const cf mean = cf(whole.products[6], whole.products[7]) / float(block);
     // Under a DC offset 50 dB above the rest, what is left is rounding error.
     whole.energy = std::max(whole.energy - power(mean) * float(block), 1e-5f * whole.energy);
-    for (int lag = 0; lag < lags; lag++)
-        whole.products[lag] -= mean * std::conj(blocks_[(cells_ - (lag + 1) * cells_per_block) & (memory - 1)].samples);
+    const auto before = [&](int lag, int part) { return blocks_[(cells_ - lag * cells_per_block) & (memory - 1)].products[6 + part]; };
+    whole.products -= times(quad{ before(1, 0), -before(1, 1), before(2, 0), -before(2, 1), before(3, 0), -before(3, 1), 0, 0 }, mean);
     blocks_[cells_++ & (memory - 1)] = whole;
 }
 
-std::optional<Candidate> Detector::judge() const
+inline void Detector::judge()
 {
-    std::array<cf, lags> sums{};
+    quad sums{};
     float energy[2] = {};
     for (int block = 0; block < blocks; block++) {
         const Sums& heard = blocks_[(cells_ - 1 - (blocks - 1 - block) * cells_per_block) & (memory - 1)];
-        energy[block / group] += heard.energy / group;
-        for (int lag = 0; lag < block % group; lag++)
-            sums[lag] += heard.products[lag] * float(signs_[block] * signs_[block - lag - 1]);
+        energy[block / group] += heard.energy;
+        sums += heard.products * load(weights_[block].data());
     }
-    double score = 0;
-    for (int lag = 0; lag < lags; lag++)
-        score += std::norm(cd(sums[lag])) / (2 * (lags - lag));
     // The louder half sets the scale, or half a preamble after silence would look like a whole one.
-    const double level = std::max(energy[0], energy[1]);
-    if (!(score * cell_ * cells_per_block > threshold * level * level))
-        return std::nullopt;
+    sums *= group / std::max({ energy[0], energy[1], 1e-30f });
+    const cf parts = sum_lanes(sums * sums * quad{ 1 / 6.f, 1 / 6.f, 1 / 4.f, 1 / 4.f, 1 / 2.f, 1 / 2.f, 0, 0 });
+    const double score = parts.real() + parts.imag();
+    if (!(score * cell_ * cells_per_block > threshold) || (best_ && score / pairs <= best_->likeness))
+        return;
 
-    double radians = std::arg(sums[0]);
-    for (int lag = 1; lag < lags; lag++)
-        radians += std::remainder(std::arg(sums[lag]) - (lag + 1) * radians, two_pi) / (lag + 2);
-    return Candidate{ (cells_ - blocks * cells_per_block) * cell_, score / (pairs * level * level), radians / two_pi };
+    double radians = 0;
+    for (int lag = 1; lag <= lags; lag++) {
+        const double measured = std::atan2(sums[2 * lag - 1], sums[2 * lag - 2]);
+        radians += std::remainder(measured - lag * radians, two_pi) / (lag == 1 ? 1 : lag + 1);
+    }
+    best_ = Candidate{ (cells_ - blocks * cells_per_block) * cell_, score / pairs, radians / two_pi };
+}
+
+IFDMA_VECTORISED void Detector::advance(const cf* samples, size_t cells, std::vector<Candidate>& found)
+{
+    for (; cells--; samples += cell_) {
+        add_cell(samples);
+        judge();
+        // Partial overlaps score too, so the best stands only once none of it is left in view.
+        if (best_ && cells_ * cell_ - best_->position >= (2 * blocks - 1) * cells_per_block * cell_) {
+            found.push_back(*best_);
+            best_.reset();
+        }
+    }
 }
 
 std::vector<Candidate> Detector::scan(const cf* samples, size_t count, int64_t origin)
@@ -84,17 +96,9 @@ std::vector<Candidate> Detector::scan(const cf* samples, size_t count, int64_t o
     if (origin > needs_from())
         throw std::invalid_argument("the detector needs earlier samples");
     std::vector<Candidate> found;
-    while ((cells_ + 1) * cell_ <= origin + int64_t(count)) {
-        add_cell(samples + (cells_ * cell_ - origin));
-        const std::optional<Candidate> candidate = judge();
-        if (candidate && (!best_ || candidate->likeness > best_->likeness))
-            best_ = candidate;
-        // Partial overlaps score too, so the best stands only once none of it is left in view.
-        if (best_ && cells_ * cell_ - best_->position >= (2 * blocks - 1) * cells_per_block * cell_) {
-            found.push_back(*best_);
-            best_.reset();
-        }
-    }
+    const int64_t next = cells_ * cell_ - origin;
+    if (next < int64_t(count))
+        advance(samples + next, (count - next) / cell_, found);
     return found;
 }
 

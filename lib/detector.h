@@ -33,17 +33,17 @@ public:
 
 private:
     struct Sums {
-        std::array<cf, lags> products{};
-        cf samples = 0;
+        quad products{}; // one lane for each lag, and the samples' own sum in the last
         float energy = 0;
     };
     static constexpr int memory = 64; // cells; a power of two that holds a preamble
 
     void add_cell(const cf* samples);
-    std::optional<Candidate> judge() const;
+    void judge();
+    void advance(const cf* samples, size_t cells, std::vector<Candidate>& found);
 
     int cell_;
-    std::array<int, blocks> signs_;
+    std::array<std::array<float, 8>, blocks> weights_{}; // what each block's products count for
     int64_t cells_ = 0;
     std::array<Sums, cells_per_block> recent_{};
     std::array<Sums, memory> blocks_{}; // for the block that ends with each cell, its mean taken out

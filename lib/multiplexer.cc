@@ -44,6 +44,25 @@ inline void scatter(const cf* work, int size, float gain, cf* to, size_t stride,
             to[lane * stride + i] = work[lane] * gain;
 }
 
+// Over `count` neighbouring nodes of two children, each child `half` chips long.
+template <typename Butterfly>
+inline void butterflies(cf* work, int half, int count, const cf* twiddles, Butterfly butterfly)
+{
+    const auto apply = [=](cf* first, cf twiddle) {
+        quad a = load(first), b = load(first + half * lanes);
+        butterfly(a, b, twiddle);
+        store(first, a), store(first + half * lanes, b);
+    };
+    if (half <= 8 && count > half)
+        for (int r = 0; r < half; r++)
+            for (auto [node, twiddle] = std::pair(0, twiddles[r]); node < count; node++)
+                apply(work + (2 * half * node + r) * lanes, twiddle);
+    else
+        for (int node = 0; node < count; node++, work += 2 * half * lanes)
+            for (int r = 0; r < half; r++)
+                apply(work + r * lanes, twiddles[r]);
+}
+
 } // namespace
 
 Multiplexer::Multiplexer(const std::vector<int>& factors, const std::vector<Stream>& streams, int users, int prefix)
@@ -92,6 +111,19 @@ Multiplexer::Multiplexer(const std::vector<int>& factors, const std::vector<Stre
     for (int i = 0; i < subcarriers_; i++)
         used_before[i + 1] += used_before[i];
     plan(0, 0, leaf_size_at, used_before);
+
+    // Small neighbours share one pass, or a map of many streams would cost more in set-up than in arithmetic.
+    std::stable_sort(nodes_.begin(), nodes_.end(), [](const Node& a, const Node& b) { return a.level > b.level; });
+    std::vector<Node> runs;
+    for (const Node& node : nodes_) {
+        const Level& level = levels_[node.level];
+        if (level.radix == 2 && !runs.empty() && runs.back().level == node.level &&
+            runs.back().bin + runs.back().count * level.size == node.bin)
+            runs.back().count++;
+        else
+            runs.push_back(node);
+    }
+    nodes_ = std::move(runs);
 }
 
 void Multiplexer::plan(int bin, size_t level, const std::vector<int>& leaf_size_at, const std::vector<int>& used_before)
@@ -102,7 +134,7 @@ void Multiplexer::plan(int bin, size_t level, const std::vector<int>& leaf_size_
     } else if (leaf_size_at[bin] != size) {
         for (int child = 0; child < size; child += size / levels_[level].radix)
             plan(bin + child, level + 1, leaf_size_at, used_before);
-        nodes_.push_back({ bin, int(level) });
+        nodes_.push_back({ bin, int(level), 1 });
     }
 }
 
@@ -125,10 +157,10 @@ IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips,
             cf* first = work + node.bin * lanes;
             cf* rest = first + (level.size - turned) * lanes;
             if (level.radix == 2) {
-                for (int r = 0; r < turned; r++, first += lanes, rest += lanes) {
-                    const quad a = load(first), b = times(load(rest), twiddles[r]);
-                    store(first, a + b), store(rest, a - b);
-                }
+                butterflies(first, turned, node.count, twiddles, [](quad& a, quad& b, cf twiddle) {
+                    const quad turned_b = times(b, twiddle);
+                    b = a - turned_b, a += turned_b;
+                });
             } else {
                 for (int r = 0; r < turned; r++, rest += lanes)
                     store(rest, times(load(rest), twiddles[r]));
@@ -155,10 +187,10 @@ IFDMA_VECTORISED void Multiplexer::separate_all(const cf* chips, cf* const* symb
             cf* first = work + node->bin * lanes;
             cf* rest = first + (level.size - turned) * lanes;
             if (level.radix == 2) {
-                for (int r = 0; r < turned; r++, first += lanes, rest += lanes) {
-                    const quad a = load(first), b = load(rest);
-                    store(first, a + b), store(rest, times(a - b, std::conj(twiddles[r])));
-                }
+                butterflies(first, turned, node->count, twiddles, [](quad& a, quad& b, cf twiddle) {
+                    const quad difference = a - b;
+                    a += b, b = times(difference, std::conj(twiddle));
+                });
             } else {
                 level.across[1](first, first);
                 for (int r = 0; r < turned; r++, rest += lanes)

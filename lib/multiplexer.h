@@ -41,7 +41,7 @@ private:
         int bin, size;
     };
     struct Node {
-        int bin, level;
+        int bin, level, count; // neighbours at one level
     };
     struct Level {
         int size, radix;

@@ -1,58 +1,64 @@
 #include "samples.h"
 
 #include <algorithm>
+#include <array>
 #include <stdexcept>
 
 namespace ifdma {
 namespace {
 
-constexpr int batch = 16; // samples that the filter works on at once
+constexpr int batch = 32; // chips that the filter works on at once
+constexpr int parts = 16; // of a survey
+
+inline Estimate estimate(const std::array<cd, parts>& values)
+{
+    Estimate found{};
+    for (cd value : values)
+        found.mean += value / double(parts);
+    for (cd value : values)
+        found.variance += std::norm(value - found.mean) / (parts * (parts - 1));
+    return found;
+}
 
 } // namespace
 
-Shaper::Shaper(const std::vector<float>& taps, int samples_per_chip)
-    : samples_per_chip_(samples_per_chip), length_(int(taps.size())), taps_(taps.size() + 2 * batch)
+Shaper::Shaper(std::vector<float> taps, int samples_per_chip) : samples_per_chip_(samples_per_chip), taps_(std::move(taps))
 {
-    if (samples_per_chip < 1 || taps.empty())
+    if (samples_per_chip < 1 || taps_.empty())
         throw std::invalid_argument("a shaper needs taps, and at least one sample a chip");
-    for (int i = 0; i < length_; i++)
-        taps_[batch + i] = cf(taps[i], taps[i]);
 }
 
-// Returns the largest power of a sample.
-IFDMA_VECTORISED float Shaper::filter(const cf* chips, size_t count, float gain, cf* samples) const
+// Works out each phase of the filter for a batch of chips at once. Returns the largest power of a sample.
+IFDMA_VECTORISED float Shaper::filter(const cf* padded, size_t total, float gain, cf* samples) const
 {
-    typedef double chip_quad __attribute__((vector_size(32)));
-    const ptrdiff_t total = ptrdiff_t(output_size(count)), step = samples_per_chip_;
+    const size_t step = samples_per_chip_, length = taps_.size();
+    const float* taps = taps_.data();
     quad peak{};
-    for (ptrdiff_t at = 0, first = 0; at < total; at += batch) {
-        while (first * step + length_ <= at)
-            first++;
-        quad sums[batch / 4]{};
-        for (ptrdiff_t chip = first; chip < ptrdiff_t(count) && chip * step < at + batch; chip++) {
-            double both_parts;
-            std::memcpy(&both_parts, chips + chip, sizeof both_parts);
-            const quad value = quad(chip_quad{ both_parts, both_parts, both_parts, both_parts });
-            const cf* taps = &taps_[batch + at - chip * step];
-            for (int i = 0; i < batch / 4; i++)
-                sums[i] += value * load(taps + 4 * i);
+    for (size_t at = 0; at < total; at += batch * step, padded += batch)
+        for (size_t phase = 0; phase < step; phase++) {
+            quad sums[batch / 4]{};
+            const cf* chips = padded;
+            for (size_t tap = phase; tap < length; tap += step, chips--)
+                for (int i = 0; i < batch / 4; i++)
+                    sums[i] += load(chips + 4 * i) * taps[tap];
+            cf values[batch];
+            for (int i = 0; i < batch / 4; i++) {
+                const quad value = sums[i] * gain, squares = value * value, powers = squares + swap_parts(squares);
+                peak = powers > peak ? powers : peak;
+                store(values + 4 * i, value);
+            }
+            const size_t count = at + batch * step <= total ? batch : (total - at + step - 1 - phase) / step;
+            for (size_t i = 0; i < count; i++)
+                std::memcpy(static_cast<void*>(samples + at + phase + i * step), values + i, sizeof(cf));
         }
-        cf last[batch];
-        cf* out = at + batch <= total ? samples + at : last;
-        for (int i = 0; i < batch / 4; i++) {
-            const quad value = sums[i] * gain, squares = value * value, powers = squares + swap_parts(squares);
-            peak = powers > peak ? powers : peak;
-            store(out + 4 * i, value);
-        }
-        if (out == last)
-            std::copy_n(last, total - at, samples + at);
-    }
     return std::max({ peak[0], peak[2], peak[4], peak[6] });
 }
 
 void Shaper::shape(const cf* chips, size_t count, float gain, float limit, cf* samples) const
 {
-    const float peak = std::sqrt(filter(chips, count, gain, samples));
+    std::vector<cf> padded(count + 2 * taps_.size() + batch);
+    std::copy_n(chips, count, &padded[taps_.size()]);
+    const float peak = std::sqrt(filter(&padded[taps_.size()], output_size(count), gain, samples));
     if (peak > limit)
         std::for_each(samples, samples + output_size(count), [factor = limit / peak](cf& x) { x *= factor; });
 }
@@ -60,40 +66,59 @@ void Shaper::shape(const cf* chips, size_t count, float gain, float limit, cf* s
 IFDMA_VECTORISED Screening screen(const cf* samples, size_t count, cf previous, cf* out)
 {
     // Sums of squares of anything larger could overflow a float.
-    constexpr float absurd = 1e15f;
-    // A converter at its rail repeats one value, near 1 in GNU Radio's scale. A signal that is merely loud does not.
-    const auto at_rail = [](float x, float before) { return (x == before) & (std::abs(x) > 0.98f) & (std::abs(x) < 1.02f); };
+    constexpr float absurd = 1e15f, lowest_rail = 0.98f, highest_rail = 1.02f;
     const float* __restrict in = reinterpret_cast<const float*>(samples);
     float* __restrict copy = reinterpret_cast<float*>(out);
-    if (count == 0)
-        return {};
-    unsigned invalid = 0, clipped = at_rail(in[0], previous.real()) | at_rail(in[1], previous.imag());
-    for (size_t i = 0; i < count; i++) {
-        const bool valid = (std::abs(in[2 * i]) < absurd) & (std::abs(in[2 * i + 1]) < absurd);
-        const float real = in[2 * i], imag = in[2 * i + 1];
-        copy[2 * i] = valid ? real : 0;
-        copy[2 * i + 1] = valid ? imag : 0;
-        invalid += !valid;
+    int suspects = 0;
+    for (size_t i = 0; i < 2 * count; i++) {
+        const float size = std::abs(copy[i] = in[i]);
+        suspects |= int(!(size < absurd)) | (int(size > lowest_rail) & int(size < highest_rail));
     }
-    for (size_t i = 1; i < count; i++)
-        clipped += at_rail(in[2 * i], in[2 * i - 2]) | at_rail(in[2 * i + 1], in[2 * i - 1]);
-    return { invalid, clipped };
+    // A converter at its rail repeats one value, near 1 in GNU Radio's scale. A signal that is merely loud does not.
+    const auto at_rail = [](float x, float before) {
+        return x == before && std::abs(x) > lowest_rail && std::abs(x) < highest_rail;
+    };
+    Screening found;
+    for (size_t i = 0; suspects && i < count; previous = samples[i++]) {
+        const cf x = samples[i];
+        found.clipped += at_rail(x.real(), previous.real()) || at_rail(x.imag(), previous.imag());
+        if (!(std::abs(x.real()) < absurd && std::abs(x.imag()) < absurd))
+            copy[2 * i] = copy[2 * i + 1] = 0, found.invalid++;
+    }
+    return found;
 }
 
-IFDMA_VECTORISED Moments moments(const cf* samples, size_t count, cf dc)
+IFDMA_VECTORISED Survey survey(const cf* samples, size_t count)
 {
-    const quad offset{ dc.real(), dc.imag(), dc.real(), dc.imag(), dc.real(), dc.imag(), dc.real(), dc.imag() };
-    quad sum{}, squares{}, cross{};
-    const size_t whole = count / 4 * 4; // up to three samples left out change nothing
-    for (size_t i = 0; i < whole; i += 4) {
-        const quad x = load(samples + i) - offset;
-        sum += x, squares += x * x, cross += x * swap_parts(x);
+    const size_t size = count / parts / 4 * 4; // the few samples left over change nothing
+    if (size == 0)
+        return {};
+    quad rough{}; // taken out first, to keep the sums' precision
+    for (size_t i = 0; i < size; i += 4)
+        rough += load(samples + i);
+    const cf offset = sum_lanes(rough) / float(size);
+
+    std::array<cd, parts> means, squares;
+    double total_power = 0;
+    for (int part = 0; part < parts; part++) {
+        quad sum{}, axes{}, cross{};
+        for (size_t i = part * size; i < (part + 1) * size; i += 4) {
+            const quad x = load(samples + i) - repeat(offset);
+            sum += x, axes += x * x, cross += x * swap_parts(x);
+        }
+        const cd powers = cd(sum_lanes(axes)) / double(size);
+        means[part] = cd(sum_lanes(sum)) / double(size);
+        squares[part] = cd(powers.real() - powers.imag(), 2 * sum_lanes(cross).real() / double(size));
+        total_power += (powers.real() + powers.imag()) / parts;
     }
-    const auto mean = [n = double(std::max<size_t>(whole, 1))](quad x, int part) {
-        return (double(x[part]) + x[part + 2] + x[part + 4] + x[part + 6]) / n;
-    };
-    return { cd(mean(sum, 0), mean(sum, 1)), cd(mean(squares, 0) - mean(squares, 1), 2 * mean(cross, 0)),
-             mean(squares, 0) + mean(squares, 1) };
+    Survey found{ estimate(means), 0, {} };
+    const cd rest = found.dc.mean;
+    found.dc.mean += cd(offset);
+    found.power = std::max(total_power - std::norm(rest), 0.0);
+    for (int part = 0; part < parts; part++)
+        squares[part] = (squares[part] - 2.0 * rest * means[part] + rest * rest) / std::max(found.power, 1e-30);
+    found.imbalance = estimate(squares);
+    return found;
 }
 
 } // namespace ifdma

@@ -11,16 +11,16 @@ namespace ifdma {
 class Shaper
 {
 public:
-    Shaper(const std::vector<float>& taps, int samples_per_chip);
-    size_t output_size(size_t chips) const { return chips * samples_per_chip_ + length_ - 1; }
+    Shaper(std::vector<float> taps, int samples_per_chip);
+    size_t output_size(size_t chips) const { return chips * samples_per_chip_ + taps_.size() - 1; }
     // Scales by `gain`, or by less if a sample's magnitude would otherwise exceed `limit`.
     void shape(const cf* chips, size_t count, float gain, float limit, cf* samples) const;
 
 private:
-    float filter(const cf* chips, size_t count, float gain, cf* samples) const;
+    float filter(const cf* padded, size_t total, float gain, cf* samples) const;
 
-    int samples_per_chip_, length_;
-    std::vector<cf> taps_; // each as (tap, tap), with zeros either side
+    int samples_per_chip_;
+    std::vector<float> taps_;
 };
 
 struct Screening {
@@ -31,11 +31,17 @@ struct Screening {
 // Copies samples, with zeros for the invalid ones. `previous` is the sample before the first.
 Screening screen(const cf* samples, size_t count, cf previous, cf* out);
 
-// The means of x, of x squared and of |x| squared, each with x less `dc`.
-struct Moments {
-    cd mean, square;
-    double power;
+// A mean, and its variance as the spread between parts of the samples shows it.
+struct Estimate {
+    cd mean;
+    double variance;
 };
-Moments moments(const cf* samples, size_t count, cf dc);
+
+struct Survey {
+    Estimate dc;
+    double power;       // without the DC
+    Estimate imbalance; // the mean square, over the power: zero unless the signal has an image
+};
+Survey survey(const cf* samples, size_t count);
 
 } // namespace ifdma

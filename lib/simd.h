@@ -34,6 +34,22 @@ inline quad times(quad x, cf factor)
     return x * factor.real() + swap_parts(x) * (signs * factor.imag());
 }
 
+inline quad times(quad x, quad y)
+{
+    const quad real = __builtin_shuffle(y, quad_index{ 0, 0, 2, 2, 4, 4, 6, 6 });
+    const quad imag = __builtin_shuffle(y, quad_index{ 1, 1, 3, 3, 5, 5, 7, 7 });
+    return x * real + swap_parts(x) * (imag * quad{ -1, 1, -1, 1, -1, 1, -1, 1 });
+}
+
+inline quad repeat(cf x) { return quad{ x.real(), x.imag(), x.real(), x.imag(), x.real(), x.imag(), x.real(), x.imag() }; }
+
+inline cf sum_lanes(quad x)
+{
+    x += __builtin_shuffle(x, quad_index{ 4, 5, 6, 7, 0, 1, 2, 3 });
+    x += __builtin_shuffle(x, quad_index{ 2, 3, 0, 1, 6, 7, 4, 5 });
+    return cf(x[0], x[1]);
+}
+
 // Transposes a 4 x 4 matrix of complex numbers.
 inline void transpose(quad& a, quad& b, quad& c, quad& d)
 {
@@ -48,6 +64,11 @@ inline void transpose(quad& a, quad& b, quad& c, quad& d)
 }
 
 inline float power(cf x) { return x.real() * x.real() + x.imag() * x.imag(); }
-inline cf turn(double radians) { return cf(std::polar(1.0, radians)); }
+
+inline cf turn(double radians)
+{
+    const double turns = radians / two_pi;
+    return std::polar(1.f, float(two_pi * (turns - std::rint(turns))));
+}
 
 } // namespace ifdma

@@ -19,7 +19,12 @@ int checked(int subcarriers, int prefix, double rolloff)
 IFDMA_VECTORISED void correct(const cf* __restrict samples, const cf* __restrict carrier, cf dc, cf image, size_t count,
                               cf* __restrict out)
 {
-    for (size_t i = 0; i < count; i++) {
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4) {
+        const quad x = load(samples + i) - repeat(dc);
+        store(out + i, times(x + times(x * repeat(cf(1, -1)), image), load(carrier + i)));
+    }
+    for (; i < count; i++) {
         const cf x = samples[i] - dc;
         out[i] = (x + image * std::conj(x)) * carrier[i];
     }
@@ -30,12 +35,8 @@ IFDMA_VECTORISED void correct(const cf* __restrict samples, const cf* __restrict
 IFDMA_VECTORISED void multiply(const cf* a, const cf* b, cf factor, size_t count, cf* out)
 {
     size_t i = 0;
-    for (; i + 4 <= count; i += 4) {
-        const quad x = load(a + i), y = load(b + i);
-        const quad real = __builtin_shuffle(y, quad_index{ 0, 0, 2, 2, 4, 4, 6, 6 });
-        const quad imag = __builtin_shuffle(y, quad_index{ 1, 1, 3, 3, 5, 5, 7, 7 });
-        store(out + i, times(x * real + swap_parts(x) * imag * quad{ -1, 1, -1, 1, -1, 1, -1, 1 }, factor));
-    }
+    for (; i + 4 <= count; i += 4)
+        store(out + i, times(times(load(a + i), load(b + i)), factor));
     for (; i < count; i++)
         out[i] = a[i] * b[i] * factor;
 }

@@ -1,6 +1,7 @@
 #include "samples.h"
 #include "arrays.h"
 #include "detector.h"
+#include "preamble_matcher.h"
 
 namespace ifdma {
 
@@ -30,17 +31,30 @@ void bind_samples(py::module_& module)
         },
         "samples"_a, "previous"_a, "out"_a.noconvert());
 
-    module.def("moments", [](const Samples& samples, size_t parts, cf dc) {
-        require(parts > 0, "need at least one part");
-        py::array_t<cd> table({ size_t(3), parts });
-        auto rows = table.mutable_unchecked<2>();
-        const size_t size = samples.size() / parts;
-        for (size_t i = 0; i < parts; i++) {
-            const Moments part = moments(samples.data() + i * size, size, dc);
-            rows(0, i) = part.mean, rows(1, i) = part.square, rows(2, i) = part.power;
-        }
-        return table;
+    module.def("survey", [](const Samples& samples) {
+        const Survey found = survey(samples.data(), samples.size());
+        return std::tuple(std::pair(found.dc.mean, found.dc.variance), found.power,
+                          std::pair(found.imbalance.mean, found.imbalance.variance));
     });
+
+    py::class_<Match>(module, "Match", py::module_local())
+        .def_readonly("dc", &Match::dc)
+        .def_readonly("power", &Match::power)
+        .def_readonly("hypothesis", &Match::hypothesis)
+        .def_readonly("first", &Match::first)
+        .def_readonly("energy", &Match::energy)
+        .def_readonly("profile", &Match::profile);
+
+    py::class_<PreambleMatcher>(module, "PreambleMatcher", py::module_local())
+        .def(py::init([](int block, int prefix, std::array<int, PreambleMatcher::blocks> signs, const Samples& templates) {
+            require(block > 0 && block < 1 << 20, "the block is out of range");
+            return PreambleMatcher(block, prefix, signs, { templates.data(), templates.data() + templates.size() });
+        }))
+        .def("match", [](const PreambleMatcher& matcher, const Samples& samples, double frequency) {
+            require(size_t(samples.size()) >= matcher.samples_needed(), "too few samples");
+            py::gil_scoped_release unlocked;
+            return matcher.match(samples.data(), frequency);
+        });
 
     py::class_<Candidate>(module, "Candidate", py::module_local())
         .def_readonly("position", &Candidate::position)

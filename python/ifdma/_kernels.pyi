@@ -20,7 +20,19 @@ class Shaper:
     def shape(self, chips: _Samples, gain: float, limit: float) -> _Samples: ...
 
 def screen(samples: _Samples, previous: complex, out: _Samples) -> tuple[int, int]: ...
-def moments(samples: _Samples, parts: int, dc: complex) -> NDArray[np.complex128]: ...
+def survey(samples: _Samples) -> tuple[tuple[complex, float], float, tuple[complex, float]]: ...
+
+class Match:
+    dc: complex
+    power: float
+    hypothesis: int
+    first: int
+    energy: float
+    profile: list[float]
+
+class PreambleMatcher:
+    def __init__(self, block: int, prefix: int, signs: Sequence[int], templates: _Samples) -> None: ...
+    def match(self, samples: _Samples, frequency: float) -> Match: ...
 
 class Candidate:
     position: int
@@ -35,7 +47,9 @@ class User:
     def __init__(self, points: Sequence[complex], rate: int, key: int) -> None: ...
 
 class Pattern:
-    def __init__(self, pilot_blocks: Sequence[int], chips: _Samples, spectra: _Samples, cover: _Samples) -> None: ...
+    def __init__(
+        self, pilot_blocks: Sequence[int], chips: _Samples, spectra: _Samples, cover: _Samples
+    ) -> None: ...
 
 class Spectra:
     def __init__(self, subcarriers: int, prefix: int, rolloff: float) -> None: ...
@@ -48,7 +62,13 @@ class Alignment:
     image: complex
     gain: float
     def __init__(
-        self, start: float, frequency: float = 0, drift: float = 0, dc: complex = 0, image: complex = 0, gain: float = 1
+        self,
+        start: float,
+        frequency: float = 0,
+        drift: float = 0,
+        dc: complex = 0,
+        image: complex = 0,
+        gain: float = 1,
     ) -> None: ...
 
 class Equalised:
@@ -60,10 +80,14 @@ class Equalised:
     def symbols(self, user: int) -> _Samples: ...
 
 class Body:
-    def __init__(self, factors: Sequence[int], streams: Sequence[Stream], users: Sequence[User], prefix: int) -> None: ...
+    def __init__(
+        self, factors: Sequence[int], streams: Sequence[Stream], users: Sequence[User], prefix: int
+    ) -> None: ...
     def encode(self, segments: Sequence[bytes], key: int, blocks: int) -> _Samples: ...
     def assemble(self, pattern: Pattern, symbols: _Samples) -> _Samples: ...
-    def track(self, spectra: Spectra, pattern: Pattern, samples: _Samples, alignment: Alignment) -> Alignment: ...
+    def track(
+        self, spectra: Spectra, pattern: Pattern, samples: _Samples, alignment: Alignment
+    ) -> Alignment: ...
     def equalise(
         self, spectra: Spectra, pattern: Pattern, samples: _Samples, alignment: Alignment, one_sender: bool
     ) -> Equalised: ...

@@ -62,7 +62,7 @@ class Block(gr.basic_block):
     def _use_large_buffers(self, *, inputs: bool = False, outputs: bool = False) -> None:
         """A call into Python is dear, so take more in each. This adds no delay when there is less to take."""
         if inputs:  # the scheduler sizes a buffer by its reader's rate, which `start` puts right again
-            self.set_relative_rate(2 / _LARGE_BUFFER)
+            self.set_relative_rate(2 * self.output_multiple() / _LARGE_BUFFER)
         for port in range(self.output_signature().max_streams() if outputs else 0):
             self.set_min_output_buffer(port, _LARGE_BUFFER)
 

@@ -32,7 +32,11 @@ class BurstWriter:
         while self._bursts and at < len(out):
             samples, time = self._bursts[0]
             if self._written == 0:
-                self._tag(at, self._length_tag or _SOB, pmt.from_long(len(samples)) if self._length_tag else pmt.PMT_T)
+                self._tag(
+                    at,
+                    self._length_tag or _SOB,
+                    pmt.from_long(len(samples)) if self._length_tag else pmt.PMT_T,
+                )
                 if time:
                     self._tag(at, _TIME, pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1])))
             piece = samples[self._written : self._written + len(out) - at]

@@ -33,7 +33,6 @@ class demodulator(WaveformBlock):
         self._tags_read = 0  # the offset up to which they have been
         self._announced: SubcarrierMap | None = None
         self._left_over = 0
-        self.set_output_multiple(self._size)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [self._block_chips]
@@ -58,7 +57,9 @@ class demodulator(WaveformBlock):
                 continue
             if not self._follows_tags:
                 self._follows_tags = True
-                while self._waiting and (block == self._block or (self._waiting[-1].start_block or 0) >= block):
+                while self._waiting and (
+                    block == self._block or (self._waiting[-1].start_block or 0) >= block
+                ):
                     self._waiting.pop()
             self._waiting.append(tagged)
 

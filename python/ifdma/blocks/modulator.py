@@ -33,7 +33,6 @@ class modulator(WaveformBlock):
         self.unsent: dict[int, int] = {}
         self._tagged: SubcarrierMap | None = None
         self._map_port = self._add_output("map")
-        self.set_output_multiple(self._block_chips)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         self._use_due_map()

@@ -46,7 +46,9 @@ class monitor(Block):
         subcarrier_map = map_from_pmt(message)
         with self._lock:
             self._map = subcarrier_map
-            self._symbols = {user: points for user, points in self._symbols.items() if subcarrier_map.size(user)}
+            self._symbols = {
+                user: points for user, points in self._symbols.items() if subcarrier_map.size(user)
+            }
 
     def _on_symbols(self, message: Pmt) -> None:
         if not pmt.is_pair(message) or not pmt.is_c32vector(pmt.cdr(message)):
@@ -69,10 +71,16 @@ class monitor(Block):
         for user in stats["users"]:
             bits = 8 * (user["bytes"] - before.get(user["user"], 0)) / span
             speed = f"{bits * rate / 1e3:.0f} kb/s" if rate else f"{bits:.3f} b/sample"
-            rows[user["user"]] = UserRow(str(user["mcs"]), f"{user['snr_db']:.1f} dB, {speed}", int(user["lost"]))
-        offset = f"{stats['freq_offset'] * rate:.0f} Hz" if rate else f"{stats['freq_offset']:.4f} of the rate"
+            rows[user["user"]] = UserRow(
+                str(user["mcs"]), f"{user['snr_db']:.1f} dB, {speed}", int(user["lost"])
+            )
+        offset = (
+            f"{stats['freq_offset'] * rate:.0f} Hz" if rate else f"{stats['freq_offset']:.4f} of the rate"
+        )
         names = ("frames", "bad_headers", "bad_crc", "clipped")
-        summary = ", ".join(f"{name.replace('_', ' ')} {stats[name]}" for name in names) + f", offset {offset}"
+        summary = (
+            ", ".join(f"{name.replace('_', ' ')} {stats[name]}" for name in names) + f", offset {offset}"
+        )
         self._history.append((stats["samples"], counts))
         with self._lock:
             self._rows, self._summary = rows, summary

@@ -29,7 +29,11 @@ class MonitorView(QtWidgets.QWidget):
         self.show_state(None, {}, {}, "")
 
     def show_state(
-        self, subcarrier_map: SubcarrierMap | None, symbols: dict[int, Any], rows: dict[int, UserRow], summary: str
+        self,
+        subcarrier_map: SubcarrierMap | None,
+        symbols: dict[int, Any],
+        rows: dict[int, UserRow],
+        summary: str,
     ) -> None:
         self.map, self.symbols, self.rows, self._summary = subcarrier_map, symbols, rows, summary
         self.update()
@@ -45,13 +49,18 @@ class MonitorView(QtWidgets.QWidget):
             return
         top, width = line + _MARGIN, self.width() - 2 * _MARGIN
         by_frequency = np.fft.fftshift(colours_by_subcarrier(self.map), 0)
-        for label, colours in (("bin order", colours_by_bin(self.map)), ("frequency order, DC in the middle", by_frequency)):
+        for label, colours in (
+            ("bin order", colours_by_bin(self.map)),
+            ("frequency order, DC in the middle", by_frequency),
+        ):
             painter.drawText(_MARGIN, top + line - 4, label)
             pixels = (255 * colours).astype(np.uint8).tobytes()
             image = QtGui.QImage(pixels, len(colours), 1, len(pixels), QtGui.QImage.Format_RGB888)
             painter.drawImage(QRectF(_MARGIN, top + line, width, _STRIP), image)
             top += line + _STRIP + _MARGIN // 2
-        self._paint_users(painter, self.map, QRectF(_MARGIN, top + _MARGIN, width, self.height() - top - 2 * _MARGIN))
+        self._paint_users(
+            painter, self.map, QRectF(_MARGIN, top + _MARGIN, width, self.height() - top - 2 * _MARGIN)
+        )
 
     def _paint_users(self, painter: Any, subcarrier_map: SubcarrierMap, area: Any) -> None:
         count = len(subcarrier_map.users)

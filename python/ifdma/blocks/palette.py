@@ -13,7 +13,9 @@ _FREE, _RESERVED = (0.92, 0.92, 0.92), (0.2, 0.2, 0.2)
 
 def user_colour(user: int) -> tuple[float, float, float]:
     # Steps of the golden ratio keep any run of users far apart in hue.
-    return colorsys.hsv_to_rgb(user * 0.618034 % 1, 0.75 - 0.25 * (user // 8 % 2), 0.85 - 0.2 * (user // 5 % 2))
+    return colorsys.hsv_to_rgb(
+        user * 0.618034 % 1, 0.75 - 0.25 * (user // 8 % 2), 0.85 - 0.2 * (user // 5 % 2)
+    )
 
 
 def colours_by_subcarrier(subcarrier_map: SubcarrierMap) -> NDArray[np.float64]:

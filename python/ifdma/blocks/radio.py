@@ -15,7 +15,9 @@ def find_virtual_radio() -> None:
     """Have SoapySDR look for our driver, here and in child processes. Call before it loads any."""
     folders = os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
     if VIRTUAL_DRIVER_FOLDER.is_dir() and str(VIRTUAL_DRIVER_FOLDER) not in folders:
-        os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join([str(VIRTUAL_DRIVER_FOLDER), *filter(None, folders)])
+        os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(
+            [str(VIRTUAL_DRIVER_FOLDER), *filter(None, folders)]
+        )
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,13 @@ class Radio:
             block, rate = (self._uhd if library == "uhd" else self._soapy)(arguments, sending)
         except (RuntimeError, LookupError, ValueError) as error:
             reason = " ".join(str(error).split())
-            raise OSError(f"cannot open the radio {self.name}: is it plugged in and free? ({reason})") from None
+            raise OSError(
+                f"cannot open the radio {self.name}: is it plugged in and free? ({reason})"
+            ) from None
         if abs(rate / self.sample_rate - 1) > 1e-4:
-            raise ValueError(f"{self.name} cannot run at {self.sample_rate:g} S/s; its nearest rate is {rate:g}")
+            raise ValueError(
+                f"{self.name} cannot run at {self.sample_rate:g} S/s; its nearest rate is {rate:g}"
+            )
         return block
 
     def _uhd(self, arguments: str, sending: bool) -> tuple[Any, float]:

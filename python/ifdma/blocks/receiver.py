@@ -106,7 +106,9 @@ class _Demodulator(Block):
                 self._next_symbols = frame.position + _SYMBOLS_SAMPLES
                 for user in frame.segments:
                     symbols = frame.symbols(user)[:_SHOWN_SYMBOLS].tolist()
-                    self._send("symbols", pmt.cons(to_pmt({"user": user}), pmt.init_c32vector(len(symbols), symbols)))
+                    self._send(
+                        "symbols", pmt.cons(to_pmt({"user": user}), pmt.init_c32vector(len(symbols), symbols))
+                    )
 
     def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
         # dict_add searches and copies; these keys are known to be new.
@@ -116,11 +118,15 @@ class _Demodulator(Block):
         shared = add(pmt.cons(_SAMPLE, pmt.from_uint64(sample)), shared)
         for user, found in packets.items():
             if found:
-                metadata = add(pmt.cons(_FREQUENCY, pmt.from_double(frame.frequencies[user] / self._scale)), shared)
+                metadata = add(
+                    pmt.cons(_FREQUENCY, pmt.from_double(frame.frequencies[user] / self._scale)), shared
+                )
                 metadata = add(pmt.cons(_SNR, pmt.from_double(frame.snr_db[user])), metadata)
                 metadata = add(pmt.cons(USER, pmt.from_long(user)), metadata)
                 for sequence, payload in found:
-                    self._send("pdu", make_pdu(add(pmt.cons(_SEQ, pmt.from_long(sequence)), metadata), payload))
+                    self._send(
+                        "pdu", make_pdu(add(pmt.cons(_SEQ, pmt.from_long(sequence)), metadata), payload)
+                    )
 
 
 class receiver(gr.hier_block2):
@@ -146,7 +152,9 @@ class receiver(gr.hier_block2):
             source = FrameReceiver(air, {check_user(user) for user in users or ()} or None)
         else:
             source = UplinkReceiver(air, uplink, Schemes(air, mcs).of(uplink.users))
-        super().__init__("ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0))
+        super().__init__(
+            "ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
         self._filters = to_two_samples_a_chip(air.samples_per_chip)
         scale = air.samples_per_chip / 2
         self._ports = _Ports()

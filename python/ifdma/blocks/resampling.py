@@ -20,4 +20,7 @@ def to_two_samples_a_chip(samples_per_chip: float) -> list[Any]:
     up, down = ratio.numerator, ratio.denominator
     delay = math.ceil(_REACH * max(ratio, Fraction(1)))
     taps = up * firwin(2 * delay * down + 1, 1 / max(up, down), window=("kaiser", 6))
-    return [gr_filter.rational_resampler_ccf(up, down, taps.tolist()), blocks.skiphead(gr.sizeof_gr_complex, delay)]
+    return [
+        gr_filter.rational_resampler_ccf(up, down, taps.tolist()),
+        blocks.skiphead(gr.sizeof_gr_complex, delay),
+    ]

@@ -28,7 +28,9 @@ _IDLE_SAMPLES = 2048
 
 
 class _Framer(Block):
-    def __init__(self, link: LinkTransmitter, continuous: bool, length_tag: str, max_queue: int, wait: float) -> None:
+    def __init__(
+        self, link: LinkTransmitter, continuous: bool, length_tag: str, max_queue: int, wait: float
+    ) -> None:
         super().__init__("transmitter", outputs=[np.complex64])
         self.link = link
         self.packets = self.dropped = 0
@@ -157,7 +159,9 @@ class _StreamInput(Block):
 
     def _cut(self, data: bytes) -> None:
         first = self.nitems_read(0)
-        lengths = {tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, len(data), PACKET_LEN)}
+        lengths = {
+            tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, len(data), PACKET_LEN)
+        }
         at = 0
         for boundary in [*sorted(lengths), len(data)]:
             while at < boundary:
@@ -219,12 +223,18 @@ class transmitter(gr.hier_block2):
         ids = list(users)
         ids = check_users(ids) if ids else ids
         packet_size = check_whole("packet_size", packet_size, 1, MAX_PACKET)
-        link = LinkTransmitter(air, mcs, amplitude) if uplink is None else UplinkTransmitter(air, uplink, mcs, amplitude)
+        link = (
+            LinkTransmitter(air, mcs, amplitude)
+            if uplink is None
+            else UplinkTransmitter(air, uplink, mcs, amplitude)
+        )
         if subcarrier_map:
             link.set_map(subcarrier_map)
         inputs = gr.io_signature(len(ids), len(ids), gr.sizeof_char if ids else 0)
         super().__init__("ifdma_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
-        self._framer = _Framer(link, continuous, length_tag, check_whole("max_queue", max_queue, 1, 1 << 40), stream_wait)
+        self._framer = _Framer(
+            link, continuous, length_tag, check_whole("max_queue", max_queue, 1, 1 << 40), stream_wait
+        )
         self._framer.streams += [_StreamInput(self._framer, user, packet_size) for user in ids]
         self.connect(self._framer, self)
         for port, stream in enumerate(self._framer.streams):

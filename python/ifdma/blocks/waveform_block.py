@@ -47,6 +47,7 @@ class WaveformBlock(Block):
         for subcarrier_map in maps:
             self._queue(subcarrier_map)
         self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.set_output_multiple(self._block_chips)
         self._use_large_buffers(inputs=True, outputs=True)
         self._add_input("map", self._on_map)
 
@@ -55,7 +56,9 @@ class WaveformBlock(Block):
 
     def _check(self, subcarrier_map: SubcarrierMap) -> SubcarrierMap:
         if subcarrier_map.num_subcarriers != self._size:
-            raise ValueError(f"the map has M = {subcarrier_map.num_subcarriers}, but this block has {self._size}")
+            raise ValueError(
+                f"the map has M = {subcarrier_map.num_subcarriers}, but this block has {self._size}"
+            )
         return subcarrier_map
 
     def _queue(self, subcarrier_map: SubcarrierMap) -> None:

@@ -12,7 +12,9 @@ _COLUMNS |= {"cpu_ns": ".1f", "peak_mb": ".0f", "ratio": ".2f", "to": "", "laten
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "mbps is payload in Mb/s, msps is samples in MS/s, and cpu_ns is CPU time for each sample."
+    parser.epilog = (
+        "mbps is payload in Mb/s, msps is samples in MS/s, and cpu_ns is CPU time for each sample."
+    )
     parser.add_argument("suite", nargs="?", choices=_SUITES, help="(default: all)")
     parser.add_argument("--runs", type=int, default=3, metavar="N", help="to take medians over (default 3)")
     parser.add_argument("--quick", action="store_true", help="one short run, only to see that it works")
@@ -24,6 +26,8 @@ def run(args: argparse.Namespace) -> int:
     for name in [args.suite] if args.suite else _SUITES:
         log(f"Measuring the {name}...")
         rows = results[name] = _SUITES[name].measure(scale, runs)
-        tables.append(table(rows, {key: spec for key, spec in _COLUMNS.items() if any(key in row for row in rows)}))
+        tables.append(
+            table(rows, {key: spec for key, spec in _COLUMNS.items() if any(key in row for row in rows)})
+        )
     report(args, results, "\n\n".join(tables))
     return DONE

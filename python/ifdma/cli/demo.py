@@ -12,7 +12,9 @@ from .output import DATA_MISSING, DONE, report, table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, default=Path("demo-output"), metavar="DIR", help="for the picture")
+    parser.add_argument(
+        "--out", type=Path, default=Path("demo-output"), metavar="DIR", help="for the picture"
+    )
     parser.add_argument("--seed", type=int, default=0)
 
 
@@ -30,10 +32,16 @@ def run(args: argparse.Namespace) -> int:
         f"== Waveform: uncoded QPSK at {waveform_demo.SNR_DB} dB SNR, with a change of map on the way",
         *(f"From block {layout.start_block or 0}:\n{map_table(layout)}" for layout in waveform["maps"]),
         "Errors, and the PAPR of each user's own chips under each map:\n"
-        + table(waveform["users"], {"user": "", "bytes": "", "bit_errors": "", "papr_db": ".1f", "papr_db_after": ".1f"}),
+        + table(
+            waveform["users"],
+            {"user": "", "bytes": "", "bit_errors": "", "papr_db": ".1f", "papr_db_after": ".1f"},
+        ),
         f"== Link: three files\n{link_demo.CONDITIONS}",
         map_table(link["maps"][0]),
-        table(link["users"], {"user": "", "mcs": "", "snr_db": ".1f", "bytes": "", "packets": "", "lost": "", "whole": ""}),
+        table(
+            link["users"],
+            {"user": "", "mcs": "", "snr_db": ".1f", "bytes": "", "packets": "", "lost": "", "whole": ""},
+        ),
         f"Picture: {picture}",
     ]
     report(args, {"waveform": _plain(waveform), "link": _plain(link)}, "\n\n".join(sections))

@@ -18,10 +18,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--size", type=int, metavar="N", help="the user's subcarriers (default M/2)")
     add_list(parser, "--mcs", parse=names, default=["qpsk-1/2", "qpsk-uncoded"])
     levels = parser.add_mutually_exclusive_group()
-    add_list(levels, "--ebn0", parse=numbers, default=numbers("3:21:1.5"), metavar="DB", help="or FIRST:LAST:STEP")
+    add_list(
+        levels, "--ebn0", parse=numbers, default=numbers("3:21:1.5"), metavar="DB", help="or FIRST:LAST:STEP"
+    )
     add_list(levels, "--snr", parse=numbers, metavar="DB", help="on one subcarrier, in place of Eb/N0")
     parser.add_argument("--channel", choices=study.CHANNELS, default="awgn")
-    parser.add_argument("--backoff", type=float, default=2.0, metavar="DB", help="of the amplifier (default 2)")
+    parser.add_argument(
+        "--backoff", type=float, default=2.0, metavar="DB", help="of the amplifier (default 2)"
+    )
     parser.add_argument("--packet-size", type=int, default=100, metavar="BYTES")
     parser.add_argument("--packets", type=int, default=1000, metavar="K", help="for each point")
     parser.add_argument("--no-stock", action="store_true", help="leave out GNU Radio's OFDM")

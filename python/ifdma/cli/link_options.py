@@ -30,7 +30,9 @@ def _user(text: str) -> User:
     fields = text.split(":", 2)
     if len(fields) < 2 or not (fields[0].isdecimal() and fields[1].isdecimal()):
         raise argparse.ArgumentTypeError(f"a user is ID:N or ID:N:FILE, as in 1:16:photo.jpg, not {text!r}")
-    return User(int(fields[0]), int(fields[1]), Path(fields[2]).expanduser() if fields[2:] and fields[2] else None)
+    return User(
+        int(fields[0]), int(fields[1]), Path(fields[2]).expanduser() if fields[2:] and fields[2] else None
+    )
 
 
 def add_air_options(parser: argparse.ArgumentParser) -> None:
@@ -43,7 +45,9 @@ def add_air_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_link_options(parser: argparse.ArgumentParser, user_help: str) -> None:
-    parser.add_argument("--user", type=_user, action="append", default=[], metavar="ID:N[:FILE]", help=user_help)
+    parser.add_argument(
+        "--user", type=_user, action="append", default=[], metavar="ID:N[:FILE]", help=user_help
+    )
     parser.add_argument(
         "--mcs",
         action="append",
@@ -51,8 +55,12 @@ def add_link_options(parser: argparse.ArgumentParser, user_help: str) -> None:
         metavar="[ID=]MCS",
         help="such as qpsk-1/2 (the default) or 2=64qam-3/4; a link's receiver learns it from the signal",
     )
-    parser.add_argument("--format", choices=ENDINGS, help="the sample type, where the ending does not tell it")
-    parser.add_argument("--sample-rate", type=float, metavar="HZ", help="of the recording or radio (default 2e6)")
+    parser.add_argument(
+        "--format", choices=ENDINGS, help="the sample type, where the ending does not tell it"
+    )
+    parser.add_argument(
+        "--sample-rate", type=float, metavar="HZ", help="of the recording or radio (default 2e6)"
+    )
     parser.add_argument("--force", action="store_true", help="overwrite files")
     add_air_options(parser)
     radio = parser.add_argument_group("a radio in place of the recording")
@@ -100,11 +108,18 @@ def radio_from(args: argparse.Namespace) -> Radio | None:
 
 
 def run_flowgraph(
-    flowgraph: Any, total: int | None, unit: str, progress: Callable[[], int], enough: Callable[[], bool] = bool
+    flowgraph: Any,
+    total: int | None,
+    unit: str,
+    progress: Callable[[], int],
+    enough: Callable[[], bool] = bool,
 ) -> bool:
     """Run with a progress bar until it ends or `enough()`. Returns whether Ctrl-C stopped it instead."""
     interrupted = threading.Event()
-    previous = {number: signal.signal(number, lambda *_: interrupted.set()) for number in (signal.SIGINT, signal.SIGTERM)}
+    previous = {
+        number: signal.signal(number, lambda *_: interrupted.set())
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         flowgraph.start()
         waiter = threading.Thread(target=flowgraph.wait, daemon=True)

@@ -25,7 +25,8 @@ def report(args: argparse.Namespace, value: Any, text: str) -> None:
 def table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> str:
     """`columns` gives each key's format."""
     cells = [list(columns)] + [
-        ["-" if row.get(key) is None else format(row[key], spec) for key, spec in columns.items()] for row in rows
+        ["-" if row.get(key) is None else format(row[key], spec) for key, spec in columns.items()]
+        for row in rows
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  ".join(map(str.rjust, line, widths)) for line in cells)

@@ -30,12 +30,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     options.add_link_options(parser, "with --uplink: a station and its number of subcarriers")
     parser.add_argument("--uplink", action="store_true", help="the recording is the sum of several stations")
     parser.add_argument("--chip-rate", type=float, metavar="HZ", help="as sent, to resample a recording")
-    parser.add_argument("--duration", type=float, metavar="SECONDS", help="give up on a radio after this long")
+    parser.add_argument(
+        "--duration", type=float, metavar="SECONDS", help="give up on a radio after this long"
+    )
 
 
 def _samples_per_chip(args: argparse.Namespace, air: AirConfig, recording: Recording | None) -> float:
     chip_rate = args.chip_rate if args.chip_rate is not None else recording and recording.chip_rate
-    sample_rate = recording.sample_rate if recording and args.sample_rate is None else options.sample_rate_from(args)
+    sample_rate = (
+        recording.sample_rate if recording and args.sample_rate is None else options.sample_rate_from(args)
+    )
     if args.chip_rate is not None and sample_rate is None:
         raise ValueError("--chip-rate needs the recording's own rate too: give --sample-rate")
     if chip_rate is None or sample_rate is None or args.samples_per_chip:
@@ -68,13 +72,19 @@ def _diagnose(
     if stats["mismatch"]:
         return f"{stats['mismatch']}; see -M and --cp-len", BAD_INPUT
     if recording and not stats["frames"] and (name := _other_sample_type(recording, air)):
-        return f"wrong sample type: the samples are {name}, not {recording.type.name}; give --format {name}", BAD_INPUT
+        return (
+            f"wrong sample type: the samples are {name}, not {recording.type.name}; give --format {name}",
+            BAD_INPUT,
+        )
     if args.uplink:
         return "no packets: check that -M, --mcs and every --user are as the stations had them", DATA_MISSING
     if stats["frames"]:
         return "frames came but no piece of a file: the signal is too weak, or cut short", DATA_MISSING
     if stats["bad_headers"]:
-        return "preambles came but no good header: the signal is too weak or cut short, or --cp-len is wrong", DATA_MISSING
+        return (
+            "preambles came but no good header: the signal is too weak or cut short, or --cp-len is wrong",
+            DATA_MISSING,
+        )
     return (
         "no signal found: check the sample type (--format), the sample rate (--sample-rate with --chip-rate), "
         "the frequency, the gain and --cp-len, and whether the recording is truncated",
@@ -84,7 +94,14 @@ def _diagnose(
 
 def _users(sink: file_sink, stats: dict[str, Any]) -> list[dict[str, Any]]:
     """Everyone who has subcarriers or sent something."""
-    nothing = {"whole": False, "path": None, "size": None, "received": 0, "missing": [], "problem": "nothing came"}
+    nothing = {
+        "whole": False,
+        "path": None,
+        "size": None,
+        "received": 0,
+        "missing": [],
+        "problem": "nothing came",
+    }
     files = sink.report()
     return [counts | files.get(counts["user"], nothing) for counts in stats["users"]]
 
@@ -104,7 +121,9 @@ def run(args: argparse.Namespace) -> int:
     recorded = recording.air if recording else None
     air = options.air_from(args, recorded)
     if recorded and recorded.num_subcarriers != air.num_subcarriers:
-        raise ValueError(f"wrong M: the recording's metadata says M = {recorded.num_subcarriers}; leave out -M")
+        raise ValueError(
+            f"wrong M: the recording's metadata says M = {recorded.num_subcarriers}; leave out -M"
+        )
     if args.uplink and radio:
         raise ValueError("--uplink works on recordings; over the air, use the access_point block")
     if args.user and not args.uplink:
@@ -156,7 +175,16 @@ def run(args: argparse.Namespace) -> int:
         log(f"ifdma rx: {problem}")
     rate = args.sample_rate or (recording.sample_rate if recording else options.DEFAULT_SAMPLE_RATE)
     offset = stats["freq_offset"] * 2 / samples_per_chip
-    counters = ("frames", "lost_frames", "bad_headers", "packets", "lost", "bad_crc", "clipped", "invalid_samples")
+    counters = (
+        "frames",
+        "lost_frames",
+        "bad_headers",
+        "packets",
+        "lost",
+        "bad_crc",
+        "clipped",
+        "invalid_samples",
+    )
     result = {name: stats[name] for name in counters}
     summary = ", ".join(f"{name} {count}" for name, count in result.items())
     summary += f", frequency offset {offset * rate:.0f} Hz" if rate and stats["frames"] else ""

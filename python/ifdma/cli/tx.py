@@ -23,9 +23,15 @@ from .output import DONE, report
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("recording", nargs="?", type=Path, metavar="OUT", help="SigMF, or raw by its ending")
     options.add_link_options(parser, "a user, its number of subcarriers and its file; give one for each")
-    parser.add_argument("--packet-size", type=int, default=500, metavar="BYTES", help="of the file (default 500)")
-    parser.add_argument("--amplitude", type=float, default=DEFAULT_AMPLITUDE, help="RMS (default %(default)s)")
-    parser.add_argument("--uplink", type=int, metavar="ID", help="send this station's share of an uplink alone")
+    parser.add_argument(
+        "--packet-size", type=int, default=500, metavar="BYTES", help="of the file (default 500)"
+    )
+    parser.add_argument(
+        "--amplitude", type=float, default=DEFAULT_AMPLITUDE, help="RMS (default %(default)s)"
+    )
+    parser.add_argument(
+        "--uplink", type=int, metavar="ID", help="send this station's share of an uplink alone"
+    )
     parser.add_argument("--repeat", action="store_true", help="send the files by radio until Ctrl-C")
 
 
@@ -40,7 +46,12 @@ def _sources(args: argparse.Namespace) -> dict[int, file_source]:
 
 
 def _send(
-    args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap, sources: dict[int, file_source], sink: Any, tag: str
+    args: argparse.Namespace,
+    air: AirConfig,
+    layout: SubcarrierMap,
+    sources: dict[int, file_source],
+    sink: Any,
+    tag: str,
 ) -> dict[str, Any]:
     sender = transmitter(
         air,
@@ -58,13 +69,18 @@ def _send(
     flowgraph.connect(sender, sink)
     files = [source.file for source in sources.values()]
     total = sum(file.size for file in files)
-    if options.run_flowgraph(flowgraph, total, "B", lambda: sum(file.sent for file in files)) and not args.repeat:
+    if (
+        options.run_flowgraph(flowgraph, total, "B", lambda: sum(file.sent for file in files))
+        and not args.repeat
+    ):
         raise KeyboardInterrupt
     for source in sources.values():
         if source.error:
             raise source.error
     stats = sender.stats()
-    users = [{"user": user, "subcarriers": layout.size(user), "bytes": s.file.size} for user, s in sources.items()]
+    users = [
+        {"user": user, "subcarriers": layout.size(user), "bytes": s.file.size} for user, s in sources.items()
+    ]
     return {"frames": stats["frames"], "packets": stats["packets"], "users": users, "map": layout.to_dict()}
 
 
@@ -82,7 +98,9 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError("--repeat needs a radio: a recording would never end")
         writer = RecordingWriter(args.recording, air, options.sample_rate_from(args), args.format, args.force)
         with closing(writer):
-            if {path.resolve() for path in writer.paths} & {user.file.resolve() for user in args.user if user.file}:
+            if {path.resolve() for path in writer.paths} & {
+                user.file.resolve() for user in args.user if user.file
+            }:
                 raise ValueError(f"{args.recording} is one of the files to send")
             sink = RecordingSink(writer)
             result = _send(args, air, layout, sources, sink, LENGTH_TAG)

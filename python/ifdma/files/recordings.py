@@ -26,7 +26,9 @@ def _pair(path: Path) -> tuple[Path, Path]:
 
 def _unknown_ending(path: Path) -> ValueError:
     endings = ", ".join([META, ARCHIVE, *(names[0] for names in ENDINGS.values())])
-    return ValueError(f"{path}: the ending does not tell the sample type; use one of {endings}, or give --format")
+    return ValueError(
+        f"{path}: the ending does not tell the sample type; use one of {endings}, or give --format"
+    )
 
 
 def check_rate(name: str, rate: Any) -> float:
@@ -56,7 +58,9 @@ class Recording:
         if self.size % self.type.size:
             return f"{self.path} ends in the middle of a sample: it is truncated, or not {self.type.name}"
         if len(self) < self.annotated:
-            return f"{self.path} has {len(self)} samples but its metadata describes {self.annotated}: truncated?"
+            return (
+                f"{self.path} has {len(self)} samples but its metadata describes {self.annotated}: truncated?"
+            )
         return ""
 
     def chunks(self, count: int = 1 << 17) -> Iterator[Samples]:
@@ -74,7 +78,9 @@ def open_recording(path: Path, sample_type: str | None = None) -> Recording:
     elif path.suffix in (META, DATA) or (not path.is_file() and (meta.exists() or data.exists())):
         if meta.is_file() != data.is_file() and not (sample_type and data.is_file()):
             there, missing = (meta, data) if meta.is_file() else (data, meta)
-            raise ValueError(f"{missing} is missing: a SigMF recording is a pair, and only {there.name} is there")
+            raise ValueError(
+                f"{missing} is missing: a SigMF recording is a pair, and only {there.name} is there"
+            )
         recording = Recording(data, SampleType(sample_type or "cf32"), 0, data.stat().st_size)
         if meta.is_file():
             _describe(recording, meta.read_bytes(), meta, sample_type)
@@ -112,16 +118,22 @@ def _describe(recording: Recording, text: bytes, source: Path, sample_type: str 
         if overall.get("core:num_channels", 1) != 1:
             raise ValueError("it has more than one channel")
         if overall.get("ifdma:air_version", AIR_VERSION) != AIR_VERSION:
-            raise ValueError(f"it is in air format {overall['ifdma:air_version']}; this release reads {AIR_VERSION}")
+            raise ValueError(
+                f"it is in air format {overall['ifdma:air_version']}; this release reads {AIR_VERSION}"
+            )
         for key, name in (("core:sample_rate", "sample_rate"), ("ifdma:chip_rate", "chip_rate")):
             if key in overall:
                 setattr(recording, name, check_rate(key, overall[key]))
-        settings = {f.name: overall[f"ifdma:{f.name}"] for f in fields(AirConfig) if f"ifdma:{f.name}" in overall}
+        settings = {
+            f.name: overall[f"ifdma:{f.name}"] for f in fields(AirConfig) if f"ifdma:{f.name}" in overall
+        }
         recording.air = AirConfig(**settings) if settings else None
         header = sum(max(0, int(c.get("core:header_bytes", 0))) for c in metadata.get("captures", [])[:1])
         recording.offset += header
         recording.size = max(0, recording.size - header - max(0, int(overall.get("core:trailing_bytes", 0))))
-        ends = [a["core:sample_start"] + a.get("core:sample_count", 0) for a in metadata.get("annotations", [])]
+        ends = [
+            a["core:sample_start"] + a.get("core:sample_count", 0) for a in metadata.get("annotations", [])
+        ]
         recording.annotated = int(max(ends, default=0))
     except KeyError as error:
         raise ValueError(f"{source} is not SigMF metadata: it lacks {error}") from None
@@ -135,7 +147,12 @@ class RecordingWriter:
     """Nothing appears under the recording's name until `finish`."""
 
     def __init__(
-        self, path: Path, air: AirConfig, sample_rate: float, sample_type: str | None = None, force: bool = False
+        self,
+        path: Path,
+        air: AirConfig,
+        sample_rate: float,
+        sample_type: str | None = None,
+        force: bool = False,
     ) -> None:
         raw_type = type_for_ending(path.suffix)
         self._sigmf = path.suffix in (META, DATA, ARCHIVE, "")
@@ -203,7 +220,9 @@ class RecordingWriter:
         ]
         library = _sigmf_library()
         overall["core:version"] = library.__specification__
-        document = library.SigMFFile({"global": overall, "captures": [{"core:sample_start": 0}], "annotations": frames})
+        document = library.SigMFFile(
+            {"global": overall, "captures": [{"core:sample_start": 0}], "annotations": frames}
+        )
         self._meta.write_text(document.dumps(pretty=True) + "\n")
 
 
@@ -211,5 +230,7 @@ def _sigmf_library() -> Any:
     try:
         import sigmf  # Debian has no package of it, so raw recordings must work without
     except ImportError:
-        raise ValueError("writing SigMF needs the sigmf library (pip install sigmf); .cf32 does not") from None
+        raise ValueError(
+            "writing SigMF needs the sigmf library (pip install sigmf); .cf32 does not"
+        ) from None
     return sigmf

@@ -23,7 +23,9 @@ class SampleType:
     """Named as in SigMF, little-endian unless it says otherwise. Full scale is 1."""
 
     def __init__(self, name: Any) -> None:
-        match = re.fullmatch(r"c(f32|f64|[iu]8|[iu]16|[iu]32)(_le|_be)?", name) if isinstance(name, str) else None
+        match = (
+            re.fullmatch(r"c(f32|f64|[iu]8|[iu]16|[iu]32)(_le|_be)?", name) if isinstance(name, str) else None
+        )
         if not match:
             raise ValueError(f"the sample type {name!r} is not a complex one such as {', '.join(ENDINGS)}")
         kind, bits = match[1][0], int(match[1][1:])

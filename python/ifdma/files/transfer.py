@@ -85,7 +85,9 @@ class OutgoingFile:
                     next_manifest = self.sent + _MANIFEST_EVERY
                     yield self._manifest
                 # The largest sizes leave no room for the offset.
-                data = file.read(min(self._packet_size, self.size - self.sent, MAX_PACKET - _MAX_OFFSET_BYTES))
+                data = file.read(
+                    min(self._packet_size, self.size - self.sent, MAX_PACKET - _MAX_OFFSET_BYTES)
+                )
                 if not data:
                     raise OSError(f"{self._path} shrank while it was being sent")
                 yield _piece(self.sent, data)
@@ -121,7 +123,9 @@ class IncomingFile:
         self._file = self._file or self._path.open("x+b")
         if isinstance(item, Manifest):
             self._manifest = item
-            self._edges = [min(edge, item.size) for edge in self._edges[: 2 * bisect_left(self._edges[::2], item.size)]]
+            self._edges = [
+                min(edge, item.size) for edge in self._edges[: 2 * bisect_left(self._edges[::2], item.size)]
+            ]
         else:
             end = item.offset + len(item.data)
             if self._manifest and end > self._manifest.size:
@@ -132,7 +136,12 @@ class IncomingFile:
             self._edges[first:last] = [item.offset] * (1 - first % 2) + [end] * (1 - last % 2)
         # After a failed check, wait for the last piece again: hashing for each one would take for ever.
         worth_checking = not self._corrupt or (isinstance(item, Piece) and end == self._edges[-1])
-        if self._manifest and worth_checking and self._edges in ([0, self._manifest.size], []) and not self.missing():
+        if (
+            self._manifest
+            and worth_checking
+            and self._edges in ([0, self._manifest.size], [])
+            and not self.missing()
+        ):
             self._file.truncate(self._manifest.size)
             self._corrupt = _digest(self._file) != self._manifest.digest
             if not self._corrupt:
@@ -155,7 +164,9 @@ class IncomingFile:
 
     def _move(self, ending: str) -> None:
         target, whole_file = self._folder / f"{self._name}{ending}", self._folder / f"{self._name}.bin"
-        if self._existing == "refuse" and (taken := next(filter(os.path.lexists, (target, whole_file)), None)):
+        if self._existing == "refuse" and (
+            taken := next(filter(os.path.lexists, (target, whole_file)), None)
+        ):
             self.conflict = taken
             self._path.unlink()
             return

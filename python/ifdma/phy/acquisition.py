@@ -4,7 +4,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from .. import _kernels
 from .air import AirConfig
@@ -25,6 +24,7 @@ class Arrival(NamedTuple):
     frequency: float  # cycles a sample
     dc: complex
     power: float  # of the samples, noise included
+    certain: bool  # too clear a match to be some other signal
 
     def window(self, cp_len: int) -> float:
         """Where to start the transform of a block whose prefix starts with the preamble."""
@@ -51,11 +51,10 @@ class Acquisition:
 
         # The detector knows the offset only to a whole number of turns in a block; each is tried.
         reach = math.ceil(MAX_FREQUENCY_OFFSET * block)
-        self._turns = np.arange(-reach, reach + 1)
-        ramps = np.exp(2j * np.pi * self._turns[:, None] * np.arange(block) / block)
-        self._templates = np.fft.fft(shaped[:, None, :] * ramps, 2 * block).conj().astype(np.complex64)
-        self._signs = np.array(PREAMBLE_SIGNS) * np.repeat(np.eye(2), PREAMBLE_BLOCKS // 2, axis=1)
-        self._pairs = np.arange(PREAMBLE_BLOCKS)[:, None] * block + np.arange(2 * block)
+        self._turns = range(-reach, reach + 1)
+        ramps = np.exp(2j * np.pi * np.outer(self._turns, np.arange(block)) / block)
+        templates = np.fft.fft(shaped[:, None, :] * ramps, 2 * block).conj().astype(np.complex64)
+        self._matcher = _kernels.PreambleMatcher(block, self._prefix, PREAMBLE_SIGNS, templates)
 
     def detector(self) -> _kernels.Detector:
         return _kernels.Detector(self.block, PREAMBLE_SIGNS)
@@ -63,35 +62,21 @@ class Acquisition:
     def acquire(self, buffer: SampleBuffer, candidate: _kernels.Candidate) -> Arrival | None:
         block, prefix = self.block, self._prefix
         start = candidate.position - block // 2
-        samples = buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block)
-        dc = complex(_kernels.moments(samples, 1, 0)[0, 0])
-        power = float(_kernels.moments(samples, 1, dc)[2, 0].real)
-        if not power > 1e-30:
-            return None
-
-        # Like blocks are added up, which leaves one short correlation for each chirp and each offset.
-        radians = -2 * np.pi * candidate.frequency
-        weights = self._signs * np.exp(1j * radians * np.arange(PREAMBLE_BLOCKS)) / math.sqrt(power)
-        folded = np.einsum("cb,bn->cn", weights.astype(np.complex64), (samples - np.complex64(dc))[self._pairs])
-        folded *= np.exp(1j * radians / block * np.arange(2 * block))
-        falling, rising = scipy.fft.fft(folded)
-        echoes = scipy.fft.ifft(falling * self._templates[0] + rising * self._templates[1], overwrite_x=True)
-        profiles = np.square(np.abs(echoes[:, :block]))  # about 1 where there is only noise
-
-        running = np.cumsum(profiles, axis=1)
-        within_prefix = running[:, prefix:] - running[:, :-prefix]
-        best, first = divmod(int(within_prefix.argmax()), block - prefix)
+        match = self._matcher.match(
+            buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block), candidate.frequency
+        )
         # A real preamble gives about 16 * block * sqrt(likeness).
-        if within_prefix[best, first] < max(3.5 * prefix, 5 * block * math.sqrt(candidate.likeness)):
+        if match.energy < max(3.5 * prefix, 5 * block * math.sqrt(candidate.likeness)):
             return None
 
-        first = max(0, first + 1 - prefix // 4)
-        profile = profiles[best, first : first + 3 * prefix // 2]
-        peak = float(profile.max())
-        paths = np.flatnonzero(profile >= min(peak, max(_SIGNIFICANT_PATH * peak, 10)))
-        centre = float(paths @ profile[paths] / profile[paths].sum())
+        first = max(0, match.first - prefix // 4)
+        profile = match.profile[first : first + 3 * prefix // 2]
+        peak = max(profile)
+        floor = min(peak, max(_SIGNIFICANT_PATH * peak, 10))
+        paths = {lag: power for lag, power in enumerate(profile, start + first) if power >= floor}
+        centre = sum(lag * power for lag, power in paths.items()) / sum(paths.values())
         # A path is about two samples wide either side of its peak.
-        earliest, latest = min(paths[0] + 1, centre), max(paths[-1] - 1, centre)
-        frequency = (candidate.frequency + self._turns[best]) / block
-        start += first
-        return Arrival(start + float(earliest), start + float(latest), start + centre, float(frequency), dc, power)
+        earliest, latest = min(min(paths) + 1, centre), max(max(paths) - 1, centre)
+        frequency = (candidate.frequency + self._turns[match.hypothesis]) / block
+        certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
+        return Arrival(earliest, latest, centre, frequency, match.dc, match.power, certain)

@@ -100,7 +100,10 @@ class Body:
             data = data_blocks(blocks)
             self._layouts[blocks] = (
                 _kernels.Pattern(pilot_blocks(blocks), *self._pilots, _body_cover()),
-                [mcs.capacity(data * size) for mcs, size in zip(self.schemes.values(), self.sizes, strict=True)],
+                [
+                    mcs.capacity(data * size)
+                    for mcs, size in zip(self.schemes.values(), self.sizes, strict=True)
+                ],
             )
         return self._layouts[blocks]
 

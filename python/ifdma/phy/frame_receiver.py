@@ -84,7 +84,7 @@ class FrameReceiver:
                 self.wrong_settings += 1
                 self.mismatch = str(error)
             except ValueError:
-                self.bad_headers += not inside
+                self.bad_headers += arrival.certain and not inside
             else:
                 busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
 

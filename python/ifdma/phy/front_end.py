@@ -2,13 +2,9 @@
 
 import math
 
-import numpy as np
-from numpy.typing import NDArray
-
 from .. import _kernels
 from .waveform import Samples
 
-_PARTS = 16
 _MEMORY_FRAMES = 64
 _MAX_IMBALANCE = 0.4  # beyond this it is the signal that is lopsided
 
@@ -20,11 +16,8 @@ class _SteadyValue:
         self.mean = 0j
         self._variance = math.inf
 
-    def update(self, parts: NDArray[np.complex128]) -> complex:
-        """Take a frame's measurements, and return the value, or zero while it might be chance."""
-        mean = complex(parts.sum()) / len(parts)
-        spread = parts - mean
-        variance = np.vdot(spread, spread).real / (len(parts) * (len(parts) - 1))
+    def update(self, mean: complex, variance: float) -> complex:
+        """Take a frame's measurement, and return the value, or zero while it might be chance."""
         if math.isinf(self._variance) or abs(mean - self.mean) ** 2 >= 12 * (variance + self._variance):
             self.mean, self._variance = mean, variance  # new, or changed with the radio's gain
         else:
@@ -41,14 +34,10 @@ class FrontEnd:
 
     def correct(self, samples: Samples, alignment: _kernels.Alignment) -> None:
         """Learn from a frame's samples, and set the alignment's DC, image and gain for them."""
-        rough_dc = complex(_kernels.moments(samples[:1024], 1, 0)[0, 0])  # keeps the sums' precision
-        means, squares, powers = _kernels.moments(samples, _PARTS, rough_dc)
-        alignment.dc = self._dc.update(means + rough_dc)
-        offset = self._dc.mean - rough_dc
-        power = float((powers - 2 * means * offset.conjugate()).real.sum()) / _PARTS + abs(offset) ** 2
+        dc, power, measured_imbalance = _kernels.survey(samples)
+        alignment.dc = self._dc.update(*dc)
         if power > 1e-30:
             alignment.gain = 1 / math.sqrt(power)
-            # A balanced signal's square has no mean; an image gives it one.
-            imbalance = self._imbalance.update((squares - 2 * offset * means + offset**2) / power)
+            imbalance = self._imbalance.update(*measured_imbalance)
             if abs(imbalance) < _MAX_IMBALANCE:
                 alignment.image = -imbalance / (1 + math.sqrt(1 - abs(imbalance) ** 2))

@@ -35,7 +35,9 @@ class Head:
         self._spectra = spectra(self.size, self.cp_len, air.rolloff)
         # A carrier offset moves a rising chirp and a falling one opposite ways, so it cannot pass for a delay.
         falling = chirp(self.size // 2)
-        self.chirps, self._chirp_spectra = pilot_tables(odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len)
+        self.chirps, self._chirp_spectra = pilot_tables(
+            odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len
+        )
         self._pattern = lru_cache(maxsize=4)(self._make_pattern)
 
     def _make_pattern(self, groups: int) -> _kernels.Pattern:
@@ -61,7 +63,9 @@ class Head:
     def chips(self, first: bytes, second: bytes = b"", groups: int = 1) -> Samples:
         symbols = self._kernel.encode([first], 0, GROUP_DATA_BLOCKS)
         if groups > 1:
-            symbols = np.concatenate([symbols, self._kernel.encode([second], 0, (groups - 1) * GROUP_DATA_BLOCKS)])
+            symbols = np.concatenate(
+                [symbols, self._kernel.encode([second], 0, (groups - 1) * GROUP_DATA_BLOCKS)]
+            )
         return self._kernel.assemble(self._pattern(groups), symbols)
 
     def track(self, samples: Samples, groups: int, alignment: _kernels.Alignment) -> _kernels.Alignment:

@@ -20,7 +20,9 @@ _FREE, _RESERVED, _SPLIT, _STREAM = range(4)
 
 class UnknownVersion(ValueError):
     def __init__(self, version: int) -> None:
-        super().__init__(f"the signal is in air format {version}, and this release reads format {AIR_VERSION}")
+        super().__init__(
+            f"the signal is in air format {version}, and this release reads format {AIR_VERSION}"
+        )
 
 
 class Lead(NamedTuple):

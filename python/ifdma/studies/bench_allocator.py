@@ -15,5 +15,8 @@ def _rate(size: int, per_batch: int) -> float:
 
 
 def measure(scale: float, runs: int) -> list[dict[str, Any]]:
-    rates = {size: statistics.median(_rate(size, round(50_000 * scale)) for _ in range(runs)) for size in (1024, 8192)}
+    rates = {
+        size: statistics.median(_rate(size, round(50_000 * scale)) for _ in range(runs))
+        for size in (1024, 8192)
+    }
     return [{"case": "min-small-change", "M": size, "arrivals_per_s": rate} for size, rate in rates.items()]

@@ -37,7 +37,9 @@ class Case(NamedTuple):
     length: int = 1  # times the usual
 
     def __str__(self) -> str:
-        notes = [f"{self.users} users"] * (self.users > 1) + [f"{self.length} times as long"] * (self.length > 1)
+        notes = [f"{self.users} users"] * (self.users > 1) + [f"{self.length} times as long"] * (
+            self.length > 1
+        )
         return ", ".join([f"{self.end} {self.mcs}", *notes])
 
     def air(self) -> AirConfig:
@@ -50,7 +52,11 @@ class Case(NamedTuple):
 
 CASES = [Case(end, mcs) for end in ("tx", "rx") for mcs in ("stock", "qpsk-uncoded", "qpsk-1/2")]
 CASES += [Case("rx", "noise")]
-CASES += [Case(end, "qpsk-1/2", **other) for end in ("tx", "rx") for other in ({"users": 32}, {"size": 1024}, {"length": 10})]
+CASES += [
+    Case(end, "qpsk-1/2", **other)
+    for end in ("tx", "rx")
+    for other in ({"users": 32}, {"size": 1024}, {"length": 10})
+]
 
 
 def _timed(flowgraph: Any) -> dict[str, float]:
@@ -58,7 +64,11 @@ def _timed(flowgraph: Any) -> dict[str, float]:
     flowgraph.run()
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     assert peak
-    return {"seconds": time.perf_counter() - start, "cpu_s": time.process_time() - cpu, "peak_mb": int(peak[1]) / 1024}
+    return {
+        "seconds": time.perf_counter() - start,
+        "cpu_s": time.process_time() - cpu,
+        "peak_mb": int(peak[1]) / 1024,
+    }
 
 
 def _transmit(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
@@ -71,7 +81,10 @@ def _transmit(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
     else:
         layout = case.layout()
         modem = transmitter(case.air(), layout.users, subcarrier_map=layout, stream_wait=math.inf)
-        inputs = {(modem, port): samples // 16 * layout.size(user) // case.size for port, user in enumerate(layout.users)}
+        inputs = {
+            (modem, port): samples // 16 * layout.size(user) // case.size
+            for port, user in enumerate(layout.users)
+        }
     sizes = [max(1, size // _PACKET) * _PACKET for size in inputs.values()]
     for port, size in zip(inputs, sizes, strict=True):
         flowgraph.connect(blocks.vector_source_b(data, True), blocks.head(gr.sizeof_char, size), port)
@@ -115,7 +128,11 @@ def _run(case: Case, scale: float) -> dict[str, float]:
     samples = round(scale * case.length * (6e6 if case == Case("rx", "stock") else 40e6))
     cost, size, samples = (_transmit if case.end == "tx" else _receive)(case, samples)
     seconds = cost.pop("seconds")
-    return {"mbps": 8 * size / seconds / 1e6, "msps": samples / seconds / 1e6, "cpu_ns": cost["cpu_s"] / samples * 1e9} | cost
+    return {
+        "mbps": 8 * size / seconds / 1e6,
+        "msps": samples / seconds / 1e6,
+        "cpu_ns": cost["cpu_s"] / samples * 1e9,
+    } | cost
 
 
 def latency_ms(packets: int) -> float:
@@ -143,7 +160,10 @@ def latency_ms(packets: int) -> float:
 def measure(scale: float, runs: int) -> list[dict[str, Any]]:
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         rounds = [{case: pool.apply(_run, (case, scale)) for case in CASES} for _ in range(runs)]
-    medians = {case: {key: statistics.median(r[case][key] for r in rounds) for key in rounds[0][case]} for case in CASES}
+    medians = {
+        case: {key: statistics.median(r[case][key] for r in rounds) for key in rounds[0][case]}
+        for case in CASES
+    }
     rows = [
         {"case": str(case), "M": case.size, **found, "to": f"{case.end} stock"}
         | {"ratio": found["mbps"] / max(medians[Case(case.end, "stock")]["mbps"], 1e-9)}

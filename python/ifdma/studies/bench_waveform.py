@@ -16,7 +16,7 @@ from ..blocks.demodulator import demodulator
 from ..blocks.modulator import modulator
 from ..phy.waveform import multiplexer
 
-_BATCH = 1 << 15  # chips in a call of a kernel or of FFTW
+_BATCH = 1 << 14  # chips in a call of a kernel or of FFTW: few enough for the cache
 _ITEM = gr.sizeof_gr_complex
 
 
@@ -32,7 +32,19 @@ def _fftw(size: int) -> Callable[[], object]:
     source, target = (ctypes.c_void_p(array.ctypes.data) for array in arrays)
     forward, measure = -1, 0
     plan = library.fftwf_plan_many_dft(
-        1, ctypes.byref(ctypes.c_int(size)), _BATCH // size, source, None, 1, size, target, None, 1, size, forward, measure
+        1,
+        ctypes.byref(ctypes.c_int(size)),
+        _BATCH // size,
+        source,
+        None,
+        1,
+        size,
+        target,
+        None,
+        1,
+        size,
+        forward,
+        measure,
     )
     return lambda: (library.fftwf_execute(ctypes.c_void_p(plan)), arrays)
 
@@ -55,7 +67,9 @@ def _block_rate(block: Any, inputs: list[int], outputs: int, chips: int, vector:
     """Between null sources with `head`, which pass `inputs` items, and null sinks."""
     flowgraph = gr.top_block()
     for port, count in enumerate(inputs):
-        flowgraph.connect(blocks.null_source(_ITEM * vector), blocks.head(_ITEM * vector, count), (block, port))
+        flowgraph.connect(
+            blocks.null_source(_ITEM * vector), blocks.head(_ITEM * vector, count), (block, port)
+        )
     for port in range(outputs):
         flowgraph.connect((block, port), blocks.null_sink(_ITEM * vector))
     start = time.perf_counter()
@@ -73,9 +87,14 @@ def _rows(size: int, chips: int, runs: int) -> list[dict[str, Any]]:
         "fft_vcc": ("fft_vcc", lambda: _block_rate(fft.fft_vcc(size, True, []), [count], 1, chips, size)),
         "modulator": (
             "fft_vcc",
-            lambda: _block_rate(modulator(size, users, maps=[layout]), [count * layout.size(u) for u in users], 1, chips),
+            lambda: _block_rate(
+                modulator(size, users, maps=[layout]), [count * layout.size(u) for u in users], 1, chips
+            ),
         ),
-        "demodulator": ("fft_vcc", lambda: _block_rate(demodulator(size, users, maps=[layout]), [chips], 4, chips)),
+        "demodulator": (
+            "fft_vcc",
+            lambda: _block_rate(demodulator(size, users, maps=[layout]), [chips], 4, chips),
+        ),
         "FFTW": ("FFTW", lambda: _call_rate(fftw, chips)),
         "modulator kernel": ("FFTW", lambda: _call_rate(join, chips)),
         "demodulator kernel": ("FFTW", lambda: _call_rate(separate, chips)),
@@ -84,7 +103,13 @@ def _rows(size: int, chips: int, runs: int) -> list[dict[str, Any]]:
     rounds = [{name: measure() for name, (_, measure) in cases.items()} for _ in range(runs)]
     rates = {name: statistics.median(found[name] for found in rounds) for name in cases}
     return [
-        {"case": name, "M": size, "msps": rates[name] / 1e6, "ratio": rates[name] / rates[baseline], "to": baseline}
+        {
+            "case": name,
+            "M": size,
+            "msps": rates[name] / 1e6,
+            "ratio": rates[name] / rates[baseline],
+            "to": baseline,
+        }
         for name, (baseline, _) in cases.items()
     ]
 

@@ -106,7 +106,9 @@ def simulate(job: Job) -> Outcome:
     # Stock OFDM gets an offset that it can follow, 0.2 subcarriers, and whole samples of delay.
     frequency = 0.2 / 64 if stock else rng.uniform(-0.05, 0.05)
     delay = 0 if stock else rng.random()
-    samples, sent, receive = (_stock if stock else _link_packets if setup.measure == "per" else _link_segments)(job, rng)
+    samples, sent, receive = (
+        _stock if stock else _link_packets if setup.measure == "per" else _link_segments
+    )(job, rng)
     if setup.channel == "amplifier":
         samples = amplifier(samples, setup.backoff_db)
 
@@ -127,18 +129,31 @@ def sweep(
     step = max(1, min(250, (4000 if setup.channel == "multipath" else 25_000) // setup.packet_size))
     starts = range(0, packets, step)
     cases = [(scheme, level) for scheme in schemes for level in levels]
-    jobs = [Job(setup, *case, min(step, packets - start), (seed, start)) for case in cases for start in starts]
+    jobs = [
+        Job(setup, *case, min(step, packets - start), (seed, start)) for case in cases for start in starts
+    ]
     results = iter(runner.map(simulate, jobs))
     rows = []
     for scheme, level in cases:
         errors, trials, gaps = zip(*(next(results) for _ in starts), strict=True)
         ebn0 = level if setup.axis == "ebn0_db" else level - float(np.mean(gaps))
         rate, interval = rate_interval(errors, trials)
-        ideal = error_rates(parse_mcs("qpsk-uncoded" if scheme == STOCK else scheme), ebn0, 8 * setup.packet_size)
+        ideal = error_rates(
+            parse_mcs("qpsk-uncoded" if scheme == STOCK else scheme), ebn0, 8 * setup.packet_size
+        )
         rows.append(
-            {"scheme": scheme, "channel": setup.channel, "ebn0_db": ebn0, "snr_db": ebn0 + float(np.mean(gaps))}
+            {
+                "scheme": scheme,
+                "channel": setup.channel,
+                "ebn0_db": ebn0,
+                "snr_db": ebn0 + float(np.mean(gaps)),
+            }
             | {setup.axis: level, setup.measure: rate, f"{setup.measure}_ci": interval}
-            | {"errors": sum(errors), "trials": sum(trials), "theory": ideal and ideal[setup.measure == "per"]}
+            | {
+                "errors": sum(errors),
+                "trials": sum(trials),
+                "theory": ideal and ideal[setup.measure == "per"],
+            }
         )
     return rows
 
@@ -150,11 +165,20 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]], setup: Setup) -> None:
         own = [row for row in rows if row["scheme"] == scheme]
         levels, colour = [row[setup.axis] for row in own], f"C{index}"
         axes.plot(levels, [row[key] or np.nan for row in own], "o-", ms=4, c=colour, label=scheme)
-        axes.fill_between(levels, *np.maximum([row[f"{key}_ci"] for row in own], floor).T, color=colour, alpha=0.15, lw=0)
+        axes.fill_between(
+            levels, *np.maximum([row[f"{key}_ci"] for row in own], floor).T, color=colour, alpha=0.15, lw=0
+        )
         if scheme != STOCK and own[0]["theory"] is not None:
-            axes.plot(levels, [row["theory"] for row in own], ":", c=colour, label=f"{scheme}, ideal in white noise")
+            axes.plot(
+                levels, [row["theory"] for row in own], ":", c=colour, label=f"{scheme}, ideal in white noise"
+            )
     label = "Eb/N0 (dB), all overhead counted" if setup.axis == "ebn0_db" else "SNR on a subcarrier (dB)"
-    axes.set(yscale="log", ylim=(floor, 1.2), xlabel=label, ylabel=f"{'bit' if key == 'ber' else 'packet'} error rate")
+    axes.set(
+        yscale="log",
+        ylim=(floor, 1.2),
+        xlabel=label,
+        ylabel=f"{'bit' if key == 'ber' else 'packet'} error rate",
+    )
     axes.set_title(f"{setup.channel}, {setup.packet_size}-byte packets, 95% intervals shaded")
     axes.grid(alpha=0.3)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, fontsize="small", frameon=False)

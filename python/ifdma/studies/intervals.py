@@ -21,7 +21,9 @@ def rate_interval(errors: Sequence[int], trials: Sequence[int]) -> tuple[float, 
     count: float = sum(trials)
     rate = sum(errors) / count
     if len(trials) > 1:
-        variance = np.sum((np.array(errors) - rate * np.array(trials)) ** 2) / count**2 / (1 - 1 / len(trials))
+        variance = (
+            np.sum((np.array(errors) - rate * np.array(trials)) ** 2) / count**2 / (1 - 1 / len(trials))
+        )
         count = min(count, float(rate * (1 - rate) / variance)) if variance else count
     centre = rate + _Z**2 / (2 * count)
     half = _Z * math.sqrt(rate * (1 - rate) / count + _Z**2 / (4 * count**2))

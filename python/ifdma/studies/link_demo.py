@@ -23,7 +23,9 @@ from .plotting import draw_map, new_figure
 _SIZES = {1: 32, 2: 16, 3: 7}
 _SCHEMES = {1: "16qam-3/4", 2: "8psk-2/3", 3: "qpsk-1/2"}
 _FILE_SIZES = {1: 100_000, 2: 33_000, 3: 7000}
-CONDITIONS = "25 dB SNR, echoes, 60 kHz and 40 ppm off at 2 MS/s, DC offset, IQ imbalance, phase noise, 8 bits"
+CONDITIONS = (
+    "25 dB SNR, echoes, 60 kHz and 40 ppm off at 2 MS/s, DC offset, IQ imbalance, phase noise, 8 bits"
+)
 
 
 def run(seed: int, picture: Path) -> dict[str, Any]:
@@ -44,7 +46,12 @@ def run(seed: int, picture: Path) -> dict[str, Any]:
         echoes = (0.9, 0, 0, 0.35j, *[0] * 8, -0.2)
         heard = Channel(echoes, 700.4, 40, 0.03, 1e-3, noise, 0.3, 2, 0.1 + 0.1j, 8).apply(sent, rng)
 
-        flowgraph, modem, sink, symbols = gr.top_block(), receiver(), file_sink(folder), blocks.message_debug()
+        flowgraph, modem, sink, symbols = (
+            gr.top_block(),
+            receiver(),
+            file_sink(folder),
+            blocks.message_debug(),
+        )
         flowgraph.connect(ChunkSource([heard]), modem)
         flowgraph.msg_connect(modem, "pdu", sink, "pdu")
         flowgraph.msg_connect(modem, "symbols", symbols, "store")
@@ -64,7 +71,12 @@ def run(seed: int, picture: Path) -> dict[str, Any]:
     axes["f"].legend(loc="upper right")
     for user, own in points.items():
         axes[str(user)].plot(np.real(own), np.imag(own), ".", ms=2, color=user_colour(user))
-        axes[str(user)].set(title=f"user {user}: {_SCHEMES[user]}", aspect=1, xlim=(-1.5, 1.5), ylim=(-1.5, 1.5))
+        axes[str(user)].set(
+            title=f"user {user}: {_SCHEMES[user]}", aspect=1, xlim=(-1.5, 1.5), ylim=(-1.5, 1.5)
+        )
     figure.savefig(picture)
-    users = [row | {"bytes": len(files[row["user"]]), "whole": whole[row["user"]]} for row in modem.stats()["users"]]
+    users = [
+        row | {"bytes": len(files[row["user"]]), "whole": whole[row["user"]]}
+        for row in modem.stats()["users"]
+    ]
     return {"maps": [layout], "users": users, "whole": all(whole.values()), "picture": str(picture)}

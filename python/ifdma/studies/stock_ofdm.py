@@ -39,4 +39,6 @@ def demodulate(samples: Samples) -> dict[int, bytes]:
         {tag.offset: pmt.to_long(tag.value) for tag in unchecked.tags() if str(tag.key) == key}
         for key in ("packet_num", _TAG)
     )
-    return {number: data[start : start + lengths[start]] for start, number in numbers.items() if start in lengths}
+    return {
+        number: data[start : start + lengths[start]] for start, number in numbers.items() if start in lengths
+    }
