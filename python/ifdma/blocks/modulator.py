@@ -39,7 +39,7 @@ class modulator(WaveformBlock):
         return self._widths
 
     def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
-        # Under others' grants a silent station keeps time with zeros; with no grant at all, time stands still.
+        # Under others' grants a silent station keeps time with zeros; with none at all, time stands still.
         if not self._waiting and not (self._map and self._map.users):
             return self._wait_for_map()
         if self._map is None:

@@ -73,7 +73,9 @@ def add_link_options(parser: argparse.ArgumentParser, user_help: str) -> None:
 def air_from(args: argparse.Namespace, base: AirConfig | None = None) -> AirConfig:
     names = ("num_subcarriers", "cp_len", "rolloff", "samples_per_chip", "frame_blocks")
     given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
-    given |= {"mcs": name for name in getattr(args, "mcs", ()) if "=" not in name}
+    for name in args.mcs:
+        if "=" not in name:
+            given["mcs"] = name
     return dataclasses.replace(base or AirConfig(), **given)
 
 

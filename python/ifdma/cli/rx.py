@@ -82,7 +82,7 @@ def _diagnose(
         return "frames came but no piece of a file: the signal is too weak, or cut short", DATA_MISSING
     if stats["bad_headers"]:
         return (
-            "preambles came but no good header: the signal is too weak or cut short, or --cp-len is wrong",
+            "preambles but no good header: the signal is too weak or cut short, or --cp-len is wrong",
             DATA_MISSING,
         )
     return (
@@ -94,7 +94,7 @@ def _diagnose(
 
 def _users(sink: file_sink, stats: dict[str, Any]) -> list[dict[str, Any]]:
     """Everyone who has subcarriers or sent something."""
-    nothing = {
+    nothing: dict[str, Any] = {
         "whole": False,
         "path": None,
         "size": None,

@@ -18,7 +18,7 @@ from .waveform import Samples
 def check_map(air: AirConfig, subcarrier_map: SubcarrierMap) -> None:
     if subcarrier_map.num_subcarriers != air.num_subcarriers:
         raise ValueError(
-            f"the map has M = {subcarrier_map.num_subcarriers}, but the air settings have {air.num_subcarriers}"
+            f"the map has M = {subcarrier_map.num_subcarriers}, but the link has {air.num_subcarriers}"
         )
 
 

@@ -33,7 +33,7 @@ class Head:
         odd_subcarriers = SubcarrierMap(self.size, {0: [Stream(self.size // 2, 1)]})
         self._kernel = body_kernel(odd_subcarriers, {0: _MCS}, self.cp_len)
         self._spectra = spectra(self.size, self.cp_len, air.rolloff)
-        # A carrier offset moves a rising chirp and a falling one opposite ways, so it cannot pass for a delay.
+        # A carrier offset moves a rising chirp and a falling one opposite ways, so it is not taken for delay.
         falling = chirp(self.size // 2)
         self.chirps, self._chirp_spectra = pilot_tables(
             odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len

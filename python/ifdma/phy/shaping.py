@@ -1,7 +1,6 @@
 """Pulse shaping, and the level at which frames leave."""
 
 import math
-from numbers import Real
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,7 +32,7 @@ class Shaper:
     """Turns chips into a burst of RMS `amplitude`, or a quieter one if it would pass `PEAK_LIMIT`."""
 
     def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE) -> None:
-        if not isinstance(amplitude, Real) or not 0 < amplitude <= 1:
+        if not isinstance(amplitude, int | float | np.floating) or not 0 < amplitude <= 1:
             raise ValueError(f"amplitude must be above 0 and at most 1, not {amplitude!r}")
         self._amplitude = amplitude
         taps = root_raised_cosine(air.rolloff, air.samples_per_chip, 2 * tail_chips(air))

@@ -1,4 +1,4 @@
-"""The pool's speed under the paper's traffic at G = 0.5, departures and the simulation's own work included."""
+"""The pool's speed under the paper's traffic at G = 0.5, with departures and the simulation's work."""
 
 import statistics
 import time

@@ -1,4 +1,4 @@
-"""The link's speed under the scheduler, beside stock OFDM. Each run has a process of its own, for its memory."""
+"""The link's speed under the scheduler, beside stock OFDM. Each run is a new process, for its memory."""
 
 import math
 import multiprocessing

@@ -50,7 +50,7 @@ def amplifier(samples: Samples, backoff_db: float, smoothness: float = 2.0) -> S
 
 
 def noise_power(signal_power: float, load: float, samples_per_chip: int, snr_db: float) -> float:
-    """The noise in each sample that gives `snr_db` on a subcarrier, when `load` is the share of them in use."""
+    """The noise in each sample that gives `snr_db` on a subcarrier, with a share `load` of them in use."""
     return signal_power / load * samples_per_chip / 10 ** (snr_db / 10)
 
 

@@ -4,7 +4,7 @@ import math
 
 from ..phy.mcs import Mcs
 
-# For each rate of the K = 7 code, by distance: error events, and the wrong bits in them, in a puncturing period.
+# For each rate of the K = 7 code, by distance: error events and their wrong bits in a puncturing period.
 _SPECTRA = {
     1: {10: (11, 36), 12: (38, 211), 14: (193, 1404), 16: (1331, 11633)},
     2: {6: (1, 3), 7: (16, 70), 8: (48, 285), 9: (158, 1276), 10: (642, 6160)},
@@ -17,7 +17,7 @@ def _q(x: float) -> float:
 
 
 def error_rates(mcs: Mcs, ebn0_db: float, packet_bits: int) -> tuple[float, float] | None:
-    """The bit and packet error rates: by nearest neighbours if uncoded, else by the union bound's first terms.
+    """Bit and packet error rates: by nearest neighbours if uncoded, else by the union bound's first terms.
 
     None for coded constellations above QPSK, which have no such simple bound.
     """

@@ -27,7 +27,7 @@ def run(seed: int) -> dict[str, Any]:
     flowgraph = gr.top_block()
     grants = allocator(_SIZE, _BEFORE, schedule={_BLOCKS: _AFTER})
     joiner, separator = modulator(_SIZE, users, _PREFIX), demodulator(_SIZE, users, _PREFIX)
-    # The stock channel runs three samples early and keeps back its last few: the taps and the padding undo that.
+    # The stock channel runs three samples early and keeps back its last few: taps and padding undo that.
     channel = channels.channel_model(10 ** (-SNR_DB / 20), taps=[0, 0, 0, 1], noise_seed=seed + 1)
     maps = blocks.message_debug()
     flowgraph.connect(joiner, channel, separator)
