@@ -8,8 +8,7 @@ from typing import Any
 
 __version__ = "1.0.0"
 
-# Imported on first use, so that a headless flowgraph never loads Qt and `ifdma doctor` can report on
-# an installation whose kernels do not load.
+# Imported on first use, so that a headless flowgraph never loads Qt.
 _HOMES = {
     "Blocked": "allocation.pool",
     "Stream": "allocation.maps",
@@ -19,7 +18,6 @@ _HOMES = {
     "AirConfig": "phy.air",
     "demodulate": "phy.waveform",
     "modulate": "phy.waveform",
-    "access_point": "blocks.access_point",
     "allocator": "blocks.allocator",
     "demodulator": "blocks.demodulator",
     "file_sink": "blocks.file_transfer",
@@ -30,7 +28,6 @@ _HOMES = {
     "monitor": "blocks.monitor",
     "papr_probe": "blocks.papr_probe",
     "receiver": "blocks.receiver",
-    "station": "blocks.station",
     "traffic_source": "blocks.traffic_source",
     "transmitter": "blocks.transmitter",
 }

@@ -14,12 +14,9 @@ from .output import BAD_INPUT, INTERRUPTED, log
 
 COMMANDS = {
     "demo": "show the module at work, with no hardware",
-    "doctor": "check the installation and say how to mend it",
-    "register": "show the blocks to GNU Radio Companion and copy out the examples",
     "allocate": "allocate subcarriers and show the map",
     "tx": "send files to a recording or a radio",
     "rx": "receive files from a recording or a radio",
-    "cell": "simulate an access point and its stations",
     "blocking": "measure how often requests are blocked",
     "papr": "measure peak-to-average power ratios",
     "ber": "sweep the bit error rate",

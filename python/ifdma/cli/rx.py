@@ -82,7 +82,7 @@ def _diagnose(
         return "frames came but no piece of a file: the signal is too weak, or cut short", DATA_MISSING
     if stats["bad_headers"]:
         return (
-            "preambles but no good header: the signal is too weak or cut short, or --cp-len is wrong",
+            "preambles but no good header: the signal is weak or cut short, or --cp-len is wrong",
             DATA_MISSING,
         )
     return (
@@ -125,7 +125,7 @@ def run(args: argparse.Namespace) -> int:
             f"wrong M: the recording's metadata says M = {recorded.num_subcarriers}; leave out -M"
         )
     if args.uplink and radio:
-        raise ValueError("--uplink works on recordings; over the air, use the access_point block")
+        raise ValueError("--uplink works on recordings only")
     if args.user and not args.uplink:
         raise ValueError("--user goes with --uplink: a link's frames carry their map")
     samples_per_chip = _samples_per_chip(args, air, recording)

@@ -90,7 +90,7 @@ def run(args: argparse.Namespace) -> int:
     sources = _sources(args)
     if radio:
         if args.uplink is not None:
-            raise ValueError("--uplink works on recordings; over the air, use the station block")
+            raise ValueError("--uplink works on recordings only")
         result = _send(args, air, layout, sources, radio.sink(), radio.length_tag)
         destination = radio.name
     else:

@@ -28,7 +28,8 @@ def run(seed: int) -> dict[str, Any]:
     grants = allocator(_SIZE, _BEFORE, schedule={_BLOCKS: _AFTER})
     joiner, separator = modulator(_SIZE, users, _PREFIX), demodulator(_SIZE, users, _PREFIX)
     # The stock channel runs three samples early and keeps back its last few: taps and padding undo that.
-    channel = channels.channel_model(10 ** (-SNR_DB / 20), taps=[0, 0, 0, 1], noise_seed=seed + 1)
+    noise = abs(points.points()[0]) * 10 ** (-SNR_DB / 20)
+    channel = channels.channel_model(noise, taps=[0, 0, 0, 1], noise_seed=seed + 1)
     maps = blocks.message_debug()
     flowgraph.connect(joiner, channel, separator)
     flowgraph.msg_connect(grants, "map", joiner, "map")
