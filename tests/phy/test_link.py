@@ -97,7 +97,8 @@ def test_the_same_output_for_any_chunking(chunk):
 @pytest.mark.parametrize("slip", [-1, 0, 1])
 def test_bursts_back_to_back_or_slipped_decode_with_no_further_input(slip):
     sent, bursts = send(USERS)
-    assert receive([np.pad(burst, (0, 1))[: len(burst) + slip] for burst in bursts], flush=False)[0] == sent
+    guard = 64  # left out, so that nothing at all is between the bursts
+    assert receive([burst[: len(burst) - guard + slip] for burst in bursts], flush=False)[0] == sent
 
 
 def test_no_packet_lost_in_100_000():

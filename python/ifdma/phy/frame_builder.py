@@ -14,6 +14,9 @@ from .mcs import Mcs
 from .shaping import DEFAULT_AMPLITUDE, Shaper
 from .waveform import Samples
 
+# Filters on the way keep back their last few samples until more come, and those must not be needed.
+_GUARD = np.zeros(32, np.complex64)
+
 
 def check_map(air: AirConfig, subcarrier_map: SubcarrierMap) -> None:
     if subcarrier_map.num_subcarriers != air.num_subcarriers:
@@ -51,7 +54,7 @@ class FrameBuilder:
         lead = Lead(frame, blocks, len(description), self._repeats)
         head = self.head.chips(lead.to_bytes(), description, self.head.groups(lead.size, lead.repeats))
         if self.body is None or not blocks:
-            return self._shaper.shape(head, CHIP_POWER)
+            return self._shaper.shape(np.concatenate([head, _GUARD]), CHIP_POWER)
         head *= math.sqrt(self.body.chip_power / CHIP_POWER)
-        chips = np.concatenate([head, self.body.chips(segments, blocks, frame)])
+        chips = np.concatenate([head, self.body.chips(segments, blocks, frame), _GUARD])
         return self._shaper.shape(chips, self.body.chip_power)
