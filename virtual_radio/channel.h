@@ -1,0 +1,39 @@
+// From the transmitters' samples to one receiver's.
+#pragma once
+
+#include "medium.h"
+
+#include <algorithm>
+#include <vector>
+
+namespace virtual_radio {
+
+// Samples are made in whole blocks on a fixed grid, so that they do not depend on how they are read.
+constexpr int BLOCK = 1024;
+using Block = std::array<Sample, BLOCK>;
+
+struct Emitter {
+    Slot slot;
+    const Sample* ring;
+};
+
+inline Sample clipped(Sample sample, float limit)
+{
+    const auto part = [limit](float value) { return std::isnan(value) ? 0 : std::clamp(value, -limit, limit); };
+    return { part(sample.real()), part(sample.imag()) };
+}
+
+class Channel
+{
+public:
+    explicit Channel(const Settings& settings);
+    void receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const;
+
+private:
+    void add_path(const Emitter& from, Path path, const Chain& rx, int64_t start, Block& out) const;
+
+    const Settings& settings_;
+    std::vector<std::array<float, 2 * REACH>> filters_; // one for each fraction of a sample
+};
+
+} // namespace virtual_radio

@@ -1,0 +1,137 @@
+#include "medium.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+#include <algorithm>
+#include <cstring>
+#include <stdexcept>
+
+namespace virtual_radio {
+namespace {
+
+constexpr char MAGIC[16] = "ifdma medium 1\n";
+constexpr int MEDIUM_LOCK = MAX_RADIOS; // the bytes before it stand for the slots
+
+struct flock lock_byte(int file, int command, short type, int byte)
+{
+    struct flock range = {};
+    range.l_type = type;
+    range.l_start = byte;
+    range.l_len = 1;
+    while (fcntl(file, command, &range) < 0)
+        if (errno != EINTR)
+            throw std::runtime_error(std::string("cannot lock the medium: ") + std::strerror(errno));
+    return range;
+}
+
+void check(bool worked)
+{
+    if (!worked)
+        throw std::runtime_error(std::strerror(errno));
+}
+
+} // namespace
+
+Medium::Medium(const Settings& settings)
+    : file_(open(settings.medium.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600))
+{
+    try {
+        check(file_ >= 0);
+        join(settings);
+    } catch (const std::runtime_error& error) {
+        release();
+        throw std::runtime_error("ifdma_virtual: cannot use " + settings.medium + ": " + error.what());
+    }
+}
+
+void Medium::join(const Settings& settings)
+{
+    const std::lock_guard guard(*this);
+    struct stat status;
+    check(fstat(file_, &status) == 0);
+    char magic[sizeof MAGIC] = {};
+    if (S_ISREG(status.st_mode) && status.st_size == 0)
+        check(write(file_, MAGIC, sizeof MAGIC) > 0);
+    if (pread(file_, magic, sizeof magic, 0) < 0 || std::memcmp(magic, MAGIC, sizeof MAGIC))
+        throw std::runtime_error("it exists and is not a medium");
+    check(ftruncate(file_, sizeof(Shared)) == 0);
+    void* memory = mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, file_, 0);
+    check(memory != MAP_FAILED);
+    shared_ = static_cast<Shared*>(memory);
+
+    forget_the_dead();
+    auto& slots = shared_->slots;
+    if (std::none_of(slots, slots + MAX_RADIOS, [](const Slot& slot) { return slot.pid; })) {
+        std::fill(slots, slots + MAX_RADIOS, Slot{});
+        shared_->started = false;
+        shared_->now = 0;
+    }
+    // The last samples of a radio that has gone may still be on their way.
+    const double past = hindmost() - 0.003;
+    const Slot* vacant = std::find_if(slots, slots + MAX_RADIOS, [&](const Slot& slot) {
+        return !slot.pid && (!slot.written || slot.written + REACH < slot.position(past));
+    });
+    if (vacant == slots + MAX_RADIOS)
+        throw std::runtime_error("it has 16 radios already");
+    index_ = vacant - slots;
+    lock_byte(file_, F_OFD_SETLK, F_WRLCK, index_);
+    own() = Slot{};
+    own().pid = getpid();
+    own().clock = settings.clock;
+    own().paths = settings.paths;
+}
+
+Medium::~Medium() { release(); }
+
+void Medium::release()
+{
+    if (shared_)
+        munmap(shared_, sizeof(Shared));
+    if (file_ >= 0)
+        close(file_);
+}
+
+void Medium::lock()
+{
+    std::unique_lock guard(threads_);
+    lock_byte(file_, F_OFD_SETLKW, F_WRLCK, MEDIUM_LOCK);
+    guard.release();
+}
+
+void Medium::unlock()
+{
+    lock_byte(file_, F_OFD_SETLK, F_UNLCK, MEDIUM_LOCK);
+    threads_.unlock();
+}
+
+bool Medium::is_held(int slot) const
+{
+    return slot == index_ || lock_byte(file_, F_OFD_GETLK, F_WRLCK, slot).l_type != F_UNLCK;
+}
+
+void Medium::forget_the_dead()
+{
+    for (int index = 0; index < MAX_RADIOS; ++index)
+        if (Slot& slot = shared_->slots[index]; slot.pid && !is_held(index)) {
+            slot.receiving = slot.sending = false;
+            slot.pid = 0;
+        }
+}
+
+bool Medium::has_receiver() const
+{
+    return std::any_of(shared_->slots, shared_->slots + MAX_RADIOS, [](auto& slot) { return slot.receiving; });
+}
+
+double Medium::hindmost() const
+{
+    double time = shared_->now;
+    for (const Slot& slot : shared_->slots)
+        if (slot.receiving)
+            time = std::min(time, slot.heard);
+    return time;
+}
+
+} // namespace virtual_radio

@@ -1,0 +1,52 @@
+// What a radio's device arguments say about it.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <complex>
+#include <cstdint>
+#include <map>
+#include <string>
+
+namespace virtual_radio {
+
+using Sample = std::complex<float>;
+
+// One crystal drives both the synthesiser and the converters.
+struct Clock {
+    double error, drift;
+    double local(double time) const { return time * (1 + error + drift * time / 2); }
+    double time(double local) const
+    {
+        return 2 * local / (1 + error + std::sqrt((1 + error) * (1 + error) + 2 * drift * local));
+    }
+};
+
+struct Path {
+    double delay;
+    Sample gain;
+};
+
+// The ways between a radio and the point where all signals meet. Of fixed size, to be shared.
+struct Paths {
+    std::array<Path, 8> all;
+    size_t count;
+    const Path* begin() const { return all.data(); }
+    const Path* end() const { return all.data() + count; }
+};
+
+struct Settings {
+    explicit Settings(const std::map<std::string, std::string>& arguments);
+
+    std::string medium;
+    Clock clock;
+    Paths paths{};
+    double origin, noise, dc, bandwidth, clip, overflow_every, patience;
+    int64_t overflow_samples;
+    uint64_t seed;
+    int radios;
+};
+
+inline float amplitude(double decibels) { return float(std::pow(10, decibels / 20)); }
+
+} // namespace virtual_radio
