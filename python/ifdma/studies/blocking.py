@@ -161,4 +161,4 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
             axes.grid(alpha=0.3)
     for axes in grid[-1]:
         axes.set_xlabel("offered load G")
-    grid[0, 0].legend()
+    grid[0, 1].legend(fontsize="small")
