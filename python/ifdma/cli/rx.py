@@ -86,7 +86,7 @@ def _diagnose(
             DATA_MISSING,
         )
     return (
-        "no signal found: check the sample type (--format), the sample rate (--sample-rate with --chip-rate), "
+        "no signal found: check the sample type (--format), the rate (--sample-rate with --chip-rate), "
         "the frequency, the gain and --cp-len, and whether the recording is truncated",
         DATA_MISSING,
     )
