@@ -96,8 +96,8 @@ documentation: |-
   Stream Wait: how long a frame waits for the byte inputs to fill it.
   MCS by User: such as {2: "64qam-3/4"}; it can change while running.
   Amplitude: RMS. A frame is sent quieter if its peak would pass 0.95.
-  Continuous: pad with zeros between frames, and tag nothing.
-  Length Tag: tag each burst's length under this name instead, as a Soapy sink needs.
+  Continuous: pad with zeros between frames, and tag nothing. Use this with a Soapy sink.
+  Length Tag: tag each burst's length under this name instead.
   Max Queue: for each user. PDUs beyond it are dropped and counted.
 
 file_format: 1

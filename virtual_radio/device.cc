@@ -38,6 +38,11 @@ public:
         set(way, &Chain::gain, gain, GAINS);
     }
 
+    // SoapySDR's own overall gain would count from the bottom of the range.
+    Range getGainRange(int, size_t) const override { return GAINS; }
+    double getGain(int way, size_t) const override { return radio_.chain(way).gain; }
+    void setGain(int way, size_t, double gain) override { set(way, &Chain::gain, gain, GAINS); }
+
     Names listFrequencies(int, size_t) const override { return { "RF" }; }
     RangeList getFrequencyRange(int, size_t, const std::string&) const override { return { FREQUENCIES }; }
     double getFrequency(int way, size_t, const std::string& stage) const override

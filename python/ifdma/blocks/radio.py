@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from .. import _kernels
-from .bursts import LENGTH_TAG
 
 VIRTUAL_DRIVER_FOLDER = Path(_kernels.__file__).parent / "soapy"
 
@@ -37,9 +36,9 @@ class Radio:
             raise ValueError(f"name a radio as in uhd:type=b200 or soapy:driver=hackrf, not {self.name!r}")
 
     @property
-    def length_tag(self) -> str:
-        """What the transmitter's `length_tag` has to be."""
-        return LENGTH_TAG if self.name.startswith("soapy:") else ""
+    def continuous(self) -> bool:
+        """Whether to send with no burst tags: the Soapy sink drops a burst whose first write times out."""
+        return self.name.startswith("soapy:")
 
     def source(self) -> Any:
         return self._open(sending=False)
@@ -85,6 +84,4 @@ class Radio:
         block.set_gain(0, self.gain)
         if self.antenna:
             block.set_antenna(0, self.antenna)
-        if sending:
-            block.set_length_tag_name(LENGTH_TAG)
         return block, block.get_sample_rate(0)

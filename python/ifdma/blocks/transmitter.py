@@ -25,6 +25,7 @@ from .waveform_block import check_users
 
 _STREAM_QUEUE = 1 << 17  # bytes; a stream is held back beyond this, or four frames' worth
 _IDLE_SAMPLES = 2048
+_FLUSH_SAMPLES = 1 << 18  # after the last frame, for radios that send only whole buffers
 
 
 class _Framer(Block):
@@ -40,6 +41,7 @@ class _Framer(Block):
         self._writer = BurstWriter(self, length_tag, tagged=not continuous)
         self._waiting_since: float | None = None
         self._pdus_seen = self._pdus_ended = False
+        self._flushed = not continuous
         self._use_large_buffers(outputs=not continuous)
         self.set_blkd_input_timer_value(50)
         self._add_input("map", self._on_map)
@@ -102,7 +104,10 @@ class _Framer(Block):
         if filled:
             return filled
         if ended and (self.link.map or not self.packets):
-            return int(gr.WORK_DONE)
+            if self._flushed:
+                return int(gr.WORK_DONE)
+            self._flushed = True
+            self._writer.add(np.zeros(_FLUSH_SAMPLES, np.complex64))
         if self._continuous:
             out[:_IDLE_SAMPLES] = 0
             return min(len(out), _IDLE_SAMPLES)

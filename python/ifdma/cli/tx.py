@@ -51,17 +51,17 @@ def _send(
     layout: SubcarrierMap,
     sources: dict[int, file_source],
     sink: Any,
-    tag: str,
+    **framing: Any,
 ) -> dict[str, Any]:
     sender = transmitter(
         air,
         sources,
         mcs=options.mcs_by_user(args),
         amplitude=args.amplitude,
-        length_tag=tag,
         stream_wait=math.inf,
         subcarrier_map=layout,
         uplink=args.uplink,
+        **framing,
     )
     flowgraph = gr.top_block()
     for port, source in enumerate(sources.values()):
@@ -91,7 +91,7 @@ def run(args: argparse.Namespace) -> int:
     if radio:
         if args.uplink is not None:
             raise ValueError("--uplink works on recordings only")
-        result = _send(args, air, layout, sources, radio.sink(), radio.length_tag)
+        result = _send(args, air, layout, sources, radio.sink(), continuous=radio.continuous)
         destination = radio.name
     else:
         if args.repeat:
@@ -103,7 +103,7 @@ def run(args: argparse.Namespace) -> int:
             }:
                 raise ValueError(f"{args.recording} is one of the files to send")
             sink = RecordingSink(writer)
-            result = _send(args, air, layout, sources, sink, LENGTH_TAG)
+            result = _send(args, air, layout, sources, sink, length_tag=LENGTH_TAG)
             if sink.error:
                 raise sink.error
             writer.finish()
