@@ -1,6 +1,7 @@
 """Opens a radio by name, through GNU Radio's own UHD and Soapy blocks."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,9 +31,8 @@ class Radio:
     antenna: str = ""
 
     def __post_init__(self) -> None:
-        library, _, arguments = self.name.partition(":")
-        # With no arguments either library would search the whole network for radios.
-        if library not in ("uhd", "soapy") or "=" not in arguments:
+        # Without these either library would search the whole network for radios.
+        if not re.match(r"uhd:(.*,)?(type|addr)=\w|soapy:driver=\w", self.name):
             raise ValueError(f"name a radio as in uhd:type=b200 or soapy:driver=hackrf, not {self.name!r}")
 
     @property
