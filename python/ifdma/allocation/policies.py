@@ -33,6 +33,8 @@ def uniformly_random(free: FreeBins, level: int, rng: Random) -> int:
 
 def packed(free: FreeBins, level: int, rng: Random) -> int:
     """The smallest subset in the lowest octave of bins that has one, so that the high bins drain."""
+    if free.has_room(1):  # a whole branch of the tree is free, so there is nothing to drain
+        return min_small_change(free, level)
     total = free.sizes[0]
     best, best_octave = 0, total
     for starts in free.subsets[level::-1]:

@@ -23,7 +23,7 @@ class UserRow(NamedTuple):
 class MonitorView(QtWidgets.QWidget):
     def __init__(self, title: str) -> None:
         super().__init__()
-        self.setMinimumSize(560, 300)
+        self.setMinimumSize(400, 260)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
         self._title = title
         self.show_state(None, {}, {}, "")
