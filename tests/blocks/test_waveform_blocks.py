@@ -1,10 +1,11 @@
 import gc
+import threading
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, ifdma
-from support.flowgraph import STRAY_MESSAGES, collect, data, finish, post, run
+from support.flowgraph import DEADLINE, STRAY_MESSAGES, collect, data, finish, post, run
 
 BEFORE, AFTER = {1: 16, 2: 7}, {1: 3, 3: 32}
 
@@ -83,6 +84,71 @@ def test_blocks_wait_for_a_map_and_survive_stray_messages(caplog):
     assert_delivered(sinks, counts)
     assert joiner.refused == separator.refused == len(STRAY_MESSAGES) + 1
     assert "M = 64" in caplog.text
+
+
+def test_inputs_too_short_for_a_block_are_reported(caplog):
+    flowgraph, joiner, _, _ = loopback({1: 5, 2: 70})
+    post(joiner, "map", ifdma.map_to_pmt(ifdma.allocate(BEFORE)))
+    separator = ifdma.demodulator(users=[1], maps=[ifdma.allocate(BEFORE)])
+    flowgraph.connect(blocks.vector_source_c([1] * 10), separator, blocks.null_sink(gr.sizeof_gr_complex))
+    run(flowgraph)
+    assert joiner.unsent == {1: 5, 2: 70}
+    assert "{1: 5, 2: 70}" in caplog.text and "10 chips into a block" in caplog.text
+
+
+@pytest.mark.parametrize("bad", [ifdma.map_to_pmt(ifdma.allocate({1: 1}, 32)), pmt.PMT_T])
+def test_chips_under_a_bad_tag_go_to_nobody(bad):
+    layout, symbols = ifdma.allocate(BEFORE), numbered(1, 16 * 8)
+    good = ifdma.map_to_pmt(layout)
+    tags = [
+        gr.python_to_tag((64 * block, pmt.intern("ifdma_map"), value, pmt.PMT_F))
+        for block, value in {0: bad, 1: good, 3: bad, 6: good}.items()
+    ]
+    flowgraph, separator, sink = gr.top_block(), ifdma.demodulator(users=[1]), blocks.vector_sink_c()
+    flowgraph.connect(
+        blocks.vector_source_c(ifdma.modulate(layout, {1: symbols}), tags=tags), separator, sink
+    )
+    run(flowgraph)
+    np.testing.assert_allclose(data(sink), symbols.reshape(8, 16)[[1, 2, 6, 7]].ravel(), atol=1e-5)
+    assert (separator.refused, separator.dropped_blocks) == (2, 4)
+
+
+class Watcher(gr.sync_block):
+    """Counts the symbols that are not `expected`, and says when each map's have come."""
+
+    def __init__(self, expected):
+        gr.sync_block.__init__(self, "watcher", [np.complex64], None)
+        self.expected, self.wrong = expected, 0
+        self.epochs = [threading.Event() for _ in range(4)]
+        self.well_under_way = threading.Event()
+
+    def work(self, inputs, outputs):
+        self.wrong += np.count_nonzero(abs(inputs[0] - self.expected) > 1e-3)
+        for tag in self.get_tags_in_window(0, 0, len(inputs[0])):
+            self.epochs[ifdma.map_from_pmt(tag.value).epoch].set()
+        if self.nitems_read(0) > 2_000_000:
+            self.well_under_way.set()
+        return len(inputs[0])
+
+
+def test_maps_are_followed_across_lock_and_unlock():
+    flowgraph, grants = gr.top_block(), ifdma.allocator(64, BEFORE, schedule={5: {1: 16, 2: 9}})
+    joiner, separator, watchers = ifdma.modulator(), ifdma.demodulator(), [Watcher(1), Watcher(1j)]
+    for port, watcher in enumerate(watchers):
+        flowgraph.connect(blocks.vector_source_c([watcher.expected] * 1024, True), (joiner, port))
+        flowgraph.connect((separator, port), watcher)
+    flowgraph.connect(joiner, separator)
+    flowgraph.msg_connect(grants, "map", joiner, "map")
+    flowgraph.start()
+    try:
+        assert watchers[0].well_under_way.wait(DEADLINE)
+        for epoch, sizes in [(2, {1: 3, 2: 32}), (3, {1: 40, 2: 1})]:
+            flowgraph.lock(), flowgraph.unlock()
+            grants.set_requests(sizes)
+            assert all(watcher.epochs[epoch].wait(DEADLINE) for watcher in watchers)
+    finally:
+        flowgraph.stop(), flowgraph.wait()
+    assert [watcher.wrong for watcher in watchers] == [0, 0] and joiner.late_maps == 0
 
 
 def test_stations_add_up_and_one_without_a_grant_is_silent():

@@ -15,6 +15,7 @@ class demodulator(WaveformBlock):
     """Chips in, starting on a block boundary, and each user's symbols out.
 
     It follows the modulator's tags. Until it has seen one it takes maps by message on `map`, or from `maps`.
+    `dropped_blocks` counts the input that came under an empty map, or after a tag that it could not use.
     """
 
     def __init__(
@@ -29,13 +30,21 @@ class demodulator(WaveformBlock):
         ids = check_users(users)
         settings = num_subcarriers, ids, cp_len, scaling
         super().__init__("demodulator", [np.complex64], [np.complex64] * len(ids), settings, maps)
+        self.dropped_blocks = 0
         self._follows_tags = False
         self._tags_read = 0  # the offset up to which they have been
         self._announced: SubcarrierMap | None = None
         self._left_over = 0
 
+    def start(self) -> bool:
+        # unlock() empties the buffers, drops their tags and counts offsets from 0 again.
+        self._tags_read, self._left_over, self._announced = 0, 0, None
+        if self._follows_tags:
+            self._waiting.clear()
+        return super().start()
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [self._block_chips]
+        return [self._needed(self._block_chips, self._left_over)]
 
     def _on_map(self, message: Pmt) -> None:
         subcarrier_map = self._check(map_from_pmt(message))
@@ -53,8 +62,9 @@ class demodulator(WaveformBlock):
                 tagged = self._check(map_from_pmt(tag.value)).replace(start_block=block)
             except ValueError as error:
                 self.refused += 1
-                self._warn("tag", f"refused a map tag: {error}")
-                continue
+                self._warn("tag", f"refused a map tag, and drops the input until a good one: {error}")
+                # Going on under the old map would give symbols to the wrong users.
+                tagged = SubcarrierMap(self._size, {}).replace(start_block=block)
             if not self._follows_tags:
                 self._follows_tags = True
                 while self._waiting and (
@@ -81,6 +91,8 @@ class demodulator(WaveformBlock):
         self.consume(0, blocks * self._block_chips)
         self._left_over = len(chips) - blocks * self._block_chips
         self._block += blocks
+        if not self._map.users:
+            self.dropped_blocks += blocks
         return int(gr.WORK_CALLED_PRODUCE)
 
     def stop(self) -> bool:

@@ -34,11 +34,18 @@ class modulator(WaveformBlock):
         self._tagged: SubcarrierMap | None = None
         self._map_port = self._add_output("map")
 
+    def start(self) -> bool:
+        # unlock() empties the buffers, and the last tag may have gone with them.
+        self._tagged, self.unsent = None, {}
+        return super().start()
+
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         self._use_due_map()
-        return self._widths
+        seen = (self.unsent.get(user, 0) for user in self._users)
+        return list(map(self._needed, self._widths, seen))
 
     def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
+        self.unsent = dict(zip(self._users, map(len, inputs), strict=True))
         # Under others' grants a silent station keeps time with zeros; with none at all, time stands still.
         if not self._waiting and not (self._map and self._map.users):
             return self._wait_for_map()
@@ -57,12 +64,12 @@ class modulator(WaveformBlock):
         self._kernel.join(inputs, outputs[0], blocks)
         for port, (user, width) in enumerate(zip(self._users, self._widths, strict=True)):
             self.consume(port, blocks * width)
-            self.unsent[user] = len(inputs[port]) - blocks * width
+            self.unsent[user] -= blocks * width
         self._block += blocks
         return blocks * self._block_chips
 
     def stop(self) -> bool:
         left = {user: count for user, count in self.unsent.items() if count}
         if left and self._ran_out():
-            self._warn("unsent", f"ended with symbols unsent, by user: {left}")
+            self._warn("unsent", f"ended with at least these symbols unsent, by user: {left}")
         return super().stop()

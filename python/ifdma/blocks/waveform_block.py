@@ -44,6 +44,7 @@ class WaveformBlock(Block):
         self._map: SubcarrierMap | None = None
         self._widths = [0] * len(self._users)
         self._waiting: deque[SubcarrierMap] = deque()
+        self._newest: SubcarrierMap | None = None
         for subcarrier_map in maps:
             self._queue(subcarrier_map)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -62,12 +63,14 @@ class WaveformBlock(Block):
         return subcarrier_map
 
     def _queue(self, subcarrier_map: SubcarrierMap) -> None:
-        self._check(subcarrier_map)
+        if self._check(subcarrier_map) == self._newest:
+            return  # the allocator repeats its map after unlock()
         if self._waiting and self._waiting[-1].start_block is None and subcarrier_map.start_block is None:
             self._waiting.pop()  # it would hold for no block at all
         if len(self._waiting) >= _MAX_WAITING_MAPS:
             raise ValueError(f"{_MAX_WAITING_MAPS} maps are waiting already")
         self._waiting.append(subcarrier_map)
+        self._newest = subcarrier_map
 
     def _use(self, subcarrier_map: SubcarrierMap) -> None:
         self._kernel = multiplexer(subcarrier_map, self._users, self._cp_len, self._scaling)
@@ -86,6 +89,11 @@ class WaveformBlock(Block):
 
     def _blocks_until_change(self, most: int) -> int:
         return min(most, (self._waiting[0].start_block or 0) - self._block) if self._waiting else most
+
+    @staticmethod
+    def _needed(for_a_block: int, seen: int) -> int:
+        # Ask to see even part of a block, since what a block never sees it cannot report as lost.
+        return min(for_a_block, seen + 1)
 
     @staticmethod
     def _wait_for_map() -> int:

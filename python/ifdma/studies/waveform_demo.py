@@ -31,7 +31,8 @@ def run(seed: int) -> dict[str, Any]:
     noise = abs(points.points()[0]) * 10 ** (-SNR_DB / 20)
     channel = channels.channel_model(noise, taps=[0, 0, 0, 1], noise_seed=seed + 1)
     maps = blocks.message_debug()
-    flowgraph.connect(joiner, channel, separator)
+    unpadded = blocks.head(gr.sizeof_gr_complex, 2 * _BLOCKS * (_SIZE + _PREFIX))
+    flowgraph.connect(joiner, channel, unpadded, separator)
     flowgraph.msg_connect(grants, "map", joiner, "map")
     flowgraph.msg_connect(grants, "map", maps, "store")
     symbols, received = (
