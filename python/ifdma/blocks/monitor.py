@@ -14,6 +14,7 @@ from .monitor_view import MonitorView, UserRow
 from .pdus import USER
 from .pmts import Pmt, describe, from_pmt, map_from_pmt
 
+_USERS = pmt.intern("users")
 _REFRESH_MS = 200
 _MAX_SYMBOLS = 256
 _RATE_REPORTS = 8  # a rate is taken over this many reports, because long packets come in lumps
@@ -27,6 +28,8 @@ class monitor(Block):
         self.widget = MonitorView(title)
         self._lock = threading.Lock()
         self._map: Any = None
+        self._unread_symbols: dict[int, Pmt] = {}
+        self._unread_stats: Pmt | None = None
         self._symbols: dict[int, Any] = {}
         self._rows: dict[int, UserRow] = {}
         self._summary = ""
@@ -39,34 +42,47 @@ class monitor(Block):
         self._timer.start(_REFRESH_MS)
 
     def refresh(self) -> None:
+        # Only the newest symbols and stats are ever unpacked, so a flood of them is cheap.
         with self._lock:
-            self.widget.show_state(self._map, dict(self._symbols), self._rows, self._summary)
+            layout, stats, vectors = self._map, self._unread_stats, self._unread_symbols
+            self._unread_stats, self._unread_symbols = None, {}
+        for user, vector in vectors.items():
+            points = np.array(pmt.c32vector_elements(vector)[:_MAX_SYMBOLS], complex)
+            self._symbols[user] = points[np.isfinite(points)]
+        if layout is not None:
+            self._symbols = {user: points for user, points in self._symbols.items() if layout.size(user)}
+        if stats is not None:
+            try:
+                self._read_stats(from_pmt(stats))
+            except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+                self.refused += 1
+                self._warn("stats", f"refused a message on 'stats': {error!r}")
+        self.widget.show_state(layout, self._symbols, self._rows, self._summary)
 
     def _on_map(self, message: Pmt) -> None:
-        subcarrier_map = map_from_pmt(message)
-        with self._lock:
-            self._map = subcarrier_map
-            self._symbols = {
-                user: points for user, points in self._symbols.items() if subcarrier_map.size(user)
-            }
+        self._map = map_from_pmt(message)
 
     def _on_symbols(self, message: Pmt) -> None:
         if not pmt.is_pair(message) or not pmt.is_c32vector(pmt.cdr(message)):
             raise ValueError(f"symbols must be a PDU of complex numbers, not {describe(message)}")
         user = check_user(from_pmt(pmt.dict_ref(pmt.car(message), USER, pmt.PMT_NIL)))
-        points = np.array(pmt.c32vector_elements(pmt.cdr(message))[:_MAX_SYMBOLS], complex)
         with self._lock:
-            if self._map is None or self._map.size(user):
-                self._symbols[user] = points[np.isfinite(points)]
+            self._unread_symbols[user] = pmt.cdr(message)
 
     def _on_stats(self, message: Pmt) -> None:
-        stats = from_pmt(message)
-        if not isinstance(stats, dict) or "users" not in stats:
+        if not pmt.is_dict(message) or not pmt.dict_has_key(message, _USERS):
             raise ValueError(f"stats must be a receiver's dictionary, not {describe(message)}")
+        with self._lock:
+            self._unread_stats = message
+
+    def _read_stats(self, stats: dict[str, Any]) -> None:
+        samples = int(stats["samples"])
+        if self._history and samples < self._history[-1][0]:  # the receiver has started again
+            self._history.clear()
         rate = float(stats["sample_rate"])
         counts = {int(user["user"]): int(user["bytes"]) for user in stats["users"]}
         then, before = self._history[0] if self._history else (0, {})
-        span = max(int(stats["samples"]) - then, 1)
+        span = max(samples - then, 1)
         rows = {}
         for user in stats["users"]:
             bits = 8 * (user["bytes"] - before.get(user["user"], 0)) / span
@@ -81,6 +97,5 @@ class monitor(Block):
         summary = (
             ", ".join(f"{name.replace('_', ' ')} {stats[name]}" for name in names) + f", offset {offset}"
         )
-        self._history.append((stats["samples"], counts))
-        with self._lock:
-            self._rows, self._summary = rows, summary
+        self._history.append((samples, counts))
+        self._rows, self._summary = rows, summary
