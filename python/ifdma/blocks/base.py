@@ -14,7 +14,7 @@ _SYSTEM = pmt.intern("system")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _WAKE = pmt.cons(pmt.intern("done"), pmt.from_long(0))
 _ALWAYS_LOGGED = 10
-_LARGE_BUFFER = 1 << 18  # items
+LARGE_BUFFER = 1 << 18  # items
 
 _blocks: "weakref.WeakSet[Block]" = weakref.WeakSet()
 # The scheduler holds no reference to a block's Python half, and crashes if that is collected.
@@ -62,9 +62,9 @@ class Block(gr.basic_block):
     def _use_large_buffers(self, *, inputs: bool = False, outputs: bool = False) -> None:
         """A call into Python is dear, so take more in each. This adds no delay when there is less to take."""
         if inputs:  # the scheduler sizes a buffer by its reader's rate, which `start` puts right again
-            self.set_relative_rate(2 * self.output_multiple() / _LARGE_BUFFER)
+            self.set_relative_rate(2 * self.output_multiple() / LARGE_BUFFER)
         for port in range(self.output_signature().max_streams() if outputs else 0):
-            self.set_min_output_buffer(port, _LARGE_BUFFER)
+            self.set_min_output_buffer(port, LARGE_BUFFER)
 
     def _warn(self, kind: str, text: str) -> None:
         """Log the first few warnings of a kind, and ever fewer after that, so that a flood is cheap."""

@@ -12,6 +12,7 @@ from gnuradio import blocks, fft, gr
 
 from ..allocation.maps import SubcarrierMap
 from ..allocation.pool import allocate
+from ..blocks.base import LARGE_BUFFER
 from ..blocks.demodulator import demodulator
 from ..blocks.modulator import modulator
 from ..phy.waveform import multiplexer
@@ -63,13 +64,20 @@ def _call_rate(call: Callable[[], object], chips: int) -> float:
     return calls * _BATCH / (time.perf_counter() - start)
 
 
-def _block_rate(block: Any, inputs: list[int], outputs: int, chips: int, vector: int = 1) -> float:
-    """Between null sources with `head`, which pass `inputs` items, and null sinks."""
+def _block_rate(
+    block: Any, inputs: list[int], outputs: int, chips: int, vector: int = 1, buffer: int = 0
+) -> float:
+    """Between null sources with `head`, which pass `inputs` items, and null sinks.
+
+    `buffer` is the samples in the buffers on both sides of the block, if it is not to choose them itself.
+    """
     flowgraph = gr.top_block()
     for port, count in enumerate(inputs):
-        flowgraph.connect(
-            blocks.null_source(_ITEM * vector), blocks.head(_ITEM * vector, count), (block, port)
-        )
+        head = blocks.head(_ITEM * vector, count)
+        if buffer:
+            head.set_min_output_buffer(0, buffer // vector)
+            block.set_min_output_buffer(0, buffer // vector)
+        flowgraph.connect(blocks.null_source(_ITEM * vector), head, (block, port))
     for port in range(outputs):
         flowgraph.connect((block, port), blocks.null_sink(_ITEM * vector))
     start = time.perf_counter()
@@ -85,6 +93,10 @@ def _rows(size: int, chips: int, runs: int) -> list[dict[str, Any]]:
     fftw, (join, separate), (join_many, _) = _fftw(size), _kernels(layout), _kernels(many_streams)
     cases: dict[str, tuple[str, Callable[[], float]]] = {
         "fft_vcc": ("fft_vcc", lambda: _block_rate(fft.fft_vcc(size, True, []), [count], 1, chips, size)),
+        "fft_vcc, with our buffers": (
+            "fft_vcc",
+            lambda: _block_rate(fft.fft_vcc(size, True, []), [count], 1, chips, size, LARGE_BUFFER),
+        ),
         "modulator": (
             "fft_vcc",
             lambda: _block_rate(
