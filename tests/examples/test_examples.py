@@ -1,5 +1,6 @@
 """The radio examples are compiled here, and run by the radio tests."""
 
+import shutil
 import socket
 import subprocess
 import sys
@@ -12,12 +13,30 @@ from gnuradio import ifdma
 from support import grc
 
 
-def compiled(folder, name):
-    return grc.compile_examples(folder, name)[0]
+@pytest.fixture(scope="session")
+def programs(tmp_path_factory):
+    """All at once, because grcc takes seconds to start."""
+    names = [path.stem for path in grc.EXAMPLES.glob("*.grc")]
+    return dict(zip(names, grc.compile_examples(tmp_path_factory.mktemp("grcc"), *names), strict=True))
 
 
-def test_every_example_compiles(tmp_path):
-    assert len(grc.compile_examples(tmp_path, *(path.stem for path in grc.EXAMPLES.glob("*.grc")))) >= 13
+@pytest.fixture
+def compiled(programs, tmp_path):
+    return lambda name: Path(shutil.copy(programs[name], tmp_path))
+
+
+def test_every_example_compiles(programs):
+    assert len(programs) >= 13
+
+
+def test_every_definition_builds_its_block_from_its_defaults(tmp_path):
+    script = grc.ROOT / "tests/support/grc_defaults.py"
+    done = subprocess.run(
+        [sys.executable, script], cwd=tmp_path, env=grc.environment(tmp_path), capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    built = {line.removeprefix("built ") for line in done.stdout.splitlines() if line.startswith("built ")}
+    assert built == {path.name.removesuffix(".block.yml") for path in (grc.ROOT / "grc").glob("*.yml")}
 
 
 def test_every_block_has_a_documented_definition():
@@ -28,23 +47,23 @@ def test_every_block_has_a_documented_definition():
 
 
 @pytest.mark.parametrize("names", [["waveform_loopback"], ["waveform_to_file", "waveform_from_file"]])
-def test_waveform_examples(tmp_path, names):
-    for program in grc.compile_examples(tmp_path, *names):
+def test_waveform_examples(tmp_path, compiled, names):
+    for program in map(compiled, names):
         assert grc.start(program).wait(60) == 0
     for user, count in {1: 12000, 2: 19500, 3: 2000}.items():
         got = np.fromfile(tmp_path / f"user{user}.u8", np.uint8)
         np.testing.assert_array_equal(got[:count], np.arange(count) ** 2 // 7 % 4)
 
 
-def test_link_loopback(tmp_path):
-    assert grc.start(compiled(tmp_path, "link_loopback"), "--file", __file__).wait(60) == 0
+def test_link_loopback(tmp_path, compiled):
+    assert grc.start(compiled("link_loopback"), "--file", __file__).wait(60) == 0
     assert [path.read_bytes() for path in (tmp_path / "received").iterdir()] == [
         Path(__file__).read_bytes()
     ] * 2
 
 
-def test_udp_link(tmp_path):
-    compiled(tmp_path, "udp_link")
+def test_udp_link(tmp_path, compiled):
+    compiled("udp_link")
     with socket.socket(type=socket.SOCK_DGRAM) as client, socket.socket(type=socket.SOCK_DGRAM) as spare:
         client.bind(("127.0.0.1", 0)), spare.bind(("127.0.0.1", 0))
         client.settimeout(60)
@@ -76,8 +95,8 @@ def test_udp_link(tmp_path):
         ("traffic_qt", "set_policy('random')", "view.map.epoch > 8"),
     ],
 )
-def test_qt_examples_show_their_changes(tmp_path, name, change, shown):
-    compiled(tmp_path, name)
+def test_qt_examples_show_their_changes(tmp_path, compiled, name, change, shown):
+    compiled(name)
     script = f"""
 from PyQt5 import Qt
 from {name} import {name}
