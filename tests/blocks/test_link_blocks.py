@@ -111,7 +111,7 @@ def test_bursts_are_tagged_whole(length_tag):
 
 def test_a_file_that_ends_on_the_last_sample_fed_one_at_a_time():
     sent, (burst,) = send({1: 32}, frames=0)
-    source = blocks.vector_source_c(burst)
+    source = blocks.vector_source_c(burst[:-64])  # without the silence that our transmitter adds
     source.set_max_noutput_items(1)
     flowgraph, modem, got = link(source)
     maps, symbols, stats = (collect(flowgraph, modem, port) for port in ("map", "symbols", "stats"))
