@@ -76,7 +76,6 @@ Equalised::Equalised(const Body& body, const Spectra& spectra, const Pattern& pa
     : body(body),
       data_blocks(pattern.data_blocks()),
       symbols(body.size(data_blocks)),
-      channel(spectra.bins()),
       spectra_(spectra),
       stream_at_(stream_at_each_subcarrier(body)),
       weights_(symbols.size())
@@ -255,11 +254,9 @@ void Equalised::measure(const Alignment& alignment)
 {
     signal.resize(body.users.size());
     for (const Sender& sender : senders_) {
-        const cf* last = sender.estimate.response(int(sender.estimate.phase.size()) - 1);
         for (size_t i = 0; i < sender.bins.size(); i++) {
             const int user = body.streams[stream_at_[spectra_.subcarrier(sender.bins[i])]].user;
             signal[user] += sender.estimate.signal[i] / double(body.multiplexer.width(user));
-            channel[sender.bins[i]] = last[i];
         }
     }
     for (int sender : sender_of_user_) {

@@ -29,8 +29,6 @@ public:
     // For each user:
     std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
     std::vector<double> frequency;     // in cycles a sample
-    // For each bin, at the last pilot:
-    std::vector<cf> channel;
 
 private:
     struct Sender {

@@ -104,8 +104,6 @@ void bind_body(py::module_& module)
                  return Samples(py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
                                 heard.symbols.data() + heard.body.offset(int(user), heard.data_blocks));
              })
-        .def_property_readonly(
-            "channel", [](const Equalised& heard) { return Samples(py::ssize_t(heard.channel.size()), heard.channel.data()); })
         .def_readonly("signal", &Equalised::signal)
         .def_readonly("noise", &Equalised::noise)
         .def_readonly("frequency", &Equalised::frequency);

@@ -72,7 +72,6 @@ class Alignment:
     ) -> None: ...
 
 class Equalised:
-    channel: _Samples
     signal: list[float]
     noise: list[float]
     frequency: list[float]

@@ -34,19 +34,16 @@ class FrameBuilder:
         self._plan = b""
         self._repeats = 1
 
-    def use(self, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], *, repeats: int = 0) -> None:
-        """Lay out the frames from now on. By default the header is repeated to be as sturdy as the body."""
+    def use(self, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
+        """Lay out the frames from now on. The header is repeated to be as sturdy as the body."""
         check_map(self._air, subcarrier_map)
         self._plan = plan_to_bytes(Plan(subcarrier_map, self._air.cp_len, schemes))
         self.body = Body(self._air, subcarrier_map, schemes) if schemes else None
-        if self.body and not repeats:
+        self._repeats = 1
+        if self.body:
             # The power is constant, so fewer subcarriers each have more of it.
             sturdiest = 2 if any(mcs.bits == 1 for mcs in schemes.values()) else 1
-            repeats = min(MAX_REPEATS, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
-        self._repeats = max(repeats, 1)
-
-    def head_chips(self, control: bytes) -> int:
-        return self.head.length(self.head.groups(len(join_description(self._plan, control)), self._repeats))
+            self._repeats = min(MAX_REPEATS, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
 
     def build(self, frame: int, blocks: int, segments: Sequence[bytes], control: bytes = b"") -> Samples:
         """`segments` are in the order of the body's users; with no blocks the frame is its head alone."""

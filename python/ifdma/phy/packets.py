@@ -77,7 +77,6 @@ class Unpacker:
 
     def __init__(self, user: int) -> None:
         self.packets = self.bytes = self.bad_crc = self.lost = 0
-        self.in_step = False  # whether the last segment showed that a sender is there
         self._user = user
         self._expected: int | None = None
         self._started = bytearray()
@@ -96,7 +95,6 @@ class Unpacker:
         found: list[Packet] = []
         if not data:
             return found
-        self.in_step = pointer == 0 and not self._started
         at = self._continue(pointer, data, found) if self._started else pointer
         while at < len(data):
             length = data[at] << 8 | data[at + 1] if at + 1 < len(data) else MAX_PACKET
@@ -116,7 +114,6 @@ class Unpacker:
         head = (started[:2] + data[:2])[:2]
         missing = int.from_bytes(head, "big") + PACKET_OVERHEAD - len(started)
         padding = pointer == 0 and started == b"\0"
-        self.in_step = padding or pointer == min(missing, _MAX_POINTER)
         if missing > len(data) and pointer >= min(len(data), _MAX_POINTER):
             started += data
             return len(data)
@@ -138,6 +135,5 @@ class Unpacker:
         self._expected = sequence + 1
         self.packets += 1
         self.bytes += length
-        self.in_step = True
         found.append(Packet(sequence, content[_HEAD.size :]))
         return True

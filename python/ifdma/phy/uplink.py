@@ -27,26 +27,6 @@ def window_offset(air: AirConfig) -> float:
     return 2 * (tail_chips(air) + air.cp_len * 29 / 32)
 
 
-class UplinkEqualiser:
-    """Separates the sum of the stations, at two samples a chip."""
-
-    def __init__(self, air: AirConfig) -> None:
-        self.gain = 1.0  # applied to the last frame
-        self._air = air
-        self._front_end = FrontEnd()
-
-    def receive(self, body: Body, samples: Samples, blocks: int, number: int, position: int) -> Frame:
-        """`samples` start with the frame."""
-        alignment = _kernels.Alignment(window_offset(self._air))
-        self._front_end.correct(samples, alignment)
-        self.gain = alignment.gain
-        equalised = body.equalise(samples, blocks, alignment, one_sender=False)
-        frame = Frame(number % 65536, position, body.map, body.schemes)
-        frame.measure(equalised)
-        frame.segments = body.segments(equalised, blocks, number)
-        return frame
-
-
 class UplinkReceiver:
     """Receives an uplink whose map is fixed, and whose frames follow each other from sample 0."""
 
@@ -59,7 +39,8 @@ class UplinkReceiver:
         self._blocks = air.frame_blocks
         self._period = 2 * burst_chips(air, air.frame_blocks)
         self._body = Body(air, subcarrier_map, schemes)
-        self._equaliser = UplinkEqualiser(air)
+        self._window = window_offset(air)
+        self._front_end = FrontEnd()
         self._number = 0
 
     def push(self, samples: Samples) -> list[Frame]:
@@ -73,7 +54,12 @@ class UplinkReceiver:
     def _next(self) -> Frame:
         start = self._number * self._period
         samples = self.buffer.view(start, start + self._period)
-        frame = self._equaliser.receive(self._body, samples, self._blocks, self._number, start)
+        alignment = _kernels.Alignment(self._window)
+        self._front_end.correct(samples, alignment)
+        equalised = self._body.equalise(samples, self._blocks, alignment, one_sender=False)
+        frame = Frame(self._number % 65536, start, self._body.map, self._body.schemes)
+        frame.measure(equalised)
+        frame.segments = self._body.segments(equalised, self._blocks, self._number)
         self._number += 1
         self.buffer.forget_before(start + self._period)
         return frame

@@ -1,1 +1,0 @@
-"""The state machines of a cell: events in, events out."""
