@@ -14,6 +14,8 @@ from .output import BAD_INPUT, INTERRUPTED, log
 
 COMMANDS = {
     "demo": "show the module at work, with no hardware",
+    "doctor": "check the install, and say how to mend its faults",
+    "register": "show the blocks to GNU Radio Companion, and copy out the examples",
     "allocate": "allocate subcarriers and show the map",
     "tx": "send files to a recording or a radio",
     "rx": "receive files from a recording or a radio",
@@ -23,6 +25,7 @@ COMMANDS = {
     "per": "sweep the packet error rate",
     "bench": "measure speed beside stock GNU Radio blocks",
 }
+FAULTY = 1  # the exit status when the install is at fault
 _MODULES = {"ber": "error_rates", "per": "error_rates"}
 
 
@@ -44,7 +47,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     # GNU Radio logs to standard output by default, where it would corrupt a JSON report.
     os.environ.setdefault("GR_CONF_LOG_LOG_FILE", "stderr")
-    args = _parser(words[0] if words else None).parse_args(words)
+    try:
+        return _run(_parser(words[0] if words else None).parse_args(words))
+    except ImportError as error:
+        from ..installation import mends
+
+        reason = str(error).strip().partition("\n")[0]
+        log(
+            f"ifdma {words[0]}: {reason}\nThe install has a fault. For the mend, run: {mends.ifdma('doctor')}"
+        )
+        return FAULTY
+
+
+def _run(args: argparse.Namespace) -> int:
     try:
         return int(args.run(args))
     except (ValueError, OSError) as error:

@@ -10,6 +10,7 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from ..installation.mends import install_sigmf
 from ..phy.air import AirConfig
 from ..phy.header import AIR_VERSION
 from ..phy.waveform import Samples
@@ -231,6 +232,7 @@ def _sigmf_library() -> Any:
         import sigmf  # Debian has no package of it, so raw recordings must work without
     except ImportError:
         raise ValueError(
-            "writing SigMF needs the sigmf library (pip install sigmf); .cf32 does not"
+            "writing SigMF needs the sigmf library. Name a raw file such as air.cf32 instead, "
+            f"or install it: {install_sigmf()}"
         ) from None
     return sigmf

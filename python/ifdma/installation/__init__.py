@@ -1,0 +1,1 @@
+"""Checking an install, and registering it with GRC. Imports neither GNU Radio nor NumPy."""

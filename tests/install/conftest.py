@@ -1,0 +1,7 @@
+import pytest
+from newcomer import Newcomer
+
+
+@pytest.fixture
+def user(tmp_path):
+    return Newcomer(tmp_path / "home")
