@@ -3,6 +3,9 @@ pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 pkg_check_modules(VOLK REQUIRED IMPORTED_TARGET volk)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 
+# The vector helpers have to be inlined, for the instruction sets pass vectors differently. A later -O overrides this.
+string(PREPEND CMAKE_CXX_FLAGS "-Og ")
+
 file(GLOB kernels CONFIGURE_DEPENDS *.cc)
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${bindings} ${kernels})

@@ -1,7 +1,10 @@
 """Run by scripts/sanitize only: a kernel may refuse a hostile call, but must not alarm the sanitizers."""
 
 import contextlib
+import faulthandler
+import multiprocessing
 import os
+import re
 from pathlib import Path
 from random import Random
 
@@ -14,7 +17,6 @@ from kernel_calls import BINDINGS, Recording, Spoiler
 from support.link import send
 
 CALLS = int(os.environ["IFDMA_HOSTILE_CALLS"])
-LOGS = Path(os.environ["IFDMA_HOSTILE_LOGS"])  # a call that crashes leaves its description here
 SEED = os.environ.get("IFDMA_HOSTILE_SEED", "0")
 
 
@@ -37,16 +39,34 @@ def test_the_kernels_are_the_sanitized_ones():
     assert b"__asan_report" in Path(_kernels.__file__).read_bytes()
 
 
+def make_calls(recording, binding, first, log):
+    """In a child process. `log` is left with the latest call, and whatever was said of it."""
+    faulthandler.disable()
+    os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+    for number in range(first, CALLS):
+        seed = f"{SEED} {binding} {number}"
+        os.ftruncate(2, 0), os.write(2, f"{number}: {binding}".encode())
+        spoiler = Spoiler(recording, seed, lambda text: os.write(2, f", {text}".encode()))
+        with contextlib.suppress(ValueError, TypeError, MemoryError):
+            spoiler.repeat(Random(f"call {seed}").choice(recording.calls[binding]))
+
+
 @pytest.mark.parametrize("binding", BINDINGS)
-def test_hostile_calls(recording, binding):
-    calls = recording.calls[binding]
-    assert calls, f"`recording` must be made to call {binding}"
-    log = LOGS / binding
-    with log.open("wb", buffering=0) as file:
-        for number in range(CALLS):
-            seed = f"{SEED} {binding} {number}"
-            file.seek(0), file.truncate(), file.write(f"call {number}".encode())
-            spoiler = Spoiler(recording, seed, lambda text: file.write(f", {text}".encode()))
-            with contextlib.suppress(ValueError, TypeError, MemoryError):
-                spoiler.repeat(Random(f"call {seed}").choice(calls))
-    log.unlink()
+def test_hostile_calls(recording, binding, tmp_path):
+    assert recording.calls[binding], f"`recording` must be made to call {binding}"
+    log, first, faults = tmp_path / "log", 0, {}
+    while first < CALLS:
+        child = multiprocessing.get_context("fork").Process(
+            target=make_calls, args=(recording, binding, first, log), daemon=True
+        )
+        child.start(), child.join()
+        if child.exitcode == 0:
+            break
+        report = log.read_text()
+        first = int(report.partition(":")[0]) + 1
+        # Where the real `new` would throw, and Python see a MemoryError, the sanitizer's can only stop.
+        if not re.search("out-of-memory|allocation-size-too-big", report):
+            places = re.findall(r"/lib/((?:bindings/)?\w+\.(?:cc|h):\d+)", report)
+            faults.setdefault(tuple(places[:1]), "\n".join(report.splitlines()[:12]))
+    if faults:
+        pytest.fail("\n\n".join(faults.values()), pytrace=False)

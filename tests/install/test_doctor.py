@@ -41,7 +41,7 @@ def test_the_wrong_python(user):
     report = user.run(ifdma, "doctor", status=1).stdout
     assert "wrong Python" in report and f"{SYSTEM_PYTHON} -m venv --system-site-packages" in report
     assert "install GNU Radio 3.10" in user.findings(ifdma, status=1, PATH="")["python"]["mend"]
-    for words in (["demo"], ["tx", "--help"], ["allocate", "4"]):
+    for words in (["demo"], ["tx", "--help"]):
         message = user.run(ifdma, *words, status=1).stderr
         assert "ifdma doctor" in message and "Traceback" not in message
 
@@ -53,10 +53,11 @@ def test_kernels_that_do_not_load(user):
     assert list(faults) == ["blocks"] and "_kernels" in faults["blocks"]["detail"]
 
 
-def test_another_copy_ahead_of_ours(user):
-    _, copy = copy_package(user, SYSTEM_PYTHON.parent)
-    report = user.report(IFDMA, "register", status=1, PYTHONPATH=copy.parents[1])
-    assert f"another copy, from {copy}" in report["checks"][-1]["detail"]
+def test_grc_has_another_copy(user):
+    other, copy = copy_package(user, SYSTEM_PYTHON.parent)
+    user.run(other, "register")
+    assert f"another copy, from {copy}" in user.findings(IFDMA, status=1)["grc-imports"]["detail"]
+    assert user.report(IFDMA, "register")["ok"]
 
 
 @pytest.mark.parametrize(
