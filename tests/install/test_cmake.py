@@ -6,13 +6,13 @@ from newcomer import DEFINITIONS, ROOT, SYSTEM_PYTHON, Newcomer, names
 
 @pytest.mark.timeout(900)
 @pytest.mark.parametrize(
-    "options",
+    ("options", "selection"),
     [
-        pytest.param(["-GNinja", "-DCMAKE_BUILD_TYPE=None"], id="unoptimised"),
-        pytest.param([], id="defaults", marks=pytest.mark.slow),
+        pytest.param(["-GNinja", "-DCMAKE_BUILD_TYPE=None"], ["--exclude-regex", "demo"], id="unoptimised"),
+        pytest.param([], [], id="defaults", marks=pytest.mark.slow),
     ],
 )
-def test_install_package_and_uninstall(user, tmp_path, options):
+def test_install_package_and_uninstall(user, tmp_path, options, selection):
     """One test, because every part needs the same build."""
     build, prefix = tmp_path / "build", tmp_path / "my prefix"
     decoy = user.venv("--without-pip")  # a python3 that lacks GNU Radio, first on PATH
@@ -23,7 +23,8 @@ def test_install_package_and_uninstall(user, tmp_path, options):
 
     advice = user.run("cmake", "--install", build).stdout
     # Neither of these may disturb the list of installed files.
-    assert "100% tests passed" in user.run("ctest", "--test-dir", build, "--output-on-failure").stdout
+    tested = user.run("ctest", "--test-dir", build, "--output-on-failure", *selection)
+    assert "100% tests passed" in tested.stdout
     user.run("cpack", "--config", build / "CPackConfig.cmake")
 
     check_prefix(user, prefix, advice)
