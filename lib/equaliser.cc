@@ -86,6 +86,9 @@ Equalised::Equalised(const Body& body, const Spectra& spectra, const Pattern& pa
     for (const Sender& sender : senders_)
         follow_phase_noise(pattern, sender);
     measure(alignment);
+    for (int pilot = 0; one_sender && !senders_.empty() && pilot < pattern.pilots(); pilot++)
+        if (!senders_[0].estimate.trusted(pilot))
+            missing_pilots.push_back(pattern.pilot_blocks[pilot]);
 }
 
 void Equalised::estimate_channels(const Pattern& pattern, Spectra::Reader& reader, bool one_sender)
@@ -163,14 +166,16 @@ void Equalised::equalise(const Pattern& pattern, Spectra::Reader& reader)
         design(pilot + 1, right);
         const int count = pattern.data_blocks_after(pilot), start = pattern.pilot_blocks[pilot];
         const size_t first = start - pilot;
-        // Between pilots the taps and the phase move in a straight line; before a break they carry on as they were.
-        taps = left.bins;
+        // Between pilots the taps and the phase move in a straight line; beside a break they hold still.
         for (size_t s = 0; s < senders_.size(); s++) {
             const ChannelEstimate& estimate = senders_[s].estimate;
+            const Taps& from = estimate.trusted(pilot) ? left : right;
             const float share = estimate.continues(pilot) ? 1.f / float(count + 1) : 0;
             slopes[s] = (estimate.phase[pilot + 1] - estimate.phase[pilot]) / (count + 1);
-            for (int bin : senders_[s].bins)
+            for (int bin : senders_[s].bins) {
+                taps[bin] = from.bins[bin];
                 step[bin] = (right.bins[bin] - left.bins[bin]) * share;
+            }
         }
         chips.resize(std::max(chips.size(), count * length));
         for (int i = 1; i <= count; i++) {
@@ -198,8 +203,10 @@ void Equalised::weigh(const Taps& left, const Taps& right, int pilot, size_t fir
     std::vector<int> filled(body.users.size());
     for (size_t i = 0; i < body.streams.size(); i++) {
         const Stream& stream = body.streams[i];
-        const bool continues = senders_[sender_of_user_[stream.user]].estimate.continues(pilot);
-        const float sinr = continues ? std::min(left.sinr[i], right.sinr[i]) : left.sinr[i];
+        const ChannelEstimate& estimate = senders_[sender_of_user_[stream.user]].estimate;
+        const float sinr = estimate.continues(pilot) ? std::min(left.sinr[i], right.sinr[i])
+                           : estimate.trusted(pilot) ? left.sinr[i]
+                                                     : right.sinr[i];
         const size_t width = body.multiplexer.width(stream.user);
         float* row = weights_.data() + body.offset(stream.user, data_blocks) + first * width + filled[stream.user];
         if (size_t(stream.size) == width)

@@ -26,6 +26,7 @@ public:
     const Body& body;
     size_t data_blocks;
     std::vector<cf> symbols;
+    std::vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
     // For each user:
     std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
     std::vector<double> frequency;     // in cycles a sample

@@ -104,6 +104,7 @@ void bind_body(py::module_& module)
                  return Samples(py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
                                 heard.symbols.data() + heard.body.offset(int(user), heard.data_blocks));
              })
+        .def_readonly("missing_pilots", &Equalised::missing_pilots)
         .def_readonly("signal", &Equalised::signal)
         .def_readonly("noise", &Equalised::noise)
         .def_readonly("frequency", &Equalised::frequency);

@@ -72,6 +72,7 @@ class Alignment:
     ) -> None: ...
 
 class Equalised:
+    missing_pilots: list[int]
     signal: list[float]
     noise: list[float]
     frequency: list[float]

@@ -109,15 +109,34 @@ def test_no_packet_lost_in_100_000():
     assert receive(bursts + last)[0][1] == sent[1] + more[1]
 
 
-@pytest.mark.parametrize("sizes", [{1: 32}, {1: 1}], ids=["wide", "narrow"])
 @pytest.mark.parametrize("length", [1, 777, 15_000])
-def test_a_gap_costs_only_the_rest_of_its_frame(sizes, length):
-    sent, bursts = send(sizes, frames=4, packet_size=10)
+def test_a_gap_costs_a_lone_subcarrier_the_rest_of_its_frame(length):
+    sent, bursts = send({1: 1}, frames=4, packet_size=10)
     middle = len(bursts[1]) // 2
     damaged = np.concatenate([bursts[0], bursts[1][:middle], bursts[1][middle + length :], *bursts[2:]])
     got = receive([damaged + complex_noise(np.random.default_rng(0), len(damaged), 1e-4)])[0][1]
-    count, spared = len(sent[1]), 0.32 if sizes[1] > 1 else 0.2
-    assert set(sent[1][: int(spared * count)] + sent[1][int(0.55 * count) + 1 :]) <= set(got) <= set(sent[1])
+    count = len(sent[1])
+    assert set(sent[1][: int(0.2 * count)] + sent[1][int(0.55 * count) + 1 :]) <= set(got) <= set(sent[1])
+
+
+@pytest.mark.parametrize("length", [1, 777, 4096, 15_000, 60_000])
+@pytest.mark.parametrize("sizes", [{1: 32}, {1: 32, 2: 16, 3: 7}], ids=["one", "three"])
+def test_a_gap_costs_only_the_packets_that_it_hits(sizes, length):
+    """Wherever it falls, heads included. Pilots and the interleaver widen it a little."""
+    sent, bursts = send(sizes, frames=5, packet_size=40)
+    period, rng = len(bursts[0]), np.random.default_rng(length)
+    channel = Channel((1, 0, 0.3j), 3.3, 40, 0.048, noise=1e-3, dc=0.05)
+    heard = channel.apply(np.concatenate(bursts), rng)
+    per_frame, head = 942 / 48, period - 256 * 160
+    for start in range(period, 2 * period, period // 16 + 1):
+        got = receive([heard[:start], heard[start + length :]])[0][1]
+        first, last = (
+            per_frame * (at // period + max(0, at % period - head) / (256 * 160))
+            for at in (start, start + length)
+        )
+        lost = [index for index, packet in enumerate(sent[1]) if packet not in got]
+        assert all(first - 3 < index < last + 2 for index in lost), (start, first, last, lost)
+        assert got == [packet for packet in sent[1] if packet in got]
 
 
 @pytest.mark.parametrize("poison", [0, np.nan, np.inf, 1e30, 1e9])

@@ -4,31 +4,13 @@ import json
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.ifdma.blocks.radio import VIRTUAL_DRIVER_FOLDER
 from support import grc
 
 IFDMA = Path(sys.executable).with_name("ifdma")
-
-
-@pytest.fixture
-def launch(tmp_path):
-    environment = grc.environment(tmp_path) | {"SOAPY_SDR_PLUGIN_PATH": str(VIRTUAL_DRIVER_FOLDER)}
-    with ExitStack() as stack:
-
-        def start(*words, **options):
-            command = ["stdbuf", "-oL", *map(str, words)]
-            process = subprocess.Popen(
-                command, cwd=tmp_path, env=environment, stdout=subprocess.PIPE, text=True, **options
-            )
-            stack.enter_context(process), stack.callback(process.kill)
-            return process
-
-        yield start
 
 
 def make(folder, size):
@@ -78,7 +60,7 @@ def test_one_usrp_loopback(tmp_path, launch):
 
 
 @pytest.mark.parametrize("library", ["uhd", "soapy"])
-def test_an_overflow_loses_only_its_frame_and_ctrl_c_keeps_the_rest(tmp_path, launch, library):
+def test_an_overflow_loses_only_what_it_hit_and_ctrl_c_keeps_the_rest(tmp_path, launch, library):
     content = make(tmp_path, 60_000)
     listening = radio(library, tmp_path, "ppm=-20,overflow_every=0.5,radios=2")
     receiver = launch(IFDMA, "rx", *listening, "--gain", 20, "--out", "out", "--json")
@@ -93,9 +75,9 @@ def test_an_overflow_loses_only_its_frame_and_ctrl_c_keeps_the_rest(tmp_path, la
     for start, end in gaps:
         expected[start:end] = bytes(end - start)
     assert (tmp_path / "out/1.partial").read_bytes() == expected
-    # A frame holds 940 bytes and an overflow can touch two; Ctrl-C may cut off the end.
+    # 4096 samples hold 94 bytes, which with the interleaver touch three packets. Ctrl-C may cut the end.
     overflows = [end - start for start, end in gaps if end < len(content)]
-    assert 2 <= len(overflows) <= 4 and max(overflows) <= 2100 and report["users"][0]["received"] > 40_000
+    assert 2 <= len(overflows) <= 4 and max(overflows) <= 300 and report["users"][0]["received"] > 40_000
 
 
 @pytest.mark.parametrize(

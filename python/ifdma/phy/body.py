@@ -13,8 +13,9 @@ from .air import MAX_FRAME_BLOCKS, AirConfig
 from .mcs import Mcs, constellation
 from .waveform import Samples, kernel_streams, modulate
 
+PILOT_SPACING = 16
 # The first pilots come close together, so that each one tells how far the phase has turned by the next.
-_PILOTS = (0, 1, 3, 7, *range(15, MAX_FRAME_BLOCKS, 16))
+_PILOTS = (0, 1, 3, 7, *range(PILOT_SPACING - 1, MAX_FRAME_BLOCKS, PILOT_SPACING))
 MIN_BLOCKS = 4
 _FRAME_KEY, _USER_KEY = 251, 4099
 
@@ -86,6 +87,7 @@ class Body:
         self.users = tuple(schemes)
         self.sizes = tuple(subcarrier_map.size(user) for user in schemes)
         self.chip_power = sum(self.sizes) / air.num_subcarriers
+        self.block_samples = 2 * air.block_chips
         self._air = air
         self._kernel = body_kernel(subcarrier_map, schemes, air.cp_len)
         self._pilots = pilot_tables(subcarrier_map, {u: self._pilot_symbols(u) for u in schemes}, air.cp_len)
@@ -114,6 +116,10 @@ class Body:
     def chips(self, segments: Sequence[bytes], blocks: int, frame: int) -> Samples:
         symbols = self._kernel.encode(segments, frame % 65536 * _FRAME_KEY, data_blocks(blocks))
         return self._kernel.assemble(self._layout(blocks)[0], symbols)
+
+    def pilots_alone(self, blocks: int) -> Samples:
+        silence = np.zeros(sum(self.sizes) * data_blocks(blocks), np.complex64)
+        return self._kernel.assemble(self._layout(blocks)[0], silence)
 
     def track(self, samples: Samples, blocks: int, alignment: _kernels.Alignment) -> _kernels.Alignment:
         """The alignment with its frequency and drift refined, for a body that came from one radio."""

@@ -3,17 +3,19 @@
 import math
 from collections import deque
 from collections.abc import Container, Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernels
 from .acquisition import Acquisition, Arrival
 from .air import AirConfig
-from .body import Body
+from .body import PILOT_SPACING, Body
 from .frames import Frame
 from .front_end import FrontEnd
 from .head import PREAMBLE_BLOCKS, Head
 from .header import LEAD_SIZE, Lead, Plan, UnknownVersion, plan_from_bytes, split_description
+from .salvage import broken_from, find_headless, mend
 from .sample_buffer import SampleBuffer
 from .shaping import tail_chips
 from .waveform import Samples
@@ -21,6 +23,12 @@ from .waveform import Samples
 # The detector reports a preamble this many blocks after its start, at the latest.
 _LOOK_BACK_BLOCKS = 2 * PREAMBLE_BLOCKS + 2
 _PIECE = 1 << 15  # samples taken at a time, so that they are still in the cache when they are used
+
+
+class _Last(NamedTuple):
+    number: int
+    blocks: int
+    intact_until: int  # a sample
 
 
 class FrameReceiver:
@@ -40,6 +48,8 @@ class FrameReceiver:
         self.buffer = SampleBuffer(self._look_back)
         self._candidates: deque[_kernels.Candidate] = deque()
         self._plan: tuple[bytes, Plan, Body | None] | None = None
+        self._last: _Last | None = None
+        self._salvage_reach = 2 * air.frame_blocks * air.block_chips + self._look_back
         self._ended = False
         self._frames: list[Frame] = []
         self._steps = self._run()
@@ -65,11 +75,11 @@ class FrameReceiver:
         busy_until, busy_likeness = 0.0, 0.0
         while True:
             while not self._candidates:
-                self.buffer.forget_before(self.buffer.end - self._look_back)
+                self._forget_before(self.buffer.end)
                 yield
             candidate = self._candidates.popleft()
             origin = candidate.position - self._acquisition.block
-            self.buffer.forget_before(min(origin, self.buffer.end - self._look_back))
+            self._forget_before(origin)
             # The search goes on inside a frame, because lost samples bring the next one early. But narrow
             # streams repeat too, so there a candidate has to be about as good as the frame's own preamble.
             inside = candidate.position < busy_until
@@ -87,6 +97,12 @@ class FrameReceiver:
                 self.bad_headers += arrival.certain and not inside
             else:
                 busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
+
+    def _forget_before(self, position: int) -> None:
+        position = min(position, self.buffer.end - self._look_back)
+        if self._last:  # what came since may be a frame that lost its head
+            position = min(position, max(self._last.intact_until, position - self._salvage_reach))
+        self.buffer.forget_before(position)
 
     def _samples(self, origin: int, length: float) -> Generator[None, None, Samples]:
         stop = origin + math.ceil(length) + 1
@@ -118,19 +134,48 @@ class FrameReceiver:
 
         head_samples = 2 * head.length(groups) * (1 + alignment.drift)
         body_chips = lead.blocks * air.block_chips
+        first_chip = arrival.centre + head_samples
+        end = intact_until = first_chip + 2 * body_chips
         if body and lead.blocks:
-            alignment.start = arrival.window(air.cp_len) - origin + head_samples
+            window = arrival.window(air.cp_len) - arrival.centre
+            alignment.start = first_chip + window - origin
             alignment.drift = 0  # a short head's estimate is too rough to stretch over a body
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
             self._front_end.correct(samples[self._acquisition.block + 4 * tail_chips(air) :], alignment)
             alignment = body.track(samples, lead.blocks, alignment)
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
             equalised = body.equalise(samples, lead.blocks, alignment, one_sender=True)
-            frame.measure(equalised)
-            frame.frequency = equalised.frequency[0]
-            frame.segments = body.segments(equalised, lead.blocks, lead.frame, self._users)
+            if self._last and (lead.frame - self._last.number) % 65536 in range(2, 32768):
+                self._salvage_previous(self._last, frame, body, lead.blocks, alignment, window)
+            broken = broken_from(equalised, lead.blocks)
+            if broken is not None:
+                intact_until = first_chip + 2 * air.block_chips * max(0, broken - PILOT_SPACING)
+                mended = mend(body, lead.blocks, samples, alignment, first_chip - origin, broken)
+                equalised = mended or equalised
+            self._deliver(frame, body, lead.blocks, equalised)
+        else:
+            self._frames.append(frame)
+        self._last = _Last(lead.frame, lead.blocks, int(intact_until))
+        return end
+
+    def _deliver(self, frame: Frame, body: Body, blocks: int, equalised: _kernels.Equalised) -> None:
+        frame.measure(equalised)
+        frame.frequency = equalised.frequency[0]
+        frame.segments = body.segments(equalised, blocks, frame.number, self._users)
         self._frames.append(frame)
-        return arrival.centre + head_samples + 2 * body_chips
+
+    def _salvage_previous(
+        self, last: _Last, frame: Frame, body: Body, blocks: int, like: _kernels.Alignment, window: float
+    ) -> None:
+        """The frame before this one lost its head. It is probably laid out alike, and its CRCs will tell."""
+        blocks = max(blocks, last.blocks)
+        origin = max(last.intact_until, int(frame.position) - self._salvage_reach)
+        samples = self.buffer.view(origin, int(frame.position) + 2 * tail_chips(self._air))
+        found = find_headless(body, blocks, samples, like, window)
+        if found:
+            self._deliver(
+                Frame((frame.number - 1) % 65536, origin, frame.map, frame.schemes), body, blocks, found
+            )
 
     def _look_up(self, plan_bytes: bytes) -> tuple[Plan, Body | None]:
         if self._plan is None or self._plan[0] != plan_bytes:

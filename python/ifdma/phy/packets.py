@@ -1,7 +1,9 @@
 """Packets split and packed across one user's segments, each with a length, a number and a CRC."""
 
+import re
 import struct
 from collections import deque
+from functools import cache
 from typing import NamedTuple
 from zlib import crc32
 
@@ -79,11 +81,13 @@ class Unpacker:
         self.packets = self.bytes = self.bad_crc = self.lost = 0
         self._user = user
         self._expected: int | None = None
-        self._started = bytearray()
+        self._held = b""  # the packet under way; or, out of step, bytes in which one may start
+        self._in_step = False
+        self._effort = 0  # bytes that a search may still check
 
     def skip(self) -> None:
         """Segments were lost, and with them the rest of any packet under way."""
-        self._started.clear()
+        self._held, self._in_step = b"", False
 
     def restart(self) -> None:
         """The sender numbers its packets from zero again."""
@@ -91,49 +95,82 @@ class Unpacker:
         self._expected = 0
 
     def take(self, segment: bytes) -> list[Packet]:
-        pointer, data = int.from_bytes(segment[:POINTER_SIZE], "big"), segment[POINTER_SIZE:]
         found: list[Packet] = []
-        if not data:
+        if len(segment) <= POINTER_SIZE:
             return found
-        at = self._continue(pointer, data, found) if self._started else pointer
-        while at < len(data):
+        pointer = segment[0] << 8 | segment[1]
+        held = b"" if pointer == 0 and self._held == b"\0" else self._held
+        data = held + segment[POINTER_SIZE:]
+        # A packet starts here, though a good CRC outranks the pointer, which has none of its own.
+        known = len(held) + pointer if pointer < _MAX_POINTER else len(data) + 1
+        self._effort = 8 * len(data)
+        keep = 0
+        at = 0 if self._in_step else self._resume(data, 0, known)
+        while at is not None and at < len(data):
             length = data[at] << 8 | data[at + 1] if at + 1 < len(data) else MAX_PACKET
-            if length == 0:
-                break
             end = at + length + PACKET_OVERHEAD
-            if end > len(data):
-                self._started += data[at:]
+            if length == 0:  # padding, to the end of its segment
+                at = known if at < known else len(data)
+            elif end <= len(data) and self._accept(data[at:end], found):
+                at = end
+            elif end > len(data) and not at < known <= len(data):
+                later = None if _sequence(data, at) == self._expected else self._search(data, at, len(data))
+                if later is None:
+                    break
+                self.bad_crc += 1
+                at = later
             else:
-                self._accept(data[at:end], found)
-            at = end
+                self.bad_crc += 1
+                keep = at + 1
+                follows = _sequence(data, end) == (_sequence(data, at) + 1) % 65536
+                at = end if follows else self._resume(data, keep, known)
+        self._in_step = at is not None
+        self._held = data[max(keep, len(data) - MAX_PACKET - PACKET_OVERHEAD) if at is None else at :]
         return found
 
-    def _continue(self, pointer: int, data: bytes, found: list[Packet]) -> int:
-        """Add to the packet under way, and return where in `data` the next one starts."""
-        started = self._started
-        head = (started[:2] + data[:2])[:2]
-        missing = int.from_bytes(head, "big") + PACKET_OVERHEAD - len(started)
-        padding = pointer == 0 and started == b"\0"
-        if missing > len(data) and pointer >= min(len(data), _MAX_POINTER):
-            started += data
-            return len(data)
-        self._started = bytearray()
-        if padding:
-            return 0
-        # A good CRC outranks the pointer, which has none of its own.
-        return missing if self._accept(bytes(started) + data[:missing], found) else pointer
+    def _resume(self, data: bytes, start: int, known: int) -> int | None:
+        """The first place from `start` on at which a packet is sure to begin."""
+        if not start <= known <= len(data):
+            return self._search(data, start, len(data))
+        found = self._search(data, start, known) if known - start > PACKET_OVERHEAD else None
+        return known if found is None else found
+
+    def _search(self, data: bytes, start: int, stop: int) -> int | None:
+        """Looks for a packet that is whole, and is numbered a little after the last good one."""
+        if self._expected is None:
+            return None
+        high = self._expected >> 8
+        for match in _numbered_from(high).finditer(data, start + 2, stop + 2):
+            at = match.start() - 2
+            end = at + (data[at] << 8 | data[at + 1]) + PACKET_OVERHEAD
+            if at + PACKET_OVERHEAD < end <= len(data):
+                self._effort -= end - at
+                if self._effort < 0:
+                    break
+                if without_crc(data[at:end], self._user) is not None:
+                    return at
+        return None
 
     def _accept(self, packet: bytes, found: list[Packet]) -> bool:
         content = without_crc(packet, self._user)
-        if content is None or len(content) <= _HEAD.size:
-            self.bad_crc += 1
+        if content is None:
             return False
         length, sequence = _HEAD.unpack_from(content)
         skipped = 0 if self._expected is None else (sequence - self._expected) % 65536
         if skipped < 32768:  # further than that, the sender has more likely started again
             self.lost += skipped
-        self._expected = sequence + 1
+        self._expected = (sequence + 1) % 65536
         self.packets += 1
         self.bytes += length
         found.append(Packet(sequence, content[_HEAD.size :]))
         return True
+
+
+def _sequence(data: bytes, at: int) -> int:
+    return data[at + 2] << 8 | data[at + 3] if at + 3 < len(data) else -2
+
+
+@cache
+def _numbered_from(high: int) -> re.Pattern[bytes]:
+    """Matches the high byte of a sequence number that is `high`, or one more."""
+    return re.compile(b"[" + re.escape(bytes([high])) + re.escape(bytes([(high + 1) % 256])) + b"]")

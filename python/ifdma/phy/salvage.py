@@ -1,0 +1,97 @@
+"""Finds what is left of a body by its pilots alone, after a radio has dropped samples."""
+
+import numpy as np
+
+from .. import _kernels
+from .body import PILOT_SPACING, Body, pilot_blocks
+from .waveform import Samples
+
+_COHERENT_BLOCKS = 64  # the carrier and the clock are known well enough to add up this many
+_SLACK = 4  # samples by which a pilot may have drifted
+_CLEAR = 8  # times the usual score
+
+
+def broken_from(heard: _kernels.Equalised, blocks: int) -> int | None:
+    """The block from which most pilots are missing, if there is one with a few pilots after it."""
+    if sum(heard.signal) < 0.5 * sum(heard.noise):  # none was ever found, so none is missed
+        return 0
+    missing_pilots = heard.missing_pilots
+    pilots = pilot_blocks(blocks) if missing_pilots else []
+    for index, block in enumerate(missing_pilots):
+        later = len(pilots) - pilots.index(block)
+        if later > 1 and 2 * (len(missing_pilots) - index) > later:
+            return block
+    return None
+
+
+def mend(
+    body: Body, blocks: int, samples: Samples, alignment: _kernels.Alignment, first_chip: float, broken: int
+) -> _kernels.Equalised | None:
+    """Equalise a body whose samples from block `broken` on came early, with them put back in their place."""
+    cut = round(first_chip) + broken * body.block_samples
+    searched = max(round(first_chip), cut - PILOT_SPACING * body.block_samples)
+    start = _find(body, blocks, samples[searched:], alignment.frequency, round(first_chip) - searched - 2)
+    if start is None:
+        return None
+    gap = round(first_chip) - searched - start
+    rest = np.pad(samples, (gap, 0))[cut:]
+    return _equalise(body, blocks, np.concatenate([samples[:cut], rest]), round(first_chip), alignment)
+
+
+def find_headless(
+    body: Body, blocks: int, samples: Samples, like: _kernels.Alignment, window: float
+) -> _kernels.Equalised | None:
+    """Equalise the end of a body that came as another did, with transforms `window` after its first chip."""
+    start = _find(body, blocks, samples, like.frequency, len(samples))
+    if start is None:
+        return None
+    alignment = _kernels.Alignment(start + window, like.frequency, like.drift, like.dc, like.image, like.gain)
+    found = _equalise(body, blocks, samples, start, alignment)
+    return found if len(found.missing_pilots) < len(pilot_blocks(blocks)) else None
+
+
+def _equalise(
+    body: Body, blocks: int, samples: Samples, first_chip: int, rough: _kernels.Alignment
+) -> _kernels.Equalised:
+    """Whatever lies where a lost pilot belongs is blanked first, or the tracker might lock on to it."""
+    size, samples = body.block_samples, samples.copy()
+    pilots = body.pilots_alone(blocks).reshape(blocks, -1)
+    unturn = np.exp(-4j * np.pi * rough.frequency * np.arange(size // 2))
+    padded = np.pad(samples - rough.dc, _SLACK)
+    matches = {
+        at: max(
+            abs(np.vdot(pilots[block], padded[at + lag : at + lag + size : 2] * unturn))
+            for lag in range(2 * _SLACK + 1)
+        )
+        for block in pilot_blocks(blocks)
+        if 0 <= (at := first_chip + block * size) <= len(samples) - size
+    }
+    for at, match in matches.items():
+        if match < 0.4 * max(matches.values()):
+            samples[at : at + size] = rough.dc
+    return body.equalise(samples, blocks, body.track(samples, blocks, rough), one_sender=True)
+
+
+def _find(body: Body, blocks: int, samples: Samples, frequency: float, latest: int) -> int | None:
+    """The sample at which the body's first chip peaks, or would have: it is negative if the start is lost."""
+    from scipy import fft  # slow to import, and rarely needed
+
+    chips = body.pilots_alone(blocks)
+    pilots = np.zeros(2 * len(chips), np.complex64)
+    pilots[::2] = chips
+    stretch = body.block_samples * _COHERENT_BLOCKS
+    if len(samples) < body.block_samples or latest <= -len(pilots):
+        return None
+    size = fft.next_fast_len(len(samples) + stretch)
+    unturn = np.exp(-2j * np.pi * frequency * np.arange(len(samples))).astype(np.complex64)
+    levelled = samples - samples.mean()
+    spectrum = fft.fft(levelled * unturn / max(float(np.abs(levelled).max()), 1e-30), size)
+
+    lead = len(pilots) + stretch
+    scores = np.zeros(lead + size, np.float32)  # for each start from -lead on
+    for at in range(0, len(pilots), stretch):
+        match = fft.ifft(spectrum * fft.fft(pilots[at : at + stretch], size).conj())
+        first = lead - at - stretch
+        scores[first : first + size] += np.roll(match.real**2 + match.imag**2, stretch)
+    best = int(np.argmax(scores[: lead + latest + 1]))
+    return best - lead if scores[best] > _CLEAR * scores.mean() else None
