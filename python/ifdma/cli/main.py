@@ -17,6 +17,7 @@ COMMANDS = {
     "allocate": "allocate subcarriers and show the map",
     "tx": "send files to a recording or a radio",
     "rx": "receive files from a recording or a radio",
+    "cell": "run an access point and its stations, with no hardware",
     "blocking": "measure how often requests are blocked",
     "papr": "measure peak-to-average power ratios",
     "ber": "sweep the bit error rate",

@@ -10,12 +10,13 @@ from .air import AirConfig
 from .body import Body
 from .head import CHIP_POWER, Head
 from .header import MAX_REPEATS, Lead, Plan, join_description, plan_to_bytes
-from .mcs import Mcs
+from .mcs import SCHEMES, Mcs
 from .shaping import DEFAULT_AMPLITUDE, Shaper
 from .waveform import Samples
 
 # Filters on the way keep back their last few samples until more come, and those must not be needed.
-_GUARD = np.zeros(32, np.complex64)
+GUARD_CHIPS = 32
+_GUARD = np.zeros(GUARD_CHIPS, np.complex64)
 
 
 def check_map(air: AirConfig, subcarrier_map: SubcarrierMap) -> None:
@@ -25,12 +26,21 @@ def check_map(air: AirConfig, subcarrier_map: SubcarrierMap) -> None:
         )
 
 
+def head_chips(air: AirConfig, head: Head, subcarrier_map: SubcarrierMap, control_size: int) -> int:
+    """The length of a head that is not repeated."""
+    plan = Plan(subcarrier_map, air.cp_len, dict.fromkeys(subcarrier_map.users, SCHEMES[0]))
+    return head.length(head.groups(len(join_description(plan_to_bytes(plan))) + control_size, 1))
+
+
 class FrameBuilder:
-    def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE) -> None:
+    def __init__(
+        self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE, repeat_header: bool = True
+    ) -> None:
         self.head = Head(air)
         self.body: Body | None = None  # while the map has no users
         self._air = air
         self._shaper = Shaper(air, amplitude)
+        self._max_repeats = MAX_REPEATS if repeat_header else 1
         self._plan = b""
         self._repeats = 1
 
@@ -43,7 +53,11 @@ class FrameBuilder:
         if self.body:
             # The power is constant, so fewer subcarriers each have more of it.
             sturdiest = 2 if any(mcs.bits == 1 for mcs in schemes.values()) else 1
-            self._repeats = min(MAX_REPEATS, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
+            self._repeats = min(self._max_repeats, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
+
+    def head_chips(self, control_size: int) -> int:
+        size = len(join_description(self._plan)) + control_size
+        return self.head.length(self.head.groups(size, self._repeats))
 
     def build(self, frame: int, blocks: int, segments: Sequence[bytes], control: bytes = b"") -> Samples:
         """`segments` are in the order of the body's users; with no blocks the frame is its head alone."""

@@ -142,7 +142,7 @@ class FrameReceiver:
             alignment.drift = 0  # a short head's estimate is too rough to stretch over a body
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
             self._front_end.correct(samples[self._acquisition.block + 4 * tail_chips(air) :], alignment)
-            alignment = body.track(samples, lead.blocks, alignment)
+            untracked, alignment = alignment, body.track(samples, lead.blocks, alignment)
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
             equalised = body.equalise(samples, lead.blocks, alignment, one_sender=True)
             if self._last and (lead.frame - self._last.number) % 65536 in range(2, 32768):
@@ -150,7 +150,8 @@ class FrameReceiver:
             broken = broken_from(equalised, lead.blocks)
             if broken is not None:
                 intact_until = first_chip + 2 * air.block_chips * max(0, broken - PILOT_SPACING)
-                mended = mend(body, lead.blocks, samples, alignment, first_chip - origin, broken)
+                best = alignment if broken > PILOT_SPACING else untracked
+                mended = mend(body, lead.blocks, samples, best, first_chip - origin, broken)
                 equalised = mended or equalised
             self._deliver(frame, body, lead.blocks, equalised)
         else:
@@ -173,9 +174,8 @@ class FrameReceiver:
         samples = self.buffer.view(origin, int(frame.position) + 2 * tail_chips(self._air))
         found = find_headless(body, blocks, samples, like, window)
         if found:
-            self._deliver(
-                Frame((frame.number - 1) % 65536, origin, frame.map, frame.schemes), body, blocks, found
-            )
+            previous = Frame((frame.number - 1) % 65536, origin, frame.map, frame.schemes, headless=True)
+            self._deliver(previous, body, blocks, found)
 
     def _look_up(self, plan_bytes: bytes) -> tuple[Plan, Body | None]:
         if self._plan is None or self._plan[0] != plan_bytes:

@@ -23,6 +23,7 @@ class Frame:
     schemes: dict[int, Mcs]
     frequency: float = 0.0
     control: bytes = b""
+    headless: bool = False  # its map is borrowed from the next frame
     segments: dict[int, bytes] = field(default_factory=dict)
     # For each user:
     snr_db: dict[int, float] = field(default_factory=dict)

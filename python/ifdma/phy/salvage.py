@@ -4,6 +4,7 @@ import numpy as np
 
 from .. import _kernels
 from .body import PILOT_SPACING, Body, pilot_blocks
+from .shaping import tone
 from .waveform import Samples
 
 _COHERENT_BLOCKS = 64  # the carrier and the clock are known well enough to add up this many
@@ -56,7 +57,7 @@ def _equalise(
     """Whatever lies where a lost pilot belongs is blanked first, or the tracker might lock on to it."""
     size, samples = body.block_samples, samples.copy()
     pilots = body.pilots_alone(blocks).reshape(blocks, -1)
-    unturn = np.exp(-4j * np.pi * rough.frequency * np.arange(size // 2))
+    unturn = tone(-2 * rough.frequency, size // 2)
     padded = np.pad(samples - rough.dc, _SLACK)
     matches = {
         at: max(
@@ -83,7 +84,7 @@ def _find(body: Body, blocks: int, samples: Samples, frequency: float, latest: i
     if len(samples) < body.block_samples or latest <= -len(pilots):
         return None
     size = fft.next_fast_len(len(samples) + stretch)
-    unturn = np.exp(-2j * np.pi * frequency * np.arange(len(samples))).astype(np.complex64)
+    unturn = tone(-frequency, len(samples))
     levelled = samples - samples.mean()
     spectrum = fft.fft(levelled * unturn / max(float(np.abs(levelled).max()), 1e-30), size)
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy import fft
+from scipy.special import i0
 
 from ..phy.waveform import Samples
 
@@ -15,21 +18,18 @@ def delayed(samples: Samples, delay: float, clock_ppm: float = 0.0) -> Samples:
     """The signal `delay` samples later, as sampled by a clock that is `clock_ppm` fast."""
     rate = 1 + clock_ppm * 1e-6
     count = int(np.ceil(len(samples) * rate + delay))
-    margin = _INTERPOLATOR_TAPS + _STEP + int(delay) + 1
+    margin = _INTERPOLATOR_TAPS + _STEP + int(delay) + 2
     padded = np.pad(samples, margin)
     offsets = np.arange(_INTERPOLATOR_TAPS) - _INTERPOLATOR_TAPS // 2 + 1
     # A clock offset moves the delay 0.013 samples in a step at 50 ppm: an error 45 dB down.
-    step = _STEP if clock_ppm else max(count, 1)
-    starts = np.arange(0, count, step)
-    whole, fraction = np.divmod((starts + step / 2 - delay) / rate - step / 2, 1)
+    starts = np.arange(0, count, _STEP)
+    whole, fraction = np.divmod((starts + _STEP / 2 - delay) / rate - _STEP / 2, 1)
     distance = offsets - fraction[:, None]
-    taps = np.sinc(distance) * np.i0(7 * np.sqrt(1 - (2 * distance / _INTERPOLATOR_TAPS) ** 2)) / np.i0(7)
-    firsts = whole.astype(int) + offsets[0] + margin
-    pieces = [
-        np.correlate(padded[first : first + step + _INTERPOLATOR_TAPS - 1], row, "valid")
-        for first, row in zip(firsts, taps.astype(np.complex64), strict=True)
-    ]
-    return np.concatenate([samples[:0], *pieces])[:count]
+    taps = np.sinc(distance) * i0(7 * np.sqrt(1 - (2 * distance / _INTERPOLATOR_TAPS) ** 2)) / i0(7)
+    size = _STEP + _INTERPOLATOR_TAPS
+    pieces = sliding_window_view(padded, size)[whole.astype(int) + offsets[0] + margin]
+    filtered = fft.ifft(fft.fft(pieces) * fft.fft(taps.astype(np.float32), size).conj())
+    return filtered[:, :_STEP].ravel()[:count]
 
 
 def complex_noise(rng: np.random.Generator, count: int, power: float = 1.0) -> Samples:
@@ -71,14 +71,17 @@ class Channel:
     gain: float = 1.0
 
     def apply(self, samples: Samples, rng: np.random.Generator) -> Samples:
-        x = np.convolve(samples, np.array(self.echoes, np.complex64))
+        x = np.zeros(len(samples) + len(self.echoes) - 1, np.complex64)
+        for lag in np.flatnonzero(self.echoes):
+            x[lag : lag + len(samples)] += samples * np.complex64(self.echoes[lag])
         if self.delay or self.clock_ppm:
             x = delayed(x, self.delay, self.clock_ppm)
         if self.frequency or self.phase_noise:
-            phase = 2 * np.pi * (self.frequency * np.arange(len(x)) + rng.random())
+            turns = self.frequency * np.arange(len(x)) + rng.random()
             if self.phase_noise:
-                phase += np.cumsum(rng.normal(0, self.phase_noise, len(x)))
-            x *= np.exp(1j * phase)
+                turns += np.cumsum(rng.normal(0, self.phase_noise, len(x))) / (2 * np.pi)
+            phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+            x *= np.stack([np.cos(phase), np.sin(phase)], axis=1).view(np.complex64).ravel()
         if self.noise:
             x += complex_noise(rng, len(x), self.noise)
         if self.iq_gain_db or self.iq_phase_deg:

@@ -1,0 +1,65 @@
+"""What the modems of both roles share. Times are in samples, counted from the first one received."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..phy.shaping import Burst
+from ..phy.waveform import Samples
+from .events import Event
+from .sessions import Outbox
+
+_PIECE = 1 << 16
+
+
+class Modem(ABC):
+    def __init__(self, events: list[Event]) -> None:
+        self.now = 0
+        self.late = 0  # bursts whose time had passed before they were made
+        self._events = events
+        self._bursts: list[Burst] = []
+
+    def push(self, samples: Samples) -> None:
+        self.now += len(samples)
+        for at in range(0, len(samples), _PIECE):
+            self._hear(samples[at : at + _PIECE])
+
+    def skip(self, count: int) -> None:
+        """The radio dropped so many samples."""
+        self.now += count
+        for at in range(0, count, _PIECE):
+            self._hear(np.zeros(min(_PIECE, count - at), np.complex64))
+
+    def take_bursts(self) -> list[Burst]:
+        bursts, self._bursts = self._bursts, []
+        return bursts
+
+    def take_events(self) -> list[Event]:
+        events = self._events.copy()
+        self._events.clear()
+        return events
+
+    def _send(self, burst: Burst) -> None:
+        if burst.start > self.now:
+            self._bursts.append(burst)
+        else:
+            self.late += 1
+
+    @abstractmethod
+    def _hear(self, samples: Samples) -> None: ...
+
+    @abstractmethod
+    def restart(self, reason: str) -> None:
+        """The radio's time has jumped: end all sessions, and find the frames anew."""
+
+    @abstractmethod
+    def close(self, reason: str) -> None:
+        """End all sessions, and give back every packet."""
+
+    @property
+    @abstractmethod
+    def outboxes(self) -> dict[int, Outbox]: ...
+
+    @abstractmethod
+    def stats(self) -> dict[str, Any]: ...

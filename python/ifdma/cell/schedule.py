@@ -1,0 +1,51 @@
+"""Where things lie in a cell's frames. Lengths are in chips."""
+
+from typing import NamedTuple
+
+from ..phy.air import MAX_FRAME_BLOCKS, AirConfig
+from ..phy.body import MIN_BLOCKS
+from ..phy.shaping import tail_chips
+
+GAP = 32  # between two bursts, for a radio to end one and wait for the next
+MAX_LEAD = 255
+MAX_ROUND_TRIP = 4096
+
+
+def check_cell_air(air: AirConfig) -> None:
+    if air.samples_per_chip != 2 or air.cp_len < 4:
+        raise ValueError("a cell needs samples_per_chip = 2, and a cp_len of at least 4")
+
+
+def patience(lead: int) -> int:
+    """The frames of silence after which either end gives the other up."""
+    return 32 + 2 * lead
+
+
+def body_blocks(air: AirConfig, chips: int) -> int:
+    """The longest body that fits, with its tails and a gap."""
+    blocks = (chips - 2 * tail_chips(air) - GAP) // air.block_chips
+    return blocks if blocks >= MIN_BLOCKS else 0
+
+
+class Schedule(NamedTuple):
+    """An uplink frame: the stations' bodies, and at its end the slots in which anyone may send a request."""
+
+    frame_blocks: int
+    blocks: int
+    slots: int
+    slot_chips: int
+
+    def period(self, air: AirConfig) -> int:
+        return self.frame_blocks * air.block_chips
+
+    def slot_start(self, air: AirConfig, slot: int) -> int:
+        return self.period(air) - (self.slots - slot) * self.slot_chips
+
+    def check(self, air: AirConfig, request_chips: int) -> None:
+        if not (
+            MIN_BLOCKS <= self.frame_blocks <= MAX_FRAME_BLOCKS
+            and self.slot_chips >= request_chips
+            and self.slot_start(air, 0) >= 0
+            and (self.blocks == 0 or MIN_BLOCKS <= self.blocks <= body_blocks(air, self.slot_start(air, 0)))
+        ):
+            raise ValueError("the beacon's schedule does not fit these air settings")

@@ -1,0 +1,102 @@
+"""ifdma cell"""
+
+import argparse
+import math
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..allocation.policies import POLICIES
+from ..studies.cell import CellRun, Scenario
+from . import link_options
+from .output import DATA_MISSING, DONE, check_new, report, table
+
+_COLUMNS = {
+    "user": "d",
+    "ppm": "+.1f",
+    "round_trip": ".1f",
+    "loss_db": ".1f",
+    "joined_s": ".2f",
+    "requests": "d",
+    "size": "d",
+    "advance": "d",
+    "attenuation_db": "d",
+    "snr_db": ".1f",
+    "resent": "d",
+    "whole": "",
+    "goodput_bps": ".0f",
+}
+# An option's field of the scenario, its type, its limits and its help.
+_OPTIONS = {
+    "--stations": ("stations", int, 1, 1023, "that join and swap files"),
+    "--bytes": ("file_size", int, 0, 1 << 26, "in each file, one each way (default 80 frames' worth)"),
+    "--snr": ("snr_db", float, -20, 80, "in dB, of the downlink at the weakest station"),
+    "--spread": ("spread_db", float, 0, 80, "in dB, of the path losses"),
+    "--ppm": ("ppm", float, 0, 100, "by which each clock may be off"),
+    "--round-trip": ("round_trip", float, 0, 4096, "in chips, to the furthest station"),
+    "--saturated-frames": ("saturated_frames", int, 0, 100_000, "over which goodput is measured"),
+    "--max-seconds": ("max_seconds", float, 0.1, 3600, "of air time, after which the files are given up"),
+    "--seed": ("seed", int, 0, math.inf, "of everything random"),
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    for flag, (name, kind, _, _, text) in _OPTIONS.items():
+        default = getattr(Scenario, name)
+        text += "" if default is None else " (default %(default)s)"
+        parser.add_argument(flag, dest=name, type=kind, default=default, metavar="N", help=text)
+    parser.add_argument(
+        "--no-visitors", dest="visitors", action="store_false", help="nobody else comes or goes"
+    )
+    parser.add_argument("--policy", choices=sorted(set(POLICIES) - {"sort-first"}), default=Scenario.policy)
+    parser.add_argument("--mcs", action="append", default=[], help="of every station (default qpsk-1/2)")
+    parser.add_argument(
+        "--picture", type=Path, metavar="FILE", help="(default cell.png, numbered if that exists)"
+    )
+    parser.add_argument("--force", action="store_true", help="overwrite the picture")
+    link_options.add_air_options(parser)
+
+
+def _picture(args: argparse.Namespace) -> Path:
+    if args.picture:
+        check_new([args.picture], args.force)
+        if args.picture.suffix not in (".png", ".svg", ".pdf") or not args.picture.parent.is_dir():
+            raise ValueError(f"{args.picture} must end in .png, .svg or .pdf, in a folder that exists")
+        return Path(args.picture)
+    picture, number = Path("cell.png"), 1
+    while picture.exists() and not args.force:
+        number += 1
+        picture = Path(f"cell-{number}.png")
+    return picture
+
+
+def _summary(result: dict[str, Any]) -> str:
+    joined = result["all_joined_s"]
+    lines = [
+        table(result["stations"], _COLUMNS),
+        "Not all joined." if joined is None else f"All joined within {joined:.2f} s of air time.",
+        f"{'Every' if result['whole'] else 'Not every'} file of {result['file_bytes']} bytes arrived whole, both ways.",
+    ]
+    if result["efficiency"] is not None:
+        lines.append(
+            f"Saturated, the uplink carries {result['goodput_bps'] / 1e3:.1f} kb/s: {result['efficiency']:.1%} "
+            "of what the same map holds under perfect synchronisation."
+        )
+    return "\n".join([*lines, f"The picture is {result['picture']}"])
+
+
+def run(args: argparse.Namespace) -> int:
+    for flag, (name, _, lowest, highest, _) in _OPTIONS.items():
+        if getattr(args, name) is not None and not lowest <= getattr(args, name) <= highest:
+            raise ValueError(f"{flag} must be from {lowest} to {highest}, not {getattr(args, name)}")
+    if any("=" in name for name in args.mcs):
+        raise ValueError("--mcs takes one name, for all stations")
+    scenario, picture = Scenario(**{f.name: getattr(args, f.name) for f in fields(Scenario)}), _picture(args)
+    with tqdm(unit=" frames", leave=False, mininterval=0.5, disable=None) as bar:
+        cell = CellRun(link_options.air_from(args), scenario, bar.update)
+        result = cell.run() | {"picture": str(picture)}
+    cell.draw(picture)
+    report(args, result, _summary(result))
+    return DONE if result["whole"] else DATA_MISSING

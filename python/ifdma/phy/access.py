@@ -1,0 +1,66 @@
+"""A request on the air: a head of one group, from a station whose distance is not yet known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _kernels
+from .acquisition import Acquisition
+from .air import AirConfig
+from .frames import decibels
+from .head import PREAMBLE_BLOCKS, Head
+from .sample_buffer import SampleBuffer
+from .shaping import tail_chips
+from .uplink import window_offset
+from .waveform import Samples
+
+
+class Levels(NamedTuple):
+    """A sender's powers at the receiver's input."""
+
+    total: float  # of its subcarriers, added up as if there were M in the band
+    noise: float  # on one subcarrier
+    snr_db: float
+
+    @classmethod
+    def of(cls, heard: _kernels.Equalised, index: int, subcarriers: float, gain: float) -> "Levels":
+        signal, noise = heard.signal[index] / gain**2, heard.noise[index] / gain**2
+        return cls(signal * subcarriers, noise, decibels(signal, noise))
+
+
+class HeardRequest(NamedTuple):
+    message: bytes
+    advance: int  # samples by which its sender must go early, for its paths to fall well inside the prefix
+    levels: Levels
+
+
+def request_chips(air: AirConfig, head: Head) -> int:
+    return head.length(1) + 2 * tail_chips(air)
+
+
+class SlotReceiver:
+    def __init__(self, air: AirConfig, message_size: int) -> None:
+        self._air, self._size = air, message_size
+        self._head = Head(air)
+        self._acquisition = Acquisition(air, self._head)
+
+    def receive(self, slot: Samples) -> HeardRequest | None:
+        """What the strongest sender in a slot seems to say, or None if there is none."""
+        air, head = self._air, self._head
+        margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
+        buffer = SampleBuffer(2 * margin)
+        buffer.append(np.pad(slot - slot.mean(), (0, margin)))
+        candidates = self._acquisition.detector().scan(buffer.view(-margin, buffer.end), -margin)
+        if not candidates:
+            return None
+        arrival = self._acquisition.acquire(buffer, max(candidates, key=lambda found: found.likeness))
+        if arrival is None:
+            return None
+        samples = buffer.view(0, buffer.end)
+        alignment = head.track(samples, 1, arrival.alignment(head.cp_len, 0))
+        heard = head.equalise(samples, 1, alignment)
+        return HeardRequest(
+            head.first_message(heard, self._size),
+            round(arrival.window(air.cp_len) - window_offset(air)),
+            Levels.of(heard, 0, air.num_subcarriers / 2, alignment.gain),
+        )

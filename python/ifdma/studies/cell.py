@@ -1,0 +1,231 @@
+"""A whole cell: stations join and swap files while visitors come and go, and then all send flat out."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path as FilePath
+from typing import Any
+
+import numpy as np
+
+from ..allocation.bins import check_whole
+from ..allocation.maps import SubcarrierMap
+from ..blocks.palette import colours_by_bin, user_colour
+from ..cell.events import Change, Received
+from ..cell.sessions import Outbox
+from ..cell.station_modem import StationModem
+from ..phy.air import AirConfig
+from ..phy.body import data_blocks
+from ..phy.mcs import parse_mcs
+from ..phy.uplink import burst_chips
+from .cell_medium import ACCESS_POINT, SAMPLE_RATE, Path, SimulatedCell
+from .channel import random_echoes
+from .plotting import new_figure
+
+_PACKET = 200
+_SETTLING_FRAMES = 16
+
+
+@dataclass(frozen=True)
+class Scenario:
+    stations: int = 8
+    file_size: int | None = None  # each way; by default about 80 frames' worth
+    snr_db: float = 15.0  # of the downlink, at the weakest station
+    spread_db: float = 20.0
+    ppm: float = 20.0
+    round_trip: float = 40.0  # chips
+    visitors: bool = True
+    saturated_frames: int = 100
+    max_seconds: float = 30.0
+    policy: str = "min-small-change"
+    seed: int = 0
+
+
+class CellRun:
+    def __init__(self, air: AirConfig, scenario: Scenario, progress: Callable[[], Any] = bool) -> None:
+        total = air.num_subcarriers
+        count = check_whole(f"the number of stations, with M = {total},", scenario.stations, 1, total - 1)
+        self.maps: list[tuple[float, SubcarrierMap]] = []
+        self.changes: list[tuple[float, Change]] = []  # as the access point saw them
+        self.arrivals: dict[int, list[tuple[float, int]]] = defaultdict(list)  # times, and bytes so far
+        self._air, self._scenario, self._progress = air, scenario, progress
+        self._cell = cell = SimulatedCell(
+            air, scenario.snr_db + scenario.spread_db, scenario.seed, scenario.policy
+        )
+        self._access_point = cell.start_access_point(cell.rng.choice([-1, 1]) * scenario.ppm)
+        self._users = range(1, count + 1)
+        self._size = max(1, 3 * total // 4 // count)
+        self._joined: dict[int, float] = {}
+        self._got: dict[tuple[bool, int], bytearray] = defaultdict(bytearray)  # by (uplink, user)
+        self._frames = 0
+        self._stations: dict[int, StationModem] = {}
+        # Each range is spanned from end to end, in an order of its own.
+        shares = [cell.rng.permutation(np.linspace(1, 0, count)) for _ in range(3)]
+        for user, *own in zip(self._users, *shares, strict=True):
+            self._start(user, self._size, *own)
+
+    def run(self) -> dict[str, Any]:
+        files = self._swap_files()
+        whole = {key: self._got[key] == data for key, data in files.items()}
+        goodput = self._saturate() if self._scenario.saturated_frames else {}
+        heard = {row["user"]: row for row in self._access_point.stats()["users"]}
+        stations = []
+        for user in self._users:
+            radio, own = self._cell.radios[user], self._stations[user].stats()
+            stations.append(
+                {
+                    "user": user,
+                    "ppm": radio.ppm - self._cell.radios[ACCESS_POINT].ppm,
+                    "round_trip": radio.path.round_trip,
+                    "loss_db": radio.path.loss_db,
+                    "joined_s": self._joined.get(user),
+                    **{
+                        name: own[name]
+                        for name in ("size", "requests", "advance", "attenuation_db", "resent")
+                    },
+                    "snr_db": heard.get(user, {}).get("snr_db"),
+                    "whole": whole[True, user] and whole[False, user],
+                    "goodput_bps": goodput.get(user),
+                }
+            )
+        ideal = sum(map(self._ideal_rate, self._stations_in_map()))
+        joins = [row["joined_s"] for row in stations]
+        return {
+            "stations": stations,
+            "file_bytes": len(files[True, 1]),
+            "whole": all(whole.values()),
+            "all_joined_s": None if None in joins else max(joins),
+            "goodput_bps": sum(goodput.values()) if goodput else None,
+            "ideal_bps": ideal,
+            "efficiency": sum(goodput.values()) / ideal if goodput and ideal else None,
+            "collisions": self._access_point.cell.collisions,
+            "air_seconds": self._cell.time,
+            "events": [{"time_s": time, **change._asdict()} for time, change in self.changes],
+        }
+
+    def _start(self, user: int, size: int, clock: float, distance: float, loss: float) -> None:
+        scenario, echoes = self._scenario, 0.3 * random_echoes(self._cell.rng, min(8, self._air.cp_len))
+        echoes[0] = 1
+        path = Path(
+            distance * scenario.round_trip, loss * scenario.spread_db, tuple(echoes / np.linalg.norm(echoes))
+        )
+        self._stations[user] = self._cell.start_station(user, size, (2 * clock - 1) * scenario.ppm, path)
+
+    def _step(self) -> None:
+        cell = self._cell
+        self._frames += 1
+        for where, event in cell.step():
+            if isinstance(event, Received):
+                got = self._got[where == ACCESS_POINT, event.user]
+                got += event.payload
+                if where == ACCESS_POINT:
+                    self.arrivals[event.user].append((cell.time, len(got)))
+            elif isinstance(event, Change) and where == ACCESS_POINT:
+                self.changes.append((cell.time, event))
+            elif isinstance(event, Change) and event.event == "joined":
+                self._joined.setdefault(event.user, cell.time)
+        self.maps.append((cell.time, self._access_point.cell.map))
+        self._progress()
+
+    def _swap_files(self) -> dict[tuple[bool, int], bytes]:
+        size = self._scenario.file_size
+        size = 80 * max(1, self._capacity(self._size) - 9) if size is None else size
+        files = {(up, user): self._cell.rng.bytes(size) for up in (True, False) for user in self._users}
+        for (up, user), data in files.items():
+            outbox = (self._stations[user] if up else self._access_point).outboxes[user]
+            for at in range(0, size, _PACKET):
+                outbox.put(data[at : at + _PACKET])
+        script = self._visits() if self._scenario.visitors else {}
+        while self._cell.time < self._scenario.max_seconds and (
+            script
+            or set(self._access_point.cell.map.users) != set(self._users)
+            or any(len(self._got[key]) < size for key in files)
+        ):
+            script.pop(self._frames, bool)()
+            for user in self._stations.keys() - self._users:
+                self._fill(self._stations[user].outboxes[user], self._size)
+            self._step()
+        return files
+
+    def _visits(self) -> dict[int, Callable[[], Any]]:
+        """By frame: one visitor grows, shrinks and leaves, one is killed, and one is killed and comes back."""
+        free = self._air.num_subcarriers - 1 - self._size * len(self._users)
+        size, (first, second, third) = free // 4, range(len(self._users) + 1, len(self._users) + 4)
+        if not size:
+            return {}
+
+        def start(user: int) -> Callable[[], None]:
+            return lambda: self._start(user, size, *self._cell.rng.random(3))
+
+        def resize(user: int, size: int) -> Callable[[], None]:
+            return lambda: self._stations[user].set_size(size)
+
+        return {
+            15: start(first),
+            20: start(second),
+            25: start(third),
+            45: resize(first, 2 * size),
+            50: lambda: self._cell.kill(second),
+            55: lambda: self._cell.kill(third),
+            60: start(third),
+            65: resize(first, (size + 1) // 2),
+            85: resize(first, 0),
+            95: resize(third, 0),
+        }
+
+    def _saturate(self) -> dict[int, float]:
+        """Every station takes its share of the whole band. Returns each one's uplink goodput in bits a second."""
+        size, cell = (self._air.num_subcarriers - 1) // len(self._users), self._cell
+
+        def send(frames: int) -> None:
+            for _ in range(frames):
+                for user in self._users:
+                    self._fill(self._stations[user].outboxes[user], size)
+                self._step()
+
+        for user in self._users:
+            self._stations[user].set_size(size)
+        deadline = cell.time + self._scenario.max_seconds
+        while cell.time < deadline and any(self._stations[user].station.size != size for user in self._users):
+            send(1)
+        send(_SETTLING_FRAMES)
+        start, before = cell.time, {user: len(self._got[True, user]) for user in self._users}
+        send(self._scenario.saturated_frames)
+        return {
+            user: 8 * (len(self._got[True, user]) - before[user]) / (cell.time - start)
+            for user in self._users
+        }
+
+    def _fill(self, outbox: Outbox, size: int) -> None:
+        while outbox.backlog < 4 * self._capacity(size):
+            outbox.put(self._cell.rng.bytes(_PACKET))
+
+    def _capacity(self, size: int) -> int:
+        return parse_mcs(self._air.mcs).capacity(size * data_blocks(self._air.frame_blocks))
+
+    def _stations_in_map(self) -> list[int]:
+        return [user for user in self._users if self._access_point.cell.map.size(user)]
+
+    def _ideal_rate(self, user: int) -> float:
+        """With whole bodies back to back, nothing lost, and every byte of a segment counted as payload."""
+        seconds = 2 * burst_chips(self._air, self._air.frame_blocks) / SAMPLE_RATE
+        return 8 * self._capacity(self._access_point.cell.map.size(user)) / seconds
+
+    def draw(self, picture: FilePath) -> None:
+        figure = new_figure(9, 6.5)
+        above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+        colours = np.stack([colours_by_bin(subcarrier_map) for _, subcarrier_map in self.maps], axis=1)
+        extent = (0, self._cell.time, 0, self._air.num_subcarriers)
+        above.imshow(colours, aspect="auto", interpolation="nearest", origin="lower", extent=extent)
+        above.set(ylabel="bin", title="Who holds which subcarriers")
+        for user, arrivals in sorted(self.arrivals.items()):
+            times, sizes = np.transpose(arrivals)
+            label = str(user) if user in self._users else f"{user} (visitor)"
+            shown = label if len(self.arrivals) <= 16 or user not in self._users else None
+            below.plot(
+                times, sizes / 1e3, "-" if user in self._users else "--", color=user_colour(user), label=shown
+            )
+        below.set(xlabel="air time (s)", ylabel="kB received from each station")
+        if below.get_legend_handles_labels()[0]:
+            below.legend(ncols=3, fontsize="small", loc="upper left")
+        figure.savefig(picture)
