@@ -18,6 +18,7 @@ _HOMES = {
     "AirConfig": "phy.air",
     "demodulate": "phy.waveform",
     "modulate": "phy.waveform",
+    "access_point": "blocks.access_point",
     "allocator": "blocks.allocator",
     "demodulator": "blocks.demodulator",
     "file_sink": "blocks.file_transfer",
@@ -28,6 +29,7 @@ _HOMES = {
     "monitor": "blocks.monitor",
     "papr_probe": "blocks.papr_probe",
     "receiver": "blocks.receiver",
+    "station": "blocks.station",
     "traffic_source": "blocks.traffic_source",
     "transmitter": "blocks.transmitter",
 }

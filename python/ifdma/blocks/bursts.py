@@ -8,7 +8,7 @@ import pmt
 from ..phy.waveform import Samples
 
 LENGTH_TAG = "burst_len"
-_SOB, _EOB = map(pmt.intern, ("tx_sob", "tx_eob"))
+_SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 
 
 class BurstWriter:
@@ -18,22 +18,27 @@ class BurstWriter:
         self._block = block
         self._length_tag = pmt.intern(length_tag) if length_tag else None
         self._tagged = tagged
-        self._bursts: deque[Samples] = deque()
+        self._bursts: deque[tuple[Samples, tuple[int, float] | None]] = deque()
         self._written = 0  # of the first burst
 
-    def add(self, samples: Samples) -> None:
-        self._bursts.append(samples)
+    def __len__(self) -> int:
+        return len(self._bursts)
+
+    def add(self, samples: Samples, time: tuple[int, float] | None = None) -> None:
+        self._bursts.append((samples, time))
 
     def write(self, out: Samples, at: int = 0) -> int:
         """Write from `out[at]` on, and return how far `out` is now filled."""
         while self._bursts and at < len(out):
-            samples = self._bursts[0]
+            samples, time = self._bursts[0]
             if self._written == 0:
                 self._tag(
                     at,
                     self._length_tag or _SOB,
                     pmt.from_long(len(samples)) if self._length_tag else pmt.PMT_T,
                 )
+                if time:
+                    self._tag(at, _TIME, pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1])))
             piece = samples[self._written : self._written + len(out) - at]
             out[at : at + len(piece)] = piece
             at += len(piece)

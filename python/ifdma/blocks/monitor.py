@@ -14,7 +14,8 @@ from .monitor_view import MonitorView, UserRow
 from .pdus import USER
 from .pmts import Pmt, describe, from_pmt, map_from_pmt
 
-_USERS = pmt.intern("users")
+_SAMPLES = pmt.intern("samples")
+_SHOWN = ("state", "frames", "beacons", "requests", "collisions", "late", "bad_headers", "bad_crc", "clipped")
 _REFRESH_MS = 200
 _MAX_SYMBOLS = 256
 _RATE_REPORTS = 8  # a rate is taken over this many reports, because long packets come in lumps
@@ -70,7 +71,7 @@ class monitor(Block):
             self._unread_symbols[user] = pmt.cdr(message)
 
     def _on_stats(self, message: Pmt) -> None:
-        if not pmt.is_dict(message) or not pmt.dict_has_key(message, _USERS):
+        if not pmt.is_dict(message) or not pmt.dict_has_key(message, _SAMPLES):
             raise ValueError(f"stats must be a receiver's dictionary, not {describe(message)}")
         with self._lock:
             self._unread_stats = message
@@ -80,22 +81,19 @@ class monitor(Block):
         if self._history and samples < self._history[-1][0]:  # the receiver has started again
             self._history.clear()
         rate = float(stats["sample_rate"])
-        counts = {int(user["user"]): int(user["bytes"]) for user in stats["users"]}
+        users = stats.get("users", [stats])  # a station is its own only user
+        counts = {int(user["user"]): int(user["bytes"]) for user in users}
         then, before = self._history[0] if self._history else (0, {})
         span = max(samples - then, 1)
         rows = {}
-        for user in stats["users"]:
+        for user in users:
             bits = 8 * (user["bytes"] - before.get(user["user"], 0)) / span
             speed = f"{bits * rate / 1e3:.0f} kb/s" if rate else f"{bits:.3f} b/sample"
             rows[user["user"]] = UserRow(
                 str(user["mcs"]), f"{user['snr_db']:.1f} dB, {speed}", int(user["lost"])
             )
-        offset = (
-            f"{stats['freq_offset'] * rate:.0f} Hz" if rate else f"{stats['freq_offset']:.4f} of the rate"
-        )
-        names = ("frames", "bad_headers", "bad_crc", "clipped")
-        summary = (
-            ", ".join(f"{name.replace('_', ' ')} {stats[name]}" for name in names) + f", offset {offset}"
-        )
+        parts = [f"{name.replace('_', ' ')} {stats[name]}" for name in _SHOWN if name in stats]
+        if (offset := stats.get("freq_offset")) is not None:
+            parts.append(f"offset {offset * rate:.0f} Hz" if rate else f"offset {offset:.4f} of the rate")
         self._history.append((samples, counts))
-        self._rows, self._summary = rows, summary
+        self._rows, self._summary = rows, ", ".join(parts)

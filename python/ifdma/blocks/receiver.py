@@ -1,6 +1,5 @@
 """The receiver block."""
 
-import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -20,33 +19,21 @@ from ..phy.uplink import UplinkReceiver
 from ..phy.waveform import Samples
 from .base import Block
 from .pdus import USER, make_pdu
-from .pmts import map_to_pmt, to_pmt
+from .pmts import to_pmt
+from .ports import STATS_SAMPLES, Ports
 from .resampling import to_two_samples_a_chip
 
 _PORTS = ("pdu", "map", "symbols", "stats")
 _SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
-_STATS_SAMPLES = 1 << 18
-_SHOWN_SYMBOLS = 256
-_SYMBOLS_SAMPLES = 1 << 16
-_LAST_WORD_SECONDS = 0.01
-
-
-class _Ports(Block):
-    """Owns the message outputs. A block with a stream input would announce its end before it could flush."""
-
-    def __init__(self) -> None:
-        super().__init__("receiver_ports")
-        self.names = {name: self._add_output(name) for name in _PORTS}
 
 
 class _Demodulator(Block):
-    def __init__(self, link: LinkReceiver, ports: _Ports, scale: float, sample_rate: float) -> None:
+    def __init__(self, link: LinkReceiver, ports: Ports, scale: float, sample_rate: float) -> None:
         super().__init__("receiver", inputs=[np.complex64])
         self.link = link
         self._ports = ports
         self._scale, self._sample_rate = scale, sample_rate
-        self._map: SubcarrierMap | None = None
-        self._next_stats, self._next_symbols = _STATS_SAMPLES, -float("inf")
+        self._next_stats = STATS_SAMPLES
         self._mismatches = self._clipped = 0
         self._use_large_buffers(inputs=True)
         self.latest = self._stats()
@@ -59,7 +46,7 @@ class _Demodulator(Block):
         self.consume(0, len(inputs[0]))
         self.latest = self._stats()
         if self.link.source.buffer.end >= self._next_stats:
-            self._next_stats = self.link.source.buffer.end + _STATS_SAMPLES
+            self._next_stats = self.link.source.buffer.end + STATS_SAMPLES
             self._report()
         return 0
 
@@ -68,9 +55,7 @@ class _Demodulator(Block):
             self._publish(self.link.flush())
             self.latest = self._stats()
             self._report()
-            # A block that is told of the end between two looks at its queues leaves messages in them.
-            time.sleep(_LAST_WORD_SECONDS)
-            self._ports._end()
+            self._ports.close()
         return super().stop()
 
     def _stats(self) -> dict[str, Any]:
@@ -86,29 +71,14 @@ class _Demodulator(Block):
         if stats["clipped"] > self._clipped + 100:
             self._warn("clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain")
         self._mismatches, self._clipped = stats["wrong_settings"], stats["clipped"]
-        if self._wanted("stats"):
-            self._send("stats", to_pmt(stats))
-
-    def _wanted(self, port: str) -> bool:
-        return self._ports._has_subscribers(self._ports.names[port])
-
-    def _send(self, port: str, message: Any) -> None:
-        self._ports.gateway.message_port_pub(self._ports.names[port], message)
+        if self._ports.wanted("stats"):
+            self._ports.send("stats", to_pmt(stats))
 
     def _publish(self, deliveries: list[Delivery]) -> None:
         for frame, packets in deliveries:
-            if frame.map is not self._map and frame.map != self._map and self._wanted("map"):
-                self._send("map", map_to_pmt(frame.map))
-            self._map = frame.map
+            self._ports.show(frame)
             if any(packets.values()):
                 self._send_packets(frame, packets)
-            if frame.position >= self._next_symbols and self._wanted("symbols"):
-                self._next_symbols = frame.position + _SYMBOLS_SAMPLES
-                for user in frame.segments:
-                    symbols = frame.symbols(user)[:_SHOWN_SYMBOLS].tolist()
-                    self._send(
-                        "symbols", pmt.cons(to_pmt({"user": user}), pmt.init_c32vector(len(symbols), symbols))
-                    )
 
     def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
         # dict_add searches and copies; these keys are known to be new.
@@ -124,7 +94,7 @@ class _Demodulator(Block):
                 metadata = add(pmt.cons(_SNR, pmt.from_double(frame.snr_db[user])), metadata)
                 metadata = add(pmt.cons(USER, pmt.from_long(user)), metadata)
                 for sequence, payload in found:
-                    self._send(
+                    self._ports.send(
                         "pdu", make_pdu(add(pmt.cons(_SEQ, pmt.from_long(sequence)), metadata), payload)
                     )
 
@@ -157,12 +127,10 @@ class receiver(gr.hier_block2):
         )
         self._filters = to_two_samples_a_chip(air.samples_per_chip)
         scale = air.samples_per_chip / 2
-        self._ports = _Ports()
+        self._ports = Ports("receiver_ports", _PORTS)
         self._demodulator = _Demodulator(LinkReceiver(source), self._ports, scale, float(sample_rate))
         self.connect(self, *self._filters, self._demodulator)
-        for name in _PORTS:
-            self.message_port_register_hier_out(name)
-            self.msg_connect(self._ports, name, self, name)
+        self._ports.expose(self)
 
     def stats(self) -> dict[str, Any]:
         """The counters, as on the `stats` port."""

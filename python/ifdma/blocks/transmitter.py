@@ -1,6 +1,5 @@
 """The transmitter block: a source of frames, and a sink for each user whose bytes come as a stream."""
 
-import threading
 import time
 from collections.abc import Iterable
 from typing import Any
@@ -8,45 +7,42 @@ from typing import Any
 import numpy as np
 import pmt
 from gnuradio import gr
-from numpy.typing import NDArray
 
-from ..allocation.bins import check_whole
 from ..allocation.maps import SubcarrierMap
 from ..phy.air import AirConfig, check_air
 from ..phy.link_transmitter import LinkTransmitter, McsChoice, UplinkTransmitter
-from ..phy.packets import MAX_PACKET, PACKET_OVERHEAD
+from ..phy.packets import Packer
 from ..phy.shaping import DEFAULT_AMPLITUDE
 from ..phy.waveform import Samples
-from .base import Block
 from .bursts import BurstWriter
-from .pdus import PACKET_LEN, read_pdu
+from .pdus import read_pdu
 from .pmts import Pmt, map_from_pmt
-from .waveform_block import check_users
+from .queues import DEFAULT_MAX_QUEUE, QueueBlock
 
-_STREAM_QUEUE = 1 << 17  # bytes; a stream is held back beyond this, or four frames' worth
 _IDLE_SAMPLES = 2048
 _FLUSH_SAMPLES = 1 << 18  # after the last frame, for radios that send only whole buffers
 
 
-class _Framer(Block):
+class _Framer(QueueBlock):
     def __init__(
         self, link: LinkTransmitter, continuous: bool, length_tag: str, max_queue: int, wait: float
     ) -> None:
-        super().__init__("transmitter", outputs=[np.complex64])
+        super().__init__("transmitter", max_queue, outputs=[np.complex64])
         self.link = link
-        self.packets = self.dropped = 0
-        self.changed = threading.Condition()  # guards the link, and wakes the streams when there is room
-        self.streams: list[_StreamInput] = []
-        self._continuous, self._max_queue, self._wait = continuous, max_queue, wait
+        self._continuous, self._wait = continuous, wait
         self._writer = BurstWriter(self, length_tag, tagged=not continuous)
         self._waiting_since: float | None = None
-        self._pdus_seen = self._pdus_ended = False
         self._flushed = not continuous
         self._use_large_buffers(outputs=not continuous)
         self.set_blkd_input_timer_value(50)
         self._add_input("map", self._on_map)
         self._add_input("pdu", self._on_pdu)
-        self._on_upstream_end(self._no_more_pdus)
+
+    def queue(self, user: int) -> Packer:
+        return self.link.queue(user)
+
+    def frame_bytes(self, user: int) -> int:
+        return self.link.frame_bytes(user)
 
     def _on_map(self, message: Pmt) -> None:
         subcarrier_map = map_from_pmt(message)
@@ -57,25 +53,7 @@ class _Framer(Block):
     def _on_pdu(self, message: Pmt) -> None:
         users = self.link.map.users if self.link.map else ()
         user, payload = read_pdu(message, users[0] if len(users) == 1 else None)
-        self._pdus_seen = True
-        with self.changed:
-            # Users with no grant share one allowance, so that made-up ids cannot use up the memory.
-            sharing = [user] if user in users else self.link.queues.keys() - users
-            queued = sum(self.link.queue(other).memory for other in sharing)
-            if queued + len(payload) > self._max_queue or (user not in users and len(sharing) > 1024):
-                self.dropped += 1
-                self._warn("full", f"dropped a packet for user {user}: the queue is full")
-                return
-            self.link.queue(user).put(payload)
-            self.packets += 1
-
-    def _no_more_pdus(self) -> None:
-        self._pdus_ended = True
-
-    def _inputs_ended(self) -> bool:
-        if not self.streams:
-            return self._pdus_ended
-        return all(stream.ended for stream in self.streams) and (self._pdus_ended or not self._pdus_seen)
+        self._enqueue(user, payload, users, self.link.queues)
 
     def _should_wait(self) -> bool:
         """Whether to give the streams more time to fill a frame, which also makes a run repeatable."""
@@ -90,7 +68,7 @@ class _Framer(Block):
     def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
         out = outputs[0]
         filled = self._writer.write(out)
-        ended = self._inputs_ended() and self.empty_handled_p()
+        ended = self._inputs_ended()
         with self.changed:
             while filled < len(out) and not self._should_wait():
                 burst = self.link.next_burst()
@@ -99,8 +77,7 @@ class _Framer(Block):
                 self._waiting_since = None
                 self._writer.add(burst)
                 filled = self._writer.write(out, filled)
-            if any(stream.held_back and stream.room() > stream.limit() // 2 for stream in self.streams):
-                self.changed.notify_all()
+            self._release_streams()
         if filled:
             return filled
         if ended and (self.link.map or not self.packets):
@@ -118,85 +95,6 @@ class _Framer(Block):
         if stranded and self._ran_out():
             self.dropped += sum(stranded.values())
             self._warn("stranded", f"ended with packets unsent, by user: {stranded}")
-        return super().stop()
-
-
-class _StreamInput(Block):
-    def __init__(self, framer: _Framer, user: int, packet_size: int) -> None:
-        super().__init__("transmitter_input", inputs=[np.uint8])
-        self.user = user
-        self.ended = self.held_back = False
-        self._framer, self._packet_size = framer, packet_size
-        self._queue = framer.link.queue(user)
-        self._started = b""  # the packet under way
-        self._length = packet_size
-        self._use_large_buffers(inputs=True)
-
-    def start(self) -> bool:
-        self.ended = False
-        return super().start()
-
-    def limit(self) -> int:
-        return max(_STREAM_QUEUE, 4 * self._framer.link.frame_bytes(self.user))
-
-    def room(self) -> int:
-        return self.limit() - self._queue.backlog
-
-    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
-
-    def general_work(self, inputs: list[NDArray[np.uint8]], outputs: list[Any]) -> int:
-        framer = self._framer
-        with framer.changed:
-            if self.room() < self.limit() // 4:
-                self.held_back = True
-                framer.changed.wait(0.1)  # not for ever: the scheduler may want to stop
-                self.held_back = False
-            if framer._ended:
-                return int(gr.WORK_DONE)
-            # Tiny packets are mostly overhead, so fewer of their bytes fit.
-            room = self.room() * self._length // (self._length + PACKET_OVERHEAD) + 1
-            data = inputs[0][: max(room, 0)].tobytes()
-            self._cut(data)
-        self.consume(0, len(data))
-        framer._wake()
-        return 0
-
-    def _cut(self, data: bytes) -> None:
-        first = self.nitems_read(0)
-        lengths = {
-            tag.offset - first: tag.value for tag in self.get_tags_in_window(0, 0, len(data), PACKET_LEN)
-        }
-        at = 0
-        for boundary in [*sorted(lengths), len(data)]:
-            while at < boundary:
-                end = min(boundary, at + self._length - len(self._started))
-                self._started += data[at:end]
-                at = end
-                if len(self._started) == self._length:
-                    self._finish_packet()
-            if boundary in lengths:
-                self._finish_packet()
-                value = lengths[boundary]
-                length = pmt.to_long(value) if pmt.is_integer(value) else 0
-                if 1 <= length <= MAX_PACKET:
-                    self._length = length
-                else:
-                    self.refused += 1
-                    self._warn("tag", f"ignored a packet_len tag that is not from 1 to {MAX_PACKET}")
-
-    def _finish_packet(self) -> None:
-        if self._started:
-            self._queue.put(self._started)
-            self._framer.packets += 1
-        self._started, self._length = b"", self._packet_size
-
-    def stop(self) -> bool:
-        if self._ran_out():
-            with self._framer.changed:
-                self._finish_packet()
-            self.ended = True
-            self._framer._wake()
         return super().stop()
 
 
@@ -219,15 +117,12 @@ class transmitter(gr.hier_block2):
         amplitude: float = DEFAULT_AMPLITUDE,
         continuous: bool = False,
         length_tag: str = "",
-        max_queue: int = 1 << 22,
+        max_queue: int = DEFAULT_MAX_QUEUE,
         stream_wait: float = 0.25,
         subcarrier_map: SubcarrierMap | None = None,
         uplink: int | None = None,
     ) -> None:
         air = check_air(air)
-        ids = list(users)
-        ids = check_users(ids) if ids else ids
-        packet_size = check_whole("packet_size", packet_size, 1, MAX_PACKET)
         link = (
             LinkTransmitter(air, mcs, amplitude)
             if uplink is None
@@ -235,12 +130,11 @@ class transmitter(gr.hier_block2):
         )
         if subcarrier_map:
             link.set_map(subcarrier_map)
-        inputs = gr.io_signature(len(ids), len(ids), gr.sizeof_char if ids else 0)
+        framer = _Framer(link, continuous, length_tag, max_queue, stream_wait)
+        count = len(framer.add_streams(users, packet_size))
+        inputs = gr.io_signature(count, count, gr.sizeof_char if count else 0)
         super().__init__("ifdma_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
-        self._framer = _Framer(
-            link, continuous, length_tag, check_whole("max_queue", max_queue, 1, 1 << 40), stream_wait
-        )
-        self._framer.streams += [_StreamInput(self._framer, user, packet_size) for user in ids]
+        self._framer = framer
         self.connect(self._framer, self)
         for port, stream in enumerate(self._framer.streams):
             self.connect((self, port), stream)
@@ -269,5 +163,5 @@ class transmitter(gr.hier_block2):
                 "packets": framer.packets,
                 "queued": sum(map(len, framer.link.queues.values())),
                 "dropped": framer.dropped,
-                "refused": framer.refused + sum(stream.refused for stream in framer.streams),
+                "refused": framer.refused_in_all(),
             }

@@ -47,6 +47,7 @@ class AccessPoint:
     def __init__(self, air: AirConfig, lead: int, round_trip: int) -> None:
         self.events: list[Event] = []
         self.outboxes: defaultdict[int, Outbox] = defaultdict(Outbox)
+        self.regulars: set[int] = set()  # users whose outboxes are kept while they are away
         self.map = SubcarrierMap(air.num_subcarriers, {})
         self.requests = self.collisions = 0
         self._air, self._lead, self._head = air, lead, Head(air)
@@ -189,15 +190,20 @@ class AccessPoint:
         self._refusals[Notice(*request[:3], reason)] = frame + _REFUSAL_FRAMES
         self.events.append(Change(request.user, "refused", 0, reason))
         if request.user not in self._members:
-            self._power.forget(request.user)
+            self._forget(request.user)
             if self.map.size(request.user):  # what it held before a restart
                 self.events.append(Ask(request.user, 0))
 
     def _remove(self, user: int, event: str, reason: str = "") -> None:
         unfinished = self._members.pop(user).session.unfinished()
         self._fail(user, unfinished + self.outboxes[user].take_all(), reason or "it left")
-        self._power.forget(user)
+        self._forget(user)
         self.events += [Ask(user, 0), Change(user, event, 0, reason)]
+
+    def _forget(self, user: int) -> None:
+        self._power.forget(user)
+        if user not in self.regulars and not self.outboxes[user]:
+            del self.outboxes[user]
 
     def _fail(self, user: int, packets: list[bytes], reason: str) -> None:
         self.outboxes[user].counts["failed"] += len(packets)

@@ -36,15 +36,14 @@ class AccessPointModem(Modem):
         amplitude: float = DEFAULT_AMPLITUDE,
     ) -> None:
         check_cell_air(air)
-        self.period = 2 * air.frame_blocks * air.block_chips
-        if not 0 < latency <= (MAX_LEAD - 1) * self.period:
+        self._period = 2 * air.frame_blocks * air.block_chips
+        if not 0 < latency <= (MAX_LEAD - 1) * self._period:
             raise ValueError(f"the latency must be above 0, and no longer than {MAX_LEAD - 1} frames")
-        self.lead = 1 + math.ceil(latency / self.period)
+        self._lead = 1 + math.ceil(latency / self._period)
         self.cell = AccessPoint(
-            air, self.lead, check_whole("max_round_trip", max_round_trip, 0, MAX_ROUND_TRIP)
+            air, self._lead, check_whole("max_round_trip", max_round_trip, 0, MAX_ROUND_TRIP)
         )
         super().__init__(self.cell.events)
-        self.last_frame: Frame | None = None  # of the uplink
         self._air = air
         self._buffer, self._front_end = SampleBuffer(), FrontEnd()
         self._builder = FrameBuilder(air, amplitude, repeat_header=False)
@@ -78,12 +77,12 @@ class AccessPointModem(Modem):
 
     def _hear(self, samples: Samples) -> None:
         self._buffer.append(samples)
-        while self._buffer.end >= self._start + self.period:
+        while self._buffer.end >= self._start + self._period:
             if self._frame in self._announced:
                 self._receive(*self._announced.pop(self._frame))
-            self._announce(self._frame + self.lead, self._start + self.lead * self.period)
+            self._announce(self._frame + self._lead, self._start + self._lead * self._period)
             self._frame += 1
-            self._start += self.period
+            self._start += self._period
             self._buffer.forget_before(self._start)
 
     def _announce(self, frame: int, start: int) -> None:
@@ -92,16 +91,16 @@ class AccessPointModem(Modem):
             self._layout = announcement[:2]
             builder.use(announcement.map, announcement.schemes)
         control, body = announcement.beacon.to_bytes(), builder.body
-        room = self.period // 2 - builder.head_chips(len(control)) - GUARD_CHIPS
+        room = self._period // 2 - builder.head_chips(len(control)) - GUARD_CHIPS
         blocks = body_blocks(self._air, room) if body else 0
         capacities = zip(body.users, body.capacities(blocks), strict=True) if body and blocks else ()
         segments = [self.cell.segment(frame, user, capacity) for user, capacity in capacities]
-        self._announced[frame + self.lead] = announcement, body
+        self._announced[frame + self._lead] = announcement, body
         self._send(Burst(start, builder.build(frame, blocks, segments, control)))
 
     def _receive(self, announcement: Announcement, body: Body | None) -> None:
         air, schedule = self._air, announcement.beacon.schedule
-        samples = self._buffer.view(self._start, self._start + self.period)
+        samples = self._buffer.view(self._start, self._start + self._period)
         if body and schedule.blocks:
             self._receive_body(samples[: 2 * burst_chips(air, schedule.blocks)], body, announcement)
         for slot in range(schedule.slots):

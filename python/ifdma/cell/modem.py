@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..phy.frames import Frame
 from ..phy.shaping import Burst
 from ..phy.waveform import Samples
 from .events import Event
@@ -16,7 +17,9 @@ _PIECE = 1 << 16
 class Modem(ABC):
     def __init__(self, events: list[Event]) -> None:
         self.now = 0
-        self.late = 0  # bursts whose time had passed before they were made
+        self.late = 0  # bursts whose time passed in a gap; the radio itself drops those that the host delays
+        self.last_frame: Frame | None = None  # that it heard
+        self._gap_end = 0
         self._events = events
         self._bursts: list[Burst] = []
 
@@ -27,7 +30,7 @@ class Modem(ABC):
 
     def skip(self, count: int) -> None:
         """The radio dropped so many samples."""
-        self.now += count
+        self.now = self._gap_end = self.now + count
         for at in range(0, count, _PIECE):
             self._hear(np.zeros(min(_PIECE, count - at), np.complex64))
 
@@ -41,7 +44,7 @@ class Modem(ABC):
         return events
 
     def _send(self, burst: Burst) -> None:
-        if burst.start > self.now:
+        if burst.start > self._gap_end:
             self._bursts.append(burst)
         else:
             self.late += 1

@@ -65,7 +65,7 @@ class Session(ABC):
         if content is None:
             return None
         packets = self._read(frame, content)
-        self._counts["received"] += len(packets)
+        self._counts.update(received=len(packets), bytes=sum(map(len, packets)))
         return packets
 
     @abstractmethod
@@ -215,6 +215,7 @@ def new_session(reliable: bool, outbox: Outbox, nonce: int, lead: int) -> Sessio
 def traffic(outbox: Outbox, session: Session | None) -> dict[str, int]:
     """A user's counters."""
     counts = {
-        name: outbox.counts[name] for name in ("sent", "resent", "failed", "received", "lost", "missed")
+        name: outbox.counts[name]
+        for name in ("sent", "resent", "failed", "received", "bytes", "lost", "missed")
     }
     return counts | {"queued": len(outbox) + (len(session.unfinished()) if session else 0)}

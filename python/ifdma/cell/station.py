@@ -22,7 +22,7 @@ class Station:
         self.session: Session | None = None
         self.user, self.wanted, self.size = user, wanted, 0
         self.advance = self.attenuation = self.requests = 0
-        self._mcs, self._reliable = mcs, reliable
+        self.mcs, self._reliable = mcs, reliable
         self._rng = Random(None if seed is None else seed << 16 | user)
         self._nonce: int | None = None
         self._last_heard = 0
@@ -77,7 +77,7 @@ class Station:
         # The allocator may take a frame to answer.
         self._pending = size, frame + 2 * beacon.lead + 1
         self.requests += 1
-        return slot, Request(self.user, self._nonce, size, self._mcs, not self.session, self._reliable)
+        return slot, Request(self.user, self._nonce, size, self.mcs, not self.session, self._reliable)
 
     def close(self, reason: str) -> None:
         """End the session, if there is one. With no reason, the station has left by its own wish."""

@@ -43,7 +43,6 @@ class StationModem(Modem):
         self.station = Station(check_user(user), 0, parse_mcs(mcs or air.mcs), reliable, seed)
         self.set_size(size)
         super().__init__(self.station.events)
-        self.last_frame: Frame | None = None
         self.beacons = self.missed_beacons = self.bad_beacons = 0
         self._downlink, self._uplink = downlink, uplink
         self._receiver = FrameReceiver(air, {user})
@@ -75,7 +74,9 @@ class StationModem(Modem):
         joining = "joining" if station.wanted else "idle"
         return {
             "state": "joined" if station.session else joining if self._locked else "searching",
+            "user": station.user,
             "size": station.size,
+            "mcs": str(station.mcs),
             "beacons": self.beacons,
             "missed_beacons": self.missed_beacons,
             "bad_beacons": self.bad_beacons + self._receiver.bad_headers + self._receiver.wrong_settings,

@@ -77,11 +77,11 @@ def _summary(result: dict[str, Any]) -> str:
     lines = [
         table(result["stations"], _COLUMNS),
         "Not all joined." if joined is None else f"All joined within {joined:.2f} s of air time.",
-        f"{'Every' if result['whole'] else 'Not every'} file of {result['file_bytes']} bytes arrived whole, both ways.",
+        f"{'Every' if result['whole'] else 'Not every'} file arrived whole, both ways.",
     ]
     if result["efficiency"] is not None:
         lines.append(
-            f"Saturated, the uplink carries {result['goodput_bps'] / 1e3:.1f} kb/s: {result['efficiency']:.1%} "
+            f"Saturated, the uplink has {result['goodput_bps'] / 1e3:.1f} kb/s: {result['efficiency']:.1%} "
             "of what the same map holds under perfect synchronisation."
         )
     return "\n".join([*lines, f"The picture is {result['picture']}"])

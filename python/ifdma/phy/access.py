@@ -59,8 +59,11 @@ class SlotReceiver:
         samples = buffer.view(0, buffer.end)
         alignment = head.track(samples, 1, arrival.alignment(head.cp_len, 0))
         heard = head.equalise(samples, 1, alignment)
+        # A weaker request in the same slot looks like an echo, and must not push the true path to the edge.
+        window = max(arrival.window(air.cp_len), arrival.strongest + air.cp_len)
+        window = min(window, arrival.strongest + 1.8 * air.cp_len)
         return HeardRequest(
             head.first_message(heard, self._size),
-            round(arrival.window(air.cp_len) - window_offset(air)),
+            round(window - window_offset(air)),
             Levels.of(heard, 0, air.num_subcarriers / 2, alignment.gain),
         )

@@ -20,6 +20,7 @@ class Arrival(NamedTuple):
 
     earliest: float  # of its significant paths
     latest: float
+    strongest: float
     centre: float  # their mean, by power
     frequency: float  # cycles a sample
     dc: complex
@@ -75,8 +76,9 @@ class Acquisition:
         floor = min(peak, max(_SIGNIFICANT_PATH * peak, 10))
         paths = {lag: power for lag, power in enumerate(profile, start + first) if power >= floor}
         centre = sum(lag * power for lag, power in paths.items()) / sum(paths.values())
+        strongest = max(paths, key=paths.__getitem__)
         # A path is about two samples wide either side of its peak.
         earliest, latest = min(min(paths) + 1, centre), max(max(paths) - 1, centre)
         frequency = (candidate.frequency + self._turns[match.hypothesis]) / block
         certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
-        return Arrival(earliest, latest, centre, frequency, match.dc, match.power, certain)
+        return Arrival(earliest, latest, strongest, centre, frequency, match.dc, match.power, certain)

@@ -13,6 +13,7 @@ _HEAD = struct.Struct(">HH")  # length, sequence number
 _CRC_SIZE = 4
 PACKET_OVERHEAD = _HEAD.size + _CRC_SIZE
 _MAX_POINTER = 0xFFFF
+_CANDIDATE_EFFORT = 512  # as many bytes as a CRC covers in the time that it takes to try one place
 
 
 def check_packet(payload: bytes) -> None:
@@ -103,7 +104,7 @@ class Unpacker:
         data = held + segment[POINTER_SIZE:]
         # A packet starts here, though a good CRC outranks the pointer, which has none of its own.
         known = len(held) + pointer if pointer < _MAX_POINTER else len(data) + 1
-        self._effort = 8 * len(data)
+        self._effort = 16 * len(data) + 4 * _CANDIDATE_EFFORT
         keep = 0
         at = 0 if self._in_step else self._resume(data, 0, known)
         while at is not None and at < len(data):
@@ -143,12 +144,12 @@ class Unpacker:
         for match in _numbered_from(high).finditer(data, start + 2, stop + 2):
             at = match.start() - 2
             end = at + (data[at] << 8 | data[at + 1]) + PACKET_OVERHEAD
-            if at + PACKET_OVERHEAD < end <= len(data):
-                self._effort -= end - at
-                if self._effort < 0:
-                    break
-                if without_crc(data[at:end], self._user) is not None:
-                    return at
+            fits = end <= len(data)
+            self._effort -= _CANDIDATE_EFFORT + (end - at) * fits
+            if self._effort < 0:
+                break
+            if fits and without_crc(data[at:end], self._user) is not None:
+                return at
         return None
 
     def _accept(self, packet: bytes, found: list[Packet]) -> bool:
@@ -172,5 +173,5 @@ def _sequence(data: bytes, at: int) -> int:
 
 @cache
 def _numbered_from(high: int) -> re.Pattern[bytes]:
-    """Matches the high byte of a sequence number that is `high`, or one more."""
-    return re.compile(b"[" + re.escape(bytes([high])) + re.escape(bytes([(high + 1) % 256])) + b"]")
+    """Matches the high byte of a sequence number that is `high` or one more, after a length."""
+    return re.compile(b"(?<!\0\0)[" + re.escape(bytes([high])) + re.escape(bytes([(high + 1) % 256])) + b"]")

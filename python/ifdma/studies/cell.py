@@ -148,7 +148,7 @@ class CellRun:
         return files
 
     def _visits(self) -> dict[int, Callable[[], Any]]:
-        """By frame: one visitor grows, shrinks and leaves, one is killed, and one is killed and comes back."""
+        """By frame: one visitor resizes and leaves, one is killed, and one is killed and comes back."""
         free = self._air.num_subcarriers - 1 - self._size * len(self._users)
         size, (first, second, third) = free // 4, range(len(self._users) + 1, len(self._users) + 4)
         if not size:
@@ -174,7 +174,7 @@ class CellRun:
         }
 
     def _saturate(self) -> dict[int, float]:
-        """Every station takes its share of the whole band. Returns each one's uplink goodput in bits a second."""
+        """Every station takes its share of the band. Returns each one's uplink goodput in bits a second."""
         size, cell = (self._air.num_subcarriers - 1) // len(self._users), self._cell
 
         def send(frames: int) -> None:

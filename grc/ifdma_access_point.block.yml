@@ -1,0 +1,117 @@
+id: ifdma_access_point
+label: IFDMA Access Point
+category: '[IFDMA]/Cell'
+flags:
+- python
+
+parameters:
+- id: air
+  label: Air Settings
+  dtype: raw
+  default: ifdma.AirConfig()
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: 2e6
+- id: users
+  label: Stream Users
+  dtype: int_vector
+  default: '[]'
+  hide: ${ 'none' if users else 'part' }
+- id: packet_size
+  label: Packet Size
+  dtype: int
+  default: '500'
+  hide: ${ 'part' if users else 'all' }
+- id: latency
+  label: Latency (s)
+  dtype: real
+  default: '0.04'
+  hide: part
+- id: max_round_trip
+  label: Max Round Trip (chips)
+  dtype: int
+  default: '128'
+  hide: part
+- id: amplitude
+  label: Amplitude
+  dtype: real
+  default: '0.25'
+  hide: part
+- id: max_queue
+  label: Max Queue (bytes)
+  dtype: int
+  default: '4194304'
+  hide: part
+
+inputs:
+- label: rx
+  domain: stream
+  dtype: complex
+- label: user
+  domain: stream
+  dtype: byte
+  multiplicity: ${ len(users) }
+  hide: ${ not users }
+- domain: message
+  id: pdu_in
+  optional: true
+- domain: message
+  id: map
+- domain: message
+  id: reply
+
+outputs:
+- label: tx
+  domain: stream
+  dtype: complex
+- domain: message
+  id: pdu_out
+  optional: true
+- domain: message
+  id: failed
+  optional: true
+- domain: message
+  id: event
+  optional: true
+- domain: message
+  id: request
+- domain: message
+  id: symbols
+  optional: true
+- domain: message
+  id: stats
+  optional: true
+
+asserts:
+- ${ type(air).__name__ == 'AirConfig' }
+- ${ air.samples_per_chip == 2 and air.cp_len >= 4 }
+- ${ sample_rate > 0 }
+- ${ 1 <= packet_size <= 65535 }
+- ${ 0 < amplitude <= 1 }
+- ${ max_queue > 0 }
+- ${ len(set(users)) == len(users) and all(0 <= user <= 65535 for user in users) }
+- ${ latency > 0 }
+- ${ 0 <= max_round_trip <= 4096 }
+
+templates:
+  imports: from gnuradio import ifdma
+  make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue})
+
+documentation: |-
+  Runs a cell: stations join it and all send at once. It needs a full-duplex UHD radio, and has no authentication or encryption.
+
+  Input rx: from a USRP Source on the uplink frequency.
+  Output tx: timed bursts, to a USRP Sink on the downlink frequency, with no length tag named.
+  Output request, inputs map and reply: to and from an allocator, whose Requests should be {}.
+  Input pdu_in: packets for the station named by "user" in the metadata. They wait for it to join.
+  Byte inputs: one for each of Stream Users, with back-pressure.
+  Output pdu_out: the stations' packets, with "user", "frame" and "snr_db".
+  Output failed: packets that were never acknowledged, with "user" and "reason". They may still have arrived.
+  Output event: {user, event, size, reason}, where event is joined, resized, refused, left or lost.
+  Outputs symbols and stats: for the monitor.
+
+  Latency: how long any host in the cell may take to answer. Raise it if a radio prints L.
+  Max Round Trip: to the furthest station, the radios' own delays included.
+
+file_format: 1
