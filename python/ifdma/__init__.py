@@ -20,6 +20,7 @@ _HOMES = {
     "modulate": "phy.waveform",
     "allocator": "blocks.allocator",
     "demodulator": "blocks.demodulator",
+    "explain_radio_errors": "blocks.radio",
     "file_sink": "blocks.file_transfer",
     "file_source": "blocks.file_transfer",
     "map_from_pmt": "blocks.pmts",

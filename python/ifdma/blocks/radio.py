@@ -1,14 +1,19 @@
 """Opens a radio by name, through GNU Radio's own UHD and Soapy blocks."""
 
+import linecache
 import os
 import re
+import sys
+import traceback
 from dataclasses import dataclass
 from pathlib import Path
+from types import FrameType, TracebackType
 from typing import Any
 
 from .. import _kernels
 
 VIRTUAL_DRIVER_FOLDER = Path(_kernels.__file__).parent / "soapy"
+_RADIO_ERRORS = (RuntimeError, LookupError, ValueError)  # what the libraries' C++ exceptions become
 
 
 def find_virtual_radio() -> None:
@@ -18,6 +23,47 @@ def find_virtual_radio() -> None:
         os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(
             [str(VIRTUAL_DRIVER_FOLDER), *filter(None, folders)]
         )
+
+
+def explain_radio_errors() -> None:
+    """End a program made by GRC with a plain message and status 2 if its UHD or Soapy block fails to start.
+
+    The message names the radio by the flowgraph's `driver` and `device` parameters, where it has them.
+    """
+    previous = sys.excepthook
+
+    def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        calls = list(traceback.walk_tb(trace))
+        if calls and isinstance(error, _RADIO_ERRORS) and (message := _radio_fault(*calls[-1], error)):
+            print(message, file=sys.stderr)
+            sys.exit(2)
+        previous(kind, error, trace)
+
+    sys.excepthook = hook
+
+
+def _radio_fault(frame: FrameType, line_number: int, error: Exception) -> str | None:
+    # The blocks raise built-in exceptions and have no frames, so only the calling line tells whose it is.
+    line = linecache.getline(frame.f_code.co_filename, line_number)
+    variables = frame.f_locals
+    driver = variables.get("driver")
+    name = ",".join(filter(None, [driver and f"driver={driver}", str(variables.get("device", ""))]))
+    radio = f"the radio {name}".rstrip()
+    if opening := re.search(r"= (uhd|soapy)\.(usrp_)?(source|sink)\(", line):
+        finder = "uhd_find_devices" if opening[1] == "uhd" else "SoapySDRUtil --find"
+        return (
+            f"cannot open {radio} ({_one_line(error)})\n"
+            f"Is it plugged in and free, with its driver installed? `{finder}` lists the radios."
+        )
+    if setting := re.match(r"\s*self\.(\w+)\.set_(\w+)\(", line):
+        block = getattr(variables.get("self"), setting[1], None)
+        if type(block).__module__.startswith(("gnuradio.uhd", "gnuradio.soapy")):
+            return f"{radio} needs another {setting[2].replace('_', ' ')} ({_one_line(error)})"
+    return None
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())
 
 
 @dataclass(frozen=True)
@@ -51,10 +97,9 @@ class Radio:
         library, _, arguments = self.name.partition(":")
         try:
             block, rate = (self._uhd if library == "uhd" else self._soapy)(arguments, sending)
-        except (RuntimeError, LookupError, ValueError) as error:
-            reason = " ".join(str(error).split())
+        except _RADIO_ERRORS as error:
             raise OSError(
-                f"cannot open the radio {self.name}: is it plugged in and free? ({reason})"
+                f"cannot open the radio {self.name}: is it plugged in and free? ({_one_line(error)})"
             ) from None
         if abs(rate / self.sample_rate - 1) > 1e-4:
             raise ValueError(

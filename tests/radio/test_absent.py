@@ -1,0 +1,70 @@
+"""What the radio examples say when their radio is absent, or refuses a setting."""
+
+import subprocess
+import sys
+
+import pytest
+from gnuradio.ifdma.blocks.radio import VIRTUAL_DRIVER_FOLDER
+from support import grc
+
+NAMES = ["usrp_tx", "usrp_rx", "usrp_loopback", "soapy_tx", "soapy_rx"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("grcc")
+    grc.compile_examples(folder, *NAMES)
+    return folder
+
+
+def run(folder, *arguments):
+    environment = grc.environment(folder) | {"SOAPY_SDR_PLUGIN_PATH": str(VIRTUAL_DRIVER_FOLDER)}
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=90)
+
+
+def virtual(folder):
+    return ["--driver", "ifdma_virtual", "--device", f"medium={folder}/air"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_an_absent_radio_gets_two_plain_lines(folder, name):
+    if name.startswith("usrp"):
+        radio, finder = "type=soapy,driver=ifdma_absent", "uhd_find_devices"
+        done = run(folder, f"{name}.py", "--device", radio)
+    else:
+        radio, finder = "driver=ifdma_absent,serial=7", "SoapySDRUtil"
+        done = run(folder, f"{name}.py", "--driver", "ifdma_absent", "--device", "serial=7")
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    fault, mend = done.stderr.splitlines()[-2:]
+    assert fault.startswith(f"cannot open the radio {radio} (") and "plugged in" in mend and finder in mend
+
+
+def test_a_wrong_antenna_gets_the_right_ones(folder):
+    done = run(folder, "soapy_rx.py", *virtual(folder), "--antenna", "LNAW")
+    assert done.returncode == 2 and "Traceback" not in done.stderr
+    assert "needs another antenna" in done.stderr and "RX2" in done.stderr
+
+
+def test_other_errors_keep_their_traceback(folder):
+    script = "from gnuradio import ifdma; ifdma.explain_radio_errors(); ifdma.AirConfig(0)"
+    (folder / "other.py").write_text(script)
+    done = run(folder, "other.py")
+    assert done.returncode == 1 and "Traceback" in done.stderr and "ValueError" in done.stderr
+
+
+def test_grc_and_importers_keep_their_exception_hook(folder):
+    script = f"""
+import sys
+from gnuradio import gr
+from gnuradio.grc.core.platform import Platform
+hook = sys.excepthook
+platform = Platform(version=gr.version(), prefs=gr.prefs())
+platform.build_library()
+flowgraph = platform.make_flow_graph({str(grc.EXAMPLES / "soapy_tx.grc")!r})
+flowgraph.rewrite(), flowgraph.validate()
+import soapy_tx
+assert flowgraph.is_valid() and sys.excepthook is hook
+"""
+    done = run(folder, "-c", script)
+    assert done.returncode == 0, done.stderr
