@@ -210,7 +210,7 @@ void Radio::end_burst()
     medium_.own().in_burst = dropping_ = false;
 }
 
-// Where the next samples go. A late burst is dropped to its end, as a USRP does.
+// Where the next samples go. A late burst is dropped to its end, as by a USRP set to next_burst.
 int64_t Radio::place(int flags, long long time)
 {
     const Slot& own = medium_.own();

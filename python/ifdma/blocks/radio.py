@@ -77,7 +77,7 @@ class Radio:
     antenna: str = ""
 
     def __post_init__(self) -> None:
-        # Without these either library would search the whole network for radios.
+        # Without these either library would search for every kind of radio, on the network too.
         if not re.match(r"uhd:(.*,)?(type|addr)=\w|soapy:driver=\w", self.name):
             raise ValueError(f"name a radio as in uhd:type=b200 or soapy:driver=hackrf, not {self.name!r}")
 
