@@ -36,7 +36,7 @@ def test_an_absent_radio_gets_two_plain_lines(folder, name):
         radio, finder = "driver=ifdma_absent,serial=7", "SoapySDRUtil"
         done = run(folder, f"{name}.py", "--driver", "ifdma_absent", "--device", "serial=7")
     assert done.returncode == 2 and "Traceback" not in done.stderr
-    fault, mend = done.stderr.splitlines()[-2:]
+    fault, mend = done.stderr[done.stderr.index("cannot open") :].splitlines()[:2]
     assert fault.startswith(f"cannot open the radio {radio} (") and "plugged in" in mend and finder in mend
 
 

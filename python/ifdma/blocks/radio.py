@@ -35,7 +35,7 @@ def explain_radio_errors() -> None:
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
         calls = list(traceback.walk_tb(trace))
         if calls and isinstance(error, _RADIO_ERRORS) and (message := _radio_fault(*calls[-1], error)):
-            print(message, file=sys.stderr)
+            sys.stderr.write(message + "\n")  # in one piece: UHD logs from another thread
             sys.exit(2)
         previous(kind, error, trace)
 
