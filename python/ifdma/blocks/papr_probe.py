@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pmt
+from numpy.typing import NDArray
 
 from ..allocation.bins import check_whole
 from ..phy.papr import window_powers
@@ -26,7 +27,7 @@ class papr_probe(Block):
             raise ValueError(f"probability must be at least 0 and under 1, not {probability!r}")
         super().__init__("papr_probe", inputs=[np.complex64])
         self._probability = probability
-        self._powers = np.empty((2, 0), np.float32)
+        self._powers: NDArray[np.float32] = np.empty((2, 0), np.float32)
         self._unreported = 0
         self._port = self._add_output("papr")
         self._use_large_buffers(inputs=True)

@@ -105,10 +105,9 @@ class _Demodulator(Block):
             if frame.position >= self._next_symbols and self._wanted("symbols"):
                 self._next_symbols = frame.position + _SYMBOLS_SAMPLES
                 for user in frame.segments:
-                    symbols = frame.symbols(user)[:_SHOWN_SYMBOLS].tolist()
-                    self._send(
-                        "symbols", pmt.cons(to_pmt({"user": user}), pmt.init_c32vector(len(symbols), symbols))
-                    )
+                    symbols = frame.symbols(user)[:_SHOWN_SYMBOLS]
+                    vector = pmt.init_c32vector(len(symbols), symbols.tolist())
+                    self._send("symbols", pmt.cons(to_pmt({"user": user}), vector))
 
     def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
         # dict_add searches and copies; these keys are known to be new.

@@ -62,7 +62,7 @@ def pilot_tables(
 
 def body_kernel(subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], cp_len: int) -> _kernels.Body:
     users = [
-        _kernels.User(constellation(mcs.constellation).tolist(), mcs.rate, user * _USER_KEY)
+        _kernels.User(list(constellation(mcs.constellation)), mcs.rate, user * _USER_KEY)
         for user, mcs in schemes.items()
     ]
     return _kernels.Body(subcarrier_map.factors, kernel_streams(subcarrier_map, list(schemes)), users, cp_len)

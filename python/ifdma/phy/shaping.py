@@ -36,7 +36,7 @@ class Shaper:
             raise ValueError(f"amplitude must be above 0 and at most 1, not {amplitude!r}")
         self._amplitude = amplitude
         taps = root_raised_cosine(air.rolloff, air.samples_per_chip, 2 * tail_chips(air))
-        self._kernel = _kernels.Shaper(taps.tolist(), air.samples_per_chip)
+        self._kernel = _kernels.Shaper(list(taps), air.samples_per_chip)
 
     def shape(self, chips: Samples, chip_power: float) -> Samples:
         return self._kernel.shape(chips, self._amplitude / math.sqrt(chip_power), PEAK_LIMIT)

@@ -78,7 +78,7 @@ def demodulate(
     count, extra = divmod(len(array), block_chips)
     if extra:
         raise ValueError(f"{len(array)} chips do not fill blocks of {block_chips} (M plus the cyclic prefix)")
-    symbols = {
+    symbols: dict[int, Samples] = {
         user: np.empty(count * subcarrier_map.size(user), np.complex64) for user in subcarrier_map.users
     }
     kernel.separate(array, list(symbols.values()), count)

@@ -88,7 +88,7 @@ def simulate(job: Job) -> list[Batch]:
             grants[kind] += 1
             present.append(spare.pop())
         blocked, overloaded = (np.cumsum(counts[:-1]) / arrivals for counts in (grantable, with_room))
-        batches.append(Batch(blocked.tolist(), (blocked - overloaded).tolist(), streams, grants))
+        batches.append(Batch([*map(float, blocked)], [*map(float, blocked - overloaded)], streams, grants))
     return batches[1:]
 
 

@@ -66,7 +66,7 @@ def run(seed: int, picture: Path) -> dict[str, Any]:
     axes = figure.subplot_mosaic("bbb;sss;fff;123", height_ratios=[0.35, 0.35, 2, 3])
     draw_map(axes["b"], axes["s"], layout)
     for samples, label, colour in ((sent, "sent", "0.6"), (heard, "received", "black")):
-        axes["f"].psd(samples, 1024, 2, label=label, color=colour, linewidth=1)
+        axes["f"].psd(samples, NFFT=1024, Fs=2, label=label, color=colour, linewidth=1)
     axes["f"].set(xlabel="MHz", ylabel="dB", ylim=(-70, 0), yticks=range(-60, 1, 20), xlim=(-1, 1))
     axes["f"].legend(loc="upper right")
     for user, own in points.items():

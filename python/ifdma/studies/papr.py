@@ -74,11 +74,7 @@ def sweep(cases: Sequence[Case], blocks: int, seed: int, runner: Runner) -> list
                 "blocks": blocks,
             }
             | {"papr_db": float(np.quantile(values, 0.999))}
-            | {
-                "ccdf": [
-                    [round(x, 1), p] for x, p in zip(_LEVELS.tolist(), exceeding.tolist(), strict=True) if p
-                ]
-            }
+            | {"ccdf": [[round(float(x), 1), float(p)] for x, p in zip(_LEVELS, exceeding, strict=True) if p]}
         )
     return rows
 

@@ -40,7 +40,7 @@ def run(seed: int) -> dict[str, Any]:
     )
     for port, user in enumerate(users):
         mapper = digital.constellation_encoder_bc(points)
-        source = blocks.vector_source_b(sent[user].tolist() + [0] * _AFTER[user])
+        source = blocks.vector_source_b(np.pad(sent[user], (0, _AFTER[user])).tolist())
         flowgraph.connect(source, blocks.repack_bits_bb(8, 2), mapper, (joiner, port))
         flowgraph.connect(mapper, symbols[user])
         flowgraph.connect(
