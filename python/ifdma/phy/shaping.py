@@ -80,7 +80,7 @@ class TimedShaper:
         drift = correction.stretch * step * len(chips)
         first = math.floor(start + min(drift, 0))
         delays = np.rint((start - first + np.linspace(0, drift, len(chips))) * _DELAY_STEPS).astype(int)
-        edges = [0, *(np.flatnonzero(np.diff(delays)) + 1).tolist(), len(chips)]
+        edges = [0, *map(int, np.flatnonzero(np.diff(delays)) + 1), len(chips)]
         size = step * (len(chips) + 2 * tail_chips(air)) + int(delays.max()) // _DELAY_STEPS + 1
         samples, gain = np.zeros(size, np.complex64), self._amplitude / math.sqrt(chip_power)
         for begin, end in pairwise(edges):

@@ -71,7 +71,7 @@ class Channel:
     gain: float = 1.0
 
     def apply(self, samples: Samples, rng: np.random.Generator) -> Samples:
-        x = np.zeros(len(samples) + len(self.echoes) - 1, np.complex64)
+        x: Samples = np.zeros(len(samples) + len(self.echoes) - 1, np.complex64)
         for lag in np.flatnonzero(self.echoes):
             x[lag : lag + len(samples)] += samples * np.complex64(self.echoes[lag])
         if self.delay or self.clock_ppm:
