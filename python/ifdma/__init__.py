@@ -21,6 +21,7 @@ _HOMES = {
     "access_point": "blocks.access_point",
     "allocator": "blocks.allocator",
     "demodulator": "blocks.demodulator",
+    "explain_radio_errors": "blocks.radio",
     "file_sink": "blocks.file_transfer",
     "file_source": "blocks.file_transfer",
     "map_from_pmt": "blocks.pmts",

@@ -43,7 +43,7 @@ def _check_amplitude(amplitude: float) -> float:
 @lru_cache(maxsize=4 * _DELAY_STEPS)
 def _kernel(air: AirConfig, steps: int) -> _kernels.Shaper:
     taps = root_raised_cosine(air.rolloff, air.samples_per_chip, 2 * tail_chips(air), steps / _DELAY_STEPS)
-    return _kernels.Shaper(taps.tolist(), air.samples_per_chip)
+    return _kernels.Shaper(list(taps), air.samples_per_chip)
 
 
 class Shaper:
@@ -80,7 +80,7 @@ class TimedShaper:
         drift = correction.stretch * step * len(chips)
         first = math.floor(start + min(drift, 0))
         delays = np.rint((start - first + np.linspace(0, drift, len(chips))) * _DELAY_STEPS).astype(int)
-        edges = [0, *(np.flatnonzero(np.diff(delays)) + 1).tolist(), len(chips)]
+        edges = [0, *map(int, np.flatnonzero(np.diff(delays)) + 1), len(chips)]
         size = step * (len(chips) + 2 * tail_chips(air)) + int(delays.max()) // _DELAY_STEPS + 1
         samples, gain = np.zeros(size, np.complex64), self._amplitude / math.sqrt(chip_power)
         for begin, end in pairwise(edges):
