@@ -12,11 +12,16 @@ constexpr double threshold = 20;
 
 } // namespace
 
-Detector::Detector(int block_samples, const std::array<int, blocks>& signs)
+Detector::Detector(int block_samples, const std::array<int, blocks>& signs, int64_t start)
     : cell_(block_samples / cells_per_block)
 {
     if (block_samples <= 0 || block_samples % (4 * cells_per_block))
         throw std::invalid_argument("a block's samples must be a multiple of 20");
+    if (start < 0 || start > int64_t(1) << 60)
+        throw std::invalid_argument("the start is out of range");
+    cells_ = start / cell_;
+    // Sums over part of a preamble's length would scatter more, unless the rest is truly silent.
+    first_judged_ = start ? cells_ + blocks * cells_per_block : 0;
     for (int block = 0; block < blocks; block++)
         for (int part = 0; part < 2 * (block % group); part++)
             weights_[block][part] = float(signs[block] * signs[block - part / 2 - 1]);
@@ -82,7 +87,8 @@ IFDMA_VECTORISED void Detector::advance(const cf* samples, size_t cells, std::ve
 {
     for (; cells--; samples += cell_) {
         add_cell(samples);
-        judge();
+        if (cells_ >= first_judged_)
+            judge();
         // Partial overlaps score too, so the best stands only once none of it is left in view.
         if (best_ && cells_ * cell_ - best_->position >= (2 * blocks - 1) * cells_per_block * cell_) {
             found.push_back(*best_);
@@ -93,7 +99,7 @@ IFDMA_VECTORISED void Detector::advance(const cf* samples, size_t cells, std::ve
 
 std::vector<Candidate> Detector::scan(const cf* samples, size_t count, int64_t origin)
 {
-    if (origin > needs_from())
+    if (origin > needs_from() || origin < -(int64_t(1) << 60))
         throw std::invalid_argument("the detector needs earlier samples");
     std::vector<Candidate> found;
     const int64_t next = cells_ * cell_ - origin;

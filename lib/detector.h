@@ -24,7 +24,8 @@ class Detector
 public:
     static constexpr int group = 4, blocks = 2 * group, lags = group - 1, cells_per_block = 5;
 
-    Detector(int block_samples, const std::array<int, blocks>& signs);
+    // Looks at the stream from sample `start` on.
+    Detector(int block_samples, const std::array<int, blocks>& signs, int64_t start);
 
     // Carries on through `samples`, whose first is number `origin` of the stream and at most needs_from().
     std::vector<Candidate> scan(const cf* samples, size_t count, int64_t origin);
@@ -44,7 +45,7 @@ private:
 
     int cell_;
     std::array<std::array<float, 8>, blocks> weights_{}; // what each block's products count for
-    int64_t cells_ = 0;
+    int64_t cells_, first_judged_;
     std::array<Sums, cells_per_block> recent_{};
     std::array<Sums, memory> blocks_{}; // for the block that ends with each cell, its mean taken out
     std::optional<Candidate> best_;

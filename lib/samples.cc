@@ -54,13 +54,50 @@ IFDMA_VECTORISED float Shaper::filter(const cf* padded, size_t total, float gain
     return std::max({ peak[0], peak[2], peak[4], peak[6] });
 }
 
-void Shaper::shape(const cf* chips, size_t count, float gain, float limit, cf* samples) const
+// The usual case, for whole batches: both phases share their loads, and are interleaved in registers.
+IFDMA_VECTORISED float Shaper::filter_twofold(const cf* padded, size_t chips, float gain, cf* samples) const
 {
-    std::vector<cf> padded(count + 2 * taps_.size() + batch);
-    std::copy_n(chips, count, &padded[taps_.size()]);
-    const float peak = std::sqrt(filter(&padded[taps_.size()], output_size(count), gain, samples));
+    constexpr int quads = 4;
+    const size_t length = taps_.size();
+    const float* taps = taps_.data();
+    quad peak{};
+    for (size_t at = 0; at < chips; at += 4 * quads) {
+        quad even[quads]{}, odd[quads]{};
+        const cf* from = padded + at;
+        for (size_t tap = 0; tap < length; tap += 2, from--) {
+            const float first = taps[tap], second = tap + 1 < length ? taps[tap + 1] : 0;
+            for (int i = 0; i < quads; i++) {
+                const quad x = load(from + 4 * i);
+                even[i] += x * first, odd[i] += x * second;
+            }
+        }
+        for (int i = 0; i < quads; i++, samples += 8) {
+            const quad a = even[i] * gain, b = odd[i] * gain, aa = a * a, bb = b * b;
+            const quad powers = __builtin_shuffle(aa, bb, quad_index{ 0, 2, 8, 10, 4, 6, 12, 14 }) +
+                                __builtin_shuffle(aa, bb, quad_index{ 1, 3, 9, 11, 5, 7, 13, 15 });
+            peak = powers > peak ? powers : peak;
+            store(samples, __builtin_shuffle(a, b, quad_index{ 0, 1, 8, 9, 2, 3, 10, 11 }));
+            store(samples + 4, __builtin_shuffle(a, b, quad_index{ 4, 5, 12, 13, 6, 7, 14, 15 }));
+        }
+    }
+    return std::max({ peak[0], peak[1], peak[2], peak[3], peak[4], peak[5], peak[6], peak[7] });
+}
+
+void Shaper::shape(const std::vector<Part>& parts, float gain, float limit, cf* samples) const
+{
+    thread_local std::vector<cf> padded; // kept, because fresh pages would cost more than the filter
+    padded.assign(taps_.size(), cf());
+    for (const Part& part : parts)
+        padded.insert(padded.end(), part.chips, part.chips + part.count);
+    const size_t count = padded.size() - taps_.size(), total = output_size(count);
+    padded.resize(padded.size() + taps_.size() + batch);
+
+    const cf* chips = &padded[taps_.size()];
+    const size_t quick = samples_per_chip_ == 2 ? count / batch * batch : 0;
+    const float peak = std::sqrt(std::max(filter_twofold(chips, quick, gain, samples),
+                                          filter(chips + quick, total - 2 * quick, gain, samples + 2 * quick)));
     if (peak > limit)
-        std::for_each(samples, samples + output_size(count), [factor = limit / peak](cf& x) { x *= factor; });
+        std::for_each(samples, samples + total, [factor = limit / peak](cf& x) { x *= factor; });
 }
 
 IFDMA_VECTORISED Screening screen(const cf* samples, size_t count, cf previous, cf* out)

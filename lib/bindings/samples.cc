@@ -4,6 +4,26 @@
 #include "preamble_matcher.h"
 
 namespace ifdma {
+namespace {
+
+// The burst is made at the start of `room` if it fits there.
+py::object shape(const Shaper& shaper, const std::vector<Samples>& parts, float gain, float limit, std::optional<Samples> room)
+{
+    std::vector<Shaper::Part> spans;
+    size_t count = 0;
+    for (const Samples& part : parts)
+        spans.push_back({ part.data(), size_t(part.size()) }), count += part.size();
+    const auto size = py::ssize_t(shaper.output_size(count));
+    Samples samples = room && room->ndim() == 1 && room->size() >= size ? *room : Samples(size);
+    cf* out = samples.mutable_data();
+    {
+        py::gil_scoped_release unlocked;
+        shaper.shape(spans, gain, limit, out);
+    }
+    return samples[py::slice(0, size, 1)];
+}
+
+} // namespace
 
 void bind_samples(py::module_& module)
 {
@@ -11,16 +31,7 @@ void bind_samples(py::module_& module)
 
     py::class_<Shaper>(module, "Shaper", py::module_local())
         .def(py::init<const std::vector<float>&, int>(), "taps"_a, "samples_per_chip"_a)
-        .def("shape", [](const Shaper& shaper, const Samples& chips, float gain, float limit) {
-            const size_t count = chips.size();
-            Samples samples(py::ssize_t(shaper.output_size(count)));
-            cf* out = samples.mutable_data();
-            {
-                py::gil_scoped_release unlocked;
-                shaper.shape(chips.data(), count, gain, limit, out);
-            }
-            return samples;
-        });
+        .def("shape", shape, "parts"_a, "gain"_a, "limit"_a, "room"_a.noconvert() = py::none());
 
     module.def(
         "screen",
@@ -62,7 +73,7 @@ void bind_samples(py::module_& module)
         .def_readonly("frequency", &Candidate::frequency);
 
     py::class_<Detector>(module, "Detector", py::module_local())
-        .def(py::init<int, const std::array<int, Detector::blocks>&>(), "block_samples"_a, "signs"_a)
+        .def(py::init<int, const std::array<int, Detector::blocks>&, int64_t>(), "block_samples"_a, "signs"_a, "start"_a)
         .def("scan", [](Detector& detector, const Samples& samples, int64_t origin) {
             py::gil_scoped_release unlocked;
             return detector.scan(samples.data(), samples.size(), origin);

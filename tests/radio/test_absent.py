@@ -7,7 +7,7 @@ import pytest
 from gnuradio.ifdma.blocks.radio import VIRTUAL_DRIVER_FOLDER
 from support import grc
 
-NAMES = ["usrp_tx", "usrp_rx", "usrp_loopback", "soapy_tx", "soapy_rx"]
+NAMES = ["usrp_tx", "usrp_rx", "usrp_loopback", "usrp_access_point", "usrp_station", "soapy_tx", "soapy_rx"]
 
 
 @pytest.fixture(scope="module")

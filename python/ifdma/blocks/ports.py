@@ -46,9 +46,10 @@ class Ports(Block):
         if frame.position >= self._next_symbols and self.wanted("symbols"):
             self._next_symbols = frame.position + _SYMBOLS_SAMPLES
             for user in frame.segments:
-                symbols = frame.symbols(user)[:_SHOWN_SYMBOLS].tolist()
+                symbols = frame.symbols(user)[:_SHOWN_SYMBOLS]
                 self.send(
-                    "symbols", pmt.cons(to_pmt({"user": user}), pmt.init_c32vector(len(symbols), symbols))
+                    "symbols",
+                    pmt.cons(to_pmt({"user": user}), pmt.init_c32vector(len(symbols), symbols.tolist())),
                 )
 
     def close(self) -> None:

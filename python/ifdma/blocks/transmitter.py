@@ -71,12 +71,14 @@ class _Framer(QueueBlock):
         ended = self._inputs_ended()
         with self.changed:
             while filled < len(out) and not self._should_wait():
-                burst = self.link.next_burst()
+                burst = self.link.next_burst(out[filled:])
                 if burst is None:
                     break
                 self._waiting_since = None
                 self._writer.add(burst)
                 filled = self._writer.write(out, filled)
+                if len(out) - filled < len(burst):  # the next would have to be copied
+                    break
             self._release_streams()
         if filled:
             return filled

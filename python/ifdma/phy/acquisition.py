@@ -57,8 +57,8 @@ class Acquisition:
         templates = np.fft.fft(shaped[:, None, :] * ramps, 2 * block).conj().astype(np.complex64)
         self._matcher = _kernels.PreambleMatcher(block, self._prefix, PREAMBLE_SIGNS, templates)
 
-    def detector(self) -> _kernels.Detector:
-        return _kernels.Detector(self.block, PREAMBLE_SIGNS)
+    def detector(self, start: int = 0) -> _kernels.Detector:
+        return _kernels.Detector(self.block, PREAMBLE_SIGNS, start)
 
     def acquire(self, buffer: SampleBuffer, candidate: _kernels.Candidate) -> Arrival | None:
         block, prefix = self.block, self._prefix

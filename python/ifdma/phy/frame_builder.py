@@ -59,13 +59,20 @@ class FrameBuilder:
         size = len(join_description(self._plan)) + control_size
         return self.head.length(self.head.groups(size, self._repeats))
 
-    def build(self, frame: int, blocks: int, segments: Sequence[bytes], control: bytes = b"") -> Samples:
+    def build(
+        self,
+        frame: int,
+        blocks: int,
+        segments: Sequence[bytes],
+        control: bytes = b"",
+        room: Samples | None = None,
+    ) -> Samples:
         """`segments` are in the order of the body's users; with no blocks the frame is its head alone."""
         description = join_description(self._plan, control)
         lead = Lead(frame, blocks, len(description), self._repeats)
         head = self.head.chips(lead.to_bytes(), description, self.head.groups(lead.size, lead.repeats))
         if self.body is None or not blocks:
-            return self._shaper.shape(np.concatenate([head, _GUARD]), CHIP_POWER)
+            return self._shaper.shape([head, _GUARD], CHIP_POWER, room)
         head *= math.sqrt(self.body.chip_power / CHIP_POWER)
-        chips = np.concatenate([head, self.body.chips(segments, blocks, frame), _GUARD])
-        return self._shaper.shape(chips, self.body.chip_power)
+        parts = [head, self.body.chips(segments, blocks, frame), _GUARD]
+        return self._shaper.shape(parts, self.body.chip_power, room)

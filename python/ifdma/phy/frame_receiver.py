@@ -1,7 +1,6 @@
 """Samples in, link frames out. The result does not depend on how the samples are cut up."""
 
 import math
-from collections import deque
 from collections.abc import Container, Generator, Iterator
 from typing import NamedTuple
 
@@ -13,15 +12,15 @@ from .air import AirConfig
 from .body import PILOT_SPACING, Body
 from .frames import Frame
 from .front_end import FrontEnd
-from .head import PREAMBLE_BLOCKS, Head
+from .head import Head
 from .header import LEAD_SIZE, Lead, Plan, UnknownVersion, plan_from_bytes, split_description
 from .salvage import broken_from, find_headless, mend
 from .sample_buffer import SampleBuffer
+from .search import LOOK_BACK_BLOCKS, PreambleSearch
 from .shaping import tail_chips
 from .waveform import Samples
 
-# The detector reports a preamble this many blocks after its start, at the latest.
-_LOOK_BACK_BLOCKS = 2 * PREAMBLE_BLOCKS + 2
+_MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
 _PIECE = 1 << 15  # samples taken at a time, so that they are still in the cache when they are used
 
 
@@ -42,14 +41,13 @@ class FrameReceiver:
         self._users = users
         self._head = Head(air)
         self._acquisition = Acquisition(air, self._head)
-        self._detector = self._acquisition.detector()
         self._front_end = FrontEnd()
-        self._look_back = _LOOK_BACK_BLOCKS * self._acquisition.block
-        self.buffer = SampleBuffer(self._look_back)
-        self._candidates: deque[_kernels.Candidate] = deque()
+        look_back = LOOK_BACK_BLOCKS * self._acquisition.block
+        self.buffer = SampleBuffer(look_back)
+        self._search = PreambleSearch(self._acquisition, self.buffer)
         self._plan: tuple[bytes, Plan, Body | None] | None = None
         self._last: _Last | None = None
-        self._salvage_reach = 2 * air.frame_blocks * air.block_chips + self._look_back
+        self._salvage_reach = 2 * air.frame_blocks * air.block_chips + look_back
         self._ended = False
         self._frames: list[Frame] = []
         self._steps = self._run()
@@ -57,8 +55,6 @@ class FrameReceiver:
     def push(self, samples: Samples) -> list[Frame]:
         for at in range(0, len(samples), _PIECE):
             self.buffer.append(samples[at : at + _PIECE])
-            origin = self.buffer.end - min(_PIECE, len(samples) - at) - self._look_back
-            self._candidates += self._detector.scan(self.buffer.view(origin, self.buffer.end), origin)
             next(self._steps)
         frames, self._frames = self._frames, []
         return frames
@@ -74,14 +70,13 @@ class FrameReceiver:
         """Yields whenever it needs more samples."""
         busy_until, busy_likeness = 0.0, 0.0
         while True:
-            while not self._candidates:
+            while (candidate := self._search.next()) is None:
                 self._forget_before(self.buffer.end)
                 yield
-            candidate = self._candidates.popleft()
             origin = candidate.position - self._acquisition.block
             self._forget_before(origin)
-            # The search goes on inside a frame, because lost samples bring the next one early. But narrow
-            # streams repeat too, so there a candidate has to be about as good as the frame's own preamble.
+            # Lost samples bring the next frame early, so a frame that may have lost some is searched too. But
+            # narrow streams repeat, so there a candidate has to be about as good as the frame's own preamble.
             inside = candidate.position < busy_until
             if inside and candidate.likeness < 0.6 * busy_likeness:
                 continue
@@ -99,7 +94,7 @@ class FrameReceiver:
                 busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
 
     def _forget_before(self, position: int) -> None:
-        position = min(position, self.buffer.end - self._look_back)
+        position = min(position, self._search.needs_from)
         if self._last:  # what came since may be a frame that lost its head
             position = min(position, max(self._last.intact_until, position - self._salvage_reach))
         self.buffer.forget_before(position)
@@ -153,6 +148,8 @@ class FrameReceiver:
                 best = alignment if broken > PILOT_SPACING else untracked
                 mended = mend(body, lead.blocks, samples, best, first_chip - origin, broken)
                 equalised = mended or equalised
+            elif not equalised.missing_pilots and sum(body.sizes) >= _MIN_SUBCARRIERS:
+                self._search.start_at(int(end) - 2 * self._acquisition.block)
             self._deliver(frame, body, lead.blocks, equalised)
         else:
             self._frames.append(frame)

@@ -58,8 +58,11 @@ class LinkTransmitter:
             return 0
         return self._body.capacities(self.air.frame_blocks)[self._body.users.index(user)] - POINTER_SIZE
 
-    def next_burst(self) -> Samples | None:
-        """The next frame, no longer than its packets need, or None if no user can send anything."""
+    def next_burst(self, room: Samples | None = None) -> Samples | None:
+        """The next frame, no longer than its packets need, or None if no user can send anything.
+
+        It is made at the start of `room` if it fits there.
+        """
         body = self._body
         if body is None:
             return None
@@ -74,7 +77,7 @@ class LinkTransmitter:
         blocks = self._blocks(max(needs))
         segments = [queue.segment(size) for queue, size in zip(queues, body.capacities(blocks), strict=True)]
         self.frames += 1
-        return self._build(body, self.frames - 1, blocks, segments)
+        return self._build(body, self.frames - 1, blocks, segments, room)
 
     def bursts(self) -> Iterator[Samples]:
         while (burst := self.next_burst()) is not None:
@@ -87,8 +90,10 @@ class LinkTransmitter:
     def _blocks(self, data_blocks: int) -> int:
         return min(blocks_for(data_blocks), self.air.frame_blocks)
 
-    def _build(self, body: Body, frame: int, blocks: int, segments: list[bytes]) -> Samples:
-        return self._builder.build(frame, blocks, segments)
+    def _build(
+        self, body: Body, frame: int, blocks: int, segments: list[bytes], room: Samples | None
+    ) -> Samples:
+        return self._builder.build(frame, blocks, segments, room=room)
 
 
 class UplinkTransmitter(LinkTransmitter):
@@ -109,5 +114,7 @@ class UplinkTransmitter(LinkTransmitter):
     def _blocks(self, data_blocks: int) -> int:
         return self.air.frame_blocks
 
-    def _build(self, body: Body, frame: int, blocks: int, segments: list[bytes]) -> Samples:
-        return self._shaper.shape(body.chips(segments, blocks, frame), body.chip_power)
+    def _build(
+        self, body: Body, frame: int, blocks: int, segments: list[bytes], room: Samples | None
+    ) -> Samples:
+        return self._shaper.shape([body.chips(segments, blocks, frame)], body.chip_power, room)

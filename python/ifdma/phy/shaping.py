@@ -53,8 +53,9 @@ class Shaper:
         self._amplitude = _check_amplitude(amplitude)
         self._kernel = _kernel(air, 0)
 
-    def shape(self, chips: Samples, chip_power: float) -> Samples:
-        return self._kernel.shape(chips, self._amplitude / math.sqrt(chip_power), PEAK_LIMIT)
+    def shape(self, parts: list[Samples], chip_power: float, room: Samples | None = None) -> Samples:
+        """The parts as one burst, which is made at the start of `room` if it fits there."""
+        return self._kernel.shape(parts, self._amplitude / math.sqrt(chip_power), PEAK_LIMIT, room)
 
 
 class Burst(NamedTuple):
@@ -85,7 +86,7 @@ class TimedShaper:
         samples, gain = np.zeros(size, np.complex64), self._amplitude / math.sqrt(chip_power)
         for begin, end in pairwise(edges):
             whole, steps = divmod(int(delays[begin]), _DELAY_STEPS)
-            piece = _kernel(air, steps).shape(chips[begin:end], gain, math.inf)
+            piece = _kernel(air, steps).shape([chips[begin:end]], gain, math.inf)
             samples[step * begin + whole :][: len(piece)] += piece
         samples *= tone(correction.frequency, size)
         samples *= min(1, PEAK_LIMIT / float(np.abs(samples).max()))
