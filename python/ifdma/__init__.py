@@ -24,6 +24,7 @@ _HOMES = {
     "explain_radio_errors": "blocks.radio",
     "file_sink": "blocks.file_transfer",
     "file_source": "blocks.file_transfer",
+    "find_virtual_radio": "blocks.radio",
     "map_from_pmt": "blocks.pmts",
     "map_to_pmt": "blocks.pmts",
     "modulator": "blocks.modulator",

@@ -88,7 +88,11 @@ class monitor(Block):
         rows = {}
         for user in users:
             bits = 8 * (user["bytes"] - before.get(user["user"], 0)) / span
-            speed = f"{bits * rate / 1e3:.0f} kb/s" if rate else f"{bits:.3f} b/sample"
+            speed = (
+                f"{bits * rate / 1e3:.{0 if bits * rate >= 1e4 else 2}f} kb/s"
+                if rate
+                else f"{bits:.3f} b/sample"
+            )
             rows[user["user"]] = UserRow(
                 str(user["mcs"]), f"{user['snr_db']:.1f} dB, {speed}", int(user["lost"])
             )

@@ -1,0 +1,91 @@
+"""The manual's commands and snippets run, and its links lead somewhere. tests/install covers install.md."""
+
+import inspect
+import json
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from gnuradio import ifdma
+from support.grc import EXAMPLES, ROOT
+from support.link import command
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FENCE = re.compile(r"^```(sh|python|json)\n(.*?)^```", re.M | re.S)
+# The last of a repeated option holds, so these shorten the long studies.
+SHORTER = {
+    "blocking": "--arrivals 200 --load 0.5",
+    "per": "--packets 5 --ebn0 9",
+    "papr": "--blocks 200",
+    "bench": "--help",  # tests/cli runs it
+    "cell": "--stations 2 --bytes 400 --no-visitors --saturated-frames 2",
+}
+
+
+def run_on_virtual_radios(lines, folder):
+    """A receiver and a transmitter, at once."""
+    radio = f"uhd:type=soapy,driver=ifdma_virtual,medium={folder}/air,radios=2"
+    program = Path(sys.executable).with_name("ifdma")
+    receiver, sender = (subprocess.Popen([program, *words[1:], "--radio", radio]) for words in lines)
+    with receiver, sender:
+        try:
+            assert receiver.wait(100) == 0
+        finally:
+            receiver.kill(), sender.kill()
+    assert (folder / "received/1.bin").read_bytes() == (ROOT / "README.md").read_bytes()
+
+
+def run_shell(text, folder):
+    lines = [shlex.split(line.removesuffix("&"), comments=True) for line in text.splitlines()]
+    ours = [words for words in lines if words[0].endswith("ifdma")]
+    if any("--radio" in words for words in ours):
+        run_on_virtual_radios(ours, folder)
+        return
+    for words in lines:
+        if words in ours:
+            assert command(*words[1:], *SHORTER.get(words[1], "").split()) == 0, words
+        else:  # these would run the tests again, or open a window
+            assert all(
+                (ROOT / word).exists() for word in words if re.match("scripts/|tests/|examples/", word)
+            )
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if FENCE.search(page.read_text()) and page.stem != "install"],
+    ids=lambda p: p.stem,
+)
+def test_commands_and_snippets(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path)
+    for language, text in FENCE.findall(page.read_text()):
+        if language == "sh":
+            run_shell(text, tmp_path)
+        elif language == "python":
+            exec(text, {})
+        else:
+            assert ifdma.SubcarrierMap.from_json(text).to_dict() == json.loads(text)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_and_examples_exist(page):
+    text = page.read_text()
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
+    assert all((EXAMPLES / name).exists() for name in re.findall(r"\w+\.grc\b", text))
+
+
+def test_every_public_name_and_option_is_in_the_manual():
+    words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
+    for name in ifdma.__all__:
+        options = inspect.signature(getattr(ifdma, name)).parameters if name.islower() else ()
+        assert {name, *options} - words <= {"message", "symbols", "options"}, name

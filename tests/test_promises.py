@@ -1,0 +1,90 @@
+"""What a release promised still holds, and imports point one way.
+
+data/public-1.txt lists the first release's surface. Never take a line out; `python tests/test_promises.py`
+prints today's, for a later release to list beside it.
+"""
+
+import argparse
+import ast
+import inspect
+from pathlib import Path
+
+import yaml
+from gnuradio import ifdma
+from gnuradio.ifdma.cli.main import COMMANDS, _parser
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["installation", "allocation", "phy", "cell", "files", "blocks", "studies", "cli"]
+
+
+def arguments(name, function):
+    yield name
+    for place, parameter in enumerate(inspect.signature(function).parameters.values()):
+        by_place = f" at {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
+        yield f"{name}({parameter.name}{by_place})"
+
+
+def python_surface():
+    for name in ifdma.__all__:
+        value = getattr(ifdma, name)
+        yield from arguments(name, value)
+        ours = [
+            kind for kind in getattr(value, "__mro__", ()) if kind.__module__.startswith("gnuradio.ifdma")
+        ]
+        for member, found in (item for kind in ours for item in vars(kind).items()):
+            scheduler = member in ("start", "stop", "forecast", "general_work", "to_basic_block")
+            if not member.startswith("_") and not scheduler:
+                yield from (
+                    arguments(f"{name}.{member}", found)
+                    if inspect.isfunction(found)
+                    else [f"{name}.{member}"]
+                )
+
+
+def grc_surface():
+    for path in (ROOT / "grc").glob("*.yml"):
+        block = yaml.safe_load(path.read_text())
+        for part in ("parameters", "inputs", "outputs"):
+            for place, item in enumerate(block.get(part, ())):
+                yield f"{block['id']} {part} {item.get('id', place)}"
+
+
+def command_surface():
+    for name in COMMANDS:
+        (commands,) = (a for a in _parser(name)._actions if isinstance(a, argparse._SubParsersAction))
+        for action in commands.choices[name]._actions:
+            yield from (
+                f"ifdma {name} {flag}" for flag in action.option_strings if flag not in ("-h", "--help")
+            )
+
+
+def surface():
+    return {*python_surface(), *grc_surface(), *command_surface()}
+
+
+def test_nothing_released_is_gone():
+    promised = {
+        line for path in (ROOT / "tests/data").glob("public-*.txt") for line in path.read_text().splitlines()
+    }
+    assert promised and promised - surface() == set()
+
+
+def test_imports_point_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for path in (ROOT / "python/ifdma" / layer).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text())):
+                if isinstance(node, ast.Import | ast.ImportFrom):
+                    names = (
+                        [node.module or ""]
+                        if isinstance(node, ast.ImportFrom)
+                        else [a.name for a in node.names]
+                    )
+                    roots = {name.split(".")[0] for name in names}
+                    if getattr(node, "level", 0) == 2:
+                        assert roots.isdisjoint(LAYERS[rank + 1 :]), path
+                    elif rank < LAYERS.index("blocks"):
+                        assert roots.isdisjoint({"gnuradio", "pmt"}), path
+
+
+if __name__ == "__main__":
+    print(*sorted(surface()), sep="\n")
