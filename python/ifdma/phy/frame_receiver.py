@@ -1,26 +1,33 @@
 """Samples in, link frames out. The result does not depend on how the samples are cut up."""
 
 import math
-from collections import deque
 from collections.abc import Container, Generator, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernels
 from .acquisition import Acquisition, Arrival
 from .air import AirConfig
-from .body import Body
+from .body import PILOT_SPACING, Body
 from .frames import Frame
 from .front_end import FrontEnd
-from .head import PREAMBLE_BLOCKS, Head
+from .head import Head
 from .header import LEAD_SIZE, Lead, Plan, UnknownVersion, plan_from_bytes, split_description
+from .salvage import broken_from, find_headless, mend
 from .sample_buffer import SampleBuffer
+from .search import LOOK_BACK_BLOCKS, PreambleSearch
 from .shaping import tail_chips
 from .waveform import Samples
 
-# The detector reports a preamble this many blocks after its start, at the latest.
-_LOOK_BACK_BLOCKS = 2 * PREAMBLE_BLOCKS + 2
+_MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
 _PIECE = 1 << 15  # samples taken at a time, so that they are still in the cache when they are used
+
+
+class _Last(NamedTuple):
+    number: int
+    blocks: int
+    intact_until: int  # a sample
 
 
 class FrameReceiver:
@@ -34,12 +41,13 @@ class FrameReceiver:
         self._users = users
         self._head = Head(air)
         self._acquisition = Acquisition(air, self._head)
-        self._detector = self._acquisition.detector()
         self._front_end = FrontEnd()
-        self._look_back = _LOOK_BACK_BLOCKS * self._acquisition.block
-        self.buffer = SampleBuffer(self._look_back)
-        self._candidates: deque[_kernels.Candidate] = deque()
+        look_back = LOOK_BACK_BLOCKS * self._acquisition.block
+        self.buffer = SampleBuffer(look_back)
+        self._search = PreambleSearch(self._acquisition, self.buffer)
         self._plan: tuple[bytes, Plan, Body | None] | None = None
+        self._last: _Last | None = None
+        self._salvage_reach = 2 * air.frame_blocks * air.block_chips + look_back
         self._ended = False
         self._frames: list[Frame] = []
         self._steps = self._run()
@@ -47,8 +55,6 @@ class FrameReceiver:
     def push(self, samples: Samples) -> list[Frame]:
         for at in range(0, len(samples), _PIECE):
             self.buffer.append(samples[at : at + _PIECE])
-            origin = self.buffer.end - min(_PIECE, len(samples) - at) - self._look_back
-            self._candidates += self._detector.scan(self.buffer.view(origin, self.buffer.end), origin)
             next(self._steps)
         frames, self._frames = self._frames, []
         return frames
@@ -64,14 +70,13 @@ class FrameReceiver:
         """Yields whenever it needs more samples."""
         busy_until, busy_likeness = 0.0, 0.0
         while True:
-            while not self._candidates:
-                self.buffer.forget_before(self.buffer.end - self._look_back)
+            while (candidate := self._search.next()) is None:
+                self._forget_before(self.buffer.end)
                 yield
-            candidate = self._candidates.popleft()
             origin = candidate.position - self._acquisition.block
-            self.buffer.forget_before(min(origin, self.buffer.end - self._look_back))
-            # The search goes on inside a frame, because lost samples bring the next one early. But narrow
-            # streams repeat too, so there a candidate has to be about as good as the frame's own preamble.
+            self._forget_before(origin)
+            # Lost samples bring the next frame early, so a frame that may have lost some is searched too. But
+            # narrow streams repeat, so there a candidate has to be about as good as the frame's own preamble.
             inside = candidate.position < busy_until
             if inside and candidate.likeness < 0.6 * busy_likeness:
                 continue
@@ -87,6 +92,12 @@ class FrameReceiver:
                 self.bad_headers += arrival.certain and not inside
             else:
                 busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
+
+    def _forget_before(self, position: int) -> None:
+        position = min(position, self._search.needs_from)
+        if self._last:  # what came since may be a frame that lost its head
+            position = min(position, max(self._last.intact_until, position - self._salvage_reach))
+        self.buffer.forget_before(position)
 
     def _samples(self, origin: int, length: float) -> Generator[None, None, Samples]:
         stop = origin + math.ceil(length) + 1
@@ -118,19 +129,50 @@ class FrameReceiver:
 
         head_samples = 2 * head.length(groups) * (1 + alignment.drift)
         body_chips = lead.blocks * air.block_chips
+        first_chip = arrival.centre + head_samples
+        end = intact_until = first_chip + 2 * body_chips
         if body and lead.blocks:
-            alignment.start = arrival.window(air.cp_len) - origin + head_samples
+            window = arrival.window(air.cp_len) - arrival.centre
+            alignment.start = first_chip + window - origin
             alignment.drift = 0  # a short head's estimate is too rough to stretch over a body
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
             self._front_end.correct(samples[self._acquisition.block + 4 * tail_chips(air) :], alignment)
-            alignment = body.track(samples, lead.blocks, alignment)
+            untracked, alignment = alignment, body.track(samples, lead.blocks, alignment)
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
             equalised = body.equalise(samples, lead.blocks, alignment, one_sender=True)
-            frame.measure(equalised)
-            frame.frequency = equalised.frequency[0]
-            frame.segments = body.segments(equalised, lead.blocks, lead.frame, self._users)
+            if self._last and (lead.frame - self._last.number) % 65536 in range(2, 32768):
+                self._salvage_previous(self._last, frame, body, lead.blocks, alignment, window)
+            broken = broken_from(equalised, lead.blocks)
+            if broken is not None:
+                intact_until = first_chip + 2 * air.block_chips * max(0, broken - PILOT_SPACING)
+                best = alignment if broken > PILOT_SPACING else untracked
+                mended = mend(body, lead.blocks, samples, best, first_chip - origin, broken)
+                equalised = mended or equalised
+            elif not equalised.missing_pilots and sum(body.sizes) >= _MIN_SUBCARRIERS:
+                self._search.start_at(int(end) - 2 * self._acquisition.block)
+            self._deliver(frame, body, lead.blocks, equalised)
+        else:
+            self._frames.append(frame)
+        self._last = _Last(lead.frame, lead.blocks, int(intact_until))
+        return end
+
+    def _deliver(self, frame: Frame, body: Body, blocks: int, equalised: _kernels.Equalised) -> None:
+        frame.measure(equalised)
+        frame.frequency = equalised.frequency[0]
+        frame.segments = body.segments(equalised, blocks, frame.number, self._users)
         self._frames.append(frame)
-        return arrival.centre + head_samples + 2 * body_chips
+
+    def _salvage_previous(
+        self, last: _Last, frame: Frame, body: Body, blocks: int, like: _kernels.Alignment, window: float
+    ) -> None:
+        """The frame before this one lost its head. It is probably laid out alike, and its CRCs will tell."""
+        blocks = max(blocks, last.blocks)
+        origin = max(last.intact_until, int(frame.position) - self._salvage_reach)
+        samples = self.buffer.view(origin, int(frame.position) + 2 * tail_chips(self._air))
+        found = find_headless(body, blocks, samples, like, window)
+        if found:
+            previous = Frame((frame.number - 1) % 65536, origin, frame.map, frame.schemes, headless=True)
+            self._deliver(previous, body, blocks, found)
 
     def _look_up(self, plan_bytes: bytes) -> tuple[Plan, Body | None]:
         if self._plan is None or self._plan[0] != plan_bytes:
