@@ -36,6 +36,17 @@ def test_a_finite_flowgraph_delivers_everything_and_returns(samples_per_chip):
     assert first["freq_offset"] == pytest.approx(0.004, abs=1e-5)
 
 
+@pytest.mark.parametrize(("sizes", "delivered"), [({4: 32}, [b"early"]), ({4: 32, 5: 8}, [])])
+def test_a_pdu_with_no_user_may_come_before_the_map(sizes, delivered):
+    sender = ifdma.transmitter()
+    flowgraph, _, got = link(sender)
+    sender._framer._on_pdu(pdu(b"early"))
+    sender.post("map", ifdma.map_to_pmt(ifdma.allocate(sizes)))
+    sender.finish()
+    run(flowgraph)
+    assert got.packets(4) == delivered and sender.stats()["refused"] == 1 - len(delivered)
+
+
 def test_pdus_from_a_finite_stock_source():
     from gnuradio import pdu as stock
 

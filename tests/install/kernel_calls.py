@@ -97,6 +97,8 @@ class Spoiler:
         return choice
 
     def _spoil(self, value: Any) -> Any:
+        if value is None:  # an array that was not given
+            return self._spoil_array(np.zeros(self._choose(1, 10**6), np.complex64))
         if isinstance(value, bool):
             return not value
         if isinstance(value, int | np.integer):

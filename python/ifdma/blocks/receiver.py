@@ -12,7 +12,7 @@ from ..allocation.maps import SubcarrierMap
 from ..phy.air import AirConfig, check_air
 from ..phy.frame_receiver import FrameReceiver
 from ..phy.frames import Frame
-from ..phy.link_receiver import Delivery, LinkReceiver
+from ..phy.link_receiver import LinkReceiver
 from ..phy.link_transmitter import McsChoice, Schemes
 from ..phy.packets import Packet
 from ..phy.uplink import UplinkReceiver
@@ -22,6 +22,7 @@ from .pdus import USER, make_pdu
 from .pmts import to_pmt
 from .ports import STATS_SAMPLES, Ports
 from .resampling import to_two_samples_a_chip
+from .worker import Worker
 
 _PORTS = ("pdu", "map", "symbols", "stats")
 _SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
@@ -41,22 +42,37 @@ class _Demodulator(Block):
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
 
+    def start(self) -> bool:
+        self._worker = Worker(self._deliver, lambda error: self._warn("fault", f"dropped frames: {error!r}"))
+        return super().start()
+
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
-        self._publish(self.link.push(inputs[0]))
+        frames = self.link.source.push(inputs[0])
         self.consume(0, len(inputs[0]))
+        if frames or not self._worker.idle:
+            self._worker.put(frames)
+        else:
+            self._deliver(frames)
+        return 0
+
+    def stop(self) -> bool:
+        self._worker.finish()
+        if self._ran_out():
+            self._next_stats = 0
+            self._deliver(self.link.source.flush())
+            self._ports.close()
+        return super().stop()
+
+    def _deliver(self, frames: list[Frame]) -> None:
+        """Decoding and publishing are a third of the work, so another core does them."""
+        for frame, packets in self.link.unpack(frames):
+            self._ports.show(frame)
+            if any(packets.values()):
+                self._send_packets(frame, packets)
         self.latest = self._stats()
         if self.link.source.buffer.end >= self._next_stats:
             self._next_stats = self.link.source.buffer.end + STATS_SAMPLES
             self._report()
-        return 0
-
-    def stop(self) -> bool:
-        if self._ran_out():
-            self._publish(self.link.flush())
-            self.latest = self._stats()
-            self._report()
-            self._ports.close()
-        return super().stop()
 
     def _stats(self) -> dict[str, Any]:
         stats = self.link.stats()
@@ -73,12 +89,6 @@ class _Demodulator(Block):
         self._mismatches, self._clipped = stats["wrong_settings"], stats["clipped"]
         if self._ports.wanted("stats"):
             self._ports.send("stats", to_pmt(stats))
-
-    def _publish(self, deliveries: list[Delivery]) -> None:
-        for frame, packets in deliveries:
-            self._ports.show(frame)
-            if any(packets.values()):
-                self._send_packets(frame, packets)
 
     def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
         # dict_add searches and copies; these keys are known to be new.

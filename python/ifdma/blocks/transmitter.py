@@ -19,6 +19,7 @@ from .pdus import read_pdu
 from .pmts import Pmt, map_from_pmt
 from .queues import DEFAULT_MAX_QUEUE, QueueBlock
 
+_NOBODY_YET = 1 << 16  # no user has this id
 _IDLE_SAMPLES = 2048
 _FLUSH_SAMPLES = 1 << 18  # after the last frame, for radios that send only whole buffers
 
@@ -48,12 +49,27 @@ class _Framer(QueueBlock):
         subcarrier_map = map_from_pmt(message)
         with self.changed:
             self.link.set_map(subcarrier_map)
+            self._address_early_packets(subcarrier_map.users)
             self.changed.notify_all()
 
     def _on_pdu(self, message: Pmt) -> None:
-        users = self.link.map.users if self.link.map else ()
-        user, payload = read_pdu(message, users[0] if len(users) == 1 else None)
-        self._enqueue(user, payload, users, self.link.queues)
+        if self.link.map is None:
+            # Messages on two ports keep no order, so one that names no user may be just ahead of the map.
+            user, payload = read_pdu(message, _NOBODY_YET)
+            self._enqueue(user, payload, (), self.link.queues)
+        else:
+            users = self.link.map.users
+            self._enqueue(*read_pdu(message, users[0] if len(users) == 1 else None), users, self.link.queues)
+
+    def _address_early_packets(self, users: tuple[int, ...]) -> None:
+        early = self.link.queues.pop(_NOBODY_YET, None)
+        if early and len(users) == 1:
+            self.link.queue(users[0]).adopt(early)
+        elif early:
+            self.packets, self.refused = self.packets - len(early), self.refused + len(early)
+            self._warn(
+                "pdu", f"refused {len(early)} PDUs that name no 'user': there is not exactly one to assume"
+            )
 
     def _should_wait(self) -> bool:
         """Whether to give the streams more time to fill a frame, which also makes a run repeatable."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Container, Generator, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -159,7 +160,7 @@ class FrameReceiver:
     def _deliver(self, frame: Frame, body: Body, blocks: int, equalised: _kernels.Equalised) -> None:
         frame.measure(equalised)
         frame.frequency = equalised.frequency[0]
-        frame.segments = body.segments(equalised, blocks, frame.number, self._users)
+        frame.decode = partial(body.segments, equalised, blocks, frame.number, self._users)
         self._frames.append(frame)
 
     def _salvage_previous(

@@ -22,12 +22,12 @@ class LinkReceiver:
 
     def push(self, samples: Samples) -> list[Delivery]:
         """Each frame that these samples complete, with the packets that end in it."""
-        return self._unpack(self.source.push(samples))
+        return self.unpack(self.source.push(samples))
 
     def flush(self) -> list[Delivery]:
-        return self._unpack(self.source.flush())
+        return self.unpack(self.source.flush())
 
-    def _unpack(self, frames: Iterable[Frame]) -> list[Delivery]:
+    def unpack(self, frames: Iterable[Frame]) -> list[Delivery]:
         deliveries = []
         for frame in frames:
             self._count(frame)

@@ -60,6 +60,11 @@ class Packer:
         self._sequence = (self._sequence + 1) % 65536
         self.backlog += len(payload) + PACKET_OVERHEAD
 
+    def adopt(self, other: "Packer") -> None:
+        """Queue the packets of another, which has begun none."""
+        for packet in other._waiting:
+            self.put(packet[_HEAD.size : -_CRC_SIZE])
+
     def segment(self, capacity: int) -> bytes:
         room = capacity - POINTER_SIZE
         if room <= 0:

@@ -4,6 +4,7 @@ import math
 import multiprocessing
 import re
 import statistics
+import tempfile
 import threading
 import time
 from pathlib import Path
@@ -71,9 +72,18 @@ def _timed(flowgraph: Any) -> dict[str, float]:
     }
 
 
+def _playback(items: Any, count: int) -> list[Any]:
+    """Stock blocks that loop `items`. A vector source would take a fifth as much CPU as our receiver."""
+    with tempfile.NamedTemporaryFile() as file:
+        items.tofile(file.name)
+        source = blocks.file_source(items.itemsize, file.name, True)
+    source.set_min_output_buffer(0, 1 << 16)
+    return [source, blocks.head(items.itemsize, count)]
+
+
 def _transmit(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
     flowgraph, sink = gr.top_block(), blocks.null_sink(gr.sizeof_gr_complex)
-    data = np.random.default_rng(0).integers(256, size=1 << 16).tolist()
+    data = np.random.default_rng(0).integers(256, size=1 << 20, dtype=np.uint8)
     if case.mcs == "stock":
         tagger, modem = stock_ofdm.transmit_chain(_PACKET)
         flowgraph.connect(tagger, modem)
@@ -87,7 +97,7 @@ def _transmit(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
         }
     sizes = [max(1, size // _PACKET) * _PACKET for size in inputs.values()]
     for port, size in zip(inputs, sizes, strict=True):
-        flowgraph.connect(blocks.vector_source_b(data, True), blocks.head(gr.sizeof_char, size), port)
+        flowgraph.connect(*_playback(data, size), port)
     flowgraph.connect(modem, sink)
     return _timed(flowgraph), sum(sizes), sink.nitems_read(0)
 
@@ -107,7 +117,7 @@ def _signal(case: Case) -> Any:
             for _ in range(max(1, frames * sender.frame_bytes(user) // (_PACKET + 8))):
                 sender.queue(user).put(rng.bytes(_PACKET))
         clean = np.concatenate(list(sender.bursts()))
-    return clean + complex_noise(rng, len(clean), float(np.var(clean)) / 1000)
+    return (clean + complex_noise(rng, len(clean), float(np.var(clean)) / 1000)).astype(np.complex64)
 
 
 def _receive(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
@@ -115,7 +125,7 @@ def _receive(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
     samples = math.ceil(samples / len(signal)) * len(signal)
     modem = stock_ofdm.new_receiver() if case.mcs == "stock" else receiver(case.air())
     flowgraph = gr.top_block()
-    flowgraph.connect(blocks.vector_source_c(signal, True), blocks.head(gr.sizeof_gr_complex, samples), modem)
+    flowgraph.connect(*_playback(signal, samples), modem)
     if case.mcs == "stock":
         sink = blocks.null_sink(gr.sizeof_char)
         flowgraph.connect(modem, sink)
