@@ -5,6 +5,7 @@ import faulthandler
 import multiprocessing
 import os
 import re
+import sys
 from pathlib import Path
 from random import Random
 
@@ -43,6 +44,7 @@ def make_calls(recording, binding, first, log):
     """In a child process. `log` is left with the latest call, and whatever was said of it."""
     faulthandler.disable()
     os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+    sys.stderr = sys.__stderr__
     for number in range(first, CALLS):
         seed = f"{SEED} {binding} {number}"
         os.ftruncate(2, 0), os.write(2, f"{number}: {binding}".encode())

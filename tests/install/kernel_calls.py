@@ -97,6 +97,8 @@ class Spoiler:
         return choice
 
     def _spoil(self, value: Any) -> Any:
+        if value is None:  # an optional array
+            return np.zeros(self._choose(0, 1, 1000, 100_000), np.complex64)
         if isinstance(value, bool):
             return not value
         if isinstance(value, int | np.integer):
