@@ -21,6 +21,7 @@ ChannelEstimate::ChannelEstimate(std::vector<cf> observed, const std::vector<int
       responses_(std::move(observed))
 {
     PilotTracker tracker(frequencies, block_samples);
+    phase.reserve(pilots_), runs_.reserve(pilots_);
     for (int pilot = 0, run_begin = 0; pilot < pilots_; pilot++) {
         cf* row = &responses_[pilot * bins_];
         tracker.add(pilot_blocks[pilot], 0, row);

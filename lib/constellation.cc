@@ -55,7 +55,16 @@ IFDMA_VECTORISED void demap_any(int bits, const float* __restrict axes, const fl
             soft[3 * i + 2] = quantise((std::abs(x) - std::abs(y)) * 0.70710678f);
         }
     } else if (bits == 2) {
-        demap_square<1>(axes, weights, scale, step, count, soft);
+        // In two flat loops, which vectorise far better than one that takes a weight for two axes.
+        constexpr size_t batch = 256;
+        float scaled[2 * batch];
+        for (size_t at = 0; at < count; at += batch) {
+            const size_t size = std::min(batch, count - at);
+            for (size_t i = 0; i < size; i++)
+                scaled[2 * i] = scaled[2 * i + 1] = weights[at + i] * scale;
+            for (size_t i = 0; i < 2 * size; i++)
+                soft[2 * at + i] = quantise(axes[2 * at + i] * scaled[i]);
+        }
     } else if (bits == 4) {
         demap_square<2>(axes, weights, scale, step, count, soft);
     } else {

@@ -24,7 +24,7 @@ Detector::Detector(int block_samples, const std::array<int, blocks>& signs, int6
     first_judged_ = start ? cells_ + blocks * cells_per_block : 0;
     for (int block = 0; block < blocks; block++)
         for (int part = 0; part < 2 * (block % group); part++)
-            weights_[block][part] = float(signs[block] * signs[block - part / 2 - 1]);
+            weights_[block][part] = float(signs[block]) * float(signs[block - part / 2 - 1]);
 }
 
 inline void Detector::add_cell(const cf* samples)

@@ -24,6 +24,8 @@ struct Band {
     std::vector<int> bins, subcarriers;
     std::vector<float> frequencies;
 
+    explicit Band(size_t expected) { bins.reserve(expected), subcarriers.reserve(expected), frequencies.reserve(expected); }
+
     void add(const Spectra& spectra, int bin)
     {
         bins.push_back(bin);
@@ -50,7 +52,7 @@ Alignment track(const Body& body, const Spectra& spectra, const Pattern& pattern
                 Alignment alignment)
 {
     const std::vector<int> stream_at = stream_at_each_subcarrier(body);
-    Band band;
+    Band band(spectra.bins());
     for (int bin = 0; bin < spectra.bins(); bin++)
         if (stream_at[spectra.subcarrier(bin)] >= 0)
             band.add(spectra, bin);
@@ -94,7 +96,9 @@ Equalised::Equalised(const Body& body, const Spectra& spectra, const Pattern& pa
 void Equalised::estimate_channels(const Pattern& pattern, Spectra::Reader& reader, bool one_sender)
 {
     const int users = int(body.users.size()), bins = spectra_.bins();
-    std::vector<Band> bands(one_sender ? std::min(users, 1) : users);
+    std::vector<Band> bands;
+    for (int sender = 0; sender < (one_sender ? std::min(users, 1) : users); sender++)
+        bands.emplace_back(one_sender ? bins : 2 * body.multiplexer.width(sender));
     std::vector<std::vector<int>> members(bands.size());
     for (int user = 0; user < users; user++) {
         sender_of_user_.push_back(one_sender ? 0 : user);
@@ -122,10 +126,11 @@ void Equalised::estimate_channels(const Pattern& pattern, Spectra::Reader& reade
 }
 
 // MMSE taps that combine each subcarrier's aliases, scaled so that every stream's symbols come out unbiased.
-void Equalised::design(int pilot, Taps& taps) const
+// False if they are those of the pilot before.
+bool Equalised::design(int pilot, Taps& taps) const
 {
     if (std::all_of(senders_.begin(), senders_.end(), [&](const Sender& s) { return s.estimate.unchanged(pilot); }))
-        return;
+        return false;
     const int subcarriers = spectra_.subcarriers();
     std::vector<float> snr(subcarriers), error(body.streams.size());
     for (const Sender& sender : senders_)
@@ -148,6 +153,7 @@ void Equalised::design(int pilot, Taps& taps) const
             const int k = spectra_.subcarrier(bin);
             taps.bins[bin] *= unitary / ((1 + snr[k]) * (1 - error[stream_at_[k]]));
         }
+    return true;
 }
 
 void Equalised::equalise(const Pattern& pattern, Spectra::Reader& reader)
@@ -156,14 +162,14 @@ void Equalised::equalise(const Pattern& pattern, Spectra::Reader& reader)
     Taps left{ std::vector<cf>(bins), std::vector<float>(body.streams.size()) };
     design(0, left);
     Taps right = left;
-    std::vector<cf> taps(bins), step(bins), spectrum(bins), chips;
-    aligned<cf> folded(subcarriers), block_chips(subcarriers);
+    std::vector<cf> taps(bins), step(bins), turned(bins), chips;
     std::vector<double> slopes(senders_.size());
     std::vector<cf*> out(body.users.size());
     const bool shared_phase = senders_.size() == 1;
+    bool moved = true; // the taps are not yet those of the pilot before
 
-    for (int pilot = 0; pilot + 1 < pattern.pilots(); pilot++, left = right) {
-        design(pilot + 1, right);
+    for (int pilot = 0; pilot + 1 < pattern.pilots(); pilot++) {
+        const bool moving = design(pilot + 1, right);
         const int count = pattern.data_blocks_after(pilot), start = pattern.pilot_blocks[pilot];
         const size_t first = start - pilot;
         // Between pilots the taps and the phase move in a straight line; beside a break they hold still.
@@ -172,6 +178,8 @@ void Equalised::equalise(const Pattern& pattern, Spectra::Reader& reader)
             const Taps& from = estimate.trusted(pilot) ? left : right;
             const float share = estimate.continues(pilot) ? 1.f / float(count + 1) : 0;
             slopes[s] = (estimate.phase[pilot + 1] - estimate.phase[pilot]) / (count + 1);
+            if (!moving && !moved)
+                continue;
             for (int bin : senders_[s].bins) {
                 taps[bin] = from.bins[bin];
                 step[bin] = (right.bins[bin] - left.bins[bin]) * share;
@@ -180,27 +188,29 @@ void Equalised::equalise(const Pattern& pattern, Spectra::Reader& reader)
         chips.resize(std::max(chips.size(), count * length));
         for (int i = 1; i <= count; i++) {
             const auto unturn = [&](size_t s) { return turn(-senders_[s].estimate.phase[pilot] - slopes[s] * i); };
-            reader.read(start + i, 0, std::conj(pattern.cover[start + i]), spectrum.data());
-            advance(taps.data(), step.data(), bins);
-            multiply(spectrum.data(), taps.data(), shared_phase ? unturn(0) : 1, bins, spectrum.data());
+            if (moving)
+                advance(taps.data(), step.data(), bins);
             for (size_t s = 0; !shared_phase && s < senders_.size(); s++) {
                 const cf factor = unturn(s);
                 for (int bin : senders_[s].bins)
-                    spectrum[bin] *= factor;
+                    turned[bin] = taps[bin] * factor;
             }
-            spectra_.to_chips(spectrum.data(), folded.data(), block_chips.data());
-            std::copy_n(block_chips.data(), subcarriers, &chips[i * length - subcarriers]);
+            reader.read_chips(start + i, (shared_phase ? taps : turned).data(),
+                              std::conj(pattern.cover[start + i]) * (shared_phase ? unturn(0) : 1),
+                              &chips[i * length - subcarriers]);
         }
         for (int user = 0; user < int(out.size()); user++)
             out[user] = symbols.data() + body.offset(user, data_blocks) + first * body.multiplexer.width(user);
         body.multiplexer.separate(chips.data(), out.data(), count);
         weigh(left, right, pilot, first, count);
+        if ((moved = moving))
+            left = right;
     }
 }
 
-void Equalised::weigh(const Taps& left, const Taps& right, int pilot, size_t first, int count)
+IFDMA_VECTORISED void Equalised::weigh(const Taps& left, const Taps& right, int pilot, size_t first, int count)
 {
-    std::vector<int> filled(body.users.size());
+    filled_.assign(body.users.size(), 0);
     for (size_t i = 0; i < body.streams.size(); i++) {
         const Stream& stream = body.streams[i];
         const ChannelEstimate& estimate = senders_[sender_of_user_[stream.user]].estimate;
@@ -208,13 +218,13 @@ void Equalised::weigh(const Taps& left, const Taps& right, int pilot, size_t fir
                            : estimate.trusted(pilot) ? left.sinr[i]
                                                      : right.sinr[i];
         const size_t width = body.multiplexer.width(stream.user);
-        float* row = weights_.data() + body.offset(stream.user, data_blocks) + first * width + filled[stream.user];
+        float* row = weights_.data() + body.offset(stream.user, data_blocks) + first * width + filled_[stream.user];
         if (size_t(stream.size) == width)
             std::fill_n(row, count * width, sinr);
         else
             for (int block = 0; block < count; block++)
                 std::fill_n(row + block * width, stream.size, sinr);
-        filled[stream.user] += stream.size;
+        filled_[stream.user] += stream.size;
     }
 }
 

@@ -43,7 +43,7 @@ private:
     };
 
     void estimate_channels(const Pattern& pattern, Spectra::Reader& reader, bool one_sender);
-    void design(int pilot, Taps& taps) const;
+    bool design(int pilot, Taps& taps) const;
     void equalise(const Pattern& pattern, Spectra::Reader& reader);
     void weigh(const Taps& left, const Taps& right, int pilot, size_t first, int count);
     void follow_phase_noise(const Pattern& pattern, const Sender& sender);
@@ -53,6 +53,7 @@ private:
     std::vector<Sender> senders_;
     std::vector<int> stream_at_;      // for each subcarrier, or -1
     std::vector<int> sender_of_user_;
+    std::vector<int> filled_;         // scratch: how much of each user's block has its weights
     std::vector<float> weights_;      // the SINR of each symbol
 };
 

@@ -7,7 +7,7 @@ namespace ifdma {
 namespace {
 
 constexpr int lanes = 4;
-constexpr int max_subcarriers = 8192;
+constexpr int max_subcarriers = 8192, max_users = 65536;
 
 // Copies `size` values from each of `rows` rows into the lanes of `work`.
 inline void gather(const cf* from, size_t stride, int rows, int size, float gain, cf* work)
@@ -63,11 +63,20 @@ inline void butterflies(cf* work, int half, int count, const cf* twiddles, Butte
                 apply(work + r * lanes, twiddles[r]);
 }
 
+cf* workspace(int subcarriers)
+{
+    thread_local aligned<cf> work;
+    work.resize(std::max<size_t>(work.size(), subcarriers * lanes));
+    return work.data();
+}
+
 } // namespace
 
 Multiplexer::Multiplexer(const std::vector<int>& factors, const std::vector<Stream>& streams, int users, int prefix)
-    : prefix_(prefix), widths_(std::max(users, 0))
+    : prefix_(prefix), widths_(std::clamp(users, 0, max_users))
 {
+    if (users > max_users)
+        throw std::invalid_argument("there are at most 65536 users");
     for (int factor : factors) {
         if (factor < 2 || factor > max_subcarriers / subcarriers_)
             throw std::invalid_argument("factors must be at least 2, with a product of at most 8192");
@@ -207,14 +216,12 @@ IFDMA_VECTORISED void Multiplexer::separate_all(const cf* chips, cf* const* symb
 
 void Multiplexer::join(const cf* const* symbols, cf* chips, size_t blocks) const
 {
-    aligned<cf> work(subcarriers_ * lanes);
-    join_all(symbols, chips, blocks, work.data());
+    join_all(symbols, chips, blocks, workspace(subcarriers_));
 }
 
 void Multiplexer::separate(const cf* chips, cf* const* symbols, size_t blocks) const
 {
-    aligned<cf> work(subcarriers_ * lanes);
-    separate_all(chips, symbols, blocks, work.data());
+    separate_all(chips, symbols, blocks, workspace(subcarriers_));
 }
 
 } // namespace ifdma

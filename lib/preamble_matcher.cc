@@ -2,6 +2,7 @@
 
 #include "samples.h"
 
+#include <algorithm>
 #include <stdexcept>
 
 namespace ifdma {
@@ -17,6 +18,21 @@ IFDMA_VECTORISED void correlate(const cf* a, const cf* for_a, const cf* b, const
 {
     for (size_t i = 0; i < count; i += 4)
         store(out + i, times(load(a + i), load(for_a + i)) + times(load(b + i), load(for_b + i)));
+}
+
+void find_paths(const std::vector<float>& profile, int first, int end, Match& match)
+{
+    constexpr float significant = 0.05f, above_noise = 10; // of the strongest path's power, and of the noise's
+    match.strongest = int(std::max_element(profile.begin() + first, profile.begin() + end) - profile.begin());
+    const float peak = profile[match.strongest], floor = std::min(peak, std::max(significant * peak, above_noise));
+    match.earliest = match.latest = match.strongest;
+    double total = 1e-30, moment = 0;
+    for (int lag = first; lag < end; lag++)
+        if (profile[lag] >= floor) {
+            match.earliest = std::min(match.earliest, lag), match.latest = std::max(match.latest, lag);
+            total += profile[lag], moment += double(profile[lag]) * lag;
+        }
+    match.centre = moment / total;
 }
 
 } // namespace
@@ -54,7 +70,8 @@ Match PreambleMatcher::match(const cf* samples, double frequency) const
         folded[i] *= phasor, folded[size + i] *= phasor;
     forward_(folded.data(), spectra.data());
 
-    std::vector<float> profile(block_);
+    std::vector<float> profile(block_), best_profile(block_);
+    int first = 0;
     for (size_t hypothesis = 0; hypothesis < hypotheses; hypothesis++) {
         correlate(&spectra[0], &templates_[hypothesis * size], &spectra[size],
                   &templates_[(hypotheses + hypothesis) * size], size, product.data());
@@ -65,11 +82,13 @@ Match PreambleMatcher::match(const cf* samples, double frequency) const
         for (int lag = 0; lag < block_; lag++) {
             energy += profile[lag] - (lag >= prefix_ ? profile[lag - prefix_] : 0);
             if (energy > most && lag + 1 >= prefix_)
-                most = energy, best.first = lag + 1 - prefix_;
+                most = energy, first = lag + 1 - prefix_;
         }
         if (most > best.energy)
-            best.energy = most, best.hypothesis = int(hypothesis), best.profile = profile;
+            best.energy = most, best.hypothesis = int(hypothesis), best_profile.swap(profile);
     }
+    first = std::max(0, first - prefix_ / 4);
+    find_paths(best_profile, first, std::min(first + 3 * prefix_ / 2, block_), best);
     return best;
 }
 

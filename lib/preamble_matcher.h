@@ -12,9 +12,10 @@ struct Match {
     cf dc;
     float power = 0;            // of the samples, less their DC
     int hypothesis = 0;         // the one with the most energy within a prefix
-    int first = 0;              // the lag at which that stretch starts
-    float energy = 0;           // within it
-    std::vector<float> profile; // that hypothesis's power at each lag: about 1 where there is only noise
+    float energy = 0;           // within that stretch, where noise alone gives about 1 at each lag
+    // The lags of the significant paths there:
+    int earliest = 0, latest = 0, strongest = 0;
+    double centre = 0;          // their mean, by power
 };
 
 class PreambleMatcher

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cstdint>
 #include <stdexcept>
 
 namespace ifdma {
@@ -22,16 +23,17 @@ inline Estimate estimate(const std::array<cd, parts>& values)
 
 } // namespace
 
-Shaper::Shaper(std::vector<float> taps, int samples_per_chip) : samples_per_chip_(samples_per_chip), taps_(std::move(taps))
+Shaper::Shaper(std::vector<float> taps, int samples_per_chip) : samples_per_chip_(samples_per_chip), length_(taps.size()), taps_(std::move(taps))
 {
     if (samples_per_chip < 1 || taps_.empty())
         throw std::invalid_argument("a shaper needs taps, and at least one sample a chip");
+    taps_.push_back(0);
 }
 
 // Works out each phase of the filter for a batch of chips at once. Returns the largest power of a sample.
 IFDMA_VECTORISED float Shaper::filter(const cf* padded, size_t total, float gain, cf* samples) const
 {
-    const size_t step = samples_per_chip_, length = taps_.size();
+    const size_t step = samples_per_chip_, length = length_;
     const float* taps = taps_.data();
     quad peak{};
     for (size_t at = 0; at < total; at += batch * step, padded += batch)
@@ -58,17 +60,20 @@ IFDMA_VECTORISED float Shaper::filter(const cf* padded, size_t total, float gain
 IFDMA_VECTORISED float Shaper::filter_twofold(const cf* padded, size_t chips, float gain, cf* samples) const
 {
     constexpr int quads = 4;
-    const size_t length = taps_.size();
+    const size_t length = length_;
     const float* taps = taps_.data();
     quad peak{};
     for (size_t at = 0; at < chips; at += 4 * quads) {
         quad even[quads]{}, odd[quads]{};
-        const cf* from = padded + at;
-        for (size_t tap = 0; tap < length; tap += 2, from--) {
-            const float first = taps[tap], second = tap + 1 < length ? taps[tap + 1] : 0;
-            for (int i = 0; i < quads; i++) {
-                const quad x = load(from + 4 * i);
-                even[i] += x * first, odd[i] += x * second;
+        // Taps four chips apart meet the same vectors, one place along, so each needs only one new load.
+        for (size_t shift = 0; shift < 4; shift++) {
+            const cf* from = padded + at - shift;
+            quad x[quads] = { {}, load(from + 4), load(from + 8), load(from + 12) };
+            for (size_t tap = 2 * shift; tap < length; tap += 8, from -= 4) {
+                x[0] = load(from);
+                for (int i = 0; i < quads; i++)
+                    even[i] += x[i] * taps[tap], odd[i] += x[i] * taps[tap + 1];
+                x[3] = x[2], x[2] = x[1], x[1] = x[0];
             }
         }
         for (int i = 0; i < quads; i++, samples += 8) {
@@ -86,13 +91,17 @@ IFDMA_VECTORISED float Shaper::filter_twofold(const cf* padded, size_t chips, fl
 void Shaper::shape(const std::vector<Part>& parts, float gain, float limit, cf* samples) const
 {
     thread_local std::vector<cf> padded; // kept, because fresh pages would cost more than the filter
-    padded.assign(taps_.size(), cf());
+    size_t count = 0;
     for (const Part& part : parts)
-        padded.insert(padded.end(), part.chips, part.chips + part.count);
-    const size_t count = padded.size() - taps_.size(), total = output_size(count);
-    padded.resize(padded.size() + taps_.size() + batch);
+        count += part.count;
+    const size_t total = output_size(count);
+    padded.resize(std::max(padded.size(), count + 2 * length_ + batch));
+    cf* end = std::fill_n(padded.data(), length_, cf());
+    const cf* chips = end;
+    for (const Part& part : parts)
+        end = std::copy_n(part.chips, part.count, end);
+    std::fill_n(end, length_ + batch, cf());
 
-    const cf* chips = &padded[taps_.size()];
     const size_t quick = samples_per_chip_ == 2 ? count / batch * batch : 0;
     const float peak = std::sqrt(std::max(filter_twofold(chips, quick, gain, samples),
                                           filter(chips + quick, total - 2 * quick, gain, samples + 2 * quick)));
@@ -106,9 +115,20 @@ IFDMA_VECTORISED Screening screen(const cf* samples, size_t count, cf previous, 
     constexpr float absurd = 1e15f, lowest_rail = 0.98f, highest_rail = 1.02f;
     const float* __restrict in = reinterpret_cast<const float*>(samples);
     float* __restrict copy = reinterpret_cast<float*>(out);
+    // Sizes order as their bits do, with NaN the largest, and the usual signal stays well below the rails.
+    const auto size_bits = [](float x) {
+        int32_t bits;
+        std::memcpy(&bits, &x, sizeof bits);
+        return bits & INT32_MAX;
+    };
+    int32_t largest = 0;
+    for (size_t i = 0; i < 2 * count; i++)
+        largest = std::max(largest, size_bits(copy[i] = in[i]));
+    if (largest <= size_bits(lowest_rail))
+        return {};
     int suspects = 0;
     for (size_t i = 0; i < 2 * count; i++) {
-        const float size = std::abs(copy[i] = in[i]);
+        const float size = std::abs(in[i]);
         suspects |= int(!(size < absurd)) | (int(size > lowest_rail) & int(size < highest_rail));
     }
     // A converter at its rail repeats one value, near 1 in GNU Radio's scale. A signal that is merely loud does not.

@@ -17,7 +17,7 @@ public:
     };
 
     Shaper(std::vector<float> taps, int samples_per_chip);
-    size_t output_size(size_t chips) const { return chips * samples_per_chip_ + taps_.size() - 1; }
+    size_t output_size(size_t chips) const { return chips * samples_per_chip_ + length_ - 1; }
     // Shapes the parts as one burst. Scales by `gain`, or by less if a sample would exceed `limit`.
     void shape(const std::vector<Part>& parts, float gain, float limit, cf* samples) const;
 
@@ -26,7 +26,8 @@ private:
     float filter_twofold(const cf* padded, size_t chips, float gain, cf* samples) const;
 
     int samples_per_chip_;
-    std::vector<float> taps_;
+    size_t length_;
+    std::vector<float> taps_; // and a zero after them
 };
 
 struct Screening {

@@ -16,22 +16,22 @@ int checked(int subcarriers, int prefix, double rolloff)
     return subcarriers;
 }
 
-IFDMA_VECTORISED void correct(const cf* __restrict samples, const cf* __restrict carrier, cf dc, cf image, size_t count,
-                              cf* __restrict out)
+// Removing DC, the image and the carrier is one affine map of each sample's two parts.
+IFDMA_VECTORISED void correct(const cf* __restrict samples, const cf* __restrict straight, const cf* __restrict crossed,
+                              const cf* __restrict offset, size_t count, cf* __restrict out)
 {
     size_t i = 0;
     for (; i + 4 <= count; i += 4) {
-        const quad x = load(samples + i) - repeat(dc);
-        store(out + i, times(x + times(x * repeat(cf(1, -1)), image), load(carrier + i)));
+        const quad x = load(samples + i);
+        store(out + i, load(offset + i) + x * load(straight + i) + swap_parts(x) * load(crossed + i));
     }
     for (; i < count; i++) {
-        const cf x = samples[i] - dc;
-        out[i] = (x + image * std::conj(x)) * carrier[i];
+        const float x = samples[i].real(), y = samples[i].imag();
+        out[i] = offset[i] + cf(x * straight[i].real() + y * crossed[i].real(), y * straight[i].imag() + x * crossed[i].imag());
     }
 }
 
-} // namespace
-
+// out = a * b * factor, element by element.
 IFDMA_VECTORISED void multiply(const cf* a, const cf* b, cf factor, size_t count, cf* out)
 {
     size_t i = 0;
@@ -40,6 +40,21 @@ IFDMA_VECTORISED void multiply(const cf* a, const cf* b, cf factor, size_t count
     for (; i < count; i++)
         out[i] = a[i] * b[i] * factor;
 }
+
+// out += a * b * c * factor
+IFDMA_VECTORISED void add_product(const cf* a, const cf* b, const cf* c, cf factor, size_t count, cf* out)
+{
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4)
+        store(out + i, load(out + i) + times(times(times(load(a + i), load(b + i)), load(c + i)), factor));
+    for (; i < count; i++)
+        out[i] += a[i] * b[i] * c[i] * factor;
+}
+
+// A size in samples that keeps what follows it aligned.
+size_t rounded_up(size_t size) { return (size + 7) / 8 * 8; }
+
+} // namespace
 
 Spectra::Spectra(int subcarriers, int prefix, double rolloff)
     : subcarriers_(checked(subcarriers, prefix, rolloff)),
@@ -53,54 +68,66 @@ Spectra::Spectra(int subcarriers, int prefix, double rolloff)
             ramps_.push_back(turn(two_pi * frequency(bin) * (double(step) / delay_steps - 0.5) / (2 * subcarriers)));
 }
 
-void Spectra::to_chips(const cf* bins, cf* subcarriers, cf* chips) const
-{
-    std::copy_n(bins + edge_, edge_ + 1, subcarriers);
-    std::fill(subcarriers + edge_ + 1, subcarriers + subcarriers_, cf());
-    for (int i = 0; i < edge_; i++)
-        subcarriers[subcarriers_ - edge_ + i] += bins[i];
-    inverse_(subcarriers, chips);
-}
-
 Spectra::Reader::Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment)
     : spectra_(spectra),
       samples_(samples),
       count_(ptrdiff_t(count)),
       alignment_(alignment),
-      carrier_(2 * spectra.subcarriers_),
-      window_(carrier_.size()),
-      spectrum_(carrier_.size())
+      row_(rounded_up(2 * spectra.subcarriers_)),
+      rows_(row_count * row_)
 {
     if (!(std::abs(alignment.start) < 1e12 && std::abs(alignment.drift) < 1 && std::abs(alignment.frequency) < 1e3))
         throw std::invalid_argument("the alignment is out of range");
+    const int size = 2 * spectra.subcarriers_;
     const cd step = std::polar(1.0, -two_pi * alignment.frequency);
-    cd phasor = alignment.gain / std::sqrt(double(carrier_.size()));
-    for (cf& value : carrier_) {
-        value = cf(phasor);
-        phasor *= step;
+    const cf of_real = 1.f + alignment.image, of_imag = cf(0, 1) * (1.f - alignment.image);
+    const cf of_dc = -alignment.dc - alignment.image * std::conj(alignment.dc);
+    cd phasor = alignment.gain / std::sqrt(double(size));
+    for (int i = 0; i < size; i++, phasor *= step) {
+        const cf carrier(phasor), real = of_real * carrier, imag = of_imag * carrier;
+        row(straight)[i] = cf(real.real(), imag.imag());
+        row(crossed)[i] = cf(imag.real(), real.imag());
+        row(offset)[i] = of_dc * carrier;
     }
 }
 
-void Spectra::Reader::read(int block, double delay, cf factor, cf* bins)
+const cf* Spectra::Reader::transform(int block, double delay, cf& factor)
 {
-    const ptrdiff_t size = ptrdiff_t(window_.size());
-    const double offset = double(block) * spectra_.block_samples() * (1 + alignment_.drift) + delay;
-    const double exact = alignment_.start + offset;
+    const ptrdiff_t size = 2 * spectra_.subcarriers_;
+    const double exact = alignment_.start + (double(block) * spectra_.block_samples() * (1 + alignment_.drift) + delay);
     const ptrdiff_t first = ptrdiff_t(std::floor(exact + 0.5));
 
     const ptrdiff_t from = std::clamp<ptrdiff_t>(-first, 0, size), to = std::clamp(count_ - first, from, size);
     if (to - from < size)
-        std::fill(window_.begin(), window_.end(), cf());
+        std::fill_n(row(window), size, cf());
     if (to > from)
-        correct(samples_ + (first + from), &carrier_[from], alignment_.dc, alignment_.image, to - from, &window_[from]);
-    spectra_.fft_(window_.data(), spectrum_.data());
+        correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, row(offset) + from, to - from,
+                row(window) + from);
+    spectra_.fft_(row(window), row(spectrum));
 
-    const int step = std::clamp(int((exact - first + 0.5) * delay_steps + 0.5), 0, delay_steps);
-    const cf* ramp = &spectra_.ramps_[step * spectra_.bins()];
     factor *= turn(-two_pi * alignment_.frequency * (first - alignment_.start));
+    const int step = std::clamp(int((exact - first + 0.5) * delay_steps + 0.5), 0, delay_steps);
+    return &spectra_.ramps_[step * spectra_.bins()];
+}
+
+void Spectra::Reader::read(int block, double delay, cf factor, cf* bins)
+{
+    const cf* ramp = transform(block, delay, factor);
     const int edge = spectra_.edge_;
-    multiply(&spectrum_[size - edge], ramp, factor, edge, bins);
-    multiply(&spectrum_[0], ramp + edge, factor, edge + 1, bins + edge);
+    multiply(row(spectrum) + 2 * spectra_.subcarriers_ - edge, ramp, factor, edge, bins);
+    multiply(row(spectrum), ramp + edge, factor, edge + 1, bins + edge);
+}
+
+void Spectra::Reader::read_chips(int block, const cf* taps, cf factor, cf* chips)
+{
+    const cf* ramp = transform(block, 0, factor);
+    const int edge = spectra_.edge_, subcarriers = spectra_.subcarriers_;
+    cf* sums = row(window);
+    std::fill_n(sums, subcarriers, cf());
+    add_product(row(spectrum), ramp + edge, taps + edge, factor, edge + 1, sums);
+    add_product(row(spectrum) + 2 * subcarriers - edge, ramp, taps, factor, edge, sums + subcarriers - edge);
+    spectra_.inverse_(sums, row(spectrum));
+    std::copy_n(row(spectrum), subcarriers, chips);
 }
 
 } // namespace ifdma

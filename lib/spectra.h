@@ -30,9 +30,6 @@ public:
     int frequency(int bin) const { return bin - edge_; }
     int subcarrier(int bin) const { return (frequency(bin) + subcarriers_) % subcarriers_; }
 
-    // Adds each subcarrier's bins together, then transforms the M sums into chips. Both outputs are aligned.
-    void to_chips(const cf* bins, cf* subcarriers, cf* chips) const;
-
     // Reads the blocks of one frame. Samples outside the array count as zero.
     class Reader
     {
@@ -40,13 +37,21 @@ public:
         Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment);
         // The spectrum of `block`, times `factor`, read `delay` samples later than the alignment says.
         void read(int block, double delay, cf factor, cf* bins);
+        // The M chips of `block`, once its bins are weighed by `taps` and each subcarrier's are added together.
+        void read_chips(int block, const cf* taps, cf factor, cf* chips);
 
     private:
+        enum Row { straight, crossed, offset, window, spectrum, row_count };
+        cf* row(Row which) { return &rows_[which * row_]; }
+        // Fills the spectrum's row. It is still to be multiplied by `factor`, and by the ramp that is returned.
+        const cf* transform(int block, double delay, cf& factor);
+
         const Spectra& spectra_;
         const cf* samples_;
         ptrdiff_t count_;
         Alignment alignment_;
-        aligned<cf> carrier_, window_, spectrum_;
+        size_t row_;
+        aligned<cf> rows_;
     };
 
 private:
@@ -55,8 +60,5 @@ private:
     Fft fft_, inverse_;
     std::vector<cf> ramps_; // for each fraction of a sample from -1/2 to 1/2, what undoes it in each bin
 };
-
-// out = a * b * factor, element by element.
-void multiply(const cf* a, const cf* b, cf factor, size_t count, cf* out);
 
 } // namespace ifdma

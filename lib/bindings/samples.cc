@@ -52,9 +52,11 @@ void bind_samples(py::module_& module)
         .def_readonly("dc", &Match::dc)
         .def_readonly("power", &Match::power)
         .def_readonly("hypothesis", &Match::hypothesis)
-        .def_readonly("first", &Match::first)
         .def_readonly("energy", &Match::energy)
-        .def_readonly("profile", &Match::profile);
+        .def_readonly("earliest", &Match::earliest)
+        .def_readonly("latest", &Match::latest)
+        .def_readonly("strongest", &Match::strongest)
+        .def_readonly("centre", &Match::centre);
 
     py::class_<PreambleMatcher>(module, "PreambleMatcher", py::module_local())
         .def(py::init([](int block, int prefix, std::array<int, PreambleMatcher::blocks> signs, const Samples& templates) {

@@ -28,9 +28,11 @@ class Match:
     dc: complex
     power: float
     hypothesis: int
-    first: int
     energy: float
-    profile: list[float]
+    earliest: int
+    latest: int
+    strongest: int
+    centre: float
 
 class PreambleMatcher:
     def __init__(self, block: int, prefix: int, signs: Sequence[int], templates: _Samples) -> None: ...

@@ -52,4 +52,5 @@ class BurstWriter:
 
     def _tag(self, at: int, key: Any, value: Any) -> None:
         if self._tagged:
-            self._block.add_item_tag(0, self._block.nitems_written(0) + at, key, value)
+            gateway = self._block.gateway
+            gateway.add_item_tag(0, gateway.nitems_written(0) + at, key, value)

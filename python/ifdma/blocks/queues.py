@@ -131,6 +131,8 @@ class _StreamInput(Block):
         at = 0
         for boundary in [*sorted(lengths), len(data)]:
             while at < boundary:
+                if not self._started and self._length == self._packet_size:
+                    at = self._cut_whole(data, at, boundary)
                 end = min(boundary, at + self._length - len(self._started))
                 self._started += data[at:end]
                 at = end
@@ -145,6 +147,15 @@ class _StreamInput(Block):
                 else:
                     self.refused += 1
                     self._warn("tag", f"ignored a packet_len tag that is not from 1 to {MAX_PACKET}")
+
+    def _cut_whole(self, data: bytes, start: int, stop: int) -> int:
+        """The usual case, with less to do for each packet. Returns where it got to."""
+        size, put = self._packet_size, self._queue.put
+        starts = range(start, stop - size + 1, size)
+        for at in starts:
+            put(data[at : at + size])
+        self._owner.packets += len(starts)
+        return start + len(starts) * size
 
     def _finish_packet(self) -> None:
         if self._started:

@@ -12,7 +12,6 @@ from .sample_buffer import SampleBuffer
 from .shaping import root_raised_cosine, tail_chips
 
 MAX_FREQUENCY_OFFSET = 0.065  # cycles a sample, at two samples a chip
-_SIGNIFICANT_PATH = 0.05  # of the strongest one's power
 
 
 class Arrival(NamedTuple):
@@ -70,15 +69,9 @@ class Acquisition:
         if match.energy < max(3.5 * prefix, 5 * block * math.sqrt(candidate.likeness)):
             return None
 
-        first = max(0, match.first - prefix // 4)
-        profile = match.profile[first : first + 3 * prefix // 2]
-        peak = max(profile)
-        floor = min(peak, max(_SIGNIFICANT_PATH * peak, 10))
-        paths = {lag: power for lag, power in enumerate(profile, start + first) if power >= floor}
-        centre = sum(lag * power for lag, power in paths.items()) / sum(paths.values())
-        strongest = max(paths, key=paths.__getitem__)
+        centre = start + match.centre
         # A path is about two samples wide either side of its peak.
-        earliest, latest = min(min(paths) + 1, centre), max(max(paths) - 1, centre)
+        earliest, latest = min(start + match.earliest + 1, centre), max(start + match.latest - 1, centre)
         frequency = (candidate.frequency + self._turns[match.hypothesis]) / block
         certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
-        return Arrival(earliest, latest, strongest, centre, frequency, match.dc, match.power, certain)
+        return Arrival(earliest, latest, start + match.strongest, centre, frequency, match.dc, match.power, certain)

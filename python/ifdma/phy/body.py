@@ -24,10 +24,12 @@ def pilot_blocks(blocks: int) -> list[int]:
     return [*_PILOTS[: bisect_left(_PILOTS, blocks - 1)], blocks - 1]
 
 
+@cache
 def data_blocks(blocks: int) -> int:
     return max(0, blocks - 1 - bisect_left(_PILOTS, blocks - 1))
 
 
+@lru_cache(maxsize=MAX_FRAME_BLOCKS)
 def blocks_for(data: int) -> int:
     """The shortest body with so many data blocks, or the longest there is."""
     return MIN_BLOCKS + bisect_left(range(MIN_BLOCKS, MAX_FRAME_BLOCKS), data, key=data_blocks)

@@ -39,6 +39,7 @@ class Head:
             odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len
         )
         self._pattern = lru_cache(maxsize=4)(self._make_pattern)
+        self._second = b"", 1, np.empty(0, np.complex64)
 
     def _make_pattern(self, groups: int) -> _kernels.Pattern:
         blocks = self.blocks(groups)
@@ -61,11 +62,10 @@ class Head:
         return 1 + math.ceil(repeats * _MCS.symbols(size) / (GROUP_DATA_BLOCKS * self.size // 2))
 
     def chips(self, first: bytes, second: bytes = b"", groups: int = 1) -> Samples:
-        symbols = self._kernel.encode([first], 0, GROUP_DATA_BLOCKS)
-        if groups > 1:
-            symbols = np.concatenate(
-                [symbols, self._kernel.encode([second], 0, (groups - 1) * GROUP_DATA_BLOCKS)]
-            )
+        if (second, groups) != self._second[:2]:  # it seldom changes
+            rest = self._kernel.encode([second], 0, (groups - 1) * GROUP_DATA_BLOCKS)
+            self._second = second, groups, rest
+        symbols = np.concatenate([self._kernel.encode([first], 0, GROUP_DATA_BLOCKS), self._second[2]])
         return self._kernel.assemble(self._pattern(groups), symbols)
 
     def track(self, samples: Samples, groups: int, alignment: _kernels.Alignment) -> _kernels.Alignment:

@@ -88,7 +88,7 @@ class LinkTransmitter:
         return self._builder.body
 
     def _blocks(self, data_blocks: int) -> int:
-        return min(blocks_for(data_blocks), self.air.frame_blocks)
+        return min(blocks_for(min(data_blocks, self.air.frame_blocks)), self.air.frame_blocks)
 
     def _build(
         self, body: Body, frame: int, blocks: int, segments: list[bytes], room: Samples | None
