@@ -48,8 +48,8 @@ IFDMA_VECTORISED void advance(cf* __restrict taps, const cf* __restrict step, si
 
 } // namespace
 
-Alignment track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
-                Alignment alignment)
+std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
+                                 size_t count, Alignment alignment)
 {
     const std::vector<int> stream_at = stream_at_each_subcarrier(body);
     Band band(spectra.bins());
@@ -58,6 +58,7 @@ Alignment track(const Body& body, const Spectra& spectra, const Pattern& pattern
             band.add(spectra, bin);
 
     Spectra::Reader reader(spectra, samples, count, alignment);
+    bool unbroken = true;
     PilotTracker tracker(band.frequencies, spectra.block_samples());
     std::vector<cf> spectrum(spectra.bins()), channel(band.bins.size());
     for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
@@ -66,11 +67,12 @@ Alignment track(const Body& body, const Spectra& spectra, const Pattern& pattern
         reader.read(block, delay, std::conj(pattern.cover[block]), spectrum.data());
         band.observe(spectrum.data(), pattern.pilot_spectra + pilot * spectra.subcarriers(), channel.data());
         tracker.add(block, delay, channel.data());
+        unbroken &= pilot == 0 || !tracker.starts_run();
     }
     constexpr double max_drift = 1e-3;
     alignment.frequency += tracker.radians_per_block() / (two_pi * spectra.block_samples());
     alignment.drift = std::clamp(alignment.drift + tracker.samples_per_block() / spectra.block_samples(), -max_drift, max_drift);
-    return alignment;
+    return { alignment, unbroken && tracker.locked() };
 }
 
 Equalised::Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,

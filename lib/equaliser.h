@@ -10,9 +10,10 @@
 
 namespace ifdma {
 
-// Follows the pilots of a body from one radio, and returns the alignment with its frequency and drift refined.
-Alignment track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
-                Alignment alignment);
+// Follows the pilots of a body from one radio. Returns the alignment with its frequency and drift refined, and
+// whether every pilot was plainly there.
+std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
+                                 size_t count, Alignment alignment);
 
 class Equalised
 {

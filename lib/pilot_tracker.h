@@ -38,6 +38,8 @@ public:
     double phase() const { return phase_; } // unwrapped, in radians
     bool starts_run() const { return starts_run_; }
 
+    // Whether the pilots agree better than noise would.
+    bool locked() const { return usual_likeness_ > 0.3; }
     double radians_per_block() const { return phases_.slope(); }
     double samples_per_block() const { return delays_.slope(); }
 

@@ -16,18 +16,18 @@ int checked(int subcarriers, int prefix, double rolloff)
     return subcarriers;
 }
 
-// Removing DC, the image and the carrier is one affine map of each sample's two parts.
+// Removing the image and the carrier is one linear map of each sample's two parts.
 IFDMA_VECTORISED void correct(const cf* __restrict samples, const cf* __restrict straight, const cf* __restrict crossed,
-                              const cf* __restrict offset, size_t count, cf* __restrict out)
+                              cf dc, size_t count, cf* __restrict out)
 {
     size_t i = 0;
     for (; i + 4 <= count; i += 4) {
-        const quad x = load(samples + i);
-        store(out + i, load(offset + i) + x * load(straight + i) + swap_parts(x) * load(crossed + i));
+        const quad x = load(samples + i) - repeat(dc);
+        store(out + i, x * load(straight + i) + swap_parts(x) * load(crossed + i));
     }
     for (; i < count; i++) {
-        const float x = samples[i].real(), y = samples[i].imag();
-        out[i] = offset[i] + cf(x * straight[i].real() + y * crossed[i].real(), y * straight[i].imag() + x * crossed[i].imag());
+        const float x = samples[i].real() - dc.real(), y = samples[i].imag() - dc.imag();
+        out[i] = cf(x * straight[i].real() + y * crossed[i].real(), y * straight[i].imag() + x * crossed[i].imag());
     }
 }
 
@@ -81,13 +81,11 @@ Spectra::Reader::Reader(const Spectra& spectra, const cf* samples, size_t count,
     const int size = 2 * spectra.subcarriers_;
     const cd step = std::polar(1.0, -two_pi * alignment.frequency);
     const cf of_real = 1.f + alignment.image, of_imag = cf(0, 1) * (1.f - alignment.image);
-    const cf of_dc = -alignment.dc - alignment.image * std::conj(alignment.dc);
     cd phasor = alignment.gain / std::sqrt(double(size));
     for (int i = 0; i < size; i++, phasor *= step) {
         const cf carrier(phasor), real = of_real * carrier, imag = of_imag * carrier;
         row(straight)[i] = cf(real.real(), imag.imag());
         row(crossed)[i] = cf(imag.real(), real.imag());
-        row(offset)[i] = of_dc * carrier;
     }
 }
 
@@ -101,7 +99,7 @@ const cf* Spectra::Reader::transform(int block, double delay, cf& factor)
     if (to - from < size)
         std::fill_n(row(window), size, cf());
     if (to > from)
-        correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, row(offset) + from, to - from,
+        correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, alignment_.dc, to - from,
                 row(window) + from);
     spectra_.fft_(row(window), row(spectrum));
 

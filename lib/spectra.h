@@ -41,7 +41,7 @@ public:
         void read_chips(int block, const cf* taps, cf factor, cf* chips);
 
     private:
-        enum Row { straight, crossed, offset, window, spectrum, row_count };
+        enum Row { straight, crossed, window, spectrum, row_count };
         cf* row(Row which) { return &rows_[which * row_]; }
         // Fills the spectrum's row. It is still to be multiplied by `factor`, and by the ramp that is returned.
         const cf* transform(int block, double delay, cf& factor);

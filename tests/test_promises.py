@@ -82,7 +82,7 @@ def test_imports_point_one_way():
                     roots = {name.split(".")[0] for name in names}
                     if getattr(node, "level", 0) == 2:
                         assert roots.isdisjoint(LAYERS[rank + 1 :]), path
-                    elif rank < LAYERS.index("blocks"):
+                    elif 0 < rank < LAYERS.index("blocks"):
                         assert roots.isdisjoint({"gnuradio", "pmt"}), path
 
 

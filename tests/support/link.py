@@ -26,7 +26,7 @@ def send(sizes, mcs=None, frames=3, packet_size=100, air=AIR, seed=0, **options)
 def receive(chunks, air=AIR, flush=True):
     link, got = LinkReceiver(FrameReceiver(air)), {}
     deliveries = [found for chunk in chunks for found in link.push(np.asarray(chunk, np.complex64))]
-    for _, packets in deliveries + (link.flush() if flush else []):
+    for _, packets in [*deliveries, *(link.flush() if flush else ())]:
         for user, found in packets.items():
             got.setdefault(user, []).extend(packet.payload for packet in found)
     return got, link.stats()

@@ -12,7 +12,7 @@ from ..allocation.maps import SubcarrierMap
 from ..phy.air import AirConfig, check_air
 from ..phy.frame_receiver import FrameReceiver
 from ..phy.frames import Frame
-from ..phy.link_receiver import LinkReceiver
+from ..phy.link_receiver import Delivery, LinkReceiver
 from ..phy.link_transmitter import McsChoice, Schemes
 from ..phy.packets import Packet
 from ..phy.uplink import UplinkReceiver
@@ -22,7 +22,6 @@ from .pdus import USER, make_pdu
 from .pmts import to_pmt
 from .ports import STATS_SAMPLES, Ports
 from .resampling import to_two_samples_a_chip
-from .worker import Worker
 
 _PORTS = ("pdu", "map", "symbols", "stats")
 _SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
@@ -43,29 +42,26 @@ class _Demodulator(Block):
         return [1]
 
     def start(self) -> bool:
-        self._worker = Worker(self._deliver, lambda error: self._warn("fault", f"dropped frames: {error!r}"))
+        if isinstance(self.link.source, FrameReceiver):
+            self.link.source.worker.start()
         return super().start()
 
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
-        frames = self.link.source.push(inputs[0])
+        self._publish(self.link.push(inputs[0]))
         self.consume(0, len(inputs[0]))
-        if frames or not self._worker.idle:
-            self._worker.put(frames)
-        else:
-            self._deliver(frames)
         return 0
 
     def stop(self) -> bool:
-        self._worker.finish()
+        if isinstance(self.link.source, FrameReceiver):
+            self.link.source.worker.stop()
         if self._ran_out():
             self._next_stats = 0
-            self._deliver(self.link.source.flush())
+            self._publish(self.link.flush())
             self._ports.close()
         return super().stop()
 
-    def _deliver(self, frames: list[Frame]) -> None:
-        """Decoding and publishing are a third of the work, so another core does them."""
-        for frame, packets in self.link.unpack(frames):
+    def _publish(self, deliveries: Iterable[Delivery]) -> None:
+        for frame, packets in deliveries:
             self._ports.show(frame)
             if any(packets.values()):
                 self._send_packets(frame, packets)

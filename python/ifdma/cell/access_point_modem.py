@@ -1,7 +1,6 @@
 """An access point on the air: the uplink's samples in, and timed downlink frames out."""
 
 import math
-from functools import partial
 from typing import Any
 
 from .. import _kernels
@@ -119,11 +118,9 @@ class AccessPointModem(Modem):
         blocks, alignment = announcement.beacon.schedule.blocks, _kernels.Alignment(window_offset(self._air))
         self._front_end.correct(samples, alignment)
         heard = body.equalise(samples, blocks, alignment, one_sender=False)
-        frame = self.last_frame = Frame(self._frame, self._start, body.map, body.schemes)
-        frame.decode = partial(body.segments, heard, blocks, frame.number)
-        frame.measure(heard)
+        segments = body.segments(heard, blocks, self._frame)
         for index, (user, size) in enumerate(zip(body.users, body.sizes, strict=True)):
             levels = Levels.of(heard, index, size, alignment.gain)
-            self.cell.hear_segment(
-                frame.number, user, frame.segments.get(user, b""), levels, announcement.beacon
-            )
+            self.cell.hear_segment(self._frame, user, segments.get(user, b""), levels, announcement.beacon)
+        self.last_frame = Frame(self._frame, self._start, body.map, body.schemes, segments=segments)
+        self.last_frame.measure(heard)

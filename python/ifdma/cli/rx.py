@@ -59,7 +59,7 @@ def _other_sample_type(recording: Recording, air: AirConfig) -> str | None:
         other = dataclasses.replace(recording, type=SampleType(name))
         probe = FrameReceiver(air, users=())
         if other.type.name != recording.type.name and len(other):
-            frames = probe.push(next(other.chunks(_PROBED_SAMPLES))) + probe.flush()
+            frames = [*probe.push(next(other.chunks(_PROBED_SAMPLES))), *probe.flush()]
             if frames or probe.wrong_settings:
                 return name
     return None

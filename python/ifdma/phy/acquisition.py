@@ -74,4 +74,6 @@ class Acquisition:
         earliest, latest = min(start + match.earliest + 1, centre), max(start + match.latest - 1, centre)
         frequency = (candidate.frequency + self._turns[match.hypothesis]) / block
         certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
-        return Arrival(earliest, latest, start + match.strongest, centre, frequency, match.dc, match.power, certain)
+        return Arrival(
+            earliest, latest, start + match.strongest, centre, frequency, match.dc, match.power, certain
+        )

@@ -123,8 +123,10 @@ class Body:
         silence = np.zeros(sum(self.sizes) * data_blocks(blocks), np.complex64)
         return self._kernel.assemble(self._layout(blocks)[0], silence)
 
-    def track(self, samples: Samples, blocks: int, alignment: _kernels.Alignment) -> _kernels.Alignment:
-        """The alignment with its frequency and drift refined, for a body that came from one radio."""
+    def track(
+        self, samples: Samples, blocks: int, alignment: _kernels.Alignment
+    ) -> tuple[_kernels.Alignment, bool]:
+        """For a body from one radio: a finer frequency and drift, and whether every pilot was there."""
         return self._kernel.track(self._spectra(), self._layout(blocks)[0], samples, alignment)
 
     def equalise(

@@ -1,11 +1,9 @@
 """Samples in, link frames out. The result does not depend on how the samples are cut up."""
 
 import math
-from collections.abc import Container, Generator, Iterator
+from collections.abc import Callable, Container, Generator, Iterator
 from functools import partial
 from typing import NamedTuple
-
-import numpy as np
 
 from .. import _kernels
 from .acquisition import Acquisition, Arrival
@@ -20,9 +18,10 @@ from .sample_buffer import SampleBuffer
 from .search import LOOK_BACK_BLOCKS, PreambleSearch
 from .shaping import tail_chips
 from .waveform import Samples
+from .worker import Worker
 
 _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
-_PIECE = 1 << 15  # samples taken at a time, so that they are still in the cache when they are used
+_PIECE = 1 << 18  # samples taken at a time
 
 
 class _Last(NamedTuple):
@@ -38,6 +37,7 @@ class FrameReceiver:
         self.bad_headers = 0
         self.wrong_settings = 0  # frames that are whole but not for these settings
         self.mismatch = ""  # what was wrong with the last of them
+        self.worker: Worker[Frame] = Worker()  # equalises and decodes; start it to use a second core
         self._air = air
         self._users = users
         self._head = Head(air)
@@ -50,22 +50,24 @@ class FrameReceiver:
         self._last: _Last | None = None
         self._salvage_reach = 2 * air.frame_blocks * air.block_chips + look_back
         self._ended = False
-        self._frames: list[Frame] = []
         self._steps = self._run()
 
-    def push(self, samples: Samples) -> list[Frame]:
+    def push(self, samples: Samples) -> Iterator[Frame]:
+        """The frames that these samples complete. All of them must be taken before the next call."""
         for at in range(0, len(samples), _PIECE):
             self.buffer.append(samples[at : at + _PIECE])
-            next(self._steps)
-        frames, self._frames = self._frames, []
-        return frames
+            yield from self._advance()
 
-    def flush(self) -> list[Frame]:
+    def flush(self) -> Iterator[Frame]:
         """The stream has ended: make what can be made of frames that were cut short."""
         self._ended = True
-        next(self._steps)
+        yield from self._advance()
         self._ended = False
-        return self.push(np.empty(0, np.complex64))
+
+    def _advance(self) -> Iterator[Frame]:
+        next(self._steps)
+        while self.worker:  # its jobs read the buffer, which the next samples may move
+            yield self.worker.take()
 
     def _run(self) -> Iterator[None]:
         """Yields whenever it needs more samples."""
@@ -138,30 +140,40 @@ class FrameReceiver:
             alignment.drift = 0  # a short head's estimate is too rough to stretch over a body
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
             self._front_end.correct(samples[self._acquisition.block + 4 * tail_chips(air) :], alignment)
-            untracked, alignment = alignment, body.track(samples, lead.blocks, alignment)
+            untracked, (alignment, unbroken) = alignment, body.track(samples, lead.blocks, alignment)
             samples = yield from self._blocks(origin, alignment, body_chips, air.cp_len)
-            equalised = body.equalise(samples, lead.blocks, alignment, one_sender=True)
             if self._last and (lead.frame - self._last.number) % 65536 in range(2, 32768):
                 self._salvage_previous(self._last, frame, body, lead.blocks, alignment, window)
-            broken = broken_from(equalised, lead.blocks)
-            if broken is not None:
-                intact_until = first_chip + 2 * air.block_chips * max(0, broken - PILOT_SPACING)
-                best = alignment if broken > PILOT_SPACING else untracked
-                mended = mend(body, lead.blocks, samples, best, first_chip - origin, broken)
-                equalised = mended or equalised
-            elif not equalised.missing_pilots and sum(body.sizes) >= _MIN_SUBCARRIERS:
-                self._search.start_at(int(end) - 2 * self._acquisition.block)
-            self._deliver(frame, body, lead.blocks, equalised)
+            equalise = partial(body.equalise, samples, lead.blocks, alignment, one_sender=True)
+            if unbroken:
+                self._deliver(frame, body, lead.blocks, equalise)
+                if sum(body.sizes) >= _MIN_SUBCARRIERS:
+                    self._search.start_at(int(end) - 2 * self._acquisition.block)
+            else:
+                equalised = equalise()
+                if (broken := broken_from(equalised, lead.blocks)) is not None:
+                    intact_until = first_chip + body.block_samples * max(0, broken - PILOT_SPACING)
+                    best = alignment if broken > PILOT_SPACING else untracked
+                    equalised = (
+                        mend(body, lead.blocks, samples, best, first_chip - origin, broken) or equalised
+                    )
+                self._deliver(frame, body, lead.blocks, lambda: equalised)
         else:
-            self._frames.append(frame)
+            self.worker.put(lambda: frame)
         self._last = _Last(lead.frame, lead.blocks, int(intact_until))
         return end
 
-    def _deliver(self, frame: Frame, body: Body, blocks: int, equalised: _kernels.Equalised) -> None:
-        frame.measure(equalised)
-        frame.frequency = equalised.frequency[0]
-        frame.decode = partial(body.segments, equalised, blocks, frame.number, self._users)
-        self._frames.append(frame)
+    def _deliver(
+        self, frame: Frame, body: Body, blocks: int, equalise: Callable[[], _kernels.Equalised]
+    ) -> None:
+        def job() -> Frame:
+            equalised = equalise()
+            frame.segments = body.segments(equalised, blocks, frame.number, self._users)
+            frame.measure(equalised)
+            frame.frequency = frame.frequencies[body.users[0]]
+            return frame
+
+        self.worker.put(job)
 
     def _salvage_previous(
         self, last: _Last, frame: Frame, body: Body, blocks: int, like: _kernels.Alignment, window: float
@@ -173,7 +185,7 @@ class FrameReceiver:
         found = find_headless(body, blocks, samples, like, window)
         if found:
             previous = Frame((frame.number - 1) % 65536, origin, frame.map, frame.schemes, headless=True)
-            self._deliver(previous, body, blocks, found)
+            self._deliver(previous, body, blocks, lambda: found)
 
     def _look_up(self, plan_bytes: bytes) -> tuple[Plan, Body | None]:
         if self._plan is None or self._plan[0] != plan_bytes:

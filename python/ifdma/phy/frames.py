@@ -1,7 +1,6 @@
 """A frame as it was heard."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from .. import _kernels
@@ -25,19 +24,11 @@ class Frame:
     frequency: float = 0.0
     control: bytes = b""
     headless: bool = False  # its map is borrowed from the next frame
-    decode: Callable[[], dict[int, bytes]] = dict
+    segments: dict[int, bytes] = field(default_factory=dict)
     # For each user:
     snr_db: dict[int, float] = field(default_factory=dict)
     frequencies: dict[int, float] = field(default_factory=dict)
     equalised: _kernels.Equalised | None = None
-    _segments: dict[int, bytes] | None = None
-
-    @property
-    def segments(self) -> dict[int, bytes]:
-        """Decoded when they are first asked for, which may be in another thread."""
-        if self._segments is None:
-            self._segments = self.decode()
-        return self._segments
 
     def measure(self, equalised: _kernels.Equalised) -> None:
         self.equalised = equalised

@@ -69,7 +69,7 @@ class Head:
         return self._kernel.assemble(self._pattern(groups), symbols)
 
     def track(self, samples: Samples, groups: int, alignment: _kernels.Alignment) -> _kernels.Alignment:
-        return self._kernel.track(self._spectra, self._pattern(groups), samples, alignment)
+        return self._kernel.track(self._spectra, self._pattern(groups), samples, alignment)[0]
 
     def equalise(self, samples: Samples, groups: int, alignment: _kernels.Alignment) -> _kernels.Equalised:
         return self._kernel.equalise(self._spectra, self._pattern(groups), samples, alignment, True)

@@ -1,6 +1,6 @@
 """Frames in, packets out, and the counters that say what became of the rest."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from .frame_receiver import FrameReceiver
@@ -20,15 +20,14 @@ class LinkReceiver:
         self._unpackers: dict[int, Unpacker] = {}
         self._heard: dict[int, Frame] = {}  # each user's last frame
 
-    def push(self, samples: Samples) -> list[Delivery]:
+    def push(self, samples: Samples) -> Iterator[Delivery]:
         """Each frame that these samples complete, with the packets that end in it."""
-        return self.unpack(self.source.push(samples))
+        return self._unpack(self.source.push(samples))
 
-    def flush(self) -> list[Delivery]:
-        return self.unpack(self.source.flush())
+    def flush(self) -> Iterator[Delivery]:
+        return self._unpack(self.source.flush())
 
-    def unpack(self, frames: Iterable[Frame]) -> list[Delivery]:
-        deliveries = []
+    def _unpack(self, frames: Iterable[Frame]) -> Iterator[Delivery]:
         for frame in frames:
             self._count(frame)
             packets = {}
@@ -42,8 +41,7 @@ class LinkReceiver:
             light.snr_db = frame.snr_db  # kept without its symbols, which are large
             self._heard.update(dict.fromkeys(packets, light))
             self._last = light
-            deliveries.append((frame, packets))
-        return deliveries
+            yield frame, packets
 
     def _count(self, frame: Frame) -> None:
         self.frames += 1

@@ -70,7 +70,7 @@ def _equalise(
     for at, match in matches.items():
         if match < 0.4 * max(matches.values()):
             samples[at : at + size] = rough.dc
-    return body.equalise(samples, blocks, body.track(samples, blocks, rough), one_sender=True)
+    return body.equalise(samples, blocks, body.track(samples, blocks, rough)[0], one_sender=True)
 
 
 def _find(body: Body, blocks: int, samples: Samples, frequency: float, latest: int) -> int | None:

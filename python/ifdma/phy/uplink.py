@@ -1,7 +1,6 @@
 """Bodies with no head, which stations send at the same time, each on its own subcarriers."""
 
 from collections.abc import Mapping
-from functools import partial
 
 from .. import _kernels
 from ..allocation.maps import SubcarrierMap
@@ -60,7 +59,7 @@ class UplinkReceiver:
         equalised = self._body.equalise(samples, self._blocks, alignment, one_sender=False)
         frame = Frame(self._number % 65536, start, self._body.map, self._body.schemes)
         frame.measure(equalised)
-        frame.decode = partial(self._body.segments, equalised, self._blocks, self._number)
+        frame.segments = self._body.segments(equalised, self._blocks, self._number)
         self._number += 1
         self.buffer.forget_before(start + self._period)
         return frame

@@ -76,7 +76,9 @@ def _link_packets(job: Job, rng: np.random.Generator) -> Modem:
 
     def receive(samples: Samples) -> dict[int, bytes]:
         link = LinkReceiver(FrameReceiver(air))
-        return dict(packet for _, found in link.push(samples) + link.flush() for packet in found.get(0, ()))
+        return dict(
+            packet for _, found in [*link.push(samples), *link.flush()] for packet in found.get(0, ())
+        )
 
     return np.concatenate(list(sender.bursts())), sent, receive
 
@@ -92,7 +94,7 @@ def _link_segments(job: Job, rng: np.random.Generator) -> Modem:
 
     def receive(samples: Samples) -> dict[int, bytes]:
         frames = FrameReceiver(air)
-        return {frame.number: frame.segments[0] for frame in frames.push(samples) + frames.flush()}
+        return {frame.number: frame.segments[0] for frame in [*frames.push(samples), *frames.flush()]}
 
     bursts = [builder.build(number, air.frame_blocks, [segment]) for number, segment in enumerate(sent)]
     return np.concatenate(bursts), sent, receive
