@@ -59,6 +59,7 @@ void interleave(size_t length, Move move)
     static const auto full = order_of(interleaver_span);
     size_t base = 0;
     for (; base + interleaver_span <= length; base += interleaver_span)
+#pragma GCC unroll 8
         for (size_t i = 0; i < interleaver_span; i++)
             move(base + i, base + full[i]);
     if (base < length) {

@@ -6,8 +6,9 @@ namespace ifdma {
 
 Fft::Fft(int size, int count, Direction direction, Layout layout)
 {
-    // GNU Radio's blocks plan in other threads, under a lock that we cannot share.
-    static const bool planner_is_safe = (fftwf_make_planner_thread_safe(), true);
+    // GNU Radio's blocks plan in other threads, under a lock that we cannot share. Threads are set up first, as
+    // GNU Radio does it, or the planner would be of a kind that refuses the wisdom which GNU Radio has stored.
+    static const bool planner_is_safe = (fftwf_init_threads(), fftwf_make_planner_thread_safe(), true);
     (void)planner_is_safe;
 
     const bool rows = layout == Layout::rows;

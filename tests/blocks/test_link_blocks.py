@@ -1,10 +1,13 @@
 import gc
+import subprocess
+import sys
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, channels, gr, ifdma
 from gnuradio.ifdma.blocks.pmts import from_pmt
+from support import grc
 from support.flowgraph import STRAY_MESSAGES, collect, finish, pdu, post, run
 from support.link import send
 
@@ -45,6 +48,15 @@ def test_a_pdu_with_no_user_may_come_before_the_map(sizes, delivered):
     sender.finish()
     run(flowgraph)
     assert got.packets(4) == delivered and sender.stats()["refused"] == 1 - len(delivered)
+
+
+def test_our_transforms_leave_the_stored_fftw_wisdom_usable(tmp_path):
+    for first in ("pass", "ifdma.receiver()"):
+        script = f"from gnuradio import fft, ifdma; {first}; fft.fft_vcc(64, True, [])"
+        done = subprocess.run(
+            [sys.executable, "-c", script], env=grc.environment(tmp_path), capture_output=True
+        )
+        assert done.returncode == 0 and b"wisdom" not in done.stdout + done.stderr
 
 
 def test_pdus_from_a_finite_stock_source():

@@ -121,7 +121,7 @@ def test_a_lost_segment_costs_only_the_packets_in_it(packets, rng):
             gap = at, at + len(segment) - 2
             unpacker.skip()
         else:
-            got += [packet.payload for packet in unpacker.take(segment)]
+            got += [payload for _, payload in unpacker.take(segment)]
         at += len(segment) - 2
     assert got == [
         p for p, end in zip(packets, ends, strict=True) if end <= gap[0] or end - len(p) - 8 >= gap[1]

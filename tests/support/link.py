@@ -28,7 +28,7 @@ def receive(chunks, air=AIR, flush=True):
     deliveries = [found for chunk in chunks for found in link.push(np.asarray(chunk, np.complex64))]
     for _, packets in [*deliveries, *(link.flush() if flush else ())]:
         for user, found in packets.items():
-            got.setdefault(user, []).extend(packet.payload for packet in found)
+            got.setdefault(user, []).extend(payload for _, payload in found)
     return got, link.stats()
 
 

@@ -35,17 +35,20 @@ class Ports(Block):
     def wanted(self, port: str) -> bool:
         return port in self.names and self._has_subscribers(self.names[port])
 
-    def send(self, port: str, message: Pmt) -> None:
-        self.gateway.message_port_pub(self.names[port], message)
+    def send(self, port: str, *messages: Pmt) -> None:
+        """Several at once wake their reader only once."""
+        publish, name = self.gateway.message_port_pub, self.names[port]
+        for message in messages:
+            publish(name, message)
 
     def show(self, frame: Frame) -> None:
         """Send the frame's map if it is new, and now and then its symbols."""
         if frame.map is not self._map and frame.map != self._map and self.wanted("map"):
             self.send("map", map_to_pmt(frame.map))
         self._map = frame.map
-        if frame.position >= self._next_symbols and self.wanted("symbols"):
+        if frame.position >= self._next_symbols:
             self._next_symbols = frame.position + _SYMBOLS_SAMPLES
-            for user in frame.segments:
+            for user in frame.segments if self.wanted("symbols") else ():
                 symbols = frame.symbols(user)[:_SHOWN_SYMBOLS]
                 self.send(
                     "symbols",

@@ -25,6 +25,7 @@ from .resampling import to_two_samples_a_chip
 
 _PORTS = ("pdu", "map", "symbols", "stats")
 _SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
+_EMPTY = pmt.make_dict()
 
 
 class _Demodulator(Block):
@@ -88,21 +89,21 @@ class _Demodulator(Block):
 
     def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
         # dict_add searches and copies; these keys are known to be new.
-        add = pmt.dcons
-        sample = max(0, round(frame.position * self._scale))
-        shared = pmt.dict_add(pmt.make_dict(), _FRAME, pmt.from_long(frame.number))
-        shared = add(pmt.cons(_SAMPLE, pmt.from_uint64(sample)), shared)
+        add, pair, whole = pmt.dcons, pmt.cons, pmt.from_long
+        shared = add(pair(_FRAME, whole(frame.number)), _EMPTY)
+        shared = add(pair(_SAMPLE, pmt.from_uint64(max(0, round(frame.position * self._scale)))), shared)
+        pdus = []
         for user, found in packets.items():
             if found:
                 metadata = add(
-                    pmt.cons(_FREQUENCY, pmt.from_double(frame.frequencies[user] / self._scale)), shared
+                    pair(_FREQUENCY, pmt.from_double(frame.frequencies[user] / self._scale)), shared
                 )
-                metadata = add(pmt.cons(_SNR, pmt.from_double(frame.snr_db[user])), metadata)
-                metadata = add(pmt.cons(USER, pmt.from_long(user)), metadata)
-                for sequence, payload in found:
-                    self._ports.send(
-                        "pdu", make_pdu(add(pmt.cons(_SEQ, pmt.from_long(sequence)), metadata), payload)
-                    )
+                metadata = add(pair(_SNR, pmt.from_double(frame.snr_db[user])), metadata)
+                metadata = add(pair(USER, whole(user)), metadata)
+                pdus += [
+                    make_pdu(add(pair(_SEQ, whole(number)), metadata), payload) for number, payload in found
+                ]
+        self._ports.send("pdu", *pdus)
 
 
 class receiver(gr.hier_block2):

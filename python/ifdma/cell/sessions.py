@@ -108,7 +108,7 @@ class PlainSession(Session):
         self._last_heard, lost = frame, self._unpacker.lost
         packets = self._unpacker.take(content)
         self._counts["lost"] += self._unpacker.lost - lost
-        return [packet.payload for packet in packets]
+        return [payload for _, payload in packets]
 
 
 class ReliableSession(Session):

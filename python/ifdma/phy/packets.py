@@ -4,13 +4,13 @@ import re
 import struct
 from collections import deque
 from functools import cache
-from typing import NamedTuple
 from zlib import crc32
 
 MAX_PACKET = 65535
 POINTER_SIZE = 2
 _HEAD = struct.Struct(">HH")  # length, sequence number
-_CRC_SIZE = 4
+_CRC = struct.Struct(">I")
+_CRC_SIZE = _CRC.size
 PACKET_OVERHEAD = _HEAD.size + _CRC_SIZE
 _MAX_POINTER = 0xFFFF
 _CANDIDATE_EFFORT = 512  # as many bytes as a CRC covers in the time that it takes to try one place
@@ -31,9 +31,7 @@ def without_crc(data: bytes, seed: int = 0) -> bytes | None:
     return content if crc32(content, seed).to_bytes(_CRC_SIZE, "big") == data[-_CRC_SIZE:] else None
 
 
-class Packet(NamedTuple):
-    sequence: int
-    payload: bytes
+Packet = tuple[int, bytes]  # its sequence number and payload
 
 
 class Packer:
@@ -117,7 +115,7 @@ class Unpacker:
             end = at + length + PACKET_OVERHEAD
             if length == 0:  # padding, to the end of its segment
                 at = known if at < known else len(data)
-            elif end <= len(data) and self._accept(data[at:end], found):
+            elif end <= len(data) and self._accept(data, at, end, found):
                 at = end
             elif end > len(data) and not at < known <= len(data):
                 later = None if _sequence(data, at) == self._expected else self._search(data, at, len(data))
@@ -157,18 +155,20 @@ class Unpacker:
                 return at
         return None
 
-    def _accept(self, packet: bytes, found: list[Packet]) -> bool:
-        content = without_crc(packet, self._user)
-        if content is None:
+    def _accept(self, data: bytes, start: int, end: int, found: list[Packet]) -> bool:
+        content = data[start : end - _CRC_SIZE]
+        if (crc32(content, self._user),) != _CRC.unpack_from(data, end - _CRC_SIZE):
             return False
-        length, sequence = _HEAD.unpack_from(content)
-        skipped = 0 if self._expected is None else (sequence - self._expected) % 65536
-        if skipped < 32768:  # further than that, the sender has more likely started again
-            self.lost += skipped
+        sequence = content[2] << 8 | content[3]
+        if sequence != self._expected and self._expected is not None:
+            skipped = (sequence - self._expected) % 65536
+            self.lost += (
+                skipped if skipped < 32768 else 0
+            )  # further, the sender has more likely started again
         self._expected = (sequence + 1) % 65536
         self.packets += 1
-        self.bytes += length
-        found.append(Packet(sequence, content[_HEAD.size :]))
+        self.bytes += end - start - PACKET_OVERHEAD
+        found.append((sequence, content[_HEAD.size :]))
         return True
 
 

@@ -1,4 +1,4 @@
-"""Runs jobs in order on another core, or else in the caller's thread when their results are asked for."""
+"""Runs jobs on a second core. Whoever waits for a result does the jobs that nobody has begun."""
 
 import threading
 from collections import deque
@@ -9,13 +9,33 @@ from typing import Generic, TypeVar
 Result = TypeVar("Result")
 
 
+class _Job(Generic[Result]):
+    def __init__(self, work: Callable[[], Result]) -> None:
+        self._work = work
+        self._claim, self.unfinished = threading.Lock(), threading.Lock()
+        self.unfinished.acquire()
+
+    def run_unless_begun(self) -> None:
+        if self._claim.acquire(blocking=False):
+            try:
+                self._outcome: Result | Exception = self._work()
+            except Exception as error:
+                self._outcome = error
+            self.unfinished.release()
+
+    def result(self) -> Result:
+        self.unfinished.acquire()
+        if isinstance(self._outcome, Exception):
+            raise self._outcome
+        return self._outcome
+
+
 class Worker(Generic[Result]):
-    """It pays only for jobs that spend their time in kernels, without the interpreter's lock."""
+    """Results come in order. It pays only for jobs that spend their time without the interpreter's lock."""
 
     def __init__(self) -> None:
-        self._waiting: deque[Callable[[], Result]] = deque()
-        self._jobs: SimpleQueue[Callable[[], Result] | None] = SimpleQueue()
-        self._results: SimpleQueue[Result | Exception] = SimpleQueue()
+        self._waiting: deque[_Job[Result]] = deque()
+        self._offered: SimpleQueue[_Job[Result] | None] = SimpleQueue()
         self._thread: threading.Thread | None = None
 
     def __len__(self) -> int:
@@ -26,27 +46,23 @@ class Worker(Generic[Result]):
         self._thread.start()
 
     def stop(self) -> None:
-        """Call with no job waiting."""
         if self._thread:
-            self._jobs.put(None)
+            self._offered.put(None)
             self._thread.join()
             self._thread = None
 
-    def put(self, job: Callable[[], Result]) -> None:
-        self._waiting.append(job)
+    def put(self, work: Callable[[], Result]) -> None:
+        self._waiting.append(_Job(work))
         if self._thread:
-            self._jobs.put(job)
+            self._offered.put(self._waiting[-1])
 
     def take(self) -> Result:
-        job = self._waiting.popleft()
-        result = self._results.get() if self._thread else job()
-        if isinstance(result, Exception):
-            raise result
-        return result
+        for job in self._waiting:
+            if not self._waiting[0].unfinished.locked():
+                break
+            job.run_unless_begun()
+        return self._waiting.popleft().result()
 
     def _run(self) -> None:
-        while (job := self._jobs.get()) is not None:
-            try:
-                self._results.put(job())
-            except Exception as error:
-                self._results.put(error)
+        while job := self._offered.get():
+            job.run_unless_begun()
