@@ -7,6 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, channels, gr, ifdma
 from gnuradio.ifdma.blocks.pmts import from_pmt
+from gnuradio.ifdma.files.transfer import OutgoingFile
 from support import grc
 from support.flowgraph import STRAY_MESSAGES, collect, finish, pdu, post, run
 from support.link import send
@@ -57,6 +58,19 @@ def test_our_transforms_leave_the_stored_fftw_wisdom_usable(tmp_path):
             [sys.executable, "-c", script], env=grc.environment(tmp_path), capture_output=True
         )
         assert done.returncode == 0 and b"wisdom" not in done.stdout + done.stderr
+
+
+def test_a_user_may_send_one_file_after_another(tmp_path):
+    flowgraph, sink, source = gr.top_block(), ifdma.file_sink(tmp_path / "out"), ifdma.receiver()
+    flowgraph.connect(blocks.vector_source_c([0]), source)
+    flowgraph.msg_connect(source, "pdu", sink, "pdu")
+    for content, kept in ((b"first", None), (b"cut short", 2), (b"third", None)):
+        (tmp_path / "sent").write_bytes(content)
+        for packet in list(OutgoingFile(tmp_path / "sent", 3).packets())[:kept]:
+            post(sink, "pdu", pdu(packet, user=1))
+    run(flowgraph)
+    got = {path.name: path.read_bytes() for path in (tmp_path / "out").iterdir()}
+    assert got == {"1.bin": b"first", "1.partial": b"cut" + bytes(6), "1-2.bin": b"third"}
 
 
 def test_pdus_from_a_finite_stock_source():

@@ -54,6 +54,7 @@ class file_sink(Block):
     """Takes a receiver's PDUs, and writes each user's file into `folder` as USER.bin or USER.partial.
 
     `existing` says what to do about a name that is taken: "number" the new file, "refuse" or "replace".
+    Only with "number" may a user send one file after another.
     """
 
     def __init__(self, folder: str | os.PathLike[str], *, existing: str = "number") -> None:
@@ -65,6 +66,7 @@ class file_sink(Block):
         super().__init__("file_sink")
         self.error: OSError | None = None
         self.files: dict[int, IncomingFile] = {}
+        self._abandoned = 0
         self._lock = threading.Lock()
         self._file_port = self._add_output("file")
         self._add_input("pdu", self._on_pdu)
@@ -74,6 +76,8 @@ class file_sink(Block):
         item = parse_packet(packet)
         with self._lock:
             try:
+                if user in self.files and self._existing == "number" and self.files[user].is_other(item):
+                    self._make_way(user)
                 if user not in self.files:
                     if len(self.files) >= _MAX_FILES:
                         raise ValueError(f"more than {_MAX_FILES} users are sending files")
@@ -87,6 +91,13 @@ class file_sink(Block):
                 raise
         if file.whole and not was_whole:
             self._announce(user)
+
+    def _make_way(self, user: int) -> None:
+        """The user has begun another file."""
+        self._abandoned += not self.files[user].whole
+        if self._abandoned > _MAX_FILES:
+            raise ValueError(f"more than {_MAX_FILES} files were begun and left unfinished")
+        self.files.pop(user).close()
 
     def _announce(self, user: int) -> None:
         report = self.files[user].report()

@@ -115,8 +115,11 @@ class IncomingFile:
     def received(self) -> int:
         return sum(self._edges[1::2]) - sum(self._edges[::2])
 
+    def is_other(self, item: Manifest | Piece) -> bool:
+        return isinstance(item, Manifest) and self._manifest not in (None, item)
+
     def take(self, item: Manifest | Piece) -> None:
-        if isinstance(item, Manifest) and self._manifest not in (None, item):
+        if self.is_other(item):
             raise ValueError("the manifest is for another file than the one being received")
         if self.whole:
             return
@@ -161,6 +164,11 @@ class IncomingFile:
             self._file.flush()
             if self._path.suffix != ".partial" and not self.conflict:
                 self._move(".partial")
+
+    def close(self) -> None:
+        self.put_aside()
+        if self._file:
+            self._file.close()
 
     def _move(self, ending: str) -> None:
         target, whole_file = self._folder / f"{self._name}{ending}", self._folder / f"{self._name}.bin"

@@ -145,13 +145,14 @@ def _run(case: Case, scale: float) -> dict[str, float]:
     } | cost
 
 
-def latency_ms(packets: int) -> float:
+def latency_ms(packets: int, continuous: bool) -> float:
     """From a lone 100-byte PDU going in to its coming out, with its time on the air."""
-    sender, modem, arrived = transmitter(subcarrier_map=allocate({1: 32})), receiver(), threading.Semaphore(0)
+    sender = transmitter(subcarrier_map=allocate({1: 32}), continuous=continuous)
+    modem, arrived = receiver(), threading.Semaphore(0)
     listener = Block("listener")
     listener._add_input("pdu", lambda _: arrived.release())
     flowgraph = gr.top_block()
-    flowgraph.connect(sender, modem)
+    flowgraph.connect(sender, *[blocks.throttle(gr.sizeof_gr_complex, _LIVE_RATE)] * continuous, modem)
     flowgraph.msg_connect(modem, "pdu", listener, "pdu")
     flowgraph.start()
     delays = []
@@ -164,7 +165,8 @@ def latency_ms(packets: int) -> float:
     sender.finish()
     flowgraph.wait()
     # A throttle would let a burst after a pause through at once, so the time on the air is added instead.
-    return 1e3 * (statistics.median(delays) + modem.stats()["samples"] / packets / _LIVE_RATE)
+    on_air = 0 if continuous else modem.stats()["samples"] / packets / _LIVE_RATE
+    return 1e3 * (statistics.median(delays) + on_air)
 
 
 def measure(scale: float, runs: int) -> list[dict[str, Any]]:
@@ -179,4 +181,7 @@ def measure(scale: float, runs: int) -> list[dict[str, Any]]:
         | {"ratio": found["mbps"] / max(medians[Case(case.end, "stock")]["mbps"], 1e-9)}
         for case, found in medians.items()
     ]
-    return [*rows, {"case": "a lone packet at 2 MS/s", "M": 64, "latency_ms": latency_ms(10 * runs)}]
+    return rows + [
+        {"case": f"a lone packet at 2 MS/s, {name}", "M": 64, "latency_ms": latency_ms(10 * runs, continuous)}
+        for name, continuous in (("in a burst", False), ("continuous", True))
+    ]
