@@ -48,9 +48,9 @@ def run_shell(text, folder):
     for words in lines:
         if words in ours:
             assert command(*words[1:], *SHORTER.get(words[1], "").split()) == 0, words
-        else:  # these would run the tests again, or open a window
+        else:  # these would run the tests again, take minutes or open a window
             assert all(
-                (ROOT / word).exists() for word in words if re.match("scripts/|tests/|examples/", word)
+                (ROOT / word).exists() for word in words if re.match("scripts/|tests/|examples/|benchmarks/", word)
             )
 
 

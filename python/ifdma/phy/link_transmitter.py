@@ -37,10 +37,13 @@ class LinkTransmitter:
         self._schemes = Schemes(air, mcs)
         self._builder = FrameBuilder(air, amplitude)
         self._body: Body | None = None
+        self._frame_bytes: dict[int, int] = {}
 
     def set_map(self, subcarrier_map: SubcarrierMap) -> None:
-        self._body = self._lay_out(subcarrier_map)
+        body = self._body = self._lay_out(subcarrier_map)
         self.map = subcarrier_map
+        sizes = zip(body.users, body.capacities(self.air.frame_blocks), strict=True) if body else ()
+        self._frame_bytes = {user: size - POINTER_SIZE for user, size in sizes}
 
     def set_mcs(self, mcs: McsChoice) -> None:
         self._schemes = Schemes(self.air, mcs)
@@ -54,9 +57,7 @@ class LinkTransmitter:
 
     def frame_bytes(self, user: int) -> int:
         """What the longest frame takes from a user's queue: nothing if it has no subcarriers."""
-        if self._body is None or user not in self._body.schemes:
-            return 0
-        return self._body.capacities(self.air.frame_blocks)[self._body.users.index(user)] - POINTER_SIZE
+        return self._frame_bytes.get(user, 0)
 
     def next_burst(self, room: Samples | None = None) -> Samples | None:
         """The next frame, no longer than its packets need, or None if no user can send anything.
@@ -67,14 +68,13 @@ class LinkTransmitter:
         if body is None:
             return None
         queues = [self.queue(user) for user in body.users]
-        needs = [
-            math.ceil(mcs.symbols(queue.backlog + POINTER_SIZE) / size)
-            for queue, mcs, size in zip(queues, body.schemes.values(), body.sizes, strict=True)
-            if queue.backlog
-        ]
-        if not needs:
+        most = 0  # data blocks that any user needs
+        for queue, mcs, size in zip(queues, body.schemes.values(), body.sizes, strict=True):
+            if queue.backlog and most < self.air.frame_blocks:
+                most = max(most, math.ceil(mcs.symbols(queue.backlog + POINTER_SIZE) / size))
+        if not most:
             return None
-        blocks = self._blocks(max(needs))
+        blocks = self._blocks(most)
         segments = [queue.segment(size) for queue, size in zip(queues, body.capacities(blocks), strict=True)]
         self.frames += 1
         return self._build(body, self.frames - 1, blocks, segments, room)

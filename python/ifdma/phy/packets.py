@@ -67,9 +67,14 @@ class Packer:
         room = capacity - POINTER_SIZE
         if room <= 0:
             return bytes(capacity)
-        parts: list[bytes | memoryview] = [min(len(self._rest), _MAX_POINTER).to_bytes(POINTER_SIZE, "big")]
-        self.backlog -= min(self.backlog, room)
         last: bytes | memoryview = self._rest
+        pointer = min(len(last), _MAX_POINTER).to_bytes(POINTER_SIZE, "big")
+        if len(last) >= room:  # the usual case on a few subcarriers
+            self.backlog -= room
+            self._rest = self._rest[room:]
+            return pointer + last[:room]
+        parts: list[bytes | memoryview] = [pointer]
+        self.backlog -= min(self.backlog, room)
         while len(last) < room and self._waiting:
             parts.append(last)
             room -= len(last)
