@@ -137,6 +137,7 @@ def test_a_killed_station_frees_its_subcarriers_and_its_packets_come_back():
     cell = Cell()
     cell.join()
     down = give(cell.hub.outboxes[1], 100)
+    assert cell.hub.stats()["queued"] == 100
     cell.until(lambda: len(cell.payloads(1)) > 10)
     cell.kill(1)
     cell.until(lambda: not cell.hub.cell.map.users, 50)

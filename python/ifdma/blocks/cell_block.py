@@ -96,8 +96,8 @@ class CellCore(QueueBlock):
             if self._ran_out():
                 self._modem.close("the flowgraph ended")
                 self._publish()
-            elif waiting := sum(map(len, self._modem.outboxes.values())):
-                self._warn("stopped", f"stopped with {waiting} packets unsent")
+            elif waiting := self._modem.stats()["queued"]:
+                self._warn("stopped", f"stopped with {waiting} packets unsent or unacknowledged")
         if self._ran_out():
             self._report()
             self.sender.close()

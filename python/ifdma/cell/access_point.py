@@ -157,6 +157,11 @@ class AccessPoint:
             self._fail(user, outbox.take_all(), reason)
         self._refusals, self._busy_until = {}, 0
 
+    def queued(self) -> int:
+        """Packets unsent or unacknowledged, for absent stations too."""
+        begun = sum(len(member.session.unfinished()) for member in self._members.values())
+        return begun + sum(map(len, self.outboxes.values()))
+
     def stations(self) -> list[dict[str, Any]]:
         return [
             {

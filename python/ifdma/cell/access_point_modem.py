@@ -72,6 +72,7 @@ class AccessPointModem(Modem):
             "collisions": self.cell.collisions,
             "late": self.late,
             "clipped": self._buffer.clipped,
+            "queued": self.cell.queued(),
             "users": self.cell.stations(),
         }
 
