@@ -16,6 +16,7 @@ from support.link import command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(sh|python|json)\n(.*?)^```", re.M | re.S)
+IN_REPO = re.compile("scripts/|tests/|examples/|benchmarks/")
 # The last of a repeated option holds, so these shorten the long studies.
 SHORTER = {
     "blocking": "--arrivals 200 --load 0.5",
@@ -49,9 +50,7 @@ def run_shell(text, folder):
         if words in ours:
             assert command(*words[1:], *SHORTER.get(words[1], "").split()) == 0, words
         else:  # these would run the tests again, take minutes or open a window
-            assert all(
-                (ROOT / word).exists() for word in words if re.match("scripts/|tests/|examples/|benchmarks/", word)
-            )
+            assert all((ROOT / word).exists() for word in words if IN_REPO.match(word))
 
 
 @pytest.mark.parametrize(
