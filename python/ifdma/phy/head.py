@@ -39,7 +39,7 @@ class Head:
             odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len
         )
         self._pattern = lru_cache(maxsize=4)(self._make_pattern)
-        self._second = b"", 1, np.empty(0, np.complex64)
+        self._second: tuple[bytes, int, Samples] = b"", 1, np.empty(0, np.complex64)
 
     def _make_pattern(self, groups: int) -> _kernels.Pattern:
         blocks = self.blocks(groups)
