@@ -128,7 +128,7 @@ def test_a_gap_costs_only_the_packets_that_it_hits(sizes, length):
     channel = Channel((1, 0, 0.3j), 3.3, 40, 0.048, noise=1e-3, dc=0.05)
     heard = channel.apply(np.concatenate(bursts), rng)
     per_frame, head = 942 / 48, period - 256 * 160
-    for start in range(period, 2 * period, period // 16 + 1):
+    for start in [period + 1000, *range(period, 2 * period, period // 16 + 1)]:
         got = receive([heard[:start], heard[start + length :]])[0][1]
         first, last = (
             per_frame * (at // period + max(0, at % period - head) / (256 * 160))

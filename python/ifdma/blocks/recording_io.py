@@ -18,7 +18,6 @@ class ChunkSource(Block):
 
     def __init__(self, chunks: Iterable[Samples]) -> None:
         super().__init__("chunk_source", outputs=[np.complex64])
-        self.played = 0
         self.error: OSError | None = None
         self._chunks = iter(chunks)
         self._rest: Samples = np.empty(0, np.complex64)
@@ -35,7 +34,6 @@ class ChunkSource(Block):
             return int(gr.WORK_DONE)
         count = min(len(self._rest), len(outputs[0]))
         outputs[0][:count], self._rest = self._rest[:count], self._rest[count:]
-        self.played += count
         return count
 
 

@@ -1,5 +1,7 @@
 """Finds what is left of a body by its pilots alone, after a radio has dropped samples."""
 
+import math
+
 import numpy as np
 
 from .. import _kernels
@@ -9,6 +11,8 @@ from .waveform import Samples
 
 _COHERENT_BLOCKS = 64  # the carrier and the clock are known well enough to add up this many
 _SLACK = 4  # samples by which a pilot may have drifted
+_DOUBTFUL_PILOTS = 6
+_SAME_CARRIER = 0.01  # radians a block
 _CLEAR = 8  # times the usual score
 
 
@@ -36,7 +40,10 @@ def mend(
         return None
     gap = round(first_chip) - searched - start
     rest = np.pad(samples, (gap, 0))[cut:]
-    return _equalise(body, blocks, np.concatenate([samples[:cut], rest]), round(first_chip), alignment)
+    whole, _ = _blank_lost_pilots(
+        body, blocks, np.concatenate([samples[:cut], rest]), round(first_chip), alignment
+    )
+    return body.equalise(whole, blocks, body.track(whole, blocks, alignment)[0], one_sender=True)
 
 
 def find_headless(
@@ -47,14 +54,20 @@ def find_headless(
     if start is None:
         return None
     alignment = _kernels.Alignment(start + window, like.frequency, like.drift, like.dc, like.image, like.gain)
-    found = _equalise(body, blocks, samples, start, alignment)
-    return found if len(found.missing_pilots) < len(pilot_blocks(blocks)) else None
+    samples, present = _blank_lost_pilots(body, blocks, samples, start, alignment)
+    # What is left of the head can pass for the first pilots. The carrier then comes out wrong.
+    for at in present[:_DOUBTFUL_PILOTS]:
+        found = body.equalise(samples, blocks, alignment, one_sender=True)
+        if 2 * math.pi * abs(found.frequency[0] - like.frequency) * body.block_samples < _SAME_CARRIER:
+            return found if len(found.missing_pilots) < len(pilot_blocks(blocks)) else None
+        samples[at : at + body.block_samples] = like.dc
+    return None
 
 
-def _equalise(
+def _blank_lost_pilots(
     body: Body, blocks: int, samples: Samples, first_chip: int, rough: _kernels.Alignment
-) -> _kernels.Equalised:
-    """Whatever lies where a lost pilot belongs is blanked first, or the tracker might lock on to it."""
+) -> tuple[Samples, list[int]]:
+    """The tracker might lock on to whatever lies in their place. Also returns where the others are."""
     size, samples = body.block_samples, samples.copy()
     pilots = body.pilots_alone(blocks).reshape(blocks, -1)
     unturn = tone(-2 * rough.frequency, size // 2)
@@ -67,10 +80,10 @@ def _equalise(
         for block in pilot_blocks(blocks)
         if 0 <= (at := first_chip + block * size) <= len(samples) - size
     }
-    for at, match in matches.items():
-        if match < 0.4 * max(matches.values()):
-            samples[at : at + size] = rough.dc
-    return body.equalise(samples, blocks, body.track(samples, blocks, rough)[0], one_sender=True)
+    present = [at for at, match in matches.items() if match >= 0.4 * max(matches.values())]
+    for at in matches.keys() - present:
+        samples[at : at + size] = rough.dc
+    return samples, present
 
 
 def _find(body: Body, blocks: int, samples: Samples, frequency: float, latest: int) -> int | None:

@@ -27,6 +27,7 @@ def _aligned(count: int) -> Any:
 
 
 def _fftw(size: int) -> Callable[[], object]:
+    ctypes.CDLL(ctypes.util.find_library("fftw3f_threads")).fftwf_init_threads()  # lib/fft.cc says why
     library = ctypes.CDLL(ctypes.util.find_library("fftw3f"))
     library.fftwf_plan_many_dft.restype = ctypes.c_void_p
     arrays = _aligned(_BATCH), _aligned(_BATCH)
