@@ -26,5 +26,5 @@ gr_supported_version:
 description: |-
   Many users share a band as in OFDMA, each on evenly spaced subcarriers, at a single carrier's peak power.
   The module has a subcarrier allocator, a modulator and demodulator, a packet transmitter and receiver,
-  examples for GNU Radio Companion, and the `ifdma` command.
+  an access point and its stations, examples for GNU Radio Companion, and the `ifdma` command.
 file_format: 1
