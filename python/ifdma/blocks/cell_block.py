@@ -9,6 +9,7 @@ from gnuradio import gr
 
 from ..cell.events import Ask, Change, Event, Failed, Received
 from ..cell.modem import Modem
+from ..cell.schedule import frame_chips
 from ..cell.sessions import Outbox
 from ..phy.air import AirConfig
 from ..phy.waveform import Samples
@@ -129,7 +130,7 @@ class CellCore(QueueBlock):
         gap = self._clock.sample_at(time) - modem.now if self._clock.known else 0
         if abs(gap) > 1:
             self.gaps += 1
-            if 0 < gap <= _MAX_GAP_FRAMES * 2 * self._air.frame_blocks * self._air.block_chips:
+            if 0 < gap <= _MAX_GAP_FRAMES * 2 * frame_chips(self._air):
                 modem.skip(gap)
             else:
                 modem.restart("the radio's time jumped")

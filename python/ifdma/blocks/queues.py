@@ -58,9 +58,8 @@ class QueueBlock(Block):
             # Users with no grant share one allowance, so that made-up ids cannot use up the memory.
             sharing = {user} if user in granted else set(known) - set(granted)
             queued = sum(self.queue(other).memory for other in sharing)
-            if queued + len(payload) > self._max_queue or len(sharing | {user}) > max(
-                len(sharing), _MAX_STRANGERS
-            ):
+            crowded = user not in sharing and len(sharing) >= _MAX_STRANGERS
+            if crowded or queued + len(payload) > self._max_queue:
                 self.dropped += 1
                 self._warn("full", f"dropped a packet for user {user}: the queue is full")
                 return False

@@ -14,7 +14,7 @@ from ..phy.mcs import Mcs, parse_mcs
 from .events import Ask, Change, Event, Failed, Received
 from .messages import ANSWERS, GRANTED, MAX_BEACON_SIZE, MAX_NOTICES, Beacon, Notice, Request
 from .power import PowerControl
-from .schedule import GAP, Schedule, body_blocks, patience
+from .schedule import GAP, Schedule, body_blocks, frame_chips, patience
 from .sessions import MIN_SEGMENT, Outbox, Session, new_session, traffic
 
 _BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
@@ -51,7 +51,7 @@ class AccessPoint:
         self.map = SubcarrierMap(air.num_subcarriers, {})
         self.requests = self.collisions = 0
         self._air, self._lead, self._head = air, lead, Head(air)
-        self._period = air.frame_blocks * air.block_chips
+        self._period = frame_chips(air)
         self._slot_chips = request_chips(air, self._head) + round_trip + GAP
         self._members: dict[int, _Member] = {}
         self._refusals: dict[Notice, int] = {}  # with the frame until which each is sent

@@ -3,22 +3,19 @@
 import math
 from typing import Any
 
-from .. import _kernels
 from ..allocation.bins import check_whole
 from ..phy.access import Levels, SlotReceiver
 from ..phy.air import AirConfig
 from ..phy.body import Body
 from ..phy.frame_builder import GUARD_CHIPS, FrameBuilder
-from ..phy.frames import Frame
-from ..phy.front_end import FrontEnd
 from ..phy.sample_buffer import SampleBuffer
 from ..phy.shaping import DEFAULT_AMPLITUDE, Burst
-from ..phy.uplink import burst_chips, window_offset
+from ..phy.uplink import Separator, burst_chips
 from ..phy.waveform import Samples
 from .access_point import AccessPoint, Announcement
 from .messages import REQUEST_SIZE, Request
 from .modem import Modem
-from .schedule import MAX_LEAD, MAX_ROUND_TRIP, body_blocks, check_cell_air
+from .schedule import MAX_LEAD, MAX_ROUND_TRIP, body_blocks, check_cell_air, frame_chips
 from .sessions import Outbox
 
 DEFAULT_LATENCY = 0.04  # seconds
@@ -36,7 +33,7 @@ class AccessPointModem(Modem):
         amplitude: float = DEFAULT_AMPLITUDE,
     ) -> None:
         check_cell_air(air)
-        self._period = 2 * air.frame_blocks * air.block_chips
+        self._period = 2 * frame_chips(air)
         if not 0 < latency <= (MAX_LEAD - 1) * self._period:
             raise ValueError(f"the latency must be above 0, and no longer than {MAX_LEAD - 1} frames")
         self._lead = 1 + math.ceil(latency / self._period)
@@ -45,7 +42,7 @@ class AccessPointModem(Modem):
         )
         super().__init__(self.cell.events)
         self._air = air
-        self._buffer, self._front_end = SampleBuffer(), FrontEnd()
+        self._buffer, self._separator = SampleBuffer(), Separator(air)
         self._builder = FrameBuilder(air, amplitude, repeat_header=False)
         self._slots = SlotReceiver(air, REQUEST_SIZE)
         self._announced: dict[int, tuple[Announcement, Body | None]] = {}  # by uplink frame
@@ -116,12 +113,12 @@ class AccessPointModem(Modem):
                     self.cell.hear_request(self._frame, request, heard.advance, heard.levels)
 
     def _receive_body(self, samples: Samples, body: Body, announcement: Announcement) -> None:
-        blocks, alignment = announcement.beacon.schedule.blocks, _kernels.Alignment(window_offset(self._air))
-        self._front_end.correct(samples, alignment)
-        heard = body.equalise(samples, blocks, alignment, one_sender=False)
-        segments = body.segments(heard, blocks, self._frame)
+        beacon = announcement.beacon
+        frame, gain = self._separator.separate(
+            samples, body, beacon.schedule.blocks, self._frame, self._start
+        )
+        self.last_frame = frame
+        assert frame.equalised
         for index, (user, size) in enumerate(zip(body.users, body.sizes, strict=True)):
-            levels = Levels.of(heard, index, size, alignment.gain)
-            self.cell.hear_segment(self._frame, user, segments.get(user, b""), levels, announcement.beacon)
-        self.last_frame = Frame(self._frame, self._start, body.map, body.schemes, segments=segments)
-        self.last_frame.measure(heard)
+            levels = Levels.of(frame.equalised, index, size, gain)
+            self.cell.hear_segment(self._frame, user, frame.segments.get(user, b""), levels, beacon)

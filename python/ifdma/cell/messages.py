@@ -4,7 +4,7 @@ import struct
 from typing import NamedTuple
 
 from ..phy.mcs import SCHEMES, Mcs
-from ..phy.packets import with_crc, without_crc
+from ..phy.packets import CRC_SIZE, with_crc, without_crc
 from .schedule import MAX_LEAD, Schedule
 
 CELL_VERSION = 1
@@ -15,7 +15,7 @@ ANSWERS = (GRANTED, "overload", "fragmentation", "invalid", "id in use", "too na
 _REQUEST = struct.Struct(">BHIHBB")
 _BEACON = struct.Struct(">BBHHBH")
 _NOTICE = struct.Struct(">HIHBhB")
-REQUEST_SIZE = _REQUEST.size + 4
+REQUEST_SIZE = _REQUEST.size + CRC_SIZE
 MAX_BEACON_SIZE = _BEACON.size + MAX_NOTICES * _NOTICE.size
 
 

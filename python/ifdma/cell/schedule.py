@@ -16,6 +16,10 @@ def check_cell_air(air: AirConfig) -> None:
         raise ValueError("a cell needs samples_per_chip = 2, and a cp_len of at least 4")
 
 
+def frame_chips(air: AirConfig) -> int:
+    return air.frame_blocks * air.block_chips
+
+
 def patience(lead: int) -> int:
     """The frames of silence after which either end gives the other up."""
     return 32 + 2 * lead

@@ -7,10 +7,9 @@ import heapq
 from abc import ABC, abstractmethod
 from collections import Counter, deque
 
-from ..phy.packets import Packer, Unpacker, check_packet, with_crc, without_crc
+from ..phy.packets import CRC_SIZE, Packer, Unpacker, check_packet, with_crc, without_crc
 
 MIN_SEGMENT = 12  # bytes, for three of data
-_CRC_SIZE = 4
 _OFFSETS = 1 << 24
 _WINDOW = _OFFSETS // 4  # bytes that may be unacknowledged
 _ACKED_FRAMES = 8
@@ -57,7 +56,7 @@ class Session(ABC):
     def segment(self, frame: int, capacity: int, take_more: bool = True) -> bytes:
         if capacity < MIN_SEGMENT:
             return bytes(capacity)
-        return with_crc(self._fill(frame, capacity - _CRC_SIZE, take_more), self._nonce ^ frame % 65536)
+        return with_crc(self._fill(frame, capacity - CRC_SIZE, take_more), self._nonce ^ frame % 65536)
 
     def take(self, frame: int, segment: bytes) -> list[bytes] | None:
         """The packets that this segment completes, or None if it is damaged."""

@@ -10,8 +10,8 @@ MAX_PACKET = 65535
 POINTER_SIZE = 2
 _HEAD = struct.Struct(">HH")  # length, sequence number
 _CRC = struct.Struct(">I")
-_CRC_SIZE = _CRC.size
-PACKET_OVERHEAD = _HEAD.size + _CRC_SIZE
+CRC_SIZE = _CRC.size
+PACKET_OVERHEAD = _HEAD.size + CRC_SIZE
 _MAX_POINTER = 0xFFFF
 _CANDIDATE_EFFORT = 512  # as many bytes as a CRC covers in the time that it takes to try one place
 
@@ -22,13 +22,13 @@ def check_packet(payload: bytes) -> None:
 
 
 def with_crc(data: bytes, seed: int = 0) -> bytes:
-    return data + crc32(data, seed).to_bytes(_CRC_SIZE, "big")
+    return data + crc32(data, seed).to_bytes(CRC_SIZE, "big")
 
 
 def without_crc(data: bytes, seed: int = 0) -> bytes | None:
     """The data before the CRC, or None if they do not agree."""
-    content = data[:-_CRC_SIZE]
-    return content if crc32(content, seed).to_bytes(_CRC_SIZE, "big") == data[-_CRC_SIZE:] else None
+    content = data[:-CRC_SIZE]
+    return content if crc32(content, seed).to_bytes(CRC_SIZE, "big") == data[-CRC_SIZE:] else None
 
 
 Packet = tuple[int, bytes]  # its sequence number and payload
@@ -61,7 +61,7 @@ class Packer:
     def adopt(self, other: "Packer") -> None:
         """Queue the packets of another, which has begun none."""
         for packet in other._waiting:
-            self.put(packet[_HEAD.size : -_CRC_SIZE])
+            self.put(packet[_HEAD.size : -CRC_SIZE])
 
     def segment(self, capacity: int) -> bytes:
         room = capacity - POINTER_SIZE
@@ -161,8 +161,8 @@ class Unpacker:
         return None
 
     def _accept(self, data: bytes, start: int, end: int, found: list[Packet]) -> bool:
-        content = data[start : end - _CRC_SIZE]
-        if (crc32(content, self._user),) != _CRC.unpack_from(data, end - _CRC_SIZE):
+        content = data[start : end - CRC_SIZE]
+        if (crc32(content, self._user),) != _CRC.unpack_from(data, end - CRC_SIZE):
             return False
         sequence = content[2] << 8 | content[3]
         if sequence != self._expected and self._expected is not None:

@@ -80,7 +80,8 @@ def _blank_lost_pilots(
         for block in pilot_blocks(blocks)
         if 0 <= (at := first_chip + block * size) <= len(samples) - size
     }
-    present = [at for at, match in matches.items() if match >= 0.4 * max(matches.values())]
+    enough = 0.4 * max(matches.values(), default=0)
+    present = [at for at, match in matches.items() if match >= enough]
     for at in matches.keys() - present:
         samples[at : at + size] = rough.dc
     return samples, present

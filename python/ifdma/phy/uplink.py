@@ -27,6 +27,27 @@ def window_offset(air: AirConfig) -> float:
     return 2 * (tail_chips(air) + air.cp_len * 29 / 32)
 
 
+class Separator:
+    """Takes the sum of the stations' bodies apart."""
+
+    def __init__(self, air: AirConfig) -> None:
+        self._window = window_offset(air)
+        self._front_end = FrontEnd()
+
+    def separate(
+        self, samples: Samples, body: Body, blocks: int, number: int, start: int
+    ) -> tuple[Frame, float]:
+        """The frame, and the gain under which its powers were measured."""
+        alignment = _kernels.Alignment(self._window)
+        self._front_end.correct(samples, alignment)
+        equalised = body.equalise(samples, blocks, alignment, one_sender=False)
+        frame = Frame(
+            number, start, body.map, body.schemes, segments=body.segments(equalised, blocks, number)
+        )
+        frame.measure(equalised)
+        return frame, alignment.gain
+
+
 class UplinkReceiver:
     """Receives an uplink whose map is fixed, and whose frames follow each other from sample 0."""
 
@@ -39,8 +60,7 @@ class UplinkReceiver:
         self._blocks = air.frame_blocks
         self._period = 2 * burst_chips(air, air.frame_blocks)
         self._body = Body(air, subcarrier_map, schemes)
-        self._window = window_offset(air)
-        self._front_end = FrontEnd()
+        self._separator = Separator(air)
         self._number = 0
 
     def push(self, samples: Samples) -> list[Frame]:
@@ -54,12 +74,7 @@ class UplinkReceiver:
     def _next(self) -> Frame:
         start = self._number * self._period
         samples = self.buffer.view(start, start + self._period)
-        alignment = _kernels.Alignment(self._window)
-        self._front_end.correct(samples, alignment)
-        equalised = self._body.equalise(samples, self._blocks, alignment, one_sender=False)
-        frame = Frame(self._number % 65536, start, self._body.map, self._body.schemes)
-        frame.measure(equalised)
-        frame.segments = self._body.segments(equalised, self._blocks, self._number)
+        frame, _ = self._separator.separate(samples, self._body, self._blocks, self._number % 65536, start)
         self._number += 1
         self.buffer.forget_before(start + self._period)
         return frame

@@ -9,6 +9,7 @@ from ..allocation.pool import Blocked, SubcarrierPool
 from ..cell.access_point_modem import DEFAULT_LATENCY, AccessPointModem
 from ..cell.events import Ask, Event
 from ..cell.modem import Modem
+from ..cell.schedule import frame_chips
 from ..cell.station_modem import StationModem
 from ..phy.air import AirConfig
 from ..phy.shaping import DEFAULT_AMPLITUDE, Burst
@@ -83,7 +84,7 @@ class SimulatedCell:
 
     def step(self) -> list[tuple[int, Event]]:
         """Let one frame's time pass, and return the events with the radios at which they happened."""
-        self.time += 2 * self.air.frame_blocks * self.air.block_chips / SAMPLE_RATE
+        self.time += 2 * frame_chips(self.air) / SAMPLE_RATE
         for radio in self.radios.values():
             count = max(0, math.floor(radio.sample_at(self.time)) - radio.modem.now)
             radio.modem.push(radio.collect(count, complex_noise(self.rng, count, self._noise)))
