@@ -39,9 +39,9 @@ templates:
 documentation: |-
   Writes each user's file as USER.bin once it is whole and verified. A file that is incomplete when the flowgraph stops is kept as USER.partial.
 
-  Input pdu: from the receiver.
+  Input pdu: from the receiver, an access point or a station.
   Output file: {user, path} when a file is whole.
 
-  If It Exists: add a number to the new name, refuse the new file, or replace the old one.
+  If It Exists: add a number to the new name, refuse the new file, or replace the old one. Only with a number may a user send one file after another.
 
 file_format: 1

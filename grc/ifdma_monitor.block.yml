@@ -37,8 +37,8 @@ templates:
 documentation: |-
   Shows the map in bin order and in frequency order, and each user's constellation, SNR, rate and losses.
 
-  Input map: from the allocator or the receiver.
-  Inputs symbols and stats: from the receiver.
+  Input map: from the allocator, the receiver or a station.
+  Inputs symbols and stats: from the receiver, an access point or a station.
 
   It needs a QT GUI flowgraph.
 
