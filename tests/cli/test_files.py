@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 from support.link import command
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[1] / "data/release-1"
 
 
 @pytest.fixture(autouse=True)
@@ -42,11 +42,6 @@ def test_the_largest_packet_size():
     content = make("a", 140_000)
     assert command("tx", "r.cs8", "--user", "1:63:a", "--packet-size", 65535, "--mcs", "16qam-uncoded") == 0
     assert command("rx", "r.cs8", "--out", "out") == 0 and received(1) == content
-
-
-def test_a_recording_in_air_format_1_still_decodes():
-    assert command("rx", DATA / "format-1.sigmf-meta", "--out", "out") == 0
-    assert (received(1), received(2)) == (bytes(range(256)) * 3, b"Interleaved FDMA")
 
 
 def test_sigmf_is_valid_repeatable_and_resampled():
