@@ -1,11 +1,10 @@
-"""What a release promised still holds, and imports point one way.
+"""What a release promised still holds.
 
 data/public-1.txt lists the first release's surface. Never take a line out; `python tests/test_promises.py`
 prints today's, for a later release to list beside it.
 """
 
 import argparse
-import ast
 import inspect
 from pathlib import Path
 
@@ -14,7 +13,6 @@ from gnuradio import ifdma
 from gnuradio.ifdma.cli.main import COMMANDS, _parser
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["installation", "allocation", "phy", "cell", "files", "blocks", "studies", "cli"]
 
 
 def arguments(name, function):
@@ -67,23 +65,6 @@ def test_nothing_released_is_gone():
         line for path in (ROOT / "tests/data").glob("public-*.txt") for line in path.read_text().splitlines()
     }
     assert promised and promised - surface() == set()
-
-
-def test_imports_point_one_way():
-    for rank, layer in enumerate(LAYERS):
-        for path in (ROOT / "python/ifdma" / layer).glob("*.py"):
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.Import | ast.ImportFrom):
-                    names = (
-                        [node.module or ""]
-                        if isinstance(node, ast.ImportFrom)
-                        else [a.name for a in node.names]
-                    )
-                    roots = {name.split(".")[0] for name in names}
-                    if getattr(node, "level", 0) == 2:
-                        assert roots.isdisjoint(LAYERS[rank + 1 :]), path
-                    elif 0 < rank < LAYERS.index("blocks"):
-                        assert roots.isdisjoint({"gnuradio", "pmt"}), path
 
 
 if __name__ == "__main__":

@@ -19,8 +19,4 @@ inline void require(bool holds, const char* otherwise)
         throw py::value_error(otherwise);
 }
 
-void bind_waveform(py::module_& module);
-void bind_samples(py::module_& module);
-void bind_body(py::module_& module);
-
 } // namespace ifdma

@@ -1,5 +1,5 @@
 #include "arrays.h"
-#include "equaliser.h"
+#include "receive/equaliser.h"
 
 #include <algorithm>
 

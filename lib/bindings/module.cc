@@ -1,9 +1,21 @@
 #include "arrays.h"
 
+namespace ifdma {
+
+void bind_waveform(py::module_& module);
+void bind_body(py::module_& module);
+void bind_shaper(py::module_& module);
+void bind_sample_checks(py::module_& module);
+void bind_preamble(py::module_& module);
+
+} // namespace ifdma
+
 PYBIND11_MODULE(_kernels, module)
 {
     module.doc() = "The hot loops of gr-ifdma. Private: use gnuradio.ifdma.";
     ifdma::bind_waveform(module);
-    ifdma::bind_samples(module);
     ifdma::bind_body(module);
+    ifdma::bind_shaper(module);
+    ifdma::bind_sample_checks(module);
+    ifdma::bind_preamble(module);
 }

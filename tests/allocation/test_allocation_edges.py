@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma.allocation.bins import stream_sizes
-from gnuradio.ifdma.blocks.pmts import to_pmt
+from gnuradio.ifdma.blocks.plumbing.pmts import to_pmt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

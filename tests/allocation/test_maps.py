@@ -4,8 +4,8 @@ import pickle
 
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.blocks.pmts import from_pmt, to_pmt
-from gnuradio.ifdma.blocks.requests import parse_request
+from gnuradio.ifdma.blocks.plumbing.pmts import from_pmt, to_pmt
+from gnuradio.ifdma.blocks.waveform.requests import parse_request
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -11,11 +11,11 @@ from gnuradio.ifdma.cell.events import Ask, Change, Failed, Received
 from gnuradio.ifdma.cell.messages import REQUEST_SIZE, Beacon, Notice, Request
 from gnuradio.ifdma.cell.schedule import Schedule
 from gnuradio.ifdma.cell.station_modem import StationModem
-from gnuradio.ifdma.phy.access import Levels
-from gnuradio.ifdma.phy.frame_builder import FrameBuilder
-from gnuradio.ifdma.phy.mcs import SCHEMES
-from gnuradio.ifdma.phy.packets import with_crc
-from gnuradio.ifdma.studies.cell_medium import ACCESS_POINT, Path, SimulatedCell
+from gnuradio.ifdma.phy.format.mcs import SCHEMES
+from gnuradio.ifdma.phy.format.packets import with_crc
+from gnuradio.ifdma.phy.receive.request_slots import Levels
+from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
+from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT, Path, SimulatedCell
 from scipy.signal import resample_poly
 from support.link import command
 

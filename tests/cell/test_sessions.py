@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 from gnuradio.ifdma.cell.sessions import Outbox, new_session
-from gnuradio.ifdma.phy.packets import with_crc
+from gnuradio.ifdma.phy.format.packets import with_crc
 
 LEAD, NONCE = 3, 0xC0FFEE
 

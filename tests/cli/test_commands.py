@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio.ifdma.cli.main import COMMANDS
-from gnuradio.ifdma.phy.mcs import parse_mcs
+from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.studies.theory import error_rates
 from support.link import command
 

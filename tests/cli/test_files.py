@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import sigmf
 from gnuradio.ifdma.files.transfer import IncomingFile, OutgoingFile, parse_packet
-from gnuradio.ifdma.studies.channel import Channel, complex_noise, random_echoes
+from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import resample_poly

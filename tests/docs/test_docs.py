@@ -1,4 +1,4 @@
-"""The manual's commands and snippets run, and its links lead somewhere. tests/install covers install.md."""
+"""The manual's commands and snippets run, and its links lead somewhere. install.md has tests of its own."""
 
 import inspect
 import json
@@ -14,7 +14,7 @@ from gnuradio import ifdma
 from support.grc import EXAMPLES, ROOT
 from support.link import command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^```(sh|python|json)\n(.*?)^```", re.M | re.S)
 IN_REPO = re.compile("scripts/|tests/|examples/|benchmarks/")
 # The last of a repeated option holds, so these shorten the long studies.

@@ -3,10 +3,10 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.phy.frame_receiver import FrameReceiver
-from gnuradio.ifdma.phy.mcs import SCHEMES
-from gnuradio.ifdma.studies import stock_ofdm
-from gnuradio.ifdma.studies.channel import Channel, complex_noise, noise_power, random_echoes
+from gnuradio.ifdma.phy.format.mcs import SCHEMES
+from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
+from gnuradio.ifdma.simulation import stock_ofdm
+from gnuradio.ifdma.simulation.channel import Channel, complex_noise, noise_power, random_echoes
 from scipy.signal import resample_poly, welch
 from support.link import AIR, receive, send
 

@@ -2,7 +2,7 @@ import subprocess
 from contextlib import ExitStack
 
 import pytest
-from gnuradio.ifdma.blocks.radio import VIRTUAL_DRIVER_FOLDER
+from gnuradio.ifdma.blocks.io.radio import VIRTUAL_DRIVER_FOLDER
 from support import grc
 
 

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from gnuradio.ifdma.blocks.radio import VIRTUAL_DRIVER_FOLDER
+from gnuradio.ifdma.blocks.io.radio import VIRTUAL_DRIVER_FOLDER
 from support import grc
 
 NAMES = ["usrp_tx", "usrp_rx", "usrp_loopback", "usrp_access_point", "usrp_station", "soapy_tx", "soapy_rx"]

@@ -5,7 +5,7 @@ import threading
 import numpy as np
 import pmt
 from gnuradio import gr
-from gnuradio.ifdma.blocks.pmts import from_pmt, to_pmt
+from gnuradio.ifdma.blocks.plumbing.pmts import from_pmt, to_pmt
 
 DEADLINE = 60
 STRAY_MESSAGES = [

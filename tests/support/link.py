@@ -3,9 +3,9 @@
 import numpy as np
 from gnuradio import ifdma
 from gnuradio.ifdma.cli.main import main
-from gnuradio.ifdma.phy.frame_receiver import FrameReceiver
-from gnuradio.ifdma.phy.link_receiver import LinkReceiver
-from gnuradio.ifdma.phy.link_transmitter import LinkTransmitter
+from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
+from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
+from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 
 AIR = ifdma.AirConfig()
 

@@ -59,3 +59,10 @@ def subcarrier_of(bin_index: int, factors: Sequence[int]) -> int:
 
 def bin_of(subcarrier: int, factors: Sequence[int]) -> int:
     return subcarrier_of(subcarrier, factors[::-1])
+
+
+def check_users(users: Iterable[int]) -> list[int]:
+    checked = [check_user(user) for user in users]
+    if not checked or len(set(checked)) < len(checked):
+        raise ValueError(f"users must name at least one user, and none twice, not {checked}")
+    return checked

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..allocation.maps import SubcarrierMap
-from ..phy.access import Levels, request_chips
-from ..phy.air import AirConfig
-from ..phy.body import data_blocks
-from ..phy.frame_builder import check_map, head_chips
-from ..phy.head import Head
-from ..phy.mcs import Mcs, parse_mcs
+from ..phy.air import AirConfig, check_map
+from ..phy.format.body_layout import data_blocks
+from ..phy.format.head_layout import Head
+from ..phy.format.mcs import Mcs, parse_mcs
+from ..phy.format.uplink_timing import request_chips
+from ..phy.receive.request_slots import Levels
+from ..phy.transmit.frame_builder import head_chips
 from .events import Ask, Change, Event, Failed, Received
 from .messages import ANSWERS, GRANTED, MAX_BEACON_SIZE, MAX_NOTICES, Beacon, Notice, Request
 from .power import PowerControl

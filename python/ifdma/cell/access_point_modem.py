@@ -4,13 +4,14 @@ import math
 from typing import Any
 
 from ..allocation.bins import check_whole
-from ..phy.access import Levels, SlotReceiver
 from ..phy.air import AirConfig
-from ..phy.body import Body
-from ..phy.frame_builder import GUARD_CHIPS, FrameBuilder
-from ..phy.sample_buffer import SampleBuffer
-from ..phy.shaping import DEFAULT_AMPLITUDE, Burst
-from ..phy.uplink import Separator, burst_chips
+from ..phy.format.body_layout import Body
+from ..phy.format.uplink_timing import burst_chips
+from ..phy.receive.request_slots import Levels, SlotReceiver
+from ..phy.receive.sample_buffer import SampleBuffer
+from ..phy.receive.uplink import Separator
+from ..phy.transmit.frame_builder import GUARD_CHIPS, FrameBuilder
+from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Burst
 from ..phy.waveform import Samples
 from .access_point import AccessPoint, Announcement
 from .messages import REQUEST_SIZE, Request

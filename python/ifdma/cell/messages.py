@@ -3,8 +3,8 @@
 import struct
 from typing import NamedTuple
 
-from ..phy.mcs import SCHEMES, Mcs
-from ..phy.packets import CRC_SIZE, with_crc, without_crc
+from ..phy.format.mcs import SCHEMES, Mcs
+from ..phy.format.packets import CRC_SIZE, with_crc, without_crc
 from .schedule import MAX_LEAD, Schedule
 
 CELL_VERSION = 1

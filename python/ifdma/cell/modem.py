@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..phy.frames import Frame
-from ..phy.shaping import Burst
+from ..phy.receive.heard_frame import Frame
+from ..phy.transmit.shaping import Burst
 from ..phy.waveform import Samples
 from .events import Event
 from .sessions import Outbox

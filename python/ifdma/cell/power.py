@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from statistics import median
 
-from ..phy.access import Levels
+from ..phy.receive.request_slots import Levels
 
 _AMPLE_SNR_DB = 30  # enough for any MCS; nobody is turned down below it for a station that has less
 _MAX_SPREAD_DB = 20

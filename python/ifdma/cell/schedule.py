@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 from ..phy.air import MAX_FRAME_BLOCKS, AirConfig
-from ..phy.body import MIN_BLOCKS
-from ..phy.shaping import tail_chips
+from ..phy.format.body_layout import MIN_BLOCKS
+from ..phy.format.pulse import tail_chips
 
 GAP = 32  # between two bursts, for a radio to end one and wait for the next
 MAX_LEAD = 255

@@ -7,7 +7,9 @@ import heapq
 from abc import ABC, abstractmethod
 from collections import Counter, deque
 
-from ..phy.packets import CRC_SIZE, Packer, Unpacker, check_packet, with_crc, without_crc
+from ..phy.format.packets import CRC_SIZE, check_packet, with_crc, without_crc
+from ..phy.receive.unpacker import Unpacker
+from ..phy.transmit.packer import Packer
 
 MIN_SEGMENT = 12  # bytes, for three of data
 _OFFSETS = 1 << 24

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from ..phy.mcs import Mcs
+from ..phy.format.mcs import Mcs
 from .events import Change, Event, Failed, Received
 from .messages import GRANTED, Beacon, Notice, Request
 from .schedule import patience

@@ -5,14 +5,14 @@ from statistics import median
 from typing import Any
 
 from ..allocation.bins import check_user, check_whole
-from ..phy.access import request_chips
 from ..phy.air import AirConfig
-from ..phy.body import Body
-from ..phy.frame_receiver import FrameReceiver
-from ..phy.frames import Frame
-from ..phy.head import CHIP_POWER, Head
-from ..phy.mcs import parse_mcs
-from ..phy.shaping import DEFAULT_AMPLITUDE, Correction, TimedShaper
+from ..phy.format.body_layout import Body
+from ..phy.format.head_layout import CHIP_POWER, Head
+from ..phy.format.mcs import parse_mcs
+from ..phy.format.uplink_timing import request_chips
+from ..phy.receive.frame_receiver import FrameReceiver
+from ..phy.receive.heard_frame import Frame
+from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Correction, TimedShaper
 from ..phy.waveform import Samples
 from .messages import Beacon
 from .modem import Modem

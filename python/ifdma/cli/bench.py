@@ -3,7 +3,9 @@
 import argparse
 
 from ..allocation.bins import check_whole
-from ..studies import bench_allocator, bench_link, bench_waveform
+from ..bench import allocator as bench_allocator
+from ..bench import link as bench_link
+from ..bench import waveform as bench_waveform
 from .output import DONE, log, report, table
 
 _SUITES = {"allocator": bench_allocator, "waveform": bench_waveform, "link": bench_link}

@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..allocation.bins import check_whole
-from ..studies import link_demo, waveform_demo
+from ..demos import link as link_demo
+from ..demos import waveform as waveform_demo
 from ..studies.map_text import map_table
 from .output import DATA_MISSING, DONE, report, table
 

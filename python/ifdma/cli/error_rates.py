@@ -5,8 +5,8 @@ import argparse
 from ..allocation.bins import check_whole
 from ..allocation.pool import allocate
 from ..phy.air import AirConfig
-from ..phy.mcs import parse_mcs
-from ..phy.packets import MAX_PACKET
+from ..phy.format.mcs import parse_mcs
+from ..phy.format.packets import MAX_PACKET
 from ..studies import error_rates as study
 from .study_options import add_list, add_study_options, names, numbers, run_study
 

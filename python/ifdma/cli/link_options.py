@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from ..allocation.maps import SubcarrierMap
 from ..allocation.pool import allocate
-from ..blocks.radio import Radio
+from ..blocks.io.radio import Radio
 from ..files.recordings import check_rate
 from ..files.sample_types import ENDINGS
 from ..phy.air import AirConfig

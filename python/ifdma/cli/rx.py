@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, gr
 
-from ..blocks.file_transfer import file_sink
-from ..blocks.receiver import receiver
-from ..blocks.recording_io import ChunkSource
-from ..blocks.resampling import to_two_samples_a_chip
+from ..blocks.io.recordings import ChunkSource
+from ..blocks.link.file_transfer import file_sink
+from ..blocks.link.receiver import receiver
+from ..blocks.plumbing.resampling import to_two_samples_a_chip
 from ..files.recordings import Recording, check_rate, open_recording
 from ..files.sample_types import ENDINGS, SampleType
 from ..phy.air import AirConfig
-from ..phy.frame_receiver import FrameReceiver
+from ..phy.receive.frame_receiver import FrameReceiver
 from . import link_options as options
 from .output import BAD_INPUT, DATA_MISSING, DONE, log, report
 

@@ -9,13 +9,13 @@ from typing import Any
 from gnuradio import gr
 
 from ..allocation.maps import SubcarrierMap
-from ..blocks.bursts import LENGTH_TAG
-from ..blocks.file_transfer import file_source
-from ..blocks.recording_io import RecordingSink
-from ..blocks.transmitter import transmitter
+from ..blocks.io.recordings import RecordingSink
+from ..blocks.link.file_transfer import file_source
+from ..blocks.link.transmitter import transmitter
+from ..blocks.plumbing.bursts import LENGTH_TAG
 from ..files.recordings import RecordingWriter
 from ..phy.air import AirConfig
-from ..phy.shaping import DEFAULT_AMPLITUDE
+from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
 from . import link_options as options
 from .output import DONE, report
 

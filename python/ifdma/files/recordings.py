@@ -12,7 +12,7 @@ from typing import Any
 
 from ..installation.mends import install_sigmf
 from ..phy.air import AirConfig
-from ..phy.header import AIR_VERSION
+from ..phy.format.header_fields import AIR_VERSION
 from ..phy.waveform import Samples
 from .sample_types import ENDINGS, SampleType, type_for_ending
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 from ..allocation.bins import check_whole
-from ..phy.packets import MAX_PACKET
+from ..phy.format.packets import MAX_PACKET
 
 MAX_FILE_SIZE = 1 << 32
 EXISTING = ("number", "refuse", "replace")

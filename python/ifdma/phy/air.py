@@ -4,7 +4,8 @@ from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 
 from ..allocation.bins import check_whole
-from .mcs import parse_mcs
+from ..allocation.maps import SubcarrierMap
+from .format.mcs import parse_mcs
 
 MAX_FRAME_BLOCKS = 1024
 
@@ -44,3 +45,10 @@ def check_air(air: AirConfig | None) -> AirConfig:
     if air is not None and not isinstance(air, AirConfig):
         raise ValueError(f"air must be an ifdma.AirConfig, not {air!r}")
     return air or AirConfig()
+
+
+def check_map(air: AirConfig, subcarrier_map: SubcarrierMap) -> None:
+    if subcarrier_map.num_subcarriers != air.num_subcarriers:
+        raise ValueError(
+            f"the map has M = {subcarrier_map.num_subcarriers}, but the link has {air.num_subcarriers}"
+        )

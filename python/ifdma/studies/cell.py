@@ -10,16 +10,16 @@ import numpy as np
 
 from ..allocation.bins import check_whole
 from ..allocation.maps import SubcarrierMap
-from ..blocks.palette import colours_by_bin, user_colour
+from ..blocks.instruments.palette import colours_by_bin, user_colour
 from ..cell.events import Change, Received
 from ..cell.sessions import Outbox
 from ..cell.station_modem import StationModem
 from ..phy.air import AirConfig
-from ..phy.body import data_blocks
-from ..phy.mcs import parse_mcs
-from ..phy.uplink import burst_chips
-from .cell_medium import ACCESS_POINT, SAMPLE_RATE, Path, SimulatedCell
-from .channel import random_echoes
+from ..phy.format.body_layout import data_blocks
+from ..phy.format.mcs import parse_mcs
+from ..phy.format.uplink_timing import burst_chips
+from ..simulation.cell_medium import ACCESS_POINT, SAMPLE_RATE, Path, SimulatedCell
+from ..simulation.channel import random_echoes
 from .plotting import new_figure
 
 _PACKET = 200

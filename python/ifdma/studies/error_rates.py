@@ -9,14 +9,14 @@ import numpy as np
 
 from ..allocation.pool import allocate
 from ..phy.air import AirConfig
-from ..phy.frame_builder import FrameBuilder
-from ..phy.frame_receiver import FrameReceiver
-from ..phy.link_receiver import LinkReceiver
-from ..phy.link_transmitter import LinkTransmitter
-from ..phy.mcs import parse_mcs
+from ..phy.format.mcs import parse_mcs
+from ..phy.receive.frame_receiver import FrameReceiver
+from ..phy.receive.link_receiver import LinkReceiver
+from ..phy.transmit.frame_builder import FrameBuilder
+from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..phy.waveform import Samples
-from . import stock_ofdm
-from .channel import Channel, amplifier, noise_power, random_echoes
+from ..simulation import stock_ofdm
+from ..simulation.channel import Channel, amplifier, noise_power, random_echoes
 from .intervals import rate_interval
 from .runner import Runner
 from .theory import error_rates

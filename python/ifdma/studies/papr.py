@@ -7,9 +7,9 @@ import numpy as np
 from scipy.signal import upfirdn
 
 from ..allocation.pool import allocate
-from ..phy.mcs import constellation
+from ..phy.format.mcs import constellation
+from ..phy.format.pulse import root_raised_cosine
 from ..phy.papr import papr_db
-from ..phy.shaping import root_raised_cosine
 from ..phy.waveform import check_waveform, modulate
 from .runner import Runner
 

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..allocation.maps import SubcarrierMap
-from ..blocks.palette import colours_by_bin, colours_by_subcarrier, user_colour
+from ..blocks.instruments.palette import colours_by_bin, colours_by_subcarrier, user_colour
 
 
 def new_figure(width: float = 7, height: float = 4.5) -> Figure:

@@ -2,7 +2,7 @@
 
 import math
 
-from ..phy.mcs import Mcs
+from ..phy.format.mcs import Mcs
 
 # For each rate of the K = 7 code, by distance: error events and their wrong bits in a puncturing period.
 _SPECTRA = {

@@ -1,0 +1,48 @@
+#include "arrays.h"
+#include "receive/detector.h"
+#include "receive/preamble_matcher.h"
+
+namespace ifdma {
+
+void bind_preamble(py::module_& module)
+{
+    using namespace py::literals;
+
+    py::class_<Match>(module, "Match", py::module_local())
+        .def_readonly("dc", &Match::dc)
+        .def_readonly("power", &Match::power)
+        .def_readonly("hypothesis", &Match::hypothesis)
+        .def_readonly("energy", &Match::energy)
+        .def_readonly("earliest", &Match::earliest)
+        .def_readonly("latest", &Match::latest)
+        .def_readonly("strongest", &Match::strongest)
+        .def_readonly("centre", &Match::centre);
+
+    py::class_<PreambleMatcher>(module, "PreambleMatcher", py::module_local())
+        .def(py::init([](int block, int prefix, std::array<int, PreambleMatcher::blocks> signs,
+                         const Samples& templates) {
+            require(block > 0 && block < 1 << 20, "the block is out of range");
+            return PreambleMatcher(block, prefix, signs,
+                                   { templates.data(), templates.data() + templates.size() });
+        }))
+        .def("match", [](const PreambleMatcher& matcher, const Samples& samples, double frequency) {
+            require(size_t(samples.size()) >= matcher.samples_needed(), "too few samples");
+            py::gil_scoped_release unlocked;
+            return matcher.match(samples.data(), frequency);
+        });
+
+    py::class_<Candidate>(module, "Candidate", py::module_local())
+        .def_readonly("position", &Candidate::position)
+        .def_readonly("likeness", &Candidate::likeness)
+        .def_readonly("frequency", &Candidate::frequency);
+
+    py::class_<Detector>(module, "Detector", py::module_local())
+        .def(py::init<int, const std::array<int, Detector::blocks>&, int64_t>(), "block_samples"_a, "signs"_a,
+             "start"_a)
+        .def("scan", [](Detector& detector, const Samples& samples, int64_t origin) {
+            py::gil_scoped_release unlocked;
+            return detector.scan(samples.data(), samples.size(), origin);
+        });
+}
+
+} // namespace ifdma

@@ -1,0 +1,1 @@
+"""Speed, beside GNU Radio's own blocks."""

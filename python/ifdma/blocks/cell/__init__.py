@@ -1,0 +1,1 @@
+"""The access point and its stations."""

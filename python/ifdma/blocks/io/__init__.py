@@ -1,0 +1,1 @@
+"""Radios and recordings, as sources and sinks of samples."""

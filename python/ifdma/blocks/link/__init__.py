@@ -1,0 +1,1 @@
+"""Blocks that carry packets from one radio to another."""

@@ -1,0 +1,144 @@
+"""The receiver block."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ...allocation.bins import check_user
+from ...allocation.maps import SubcarrierMap
+from ...phy.air import AirConfig, check_air
+from ...phy.format.packets import Packet
+from ...phy.format.user_schemes import McsChoice, Schemes
+from ...phy.receive.frame_receiver import FrameReceiver
+from ...phy.receive.heard_frame import Frame
+from ...phy.receive.link_receiver import Delivery, LinkReceiver
+from ...phy.receive.uplink import UplinkReceiver
+from ...phy.waveform import Samples
+from ..plumbing.base import Block
+from ..plumbing.pdus import USER, make_pdu
+from ..plumbing.pmts import to_pmt
+from ..plumbing.ports import STATS_SAMPLES, Ports
+from ..plumbing.resampling import to_two_samples_a_chip
+
+_PORTS = ("pdu", "map", "symbols", "stats")
+_SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
+_EMPTY = pmt.make_dict()
+
+
+class _Demodulator(Block):
+    def __init__(self, link: LinkReceiver, ports: Ports, scale: float, sample_rate: float) -> None:
+        super().__init__("receiver", inputs=[np.complex64])
+        self.link = link
+        self._ports = ports
+        self._scale, self._sample_rate = scale, sample_rate
+        self._next_stats = STATS_SAMPLES
+        self._mismatches = self._clipped = 0
+        self._use_large_buffers(inputs=True)
+        self.latest = self._stats()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [1]
+
+    def start(self) -> bool:
+        if isinstance(self.link.source, FrameReceiver):
+            self.link.source.worker.start()
+        return super().start()
+
+    def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
+        self._publish(self.link.push(inputs[0]))
+        self.consume(0, len(inputs[0]))
+        return 0
+
+    def stop(self) -> bool:
+        if isinstance(self.link.source, FrameReceiver):
+            self.link.source.worker.stop()
+        if self._ran_out():
+            self._next_stats = 0
+            self._publish(self.link.flush())
+            self._ports.close()
+        return super().stop()
+
+    def _publish(self, deliveries: Iterable[Delivery]) -> None:
+        for frame, packets in deliveries:
+            self._ports.show(frame)
+            if any(packets.values()):
+                self._send_packets(frame, packets)
+        self.latest = self._stats()
+        if self.link.source.buffer.end >= self._next_stats:
+            self._next_stats = self.link.source.buffer.end + STATS_SAMPLES
+            self._report()
+
+    def _stats(self) -> dict[str, Any]:
+        stats = self.link.stats()
+        stats["samples"] = round(stats["samples"] * self._scale)
+        stats["freq_offset"] /= self._scale
+        return stats | {"sample_rate": self._sample_rate, "mismatch": self.link.source.mismatch}
+
+    def _report(self) -> None:
+        stats = self.latest
+        if stats["wrong_settings"] > self._mismatches:
+            self._warn("settings", stats["mismatch"])
+        if stats["clipped"] > self._clipped + 100:
+            self._warn("clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain")
+        self._mismatches, self._clipped = stats["wrong_settings"], stats["clipped"]
+        if self._ports.wanted("stats"):
+            self._ports.send("stats", to_pmt(stats))
+
+    def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
+        # dict_add searches and copies; these keys are known to be new.
+        add, pair, whole = pmt.dcons, pmt.cons, pmt.from_long
+        shared = add(pair(_FRAME, whole(frame.number)), _EMPTY)
+        shared = add(pair(_SAMPLE, pmt.from_uint64(max(0, round(frame.position * self._scale)))), shared)
+        pdus = []
+        for user, found in packets.items():
+            if found:
+                metadata = add(
+                    pair(_FREQUENCY, pmt.from_double(frame.frequencies[user] / self._scale)), shared
+                )
+                metadata = add(pair(_SNR, pmt.from_double(frame.snr_db[user])), metadata)
+                metadata = add(pair(USER, whole(user)), metadata)
+                pdus += [
+                    make_pdu(add(pair(_SEQ, whole(number)), metadata), payload) for number, payload in found
+                ]
+        self._ports.send("pdu", *pdus)
+
+
+class receiver(gr.hier_block2):
+    """The link's samples in, and each user's packets out on `pdu`.
+
+    Also out: `map` when it changes, `symbols` for constellations, and `stats`. With `users`, only theirs are
+    decoded. `sample_rate` is only passed on in `stats`. With `uplink`, a map, the input is instead the sum of
+    the stations in that map, which send with `mcs` from sample 0.
+    """
+
+    def __init__(
+        self,
+        air: AirConfig | None = None,
+        users: Iterable[int] | None = None,
+        *,
+        sample_rate: float = 0.0,
+        uplink: SubcarrierMap | None = None,
+        mcs: McsChoice = None,
+    ) -> None:
+        air = check_air(air)
+        source: FrameReceiver | UplinkReceiver
+        if uplink is None:
+            source = FrameReceiver(air, {check_user(user) for user in users or ()} or None)
+        else:
+            source = UplinkReceiver(air, uplink, Schemes(air, mcs).of(uplink.users))
+        super().__init__(
+            "ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+        )
+        self._filters = to_two_samples_a_chip(air.samples_per_chip)
+        scale = air.samples_per_chip / 2
+        self._ports = Ports("receiver_ports", _PORTS)
+        self._demodulator = _Demodulator(LinkReceiver(source), self._ports, scale, float(sample_rate))
+        self.connect(self, *self._filters, self._demodulator)
+        self._ports.expose(self)
+
+    def stats(self) -> dict[str, Any]:
+        """The counters, as on the `stats` port."""
+        return self._demodulator.latest

@@ -1,0 +1,186 @@
+"""The transmitter block: a source of frames, and a sink for each user whose bytes come as a stream."""
+
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ...allocation.maps import SubcarrierMap
+from ...phy.air import AirConfig, check_air
+from ...phy.format.user_schemes import McsChoice
+from ...phy.transmit.link_transmitter import LinkTransmitter, UplinkTransmitter
+from ...phy.transmit.packer import Packer
+from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
+from ...phy.waveform import Samples
+from ..plumbing.bursts import BurstWriter
+from ..plumbing.pdus import read_pdu
+from ..plumbing.pmts import Pmt, map_from_pmt
+from ..plumbing.queues import DEFAULT_MAX_QUEUE, QueueBlock
+
+_NOBODY_YET = 1 << 16  # no user has this id
+_IDLE_SAMPLES = 2048
+_FLUSH_SAMPLES = 1 << 18  # after the last frame, for radios that send only whole buffers
+
+
+class _Framer(QueueBlock):
+    def __init__(
+        self, link: LinkTransmitter, continuous: bool, length_tag: str, max_queue: int, wait: float
+    ) -> None:
+        super().__init__("transmitter", max_queue, outputs=[np.complex64])
+        self.link = link
+        self._continuous, self._wait = continuous, wait
+        self._writer = BurstWriter(self, length_tag, tagged=not continuous)
+        self._waiting_since: float | None = None
+        self._flushed = not continuous
+        self._use_large_buffers(outputs=not continuous)
+        self.set_blkd_input_timer_value(50)
+        self._add_input("map", self._on_map)
+        self._add_input("pdu", self._on_pdu)
+
+    def queue(self, user: int) -> Packer:
+        return self.link.queue(user)
+
+    def frame_bytes(self, user: int) -> int:
+        return self.link.frame_bytes(user)
+
+    def _on_map(self, message: Pmt) -> None:
+        subcarrier_map = map_from_pmt(message)
+        with self.changed:
+            self.link.set_map(subcarrier_map)
+            self._address_early_packets(subcarrier_map.users)
+            self.changed.notify_all()
+
+    def _on_pdu(self, message: Pmt) -> None:
+        if self.link.map is None:
+            # Messages on two ports keep no order, so one that names no user may be just ahead of the map.
+            user, payload = read_pdu(message, _NOBODY_YET)
+            self._enqueue(user, payload, (), self.link.queues)
+        else:
+            users = self.link.map.users
+            self._enqueue(*read_pdu(message, users[0] if len(users) == 1 else None), users, self.link.queues)
+
+    def _address_early_packets(self, users: tuple[int, ...]) -> None:
+        early = self.link.queues.pop(_NOBODY_YET, None)
+        if early and len(users) == 1:
+            self.link.queue(users[0]).adopt(early)
+        elif early:
+            self.packets, self.refused = self.packets - len(early), self.refused + len(early)
+            self._warn(
+                "pdu", f"refused {len(early)} PDUs that name no 'user': there is not exactly one to assume"
+            )
+
+    def _should_wait(self) -> bool:
+        """Whether to give the streams more time to fill a frame, which also makes a run repeatable."""
+        link = self.link
+        if all(s.ended or link.queue(s.user).backlog >= link.frame_bytes(s.user) for s in self.streams):
+            return False
+        if not any(queue.backlog for queue in link.queues.values()):
+            return True
+        self._waiting_since = self._waiting_since or time.monotonic()
+        return time.monotonic() < self._waiting_since + self._wait
+
+    def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
+        out = outputs[0]
+        filled = self._writer.write(out)
+        ended = self._inputs_ended()
+        with self.changed:
+            while filled < len(out) and not self._should_wait():
+                burst = self.link.next_burst(out[filled:])
+                if burst is None:
+                    break
+                self._waiting_since = None
+                self._writer.add(burst)
+                filled = self._writer.write(out, filled)
+                if len(out) - filled < len(burst):  # the next would have to be copied
+                    break
+            self._release_streams()
+        if filled:
+            return filled
+        if ended and (self.link.map or not self.packets):
+            if self._flushed:
+                return int(gr.WORK_DONE)
+            self._flushed = True
+            self._writer.add(np.zeros(_FLUSH_SAMPLES, np.complex64))
+        if self._continuous:
+            out[:_IDLE_SAMPLES] = 0
+            return min(len(out), _IDLE_SAMPLES)
+        return 0
+
+    def stop(self) -> bool:
+        stranded = {user: len(queue) for user, queue in self.link.queues.items() if len(queue)}
+        if stranded and self._ran_out():
+            self.dropped += sum(stranded.values())
+            self._warn("stranded", f"ended with packets unsent, by user: {stranded}")
+        return super().stop()
+
+
+class transmitter(gr.hier_block2):
+    """Packets in, for any number of users, and the link's samples out.
+
+    Messages in: `map`, and `pdu` with the user in its metadata. A user's queue holds `max_queue` bytes; PDUs
+    beyond that are dropped and counted. Each of `users` also gets a byte input, with back-pressure, that is
+    cut into packets at `packet_len` tags or else every `packet_size` bytes; a frame waits up to `stream_wait`
+    seconds for these to fill it. `uplink` names one user whose signal alone is sent, as a station sends it.
+    """
+
+    def __init__(
+        self,
+        air: AirConfig | None = None,
+        users: Iterable[int] = (),
+        *,
+        mcs: McsChoice = None,
+        packet_size: int = 500,
+        amplitude: float = DEFAULT_AMPLITUDE,
+        continuous: bool = False,
+        length_tag: str = "",
+        max_queue: int = DEFAULT_MAX_QUEUE,
+        stream_wait: float = 0.25,
+        subcarrier_map: SubcarrierMap | None = None,
+        uplink: int | None = None,
+    ) -> None:
+        air = check_air(air)
+        link = (
+            LinkTransmitter(air, mcs, amplitude)
+            if uplink is None
+            else UplinkTransmitter(air, uplink, mcs, amplitude)
+        )
+        if subcarrier_map:
+            link.set_map(subcarrier_map)
+        framer = _Framer(link, continuous, length_tag, max_queue, stream_wait)
+        count = len(framer.add_streams(users, packet_size))
+        inputs = gr.io_signature(count, count, gr.sizeof_char if count else 0)
+        super().__init__("ifdma_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
+        self._framer = framer
+        self.connect(self._framer, self)
+        for port, stream in enumerate(self._framer.streams):
+            self.connect((self, port), stream)
+        for name in ("map", "pdu"):
+            self.message_port_register_hier_in(name)
+            self.msg_connect(self, name, self._framer, name)
+
+    def post(self, port: str, message: Pmt) -> None:
+        """Deliver a message from Python, as if it came through `port`."""
+        self._framer.gateway._post(pmt.intern(port), message)
+
+    def finish(self) -> None:
+        """Say that no more PDUs will come: the block ends once it has sent what it has."""
+        self._framer._signal_upstream_end()
+
+    def set_mcs(self, mcs: McsChoice) -> None:
+        """One name for all users, or {user: name}. It holds from the next frame."""
+        with self._framer.changed:
+            self._framer.link.set_mcs(mcs)
+
+    def stats(self) -> dict[str, int]:
+        framer = self._framer
+        with framer.changed:
+            return {
+                "frames": framer.link.frames,
+                "packets": framer.packets,
+                "queued": sum(map(len, framer.link.queues.values())),
+                "dropped": framer.dropped,
+                "refused": framer.refused_in_all(),
+            }

@@ -1,0 +1,1 @@
+"""The paper's blocks: symbols onto subcarriers, and back."""

@@ -1,0 +1,76 @@
+"""The modulator block."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...allocation.bins import check_users
+from ...allocation.maps import SubcarrierMap
+from ...phy.waveform import Samples
+from ..plumbing.pmts import map_to_pmt
+from .map_follower import MAP_TAG, MapFollower
+
+
+class modulator(MapFollower):
+    """Each user's symbols in, the sum of their streams out.
+
+    Maps come by message on `map`, or beforehand in `maps`. The first chip under each is tagged with it, and
+    the `map` output repeats it with its `start_block` filled in. The block ends with the first granted input
+    that does; `unsent` then counts the symbols that it saw and could not send.
+    """
+
+    def __init__(
+        self,
+        num_subcarriers: int = 64,
+        users: Iterable[int] = (1, 2),
+        cp_len: int = 0,
+        scaling: str = "unitary",
+        *,
+        maps: Iterable[SubcarrierMap] = (),
+    ) -> None:
+        ids = check_users(users)
+        settings = num_subcarriers, ids, cp_len, scaling
+        super().__init__("modulator", [np.complex64] * len(ids), [np.complex64], settings, maps)
+        self.unsent: dict[int, int] = {}
+        self._tagged: SubcarrierMap | None = None
+        self._map_port = self._add_output("map")
+
+    def start(self) -> bool:
+        # unlock() empties the buffers, and the last tag may have gone with them.
+        self._tagged, self.unsent = None, {}
+        return super().start()
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        self._use_due_map()
+        seen = (self.unsent.get(user, 0) for user in self._users)
+        return list(map(self._needed, self._widths, seen))
+
+    def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
+        self.unsent = dict(zip(self._users, map(len, inputs), strict=True))
+        # Under others' grants a silent station keeps time with zeros; with none at all, time stands still.
+        if not self._waiting and not (self._map and self._map.users):
+            return self._wait_for_map()
+        if self._map is None:
+            self._use(SubcarrierMap(self._size, {}))
+        assert self._map
+        ready = (len(symbols) // width for symbols, width in zip(inputs, self._widths, strict=True) if width)
+        blocks = self._blocks_until_change(min([len(outputs[0]) // self._block_chips, *ready]))
+        if blocks <= 0:
+            return 0
+        if self._tagged is not self._map:
+            self._tagged = self._map
+            message = map_to_pmt(self._map.replace(start_block=self._block))
+            self.add_item_tag(0, self.nitems_written(0), MAP_TAG, message)
+            self.message_port_pub(self._map_port, message)
+        self._kernel.join(inputs, outputs[0], blocks)
+        for port, (user, width) in enumerate(zip(self._users, self._widths, strict=True)):
+            self.consume(port, blocks * width)
+            self.unsent[user] -= blocks * width
+        self._block += blocks
+        return blocks * self._block_chips
+
+    def stop(self) -> bool:
+        left = {user: count for user, count in self.unsent.items() if count}
+        if left and self._ran_out():
+            self._warn("unsent", f"ended with at least these symbols unsent, by user: {left}")
+        return super().stop()

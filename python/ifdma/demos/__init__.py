@@ -1,0 +1,1 @@
+"""What `ifdma demo` runs."""

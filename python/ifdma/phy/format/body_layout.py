@@ -1,0 +1,110 @@
+"""The frame body: data blocks with pilot blocks among them, and one coded segment for each user."""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import _kernels
+from ...allocation.maps import SubcarrierMap
+from ..air import MAX_FRAME_BLOCKS, AirConfig
+from ..waveform import Samples, kernel_streams, modulate
+from .mcs import Mcs, constellation
+from .sequences import chirp, cover, quarter_turns
+
+PILOT_SPACING = 16
+# The first pilots come close together, so that each one tells how far the phase has turned by the next.
+_PILOTS = (0, 1, 3, 7, *range(PILOT_SPACING - 1, MAX_FRAME_BLOCKS, PILOT_SPACING))
+MIN_BLOCKS = 4
+_FRAME_KEY, _USER_KEY = 251, 4099
+
+
+def pilot_blocks(blocks: int) -> list[int]:
+    return [*_PILOTS[: bisect_left(_PILOTS, blocks - 1)], blocks - 1]
+
+
+@cache
+def data_blocks(blocks: int) -> int:
+    return max(0, blocks - 1 - bisect_left(_PILOTS, blocks - 1))
+
+
+@lru_cache(maxsize=MAX_FRAME_BLOCKS)
+def blocks_for(data: int) -> int:
+    """The shortest body with so many data blocks, or the longest there is."""
+    return MIN_BLOCKS + bisect_left(range(MIN_BLOCKS, MAX_FRAME_BLOCKS), data, key=data_blocks)
+
+
+def frame_key(frame: int) -> int:
+    """Where a frame starts the scrambler."""
+    return frame % 65536 * _FRAME_KEY
+
+
+def pilot_tables(
+    subcarrier_map: SubcarrierMap, symbols: Mapping[int, ArrayLike], cp_len: int
+) -> tuple[Samples, Samples]:
+    """Pilot blocks as chips, and as spectra."""
+    size = subcarrier_map.num_subcarriers
+    chips = modulate(subcarrier_map, symbols, cp_len).reshape(-1, cp_len + size)
+    return chips, np.fft.fft(chips[:, cp_len:], norm="ortho").astype(np.complex64)
+
+
+def body_kernel(subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], cp_len: int) -> _kernels.Body:
+    users = [
+        _kernels.User(list(constellation(mcs.constellation)), mcs.rate, user * _USER_KEY)
+        for user, mcs in schemes.items()
+    ]
+    return _kernels.Body(subcarrier_map.factors, kernel_streams(subcarrier_map, list(schemes)), users, cp_len)
+
+
+@cache
+def _body_cover() -> Samples:
+    return cover(MAX_FRAME_BLOCKS)
+
+
+class Body:
+    """The bodies that the users in `schemes` fill under one map: all of the map's users, or some."""
+
+    def __init__(self, air: AirConfig, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
+        self.map = subcarrier_map
+        self.schemes = dict(schemes)
+        self.users = tuple(schemes)
+        self.sizes = tuple(subcarrier_map.size(user) for user in schemes)
+        self.chip_power = sum(self.sizes) / air.num_subcarriers
+        self.block_samples = 2 * air.block_chips
+        self.air = air
+        self.kernel = body_kernel(subcarrier_map, schemes, air.cp_len)
+        self._pilots = pilot_tables(subcarrier_map, {u: self._pilot_symbols(u) for u in schemes}, air.cp_len)
+        self._layouts: dict[int, tuple[_kernels.Pattern, list[int]]] = {}
+
+    def _pilot_symbols(self, user: int) -> Samples:
+        ordinals = np.arange(len(_PILOTS))[:, None] << 13
+        return np.hstack([quarter_turns(ordinals + s.shift) * chirp(s.size) for s in self.map.streams(user)])
+
+    def _layout(self, blocks: int) -> tuple[_kernels.Pattern, list[int]]:
+        if blocks not in self._layouts:
+            data = data_blocks(blocks)
+            self._layouts[blocks] = (
+                _kernels.Pattern(pilot_blocks(blocks), *self._pilots, _body_cover()),
+                [
+                    mcs.capacity(data * size)
+                    for mcs, size in zip(self.schemes.values(), self.sizes, strict=True)
+                ],
+            )
+        return self._layouts[blocks]
+
+    def pattern(self, blocks: int) -> _kernels.Pattern:
+        return self._layout(blocks)[0]
+
+    def capacities(self, blocks: int) -> list[int]:
+        """The size of each user's segment, in bytes."""
+        return self._layout(blocks)[1]
+
+    def chips(self, segments: Sequence[bytes], blocks: int, frame: int) -> Samples:
+        symbols = self.kernel.encode(segments, frame_key(frame), data_blocks(blocks))
+        return self.kernel.assemble(self.pattern(blocks), symbols)
+
+    def pilots_alone(self, blocks: int) -> Samples:
+        silence = np.zeros(sum(self.sizes) * data_blocks(blocks), np.complex64)
+        return self.kernel.assemble(self.pattern(blocks), silence)

@@ -1,0 +1,119 @@
+"""Samples in, link frames out: runs the stages in order. The result does not depend on the chunking."""
+
+from collections.abc import Container, Iterator
+
+from ..air import AirConfig
+from ..format.head_layout import Head
+from ..format.header_fields import UnknownVersion
+from ..format.pulse import tail_chips
+from ..waveform import Samples
+from .body_decoder import BodyDecoder
+from .body_tracker import BodyTracker, TrackedBody
+from .gap_recovery import GapRecovery
+from .header_reader import HeaderReader, OtherSettings
+from .heard_frame import Frame
+from .preamble_search import LOOK_BACK_BLOCKS, PreambleSearch
+from .preamble_timing import Acquisition, Arrival
+from .sample_buffer import SampleBuffer, Waiting
+
+_MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
+_PIECE = 1 << 18  # samples taken at a time
+# Narrow streams repeat, so inside a frame a candidate must have this share of its preamble's likeness.
+_LIKENESS_INSIDE = 0.6
+
+
+class FrameReceiver:
+    """Takes two samples a chip. With `users`, only their segments are decoded."""
+
+    def __init__(self, air: AirConfig, users: Container[int] | None = None) -> None:
+        self.bad_headers = 0
+        self.wrong_settings = 0  # frames that are whole but not for these settings
+        self.mismatch = ""  # what was wrong with the last of them
+        self._air = air
+        head = Head(air)
+        self._acquisition = Acquisition(air, head)
+        look_back = LOOK_BACK_BLOCKS * self._acquisition.block
+        self.buffer = SampleBuffer(look_back)
+        self._search = PreambleSearch(self._acquisition, self.buffer)
+        self._headers = HeaderReader(air, head, self.buffer)
+        self._tracker = BodyTracker(air, self.buffer)
+        self._recovery = GapRecovery(air, self.buffer, look_back)
+        self._decoder = BodyDecoder(users)
+        self.worker = self._decoder.worker  # start it to use a second core
+        self._steps = self._run()
+
+    def push(self, samples: Samples) -> Iterator[Frame]:
+        """The frames that these samples complete. All of them must be taken before the next call."""
+        for at in range(0, len(samples), _PIECE):
+            self.buffer.append(samples[at : at + _PIECE])
+            yield from self._advance()
+
+    def flush(self) -> Iterator[Frame]:
+        """The stream has ended: make what can be made of frames that were cut short."""
+        self.buffer.ended = True
+        yield from self._advance()
+        self.buffer.ended = False
+
+    def _advance(self) -> Iterator[Frame]:
+        next(self._steps)
+        return self._decoder.take_all()  # its jobs read the buffer, which the next samples may move
+
+    def _run(self) -> Waiting[None]:
+        busy_until, busy_likeness = 0.0, 0.0
+        while True:
+            while (candidate := self._search.next()) is None:
+                self._forget_before(self.buffer.end)
+                yield
+            origin = candidate.position - self._acquisition.block
+            self._forget_before(origin)
+            # Lost samples bring the next frame early, so a frame that may have lost some is searched too.
+            inside = candidate.position < busy_until
+            if inside and candidate.likeness < _LIKENESS_INSIDE * busy_likeness:
+                continue
+            arrival = self._acquisition.acquire(self.buffer, candidate)
+            if arrival is None:
+                continue
+            try:
+                end = yield from self._receive(arrival, origin)
+            except (UnknownVersion, OtherSettings) as error:
+                self.wrong_settings += 1
+                self.mismatch = str(error)
+            except ValueError:
+                self.bad_headers += arrival.certain and not inside
+            else:
+                busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
+
+    def _forget_before(self, position: int) -> None:
+        position = min(position, self._search.needs_from)
+        self.buffer.forget_before(min(position, self._recovery.needs_from(position)))
+
+    def _receive(self, arrival: Arrival, origin: int) -> Waiting[float]:
+        """Read one frame, and return where it ends. Raises ValueError if its header is bad."""
+        header = yield from self._headers.read(arrival, origin)
+        lead, plan = header.lead, header.plan
+        position = arrival.centre - 2 * tail_chips(self._air)
+        frame = Frame(
+            lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
+        )
+        end = intact_until = header.body_start + 2 * lead.blocks * self._air.block_chips
+        if header.body and lead.blocks:
+            tracked = yield from self._tracker.follow(header, header.body, arrival, origin)
+            intact_until = self._decode(frame, tracked, end)
+        else:
+            self._decoder.put_bodiless(frame)
+        self._recovery.remember(lead.frame, lead.blocks, intact_until)
+        return end
+
+    def _decode(self, frame: Frame, tracked: TrackedBody, end: float) -> float:
+        """Returns the sample up to which the body is intact."""
+        if salvaged := self._recovery.previous_frame(frame, tracked):
+            previous, blocks, found = salvaged
+            self._decoder.put(previous, tracked.body, blocks, lambda: found)
+        if not tracked.unbroken:
+            equalised, intact_until = self._recovery.mend(tracked)
+            self._decoder.put(frame, tracked.body, tracked.blocks, lambda: equalised)
+            return intact_until
+        self._decoder.put(frame, tracked.body, tracked.blocks, tracked.equalise)
+        if sum(tracked.body.sizes) >= _MIN_SUBCARRIERS:
+            self._search.start_at(int(end) - 2 * self._acquisition.block)
+        return end

@@ -1,0 +1,40 @@
+"""A frame as it was heard."""
+
+import math
+from dataclasses import dataclass, field
+
+from ... import _kernels
+from ...allocation.maps import SubcarrierMap
+from ..format.mcs import Mcs
+from ..waveform import Samples
+
+
+def decibels(signal: float, noise: float) -> float:
+    return 10 * math.log10(min(max(signal / noise, 1e-3), 1e6))
+
+
+@dataclass
+class Frame:
+    """Samples are counted, and frequencies given in cycles a sample, at two samples a chip."""
+
+    number: int
+    position: float  # where its burst starts
+    map: SubcarrierMap
+    schemes: dict[int, Mcs]
+    frequency: float = 0.0
+    control: bytes = b""
+    headless: bool = False  # its map is borrowed from the next frame
+    segments: dict[int, bytes] = field(default_factory=dict)
+    # For each user:
+    snr_db: dict[int, float] = field(default_factory=dict)
+    frequencies: dict[int, float] = field(default_factory=dict)
+    equalised: _kernels.Equalised | None = None
+
+    def measure(self, equalised: _kernels.Equalised) -> None:
+        self.equalised = equalised
+        self.snr_db = dict(zip(self.schemes, map(decibels, equalised.signal, equalised.noise), strict=True))
+        self.frequencies = dict(zip(self.schemes, equalised.frequency, strict=True))
+
+    def symbols(self, user: int) -> Samples:
+        assert self.equalised is not None
+        return self.equalised.symbols(list(self.schemes).index(user))

@@ -1,0 +1,66 @@
+"""A request on the air: a head of one group, from a station whose distance is not yet known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ... import _kernels
+from ..air import AirConfig
+from ..format.head_layout import PREAMBLE_BLOCKS, Head
+from ..format.uplink_timing import window_offset
+from ..waveform import Samples
+from .head_equaliser import HeadEqualiser, first_message
+from .heard_frame import decibels
+from .preamble_timing import Acquisition
+from .sample_buffer import SampleBuffer
+
+
+class Levels(NamedTuple):
+    """A sender's powers at the receiver's input."""
+
+    total: float  # of its subcarriers, added up as if there were M in the band
+    noise: float  # on one subcarrier
+    snr_db: float
+
+    @classmethod
+    def of(cls, heard: _kernels.Equalised, index: int, subcarriers: float, gain: float) -> "Levels":
+        signal, noise = heard.signal[index] / gain**2, heard.noise[index] / gain**2
+        return cls(signal * subcarriers, noise, decibels(signal, noise))
+
+
+class HeardRequest(NamedTuple):
+    message: bytes
+    advance: int  # samples by which its sender must go early, for its paths to fall well inside the prefix
+    levels: Levels
+
+
+class SlotReceiver:
+    def __init__(self, air: AirConfig, message_size: int) -> None:
+        self._air, self._size = air, message_size
+        self._head = Head(air)
+        self._equaliser = HeadEqualiser(air, self._head)
+        self._acquisition = Acquisition(air, self._head)
+
+    def receive(self, slot: Samples) -> HeardRequest | None:
+        """What the strongest sender in a slot seems to say, or None if there is none."""
+        air, head = self._air, self._head
+        margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
+        buffer = SampleBuffer(2 * margin)
+        buffer.append(np.pad(slot - slot.mean(), (0, margin)))
+        candidates = self._acquisition.detector().scan(buffer.view(-margin, buffer.end), -margin)
+        if not candidates:
+            return None
+        arrival = self._acquisition.acquire(buffer, max(candidates, key=lambda found: found.likeness))
+        if arrival is None:
+            return None
+        samples = buffer.view(0, buffer.end)
+        alignment = self._equaliser.track(samples, 1, arrival.alignment(head.cp_len, 0))
+        heard = self._equaliser.equalise(samples, 1, alignment)
+        # A weaker request in the same slot looks like an echo, and must not push the true path to the edge.
+        window = max(arrival.window(air.cp_len), arrival.strongest + air.cp_len)
+        window = min(window, arrival.strongest + 1.8 * air.cp_len)
+        return HeardRequest(
+            first_message(heard, self._size),
+            round(window - window_offset(air)),
+            Levels.of(heard, 0, air.num_subcarriers / 2, alignment.gain),
+        )

@@ -1,0 +1,68 @@
+"""Bodies with no head, which stations send at the same time, each on its own subcarriers."""
+
+from collections.abc import Mapping
+
+from ... import _kernels
+from ...allocation.maps import SubcarrierMap
+from ..air import AirConfig, check_map
+from ..format.body_layout import Body
+from ..format.mcs import Mcs
+from ..format.uplink_timing import burst_chips, window_offset
+from ..waveform import Samples
+from .body_equaliser import decode_segments, equalise
+from .heard_frame import Frame
+from .radio_faults import RadioFaults
+from .sample_buffer import SampleBuffer
+
+
+class Separator:
+    """Takes the sum of the stations' bodies apart."""
+
+    def __init__(self, air: AirConfig) -> None:
+        self._window = window_offset(air)
+        self._radio_faults = RadioFaults()
+
+    def separate(
+        self, samples: Samples, body: Body, blocks: int, number: int, start: int
+    ) -> tuple[Frame, float]:
+        """The frame, and the gain under which its powers were measured."""
+        alignment = _kernels.Alignment(self._window)
+        self._radio_faults.correct(samples, alignment)
+        equalised = equalise(body, samples, blocks, alignment, one_sender=False)
+        frame = Frame(
+            number, start, body.map, body.schemes, segments=decode_segments(body, equalised, blocks, number)
+        )
+        frame.measure(equalised)
+        return frame, alignment.gain
+
+
+class UplinkReceiver:
+    """Receives an uplink whose map is fixed, and whose frames follow each other from sample 0."""
+
+    bad_headers = wrong_settings = 0
+    mismatch = ""
+
+    def __init__(self, air: AirConfig, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
+        check_map(air, subcarrier_map)
+        self.buffer = SampleBuffer()
+        self._blocks = air.frame_blocks
+        self._period = 2 * burst_chips(air, air.frame_blocks)
+        self._body = Body(air, subcarrier_map, schemes)
+        self._separator = Separator(air)
+        self._number = 0
+
+    def push(self, samples: Samples) -> list[Frame]:
+        self.buffer.append(samples)
+        return [self._next() for _ in range(self.buffer.end // self._period - self._number)]
+
+    def flush(self) -> list[Frame]:
+        # Less than a sixteenth of a frame is only the stations' delays and echoes.
+        return [self._next()] if self.buffer.end > (self._number + 1 / 16) * self._period else []
+
+    def _next(self) -> Frame:
+        start = self._number * self._period
+        samples = self.buffer.view(start, start + self._period)
+        frame, _ = self._separator.separate(samples, self._body, self._blocks, self._number % 65536, start)
+        self._number += 1
+        self.buffer.forget_before(start + self._period)
+        return frame

@@ -1,0 +1,107 @@
+"""Packets in, bursts out: each user's queue, and how long the next frame is."""
+
+import math
+from collections.abc import Iterator
+
+from ...allocation.bins import check_user
+from ...allocation.maps import SubcarrierMap
+from ..air import AirConfig, check_map
+from ..format.body_layout import Body, blocks_for
+from ..format.packets import POINTER_SIZE
+from ..format.user_schemes import McsChoice, Schemes
+from ..waveform import Samples
+from .frame_builder import FrameBuilder
+from .packer import Packer
+from .shaping import DEFAULT_AMPLITUDE, Shaper
+
+
+class LinkTransmitter:
+    def __init__(self, air: AirConfig, mcs: McsChoice = None, amplitude: float = DEFAULT_AMPLITUDE) -> None:
+        self.air = air
+        self.frames = 0
+        self.map: SubcarrierMap | None = None
+        self.queues: dict[int, Packer] = {}
+        self._schemes = Schemes(air, mcs)
+        self._builder = FrameBuilder(air, amplitude)
+        self._body: Body | None = None
+        self._frame_bytes: dict[int, int] = {}
+
+    def set_map(self, subcarrier_map: SubcarrierMap) -> None:
+        body = self._body = self._lay_out(subcarrier_map)
+        self.map = subcarrier_map
+        sizes = zip(body.users, body.capacities(self.air.frame_blocks), strict=True) if body else ()
+        self._frame_bytes = {user: size - POINTER_SIZE for user, size in sizes}
+
+    def set_mcs(self, mcs: McsChoice) -> None:
+        self._schemes = Schemes(self.air, mcs)
+        if self.map:
+            self.set_map(self.map)
+
+    def queue(self, user: int) -> Packer:
+        if user not in self.queues:
+            self.queues[user] = Packer(user)
+        return self.queues[user]
+
+    def frame_bytes(self, user: int) -> int:
+        """What the longest frame takes from a user's queue: nothing if it has no subcarriers."""
+        return self._frame_bytes.get(user, 0)
+
+    def next_burst(self, room: Samples | None = None) -> Samples | None:
+        """The next frame, no longer than its packets need, or None if no user can send anything.
+
+        It is made at the start of `room` if it fits there.
+        """
+        body = self._body
+        if body is None:
+            return None
+        queues = [self.queue(user) for user in body.users]
+        most = 0  # data blocks that any user needs
+        for queue, mcs, size in zip(queues, body.schemes.values(), body.sizes, strict=True):
+            if queue.backlog and most < self.air.frame_blocks:
+                most = max(most, math.ceil(mcs.symbols(queue.backlog + POINTER_SIZE) / size))
+        if not most:
+            return None
+        blocks = self._blocks(most)
+        segments = [queue.segment(size) for queue, size in zip(queues, body.capacities(blocks), strict=True)]
+        self.frames += 1
+        return self._build(body, self.frames - 1, blocks, segments, room)
+
+    def bursts(self) -> Iterator[Samples]:
+        while (burst := self.next_burst()) is not None:
+            yield burst
+
+    def _lay_out(self, subcarrier_map: SubcarrierMap) -> Body | None:
+        self._builder.use(subcarrier_map, self._schemes.of(subcarrier_map.users))
+        return self._builder.body
+
+    def _blocks(self, data_blocks: int) -> int:
+        return min(blocks_for(min(data_blocks, self.air.frame_blocks)), self.air.frame_blocks)
+
+    def _build(
+        self, body: Body, frame: int, blocks: int, segments: list[bytes], room: Samples | None
+    ) -> Samples:
+        return self._builder.build(frame, blocks, segments, room=room)
+
+
+class UplinkTransmitter(LinkTransmitter):
+    """One station's share of an uplink with a fixed map: whole bodies, with no head."""
+
+    def __init__(
+        self, air: AirConfig, station: int, mcs: McsChoice = None, amplitude: float = DEFAULT_AMPLITUDE
+    ) -> None:
+        super().__init__(air, mcs, amplitude)
+        self._station = check_user(station)
+        self._shaper = Shaper(air, amplitude)
+
+    def _lay_out(self, subcarrier_map: SubcarrierMap) -> Body | None:
+        check_map(self.air, subcarrier_map)
+        granted = self._station in subcarrier_map.users
+        return Body(self.air, subcarrier_map, self._schemes.of((self._station,))) if granted else None
+
+    def _blocks(self, data_blocks: int) -> int:
+        return self.air.frame_blocks
+
+    def _build(
+        self, body: Body, frame: int, blocks: int, segments: list[bytes], room: Samples | None
+    ) -> Samples:
+        return self._shaper.shape([body.chips(segments, blocks, frame)], body.chip_power, room)

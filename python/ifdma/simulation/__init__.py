@@ -1,0 +1,1 @@
+"""Channels, another modem to compare with, and a cell with no radios."""

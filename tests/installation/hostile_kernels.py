@@ -1,0 +1,74 @@
+"""Run by scripts/sanitize only: a kernel may refuse a hostile call, but must not alarm the sanitizers."""
+
+import contextlib
+import faulthandler
+import multiprocessing
+import os
+import re
+import sys
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import pytest
+from gnuradio import ifdma
+from gnuradio.ifdma import _kernels
+from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
+from kernel_calls import BINDINGS, Recording, Spoiler
+from support.link import send
+
+CALLS = int(os.environ["IFDMA_HOSTILE_CALLS"])
+SEED = os.environ.get("IFDMA_HOSTILE_SEED", "0")
+
+
+@pytest.fixture(scope="module")
+def recording():
+    found = Recording()
+    with found.listening():
+        for total, prefix, mcs in ((16, 4, "64qam-3/4"), (24, 0, "8psk-uncoded"), (64, 16, "bpsk-1/2")):
+            air = ifdma.AirConfig(total, cp_len=prefix, mcs=mcs, frame_blocks=96)
+            _, bursts = send({1: total // 2, 2: 3}, frames=0, packet_size=20, air=air)
+            receiver = FrameReceiver(air)
+            for frame in [*receiver.push(np.concatenate(bursts)), *receiver.flush()]:
+                frame.equalised.symbols(0)
+            layout = ifdma.allocate({1: 7}, total)
+            ifdma.demodulate(layout, ifdma.modulate(layout, {1: np.ones(35)}, prefix), prefix)
+    return found
+
+
+def test_the_kernels_are_the_sanitized_ones():
+    assert b"__asan_report" in Path(_kernels.__file__).read_bytes()
+
+
+def make_calls(recording, binding, first, log):
+    """In a child process. `log` is left with the latest call, and whatever was said of it."""
+    faulthandler.disable()
+    os.dup2(os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+    sys.stderr = sys.__stderr__
+    for number in range(first, CALLS):
+        seed = f"{SEED} {binding} {number}"
+        os.ftruncate(2, 0), os.write(2, f"{number}: {binding}".encode())
+        spoiler = Spoiler(recording, seed, lambda text: os.write(2, f", {text}".encode()))
+        with contextlib.suppress(ValueError, TypeError, MemoryError):
+            spoiler.repeat(Random(f"call {seed}").choice(recording.calls[binding]))
+
+
+@pytest.mark.parametrize("binding", BINDINGS)
+def test_hostile_calls(recording, binding, tmp_path):
+    assert recording.calls[binding], f"`recording` must be made to call {binding}"
+    log, first, faults = tmp_path / "log", 0, {}
+    while first < CALLS:
+        child = multiprocessing.get_context("fork").Process(
+            target=make_calls, args=(recording, binding, first, log), daemon=True
+        )
+        child.start(), child.join()
+        if child.exitcode == 0:
+            break
+        report = log.read_text()
+        first = int(report.partition(":")[0]) + 1
+        # Where the real `new` would throw, and Python see a MemoryError, the sanitizer's can only stop.
+        if not re.search("out-of-memory|allocation-size-too-big", report):
+            places = re.findall(r"/lib/((?:\w+/)?\w+\.(?:cc|h):\d+)", report)
+            faults.setdefault(tuple(places[:1]), "\n".join(report.splitlines()[:12]))
+    if faults:
+        pytest.fail("\n\n".join(faults.values()), pytrace=False)
