@@ -40,7 +40,8 @@ def imports(path):
 
 def may_import(layers, own, other):
     rank = {name: index for index, row in enumerate(layers) for name in row}
-    return own == other or other not in rank or rank[other] < rank.get(own, -1)
+    # A file beside the folders may use only the lowest.
+    return own == other or other not in rank or rank[other] < rank.get(own, 1)
 
 
 def test_every_folder_has_its_layer():
