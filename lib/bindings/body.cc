@@ -35,17 +35,6 @@ struct HeldPattern : Pattern {
     Samples chips, spectra, factors;
 };
 
-Samples encode(const Body& body, const std::vector<std::string>& segments, unsigned key, size_t blocks)
-{
-    require(segments.size() == body.users.size() && blocks < 1 << 16, "need a segment for each user");
-    Samples symbols(py::ssize_t(body.size(blocks)));
-    cf* out = symbols.mutable_data();
-    py::gil_scoped_release unlocked;
-    for (int user = 0; user < int(segments.size()); user++)
-        body.encode(user, segments[user], key, blocks, out + body.offset(user, blocks));
-    return symbols;
-}
-
 Samples assemble(const Body& body, const HeldPattern& pattern, const Samples& symbols)
 {
     pattern.check(body);
@@ -57,22 +46,6 @@ Samples assemble(const Body& body, const HeldPattern& pattern, const Samples& sy
     return chips;
 }
 
-std::vector<py::bytes>
-decode(const Equalised& heard, const std::vector<size_t>& sizes, unsigned key, size_t first, size_t blocks)
-{
-    require(sizes.size() == heard.body.users.size(), "need a size for each user");
-    require(first <= heard.data_blocks && blocks <= heard.data_blocks - first, "the body has fewer blocks");
-    for (size_t size : sizes)
-        require(size <= heard.body.size(blocks), "a segment cannot be that long");
-    std::vector<std::string> segments;
-    {
-        py::gil_scoped_release unlocked;
-        for (int user = 0; user < int(sizes.size()); user++)
-            segments.push_back(heard.decode(user, sizes[user], key, first, blocks));
-    }
-    return { segments.begin(), segments.end() };
-}
-
 } // namespace
 
 void bind_body(py::module_& module)
@@ -80,9 +53,6 @@ void bind_body(py::module_& module)
     using namespace py::literals;
     const auto local = py::module_local();
 
-    py::class_<User>(module, "User", local).def(py::init([](std::vector<cf> points, int rate, unsigned key) {
-        return User{ Constellation(std::move(points)), rate, key };
-    }));
     py::class_<HeldPattern>(module, "Pattern", local).def(py::init<std::vector<int>, Samples, Samples, Samples>());
     py::class_<Spectra>(module, "Spectra", local).def(py::init<int, int, double>());
 
@@ -97,7 +67,6 @@ void bind_body(py::module_& module)
         .def_readwrite("gain", &Alignment::gain);
 
     py::class_<Equalised>(module, "Equalised", local)
-        .def("decode", decode)
         .def("symbols",
              [](const Equalised& heard, size_t user) {
                  require(user < heard.body.users.size(), "no such user");
@@ -111,7 +80,6 @@ void bind_body(py::module_& module)
 
     py::class_<Body>(module, "Body", local)
         .def(py::init<const std::vector<int>&, std::vector<Stream>, std::vector<User>, int>())
-        .def("encode", encode)
         .def("assemble", assemble)
         .def("track",
              [](const Body& body, const Spectra& spectra, const HeldPattern& pattern, const Samples& samples,

@@ -1,6 +1,5 @@
 #include "equaliser.h"
 
-#include "format/coding.h"
 #include "pilot_tracker.h"
 
 #include <algorithm>
@@ -80,9 +79,9 @@ Equalised::Equalised(const Body& body, const Spectra& spectra, const Pattern& pa
     : body(body),
       data_blocks(pattern.data_blocks()),
       symbols(body.size(data_blocks)),
+      weights(symbols.size()),
       spectra_(spectra),
-      stream_at_(stream_at_each_subcarrier(body)),
-      weights_(symbols.size())
+      stream_at_(stream_at_each_subcarrier(body))
 {
     Spectra::Reader reader(spectra, samples, count, alignment);
     estimate_channels(pattern, reader, one_sender);
@@ -220,7 +219,7 @@ IFDMA_VECTORISED void Equalised::weigh(const Taps& left, const Taps& right, int 
                            : estimate.trusted(pilot) ? left.sinr[i]
                                                      : right.sinr[i];
         const size_t width = body.multiplexer.width(stream.user);
-        float* row = weights_.data() + body.offset(stream.user, data_blocks) + first * width + filled_[stream.user];
+        float* row = weights.data() + body.offset(stream.user, data_blocks) + first * width + filled_[stream.user];
         if (size_t(stream.size) == width)
             std::fill_n(row, count * width, sinr);
         else
@@ -246,7 +245,7 @@ void Equalised::follow_phase_noise(const Pattern& pattern, const Sender& sender)
                 for (int user : sender.users) {
                     const size_t width = body.multiplexer.width(user);
                     for (size_t at = body.offset(user, data_blocks) + block * width, n = 0; n < width; n++)
-                        visit(body.users[user].constellation, symbols[at + n], weights_[at + n]);
+                        visit(body.users[user].constellation, symbols[at + n], weights[at + n]);
                 }
             };
             // The stray is zero again at the next pilot.
@@ -283,23 +282,6 @@ void Equalised::measure(const Alignment& alignment)
         noise.push_back(estimate.noise_floor);
         frequency.push_back(alignment.frequency + estimate.radians_per_block / (two_pi * spectra_.block_samples()));
     }
-}
-
-std::string Equalised::decode(int user, size_t size, unsigned key, size_t first, size_t blocks) const
-{
-    const User& sender = body.users[user];
-    const size_t width = body.multiplexer.width(user), count = blocks * width;
-    const size_t start = body.offset(user, data_blocks) + first * width;
-    const float* weights = weights_.data() + start;
-    // The geometric mean keeps a faded stream's soft bits from vanishing beside a strong one's.
-    double log_sum = 0, sampled = 0;
-    for (size_t i = 0, stride = count / 32 + 1; i < count; i += stride)
-        if (weights[i] > 0)
-            log_sum += std::log(weights[i]), sampled++;
-    const float scale = float(std::exp(-log_sum / std::max(sampled, 1.0)));
-    std::vector<int8_t> soft(count * sender.constellation.bits());
-    sender.constellation.demap(symbols.data() + start, weights, scale, count, soft.data());
-    return decode_bits(soft.data(), soft.size(), sender.rate, key + sender.key, size);
 }
 
 } // namespace ifdma

@@ -1,4 +1,4 @@
-// The receive chain of a body: channel estimates, MMSE equalisation, and each user's symbols and bytes.
+// The receive chain of a body: channel estimates, MMSE equalisation, and each user's symbols.
 //
 // Users whose signals came from one radio share a channel estimate. On a link that is all of them; on an
 // uplink each stands alone, and nothing but its own subcarriers is used to receive it.
@@ -21,12 +21,10 @@ public:
     Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
               const Alignment& alignment, bool one_sender);
 
-    // The segment of `size` bytes that a user sent in `blocks` data blocks, from data block `first` on.
-    std::string decode(int user, size_t size, unsigned key, size_t first, size_t blocks) const;
-
     const Body& body;
     size_t data_blocks;
     std::vector<cf> symbols;
+    std::vector<float> weights; // the SINR of each symbol
     std::vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
     // For each user:
     std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
@@ -55,7 +53,6 @@ private:
     std::vector<int> stream_at_;      // for each subcarrier, or -1
     std::vector<int> sender_of_user_;
     std::vector<int> filled_;         // scratch: how much of each user's block has its weights
-    std::vector<float> weights_;      // the SINR of each symbol
 };
 
 } // namespace ifdma
