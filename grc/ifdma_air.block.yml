@@ -54,8 +54,18 @@ parameters:
   dtype: int
   default: '256'
   hide: part
+- id: pilot_spacing
+  label: Pilot Spacing
+  dtype: int
+  default: '16'
+  hide: ${ 'part' if pilot_spacing == 16 else 'none' }
+- id: head_length
+  label: Head Length
+  dtype: int
+  default: '1'
+  hide: ${ 'part' if head_length == 1 else 'none' }
 
-value: ${ ifdma.AirConfig(num_subcarriers, cp_len=cp_len, rolloff=rolloff, samples_per_chip=samples_per_chip, mcs=mcs, frame_blocks=frame_blocks) }
+value: ${ ifdma.AirConfig(num_subcarriers, cp_len=cp_len, rolloff=rolloff, samples_per_chip=samples_per_chip, mcs=mcs, frame_blocks=frame_blocks, pilot_spacing=pilot_spacing, head_length=head_length) }
 
 asserts:
 - ${ 16 <= num_subcarriers <= 1024 }
@@ -63,10 +73,12 @@ asserts:
 - ${ 0.1 <= rolloff <= 0.7 }
 - ${ 2 <= samples_per_chip <= 16 }
 - ${ 96 <= frame_blocks <= 1024 }
+- ${ 2 <= pilot_spacing <= 16 }
+- ${ 1 <= head_length <= 16 }
 
 templates:
   imports: from gnuradio import ifdma
-  var_make: self.${id} = ${id} = ifdma.AirConfig(${num_subcarriers}, cp_len=${cp_len}, rolloff=${rolloff}, samples_per_chip=${samples_per_chip}, mcs=${mcs}, frame_blocks=${frame_blocks})
+  var_make: self.${id} = ${id} = ifdma.AirConfig(${num_subcarriers}, cp_len=${cp_len}, rolloff=${rolloff}, samples_per_chip=${samples_per_chip}, mcs=${mcs}, frame_blocks=${frame_blocks}, pilot_spacing=${pilot_spacing}, head_length=${head_length})
 
 documentation: |-
   The settings that both ends share. Give this block's ID to the transmitter and the receiver.
@@ -77,5 +89,7 @@ documentation: |-
   Roll-off: of the root-raised-cosine pulse, 0.1 to 0.7.
   Samples per Chip: 2 to 16.
   Frame Blocks: the longest frame body, 96 to 1024. Shorter frames cut delay and add overhead.
+  Pilot Spacing: blocks from one pilot to the next, 2 to 16. Lower it when the channel fades fast. A link's receiver learns it from the signal.
+  Head Length: 1 to 16 times the shortest head. A longer head is found at a lower SNR, which narrow users and low code rates need. Set the same at both ends.
 
 file_format: 1

@@ -250,5 +250,7 @@ class AccessPoint:
         return int(share * self._period) // self._slot_chips
 
     def _too_narrow(self, request: Request) -> bool:
-        symbols = request.size * data_blocks(int(_BODY_SHARE * self._air.frame_blocks))
+        symbols = request.size * data_blocks(
+            int(_BODY_SHARE * self._air.frame_blocks), self._air.pilot_spacing
+        )
         return request.mcs.capacity(symbols) < MIN_SEGMENT

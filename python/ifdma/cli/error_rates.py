@@ -8,6 +8,7 @@ from ..phy.air import AirConfig
 from ..phy.format.mcs import parse_mcs
 from ..phy.format.packets import MAX_PACKET
 from ..studies import error_rates as study
+from .link_options import add_reach_options, given_air_settings
 from .study_options import add_list, add_study_options, names, numbers, run_study
 
 _STOCK_MAX_PACKET = 2000  # larger ones freeze it, with default buffers
@@ -15,6 +16,8 @@ _STOCK_MAX_PACKET = 2000  # larger ones freeze it, with default buffers
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-M", "--num-subcarriers", type=int, default=64, metavar="M")
+    parser.add_argument("--frame-blocks", type=int, metavar="N", help="the longest frame body (default 256)")
+    add_reach_options(parser)
     parser.add_argument("--size", type=int, metavar="N", help="the user's subcarriers (default M/2)")
     add_list(parser, "--mcs", parse=names, default=["qpsk-1/2", "qpsk-uncoded"])
     levels = parser.add_mutually_exclusive_group()
@@ -33,7 +36,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    air = AirConfig(args.num_subcarriers)
+    air = AirConfig(**given_air_settings(args))
     size = air.num_subcarriers // 2 if args.size is None else args.size
     allocate({0: size}, air.num_subcarriers)  # refuses a bad size before any work starts
     check_whole("--packets", args.packets, 1, 10**9)

@@ -42,6 +42,16 @@ def add_air_options(parser: argparse.ArgumentParser) -> None:
     air.add_argument("--rolloff", type=float, help="of the pulse (default 0.35)")
     air.add_argument("--samples-per-chip", type=int, metavar="N", help="(default 2)")
     air.add_argument("--frame-blocks", type=int, metavar="N", help="the longest frame body (default 256)")
+    add_reach_options(air)
+
+
+def add_reach_options(group: "argparse._ActionsContainer") -> None:
+    group.add_argument(
+        "--pilot-spacing", type=int, metavar="BLOCKS", help="2 to 16: lower it for fast fading (default 16)"
+    )
+    group.add_argument(
+        "--head-length", type=int, metavar="N", help="1 to 16: raise it to find weaker signals (default 1)"
+    )
 
 
 def add_link_options(parser: argparse.ArgumentParser, user_help: str) -> None:
@@ -70,9 +80,14 @@ def add_link_options(parser: argparse.ArgumentParser, user_help: str) -> None:
     radio.add_argument("--antenna", default="", metavar="NAME")
 
 
+def given_air_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """Those that the command has options for and that were given, but for the MCS."""
+    names = (field.name for field in dataclasses.fields(AirConfig) if field.name != "mcs")
+    return {name: getattr(args, name) for name in names if getattr(args, name, None) is not None}
+
+
 def air_from(args: argparse.Namespace, base: AirConfig | None = None) -> AirConfig:
-    names = ("num_subcarriers", "cp_len", "rolloff", "samples_per_chip", "frame_blocks")
-    given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+    given = given_air_settings(args)
     for name in args.mcs:
         if "=" not in name:
             given["mcs"] = name

@@ -15,6 +15,8 @@ from ..blocks.link.transmitter import transmitter
 from ..blocks.plumbing.bursts import LENGTH_TAG
 from ..files.recordings import RecordingWriter
 from ..phy.air import AirConfig
+from ..phy.format.user_schemes import Schemes
+from ..phy.format.versions import air_version
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
 from . import link_options as options
 from .output import DONE, report
@@ -96,7 +98,10 @@ def run(args: argparse.Namespace) -> int:
     else:
         if args.repeat:
             raise ValueError("--repeat needs a radio: a recording would never end")
-        writer = RecordingWriter(args.recording, air, options.sample_rate_from(args), args.format, args.force)
+        version = air_version(air, Schemes(air, options.mcs_by_user(args)).of(layout.users).values())
+        writer = RecordingWriter(
+            args.recording, air, options.sample_rate_from(args), args.format, args.force, version
+        )
         with closing(writer):
             if {path.resolve() for path in writer.paths} & {
                 user.file.resolve() for user in args.user if user.file

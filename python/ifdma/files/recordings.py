@@ -12,7 +12,7 @@ from typing import Any
 
 from ..installation.mends import install_sigmf
 from ..phy.air import AirConfig
-from ..phy.format.header_fields import AIR_VERSION
+from ..phy.format.versions import AIR_VERSIONS, UnknownVersion
 from ..phy.waveform import Samples
 from .sample_types import ENDINGS, SampleType, type_for_ending
 
@@ -118,10 +118,8 @@ def _describe(recording: Recording, text: bytes, source: Path, sample_type: str 
         recording.type = SampleType(sample_type or overall["core:datatype"])
         if overall.get("core:num_channels", 1) != 1:
             raise ValueError("it has more than one channel")
-        if overall.get("ifdma:air_version", AIR_VERSION) != AIR_VERSION:
-            raise ValueError(
-                f"it is in air format {overall['ifdma:air_version']}; this release reads {AIR_VERSION}"
-            )
+        if overall.get("ifdma:air_version", 1) not in AIR_VERSIONS:
+            raise UnknownVersion(overall["ifdma:air_version"])
         for key, name in (("core:sample_rate", "sample_rate"), ("ifdma:chip_rate", "chip_rate")):
             if key in overall:
                 setattr(recording, name, check_rate(key, overall[key]))
@@ -154,6 +152,7 @@ class RecordingWriter:
         sample_rate: float,
         sample_type: str | None = None,
         force: bool = False,
+        air_version: int = 1,
     ) -> None:
         raw_type = type_for_ending(path.suffix)
         self._sigmf = path.suffix in (META, DATA, ARCHIVE, "")
@@ -171,7 +170,7 @@ class RecordingWriter:
         if self._sigmf:
             _sigmf_library()
         self.samples = 0
-        self._air, self._sample_rate = air, sample_rate
+        self._air, self._air_version, self._sample_rate = air, air_version, sample_rate
         self._frames: list[tuple[int, int]] = []
         self._folder = tempfile.TemporaryDirectory(prefix=".ifdma-", dir=path.parent)
         self._meta, self._data = _pair(Path(self._folder.name, path.name))
@@ -211,7 +210,7 @@ class RecordingWriter:
             "core:sample_rate": self._sample_rate,
             "core:recorder": "gr-ifdma",
             "core:extensions": [_EXTENSION],
-            "ifdma:air_version": AIR_VERSION,
+            "ifdma:air_version": self._air_version,
             "ifdma:chip_rate": self._sample_rate / self._air.samples_per_chip,
             **{f"ifdma:{name}": value for name, value in asdict(self._air).items()},
         }

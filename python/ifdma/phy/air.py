@@ -8,11 +8,18 @@ from ..allocation.maps import SubcarrierMap
 from .format.mcs import parse_mcs
 
 MAX_FRAME_BLOCKS = 1024
+DEFAULT_PILOT_SPACING = 16
+MAX_HEAD_LENGTH = 16
 
 
 @dataclass(frozen=True)
 class AirConfig:
-    """`mcs` is for users who are given no other; `frame_blocks` is the longest body of a frame."""
+    """`mcs` is for users who are given no other; `frame_blocks` is the longest body of a frame.
+
+    `pilot_spacing` is the number of blocks from one pilot to the next: lower it for fast fading.
+    `head_length` stretches the head of each frame, so that a weaker signal is found. A link's receiver
+    learns the MCS and the pilot spacing from the signal.
+    """
 
     num_subcarriers: int = 64
     _: KW_ONLY
@@ -21,6 +28,8 @@ class AirConfig:
     samples_per_chip: int = 2
     mcs: str = "qpsk-1/2"
     frame_blocks: int = 256
+    pilot_spacing: int = DEFAULT_PILOT_SPACING
+    head_length: int = 1
 
     def __post_init__(self) -> None:
         self._keep_whole("num_subcarriers", 16, 1024, "M on a link or in a cell")
@@ -28,6 +37,8 @@ class AirConfig:
         self._keep_whole("samples_per_chip", 2, 16)
         # With fewer blocks, one subcarrier of bpsk-1/2 would carry nothing.
         self._keep_whole("frame_blocks", 96, MAX_FRAME_BLOCKS)
+        self._keep_whole("pilot_spacing", 2, DEFAULT_PILOT_SPACING)
+        self._keep_whole("head_length", 1, MAX_HEAD_LENGTH)
         if not isinstance(self.rolloff, Real) or not 0.1 <= self.rolloff <= 0.7:
             raise ValueError(f"rolloff must be from 0.1 to 0.7, not {self.rolloff!r}")
         object.__setattr__(self, "rolloff", float(self.rolloff))

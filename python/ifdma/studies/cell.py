@@ -201,7 +201,9 @@ class CellRun:
             outbox.put(self._cell.rng.bytes(_PACKET))
 
     def _capacity(self, size: int) -> int:
-        return parse_mcs(self._air.mcs).capacity(size * data_blocks(self._air.frame_blocks))
+        return parse_mcs(self._air.mcs).capacity(
+            size * data_blocks(self._air.frame_blocks, self._air.pilot_spacing)
+        )
 
     def _stations_in_map(self) -> list[int]:
         return [user for user in self._users if self._access_point.cell.map.size(user)]

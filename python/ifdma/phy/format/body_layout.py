@@ -14,26 +14,34 @@ from ..waveform import Samples, kernel_streams, modulate
 from .mcs import Mcs, constellation
 from .sequences import chirp, cover, quarter_turns
 
-PILOT_SPACING = 16
-# The first pilots come close together, so that each one tells how far the phase has turned by the next.
-_PILOTS = (0, 1, 3, 7, *range(PILOT_SPACING - 1, MAX_FRAME_BLOCKS, PILOT_SPACING))
 MIN_BLOCKS = 4
 _FRAME_KEY, _USER_KEY = 251, 4099
 
 
-def pilot_blocks(blocks: int) -> list[int]:
-    return [*_PILOTS[: bisect_left(_PILOTS, blocks - 1)], blocks - 1]
+@cache
+def _pilots(spacing: int) -> tuple[int, ...]:
+    """The first pilots come close together, so that each tells how far the phase has turned by the next."""
+    pilots, gap = [0], 1
+    while pilots[-1] + gap < MAX_FRAME_BLOCKS:
+        pilots.append(pilots[-1] + gap)
+        gap = min(2 * gap, spacing)
+    return tuple(pilots)
+
+
+def pilot_blocks(blocks: int, spacing: int) -> list[int]:
+    return [*_pilots(spacing)[: bisect_left(_pilots(spacing), blocks - 1)], blocks - 1]
 
 
 @cache
-def data_blocks(blocks: int) -> int:
-    return max(0, blocks - 1 - bisect_left(_PILOTS, blocks - 1))
+def data_blocks(blocks: int, spacing: int) -> int:
+    return max(0, blocks - 1 - bisect_left(_pilots(spacing), blocks - 1))
 
 
 @lru_cache(maxsize=MAX_FRAME_BLOCKS)
-def blocks_for(data: int) -> int:
+def blocks_for(data: int, spacing: int) -> int:
     """The shortest body with so many data blocks, or the longest there is."""
-    return MIN_BLOCKS + bisect_left(range(MIN_BLOCKS, MAX_FRAME_BLOCKS), data, key=data_blocks)
+    lengths = range(MIN_BLOCKS, MAX_FRAME_BLOCKS)
+    return MIN_BLOCKS + bisect_left(lengths, data, key=lambda blocks: data_blocks(blocks, spacing))
 
 
 def frame_key(frame: int) -> int:
@@ -78,15 +86,21 @@ class Body:
         self._pilots = pilot_tables(subcarrier_map, {u: self._pilot_symbols(u) for u in schemes}, air.cp_len)
         self._layouts: dict[int, tuple[_kernels.Pattern, list[int]]] = {}
 
+    def pilot_blocks(self, blocks: int) -> list[int]:
+        return pilot_blocks(blocks, self.air.pilot_spacing)
+
+    def data_blocks(self, blocks: int) -> int:
+        return data_blocks(blocks, self.air.pilot_spacing)
+
     def _pilot_symbols(self, user: int) -> Samples:
-        ordinals = np.arange(len(_PILOTS))[:, None] << 13
+        ordinals = np.arange(len(self.pilot_blocks(MAX_FRAME_BLOCKS)))[:, None] << 13
         return np.hstack([quarter_turns(ordinals + s.shift) * chirp(s.size) for s in self.map.streams(user)])
 
     def _layout(self, blocks: int) -> tuple[_kernels.Pattern, list[int]]:
         if blocks not in self._layouts:
-            data = data_blocks(blocks)
+            data = self.data_blocks(blocks)
             self._layouts[blocks] = (
-                _kernels.Pattern(pilot_blocks(blocks), *self._pilots, _body_cover()),
+                _kernels.Pattern(self.pilot_blocks(blocks), *self._pilots, _body_cover()),
                 [
                     mcs.capacity(data * size)
                     for mcs, size in zip(self.schemes.values(), self.sizes, strict=True)
@@ -102,9 +116,9 @@ class Body:
         return self._layout(blocks)[1]
 
     def chips(self, segments: Sequence[bytes], blocks: int, frame: int) -> Samples:
-        symbols = self.kernel.encode(segments, frame_key(frame), data_blocks(blocks))
+        symbols = self.kernel.encode(segments, frame_key(frame), self.data_blocks(blocks))
         return self.kernel.assemble(self.pattern(blocks), symbols)
 
     def pilots_alone(self, blocks: int) -> Samples:
-        silence = np.zeros(sum(self.sizes) * data_blocks(blocks), np.complex64)
+        silence = np.zeros(sum(self.sizes) * self.data_blocks(blocks), np.complex64)
         return self.kernel.assemble(self.pattern(blocks), silence)

@@ -6,23 +6,16 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from ...allocation.maps import MAX_COUNT, Stream, SubcarrierMap
-from ..air import MAX_FRAME_BLOCKS
+from ..air import DEFAULT_PILOT_SPACING, MAX_FRAME_BLOCKS
 from .bitfields import BitReader, BitWriter
 from .body_layout import MIN_BLOCKS
-from .mcs import SCHEMES, Mcs
+from .mcs import Mcs
 from .packets import with_crc, without_crc
+from .versions import AIR_VERSIONS, UnknownVersion, numbered_scheme, scheme_number
 
-AIR_VERSION = 1
 LEAD_SIZE = 8
 MAX_REPEATS = 4
 _FREE, _RESERVED, _SPLIT, _STREAM = range(4)
-
-
-class UnknownVersion(ValueError):
-    def __init__(self, version: int) -> None:
-        super().__init__(
-            f"the signal is in air format {version}, and this release reads format {AIR_VERSION}"
-        )
 
 
 class Lead(NamedTuple):
@@ -32,9 +25,10 @@ class Lead(NamedTuple):
     blocks: int  # in the body
     size: int  # of the description, in bytes
     repeats: int  # of the description's codeword
+    version: int = 1
 
     def to_bytes(self) -> bytes:
-        fields = AIR_VERSION << 44 | self.frame % 65536 << 28 | self.blocks << 16 | self.size << 2
+        fields = self.version << 44 | self.frame % 65536 << 28 | self.blocks << 16 | self.size << 2
         data = (fields | self.repeats - 1).to_bytes(LEAD_SIZE - 2, "big")
         return data + crc_hqx(data, 0xFFFF).to_bytes(2, "big")
 
@@ -43,9 +37,11 @@ class Lead(NamedTuple):
         if crc_hqx(data, 0xFFFF):
             raise ValueError("bad CRC")
         fields = int.from_bytes(data[:-2], "big")
-        if fields >> 44 != AIR_VERSION:
+        if fields >> 44 not in AIR_VERSIONS:
             raise UnknownVersion(fields >> 44)
-        lead = cls(fields >> 28 & 0xFFFF, fields >> 16 & 0xFFF, fields >> 2 & 0x3FFF, (fields & 3) + 1)
+        lead = cls(
+            fields >> 28 & 0xFFFF, fields >> 16 & 0xFFF, fields >> 2 & 0x3FFF, (fields & 3) + 1, fields >> 44
+        )
         if lead.blocks > MAX_FRAME_BLOCKS or 0 < lead.blocks < MIN_BLOCKS:
             raise ValueError(f"no body has {lead.blocks} blocks")
         return lead
@@ -57,6 +53,7 @@ class Plan(NamedTuple):
     map: SubcarrierMap
     cp_len: int
     schemes: Mapping[int, Mcs]
+    pilot_spacing: int = DEFAULT_PILOT_SPACING
 
 
 def join_description(plan: bytes, control: bytes = b"") -> bytes:
@@ -72,19 +69,21 @@ def split_description(description: bytes) -> tuple[bytes, bytes]:
     return content[end:], content[2:end]
 
 
-def plan_to_bytes(plan: Plan) -> bytes:
+def plan_to_bytes(plan: Plan, version: int = 1) -> bytes:
     subcarrier_map = plan.map
     writer = BitWriter()
     writer.number(len(subcarrier_map.factors))
     for factor in subcarrier_map.factors:
         writer.number(factor - 2)
     writer.number(plan.cp_len)
+    if version > 1:
+        writer.fixed(plan.pilot_spacing - 1, 4)
     writer.number(subcarrier_map.epoch)
     writer.number(len(subcarrier_map.users))
     previous = -1
     for user in subcarrier_map.users:
         writer.number(user - previous - 1)
-        writer.fixed(SCHEMES.index(plan.schemes[user]), 5)
+        writer.fixed(scheme_number(plan.schemes[user]), 4 + version)
         previous = user
     for kind, index in _tree(subcarrier_map):
         writer.fixed(kind, 2)
@@ -121,21 +120,20 @@ def _tree(subcarrier_map: SubcarrierMap) -> Iterator[tuple[int, int]]:
     return walk(0, total, 0)
 
 
-def plan_from_bytes(data: bytes) -> Plan:
+def plan_from_bytes(data: bytes, version: int = 1) -> Plan:
     reader = BitReader(data)
     factors = [reader.number(1022) + 2 for _ in range(reader.number(10))]
     total = math.prod(factors)
     if total > 1024:
         raise ValueError(f"M = {total} is too large")
-    cp_len, epoch = reader.number(total), reader.number(MAX_COUNT)
+    cp_len = reader.number(total)
+    spacing = reader.fixed(4) + 1 if version > 1 else DEFAULT_PILOT_SPACING
+    epoch = reader.number(MAX_COUNT)
     schemes: dict[int, Mcs] = {}
     user = -1
     for _ in range(reader.number(total)):
         user += reader.number(65535) + 1
-        scheme = reader.fixed(5)
-        if scheme >= len(SCHEMES):
-            raise ValueError(f"MCS {scheme} is unknown")
-        schemes[user] = SCHEMES[scheme]
+        schemes[user] = numbered_scheme(reader.fixed(4 + version))
     streams: list[list[Stream]] = [[] for _ in schemes]
     reserved: list[int] = []
 
@@ -159,4 +157,6 @@ def plan_from_bytes(data: bytes) -> Plan:
     if not all(streams):
         raise ValueError("a user has no stream")
     users = dict(zip(schemes, streams, strict=True))
-    return Plan(SubcarrierMap(total, users, factors=factors, reserved=reserved, epoch=epoch), cp_len, schemes)
+    return Plan(
+        SubcarrierMap(total, users, factors=factors, reserved=reserved, epoch=epoch), cp_len, schemes, spacing
+    )

@@ -4,7 +4,7 @@ from collections.abc import Container
 from functools import lru_cache
 
 from ... import _kernels
-from ..format.body_layout import Body, data_blocks, frame_key
+from ..format.body_layout import Body, frame_key
 from ..waveform import Samples
 
 
@@ -36,5 +36,5 @@ def decode_segments(
     sizes = body.capacities(blocks)
     if wanted is not None:
         sizes = [size * (user in wanted) for user, size in zip(body.users, sizes, strict=True)]
-    decoded = heard.decode(sizes, frame_key(frame), 0, data_blocks(blocks))
+    decoded = heard.decode(sizes, frame_key(frame), 0, body.data_blocks(blocks))
     return {user: segment for user, segment in zip(body.users, decoded, strict=True) if segment}

@@ -4,8 +4,8 @@ from collections.abc import Container, Iterator
 
 from ..air import AirConfig
 from ..format.head_layout import Head
-from ..format.header_fields import UnknownVersion
 from ..format.pulse import tail_chips
+from ..format.versions import UnknownVersion
 from ..waveform import Samples
 from .body_decoder import BodyDecoder
 from .body_tracker import BodyTracker, TrackedBody

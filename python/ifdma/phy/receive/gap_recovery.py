@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 from ... import _kernels
 from ..air import AirConfig
-from ..format.body_layout import PILOT_SPACING
 from ..format.pulse import tail_chips
 from .body_tracker import TrackedBody
 from .heard_frame import Frame
@@ -48,11 +47,12 @@ class GapRecovery:
     def mend(tracked: TrackedBody) -> tuple[_kernels.Equalised, float]:
         """Equalises a body in which pilots are missing. Also returns the sample up to which it is intact."""
         body, equalised = tracked.body, tracked.equalise()
-        broken = broken_from(equalised, tracked.blocks)
+        broken = broken_from(body, equalised, tracked.blocks)
         if broken is None:
             return equalised, tracked.first_chip + body.block_samples * tracked.blocks
-        best = tracked.alignment if broken > PILOT_SPACING else tracked.untracked
+        spacing = body.air.pilot_spacing
+        best = tracked.alignment if broken > spacing else tracked.untracked
         mended = mend(
             body, tracked.blocks, tracked.samples, best, tracked.first_chip - tracked.origin, broken
         )
-        return mended or equalised, tracked.first_chip + body.block_samples * max(0, broken - PILOT_SPACING)
+        return mended or equalised, tracked.first_chip + body.block_samples * max(0, broken - spacing)

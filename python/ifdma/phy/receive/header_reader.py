@@ -1,5 +1,6 @@
 """Reads the header that follows a preamble: first the lead, which says how long the rest is."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from ... import _kernels
@@ -29,7 +30,7 @@ class HeaderReader:
     def __init__(self, air: AirConfig, head: Head, buffer: SampleBuffer) -> None:
         self._air, self._head, self._buffer = air, head, buffer
         self._equaliser = HeadEqualiser(air, head)
-        self._last_plan: tuple[bytes, Plan, Body | None] | None = None
+        self._last_plan: tuple[tuple[bytes, int], Plan, Body | None] | None = None
 
     def read(self, arrival: Arrival, origin: int) -> Waiting[Header]:
         """Reads from sample `origin` on. Raises ValueError if the header is bad."""
@@ -43,17 +44,22 @@ class HeaderReader:
         alignment = equaliser.track(samples, groups, alignment)
         description = second_message(equaliser.equalise(samples, groups, alignment), lead.size, groups)
         plan_bytes, control = split_description(description)
-        plan, body = self._look_up(plan_bytes)
+        plan, body = self._look_up(plan_bytes, lead.version)
         body_start = arrival.centre + 2 * head.length(groups) * (1 + alignment.drift)
         return Header(lead, plan, control, body, alignment, body_start)
 
-    def _look_up(self, plan_bytes: bytes) -> tuple[Plan, Body | None]:
-        if self._last_plan is None or self._last_plan[0] != plan_bytes:
-            plan, air = plan_from_bytes(plan_bytes), self._air
+    def _look_up(self, plan_bytes: bytes, version: int) -> tuple[Plan, Body | None]:
+        if self._last_plan is None or self._last_plan[0] != (plan_bytes, version):
+            plan, air = plan_from_bytes(plan_bytes, version), self._air
             if (plan.map.num_subcarriers, plan.cp_len) != (air.num_subcarriers, air.cp_len):
                 raise OtherSettings(
                     f"the signal has M = {plan.map.num_subcarriers} and a prefix of {plan.cp_len} chips, "
                     f"but the receiver is set to M = {air.num_subcarriers} and {air.cp_len}"
                 )
-            self._last_plan = plan_bytes, plan, Body(air, plan.map, plan.schemes) if plan.schemes else None
+            air = replace(air, pilot_spacing=plan.pilot_spacing)
+            self._last_plan = (
+                (plan_bytes, version),
+                plan,
+                Body(air, plan.map, plan.schemes) if plan.schemes else None,
+            )
         return self._last_plan[1:]

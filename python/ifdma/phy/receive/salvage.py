@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ... import _kernels
-from ..format.body_layout import PILOT_SPACING, Body, pilot_blocks
+from ..format.body_layout import Body
 from ..waveform import Samples, tone
 from .body_equaliser import equalise, track
 
@@ -16,12 +16,12 @@ _SAME_CARRIER = 0.01  # radians a block
 _CLEAR = 8  # times the usual score
 
 
-def broken_from(heard: _kernels.Equalised, blocks: int) -> int | None:
+def broken_from(body: Body, heard: _kernels.Equalised, blocks: int) -> int | None:
     """The block from which most pilots are missing, if there is one with a few pilots after it."""
     if sum(heard.signal) < 0.5 * sum(heard.noise):  # none was ever found, so none is missed
         return 0
     missing_pilots = heard.missing_pilots
-    pilots = pilot_blocks(blocks) if missing_pilots else []
+    pilots = body.pilot_blocks(blocks) if missing_pilots else []
     for index, block in enumerate(missing_pilots):
         later = len(pilots) - pilots.index(block)
         if later > 1 and 2 * (len(missing_pilots) - index) > later:
@@ -34,7 +34,7 @@ def mend(
 ) -> _kernels.Equalised | None:
     """Equalise a body whose samples from block `broken` on came early, with them put back in their place."""
     cut = round(first_chip) + broken * body.block_samples
-    searched = max(round(first_chip), cut - PILOT_SPACING * body.block_samples)
+    searched = max(round(first_chip), cut - body.air.pilot_spacing * body.block_samples)
     start = _find(body, blocks, samples[searched:], alignment.frequency, round(first_chip) - searched - 2)
     if start is None:
         return None
@@ -59,7 +59,7 @@ def find_headless(
     for at in present[:_DOUBTFUL_PILOTS]:
         found = equalise(body, samples, blocks, alignment, one_sender=True)
         if 2 * math.pi * abs(found.frequency[0] - like.frequency) * body.block_samples < _SAME_CARRIER:
-            return found if len(found.missing_pilots) < len(pilot_blocks(blocks)) else None
+            return found if len(found.missing_pilots) < len(body.pilot_blocks(blocks)) else None
         samples[at : at + body.block_samples] = like.dc
     return None
 
@@ -77,7 +77,7 @@ def _blank_lost_pilots(
             abs(np.vdot(pilots[block], padded[at + lag : at + lag + size : 2] * unturn))
             for lag in range(2 * _SLACK + 1)
         )
-        for block in pilot_blocks(blocks)
+        for block in body.pilot_blocks(blocks)
         if 0 <= (at := first_chip + block * size) <= len(samples) - size
     }
     enough = 0.4 * max(matches.values(), default=0)

@@ -11,6 +11,7 @@ from ..format.body_layout import Body
 from ..format.head_layout import CHIP_POWER, Head
 from ..format.header_fields import MAX_REPEATS, Lead, Plan, join_description, plan_to_bytes
 from ..format.mcs import SCHEMES, Mcs
+from ..format.versions import air_version
 from ..waveform import Samples
 from .shaping import DEFAULT_AMPLITUDE, Shaper
 
@@ -22,7 +23,7 @@ _GUARD = np.zeros(GUARD_CHIPS, np.complex64)
 def head_chips(air: AirConfig, head: Head, subcarrier_map: SubcarrierMap, control_size: int) -> int:
     """The length of a head that is not repeated."""
     plan = Plan(subcarrier_map, air.cp_len, dict.fromkeys(subcarrier_map.users, SCHEMES[0]))
-    return head.length(head.groups(len(join_description(plan_to_bytes(plan))) + control_size, 1))
+    return head.length(head.groups(len(join_description(plan_to_bytes(plan, 2))) + control_size, 1))
 
 
 class FrameBuilder:
@@ -35,12 +36,15 @@ class FrameBuilder:
         self._shaper = Shaper(air, amplitude)
         self._max_repeats = MAX_REPEATS if repeat_header else 1
         self._plan = b""
+        self._version = 1
         self._repeats = 1
 
     def use(self, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
         """Lay out the frames from now on. The header is repeated to be as sturdy as the body."""
         check_map(self._air, subcarrier_map)
-        self._plan = plan_to_bytes(Plan(subcarrier_map, self._air.cp_len, schemes))
+        self._version = air_version(self._air, schemes.values())
+        plan = Plan(subcarrier_map, self._air.cp_len, schemes, self._air.pilot_spacing)
+        self._plan = plan_to_bytes(plan, self._version)
         self.body = Body(self._air, subcarrier_map, schemes) if schemes else None
         self._repeats = 1
         if self.body:
@@ -62,7 +66,7 @@ class FrameBuilder:
     ) -> Samples:
         """`segments` are in the order of the body's users; with no blocks the frame is its head alone."""
         description = join_description(self._plan, control)
-        lead = Lead(frame, blocks, len(description), self._repeats)
+        lead = Lead(frame, blocks, len(description), self._repeats, self._version)
         head = self.head.chips(lead.to_bytes(), description, self.head.groups(lead.size, lead.repeats))
         if self.body is None or not blocks:
             return self._shaper.shape([head, _GUARD], CHIP_POWER, room)

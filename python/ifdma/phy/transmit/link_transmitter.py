@@ -75,7 +75,8 @@ class LinkTransmitter:
         return self._builder.body
 
     def _blocks(self, data_blocks: int) -> int:
-        return min(blocks_for(min(data_blocks, self.air.frame_blocks)), self.air.frame_blocks)
+        longest = self.air.frame_blocks
+        return min(blocks_for(min(data_blocks, longest), self.air.pilot_spacing), longest)
 
     def _build(
         self, body: Body, frame: int, blocks: int, segments: list[bytes], room: Samples | None

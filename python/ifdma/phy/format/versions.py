@@ -1,0 +1,30 @@
+"""Which air format a frame is sent in, and the number by which a header names a scheme."""
+
+from collections.abc import Iterable
+
+from ..air import DEFAULT_PILOT_SPACING, AirConfig
+from .mcs import SCHEMES, Mcs
+
+AIR_VERSIONS = (1, 2)
+FORMAT_1_SCHEMES = 20  # the first so many of SCHEMES
+
+
+class UnknownVersion(ValueError):
+    def __init__(self, version: object) -> None:
+        super().__init__(f"the signal is in air format {version}, and this release reads formats 1 and 2")
+
+
+def scheme_number(scheme: Mcs) -> int:
+    return SCHEMES.index(scheme)
+
+
+def numbered_scheme(number: int) -> Mcs:
+    if number >= len(SCHEMES):
+        raise ValueError(f"MCS {number} is unknown")
+    return SCHEMES[number]
+
+
+def air_version(air: AirConfig, schemes: Iterable[Mcs]) -> int:
+    """Format 1 wherever it can say what is sent, so that the first release can receive it."""
+    plain = air.pilot_spacing == DEFAULT_PILOT_SPACING and air.head_length == 1
+    return 1 if plain and all(scheme_number(scheme) < FORMAT_1_SCHEMES for scheme in schemes) else 2
