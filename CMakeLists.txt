@@ -8,6 +8,11 @@ option(IFDMA_WERROR "Treat compiler warnings as errors" OFF)
 option(IFDMA_VIRTUAL_RADIO "Build the virtual radio, a SoapySDR driver" OFF)
 option(IFDMA_SANITIZE "Build the kernels with the address and undefined-behaviour sanitizers" OFF)
 
+if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    message(FATAL_ERROR "The kernels use the vector extensions of GCC and Clang, which ${CMAKE_CXX_COMPILER_ID} lacks. "
+        "Name one of those with -DCMAKE_CXX_COMPILER, in an empty build folder.")
+endif()
+
 if(NOT CMAKE_BUILD_TYPE)
     set(CMAKE_BUILD_TYPE Release)
 endif()

@@ -16,7 +16,12 @@ target_include_directories(_kernels PRIVATE .)
 target_link_libraries(_kernels PRIVATE ${FFTW_THREADS} PkgConfig::FFTW PkgConfig::VOLK)
 # Complex products without the NaN rescue, and sums in any order, so that loops vectorise.
 target_compile_options(_kernels PRIVATE
-    -fcx-limited-range -fno-math-errno -fno-trapping-math -fno-signed-zeros -fassociative-math -Wno-psabi)
+    -fno-math-errno -fno-trapping-math -fno-signed-zeros -fassociative-math -Wno-psabi)
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-fcx-limited-range IFDMA_HAS_LIMITED_RANGE) # Clang has it from version 18
+if(IFDMA_HAS_LIMITED_RANGE)
+    target_compile_options(_kernels PRIVATE -fcx-limited-range)
+endif()
 if(IFDMA_SANITIZE)
     set(sanitizers -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
     target_compile_options(_kernels PRIVATE ${sanitizers} -g1 -fno-omit-frame-pointer)

@@ -28,8 +28,7 @@ public:
 
     void operator()(const cf* in, cf* out) const
     {
-        fftwf_execute_dft(plan_.get(),
-                          reinterpret_cast<fftwf_complex*>(const_cast<cf*>(in)),
+        fftwf_execute_dft(plan_.get(), reinterpret_cast<fftwf_complex*>(const_cast<cf*>(in)),
                           reinterpret_cast<fftwf_complex*>(out));
     }
 

@@ -41,8 +41,8 @@ inline void Detector::add_cell(const cf* samples)
     }
     for (int lag = 0; lag < lags; lag++) {
         const quad turned = imag[lag] * repeat(cf(1, -1));
-        real[lag] = __builtin_shuffle(real[lag], turned, quad_index{ 0, 8, 2, 10, 4, 12, 6, 14 }) +
-                    __builtin_shuffle(real[lag], turned, quad_index{ 1, 9, 3, 11, 5, 13, 7, 15 });
+        real[lag] = shuffle<0, 8, 2, 10, 4, 12, 6, 14>(real[lag], turned) +
+                    shuffle<1, 9, 3, 11, 5, 13, 7, 15>(real[lag], turned);
     }
     transpose(real[0], real[1], real[2], sum);
     const cf energies = sum_lanes(energy);

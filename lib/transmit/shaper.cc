@@ -65,11 +65,11 @@ IFDMA_VECTORISED float Shaper::filter_twofold(const cf* padded, size_t chips, fl
         }
         for (int i = 0; i < quads; i++, samples += 8) {
             const quad a = even[i] * gain, b = odd[i] * gain, aa = a * a, bb = b * b;
-            const quad powers = __builtin_shuffle(aa, bb, quad_index{ 0, 2, 8, 10, 4, 6, 12, 14 }) +
-                                __builtin_shuffle(aa, bb, quad_index{ 1, 3, 9, 11, 5, 7, 13, 15 });
+            const quad powers = shuffle<0, 2, 8, 10, 4, 6, 12, 14>(aa, bb) +
+                                shuffle<1, 3, 9, 11, 5, 7, 13, 15>(aa, bb);
             peak = powers > peak ? powers : peak;
-            store(samples, __builtin_shuffle(a, b, quad_index{ 0, 1, 8, 9, 2, 3, 10, 11 }));
-            store(samples + 4, __builtin_shuffle(a, b, quad_index{ 4, 5, 12, 13, 6, 7, 14, 15 }));
+            store(samples, shuffle<0, 1, 8, 9, 2, 3, 10, 11>(a, b));
+            store(samples + 4, shuffle<4, 5, 12, 13, 6, 7, 14, 15>(a, b));
         }
     }
     return std::max({ peak[0], peak[1], peak[2], peak[3], peak[4], peak[5], peak[6], peak[7] });
