@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,18 @@ from ..allocation.maps import SubcarrierMap
 
 Samples = NDArray[np.complex64]
 SCALINGS = ("unitary", "paper")
+
+
+class ChipFormat(NamedTuple):
+    """How a modulator made its chips."""
+
+    map: SubcarrierMap
+    cp_len: int
+    scaling: str
+
+    @property
+    def block_chips(self) -> int:
+        return self.map.num_subcarriers + self.cp_len
 
 
 def check_waveform(num_subcarriers: int, cp_len: int, scaling: str = "unitary") -> None:

@@ -1,22 +1,36 @@
-"""The demodulator block."""
+"""The demodulator block.
 
+It keeps the offset in its input at which the next IFDMA block starts. A map tag moves that offset to itself,
+once less than half a block lies between them, so a tag that has slipped costs no symbols and adds none. The
+offset may lie before the input's first chip, when the input is early; the missing chips count as zeros.
+"""
+
+from collections import deque
 from collections.abc import Iterable
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
-from ...allocation.bins import check_users
+from ...allocation.bins import check_users, check_whole
 from ...allocation.maps import SubcarrierMap
+from ...phy.block_alignment import chips_to_judge, likely_delay
 from ...phy.waveform import Samples
 from ..plumbing.pmts import Pmt, map_from_pmt, map_to_pmt
-from .map_follower import MAP_TAG, MapFollower
+from .map_follower import MapFollower
+from .tags import LOST_TAG, MAP_TAG, read_map_tag
+
+_EARLIEST, _LATEST = -4096, 1 << 40  # of the delay; an early input has to be seen that far ahead
+_SILENCE_KEPT = -_EARLIEST  # chips; a tag just after them may start its block among them
 
 
 class demodulator(MapFollower):
-    """Chips in, starting on a block boundary, and each user's symbols out.
+    """Chips in, and each user's symbols out. Nothing is equalised: across a channel, use a deframer first.
 
-    It follows the modulator's tags. Until it has seen one it takes maps by message on `map`, or from `maps`.
-    `dropped_blocks` counts the input that came under an empty map, or after a tag that it could not use.
+    It starts its blocks at the modulator's tags, and takes its maps from them. Until it has seen one it takes
+    maps by message on `map`, or from `maps`. `delay` is the chips by which the input is late, or early if
+    negative, where no tag says so. `dropped_blocks` counts the input that came under an empty map, or after a
+    tag that it could not use, and `skipped_chips` what it passed over to reach the start of a block.
     """
 
     def __init__(
@@ -27,76 +41,151 @@ class demodulator(MapFollower):
         scaling: str = "unitary",
         *,
         maps: Iterable[SubcarrierMap] = (),
+        delay: int = 0,
     ) -> None:
         ids = check_users(users)
+        self._delay = check_whole("delay", delay, _EARLIEST, _LATEST)
         settings = num_subcarriers, ids, cp_len, scaling
         super().__init__("demodulator", [np.complex64], [np.complex64] * len(ids), settings, maps)
-        self.dropped_blocks = 0
+        self.dropped_blocks = self.skipped_chips = 0
+        # A tag must be seen before the block that it starts has been read under the old map.
+        self._look_ahead = max(0, 1 - self._delay - self._block_chips)
         self._follows_tags = False
-        self._tags_read = 0  # the offset up to which they have been
+        self._marks: deque[tuple[int, SubcarrierMap]] = deque()  # where each tagged map starts
+        self._losses: deque[tuple[int, int]] = deque()  # where lost chips start, and how many they are
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self._next = self._delay  # the offset of the next block
+        self._tags_read = self._left_over = self._wanted = 0
+        self._tag_delay: int | None = None
         self._announced: SubcarrierMap | None = None
-        self._left_over = 0
+        self._judged = False
+        self._marks.clear()
+        self._losses.clear()
 
     def start(self) -> bool:
-        # unlock() empties the buffers, drops their tags and counts offsets from 0 again.
-        self._tags_read, self._left_over, self._announced = 0, 0, None
-        if self._follows_tags:
-            self._waiting.clear()
+        self._rewind()  # unlock() empties the buffers, drops their tags and counts offsets from 0 again
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [self._needed(self._block_chips, self._left_over)]
+        return [max(1, self._needed(self._wanted, self._left_over))]
 
     def _on_map(self, message: Pmt) -> None:
         subcarrier_map = self._check(map_from_pmt(message))
         if not self._follows_tags:
             self._queue(subcarrier_map)
 
-    def _read_tags(self, available: int) -> None:
-        first = self.nitems_read(0)
-        tags = self.get_tags_in_range(0, max(first, self._tags_read), first + available, MAP_TAG)
-        self._tags_read = first + available
+    def _read_tags(self, first: int, end: int) -> None:
+        tags = self.get_tags_in_range(0, max(first, self._tags_read), end)
+        self._tags_read = end
         for tag in sorted(tags, key=lambda tag: tag.offset):
-            # The nearest boundary, because a filter may have moved the tag by a few samples.
-            block = self._block + (tag.offset - first + self._block_chips // 2) // self._block_chips
-            try:
-                tagged = self._check(map_from_pmt(tag.value)).replace(start_block=block)
-            except ValueError as error:
-                self.refused += 1
-                self._warn("tag", f"refused a map tag, and drops the input until a good one: {error}")
-                # Going on under the old map would give symbols to the wrong users.
-                tagged = SubcarrierMap(self._size, {}).replace(start_block=block)
-            if not self._follows_tags:
+            if pmt.eq(tag.key, MAP_TAG):
+                if self._tag_delay is None:  # a tag that is itself so late has said so already
+                    self._tag_delay = 0 if tag.offset == self._delay else self._delay
+                self._marks.append((tag.offset + self._tag_delay, self._map_in(tag.value)))
                 self._follows_tags = True
-                while self._waiting and (
-                    block == self._block or (self._waiting[-1].start_block or 0) >= block
-                ):
-                    self._waiting.pop()
-            self._waiting.append(tagged)
+            elif pmt.eq(tag.key, LOST_TAG) and pmt.is_integer(tag.value):
+                self._losses.append((tag.offset + (self._tag_delay or 0), pmt.to_long(tag.value)))
+
+    def _map_in(self, value: Pmt) -> SubcarrierMap:
+        try:
+            tagged = read_map_tag(value, self._cp_len, self._scaling)
+            self._check(tagged.map)
+        except ValueError as error:
+            self.refused += 1
+            self._warn("tag", f"refused a map tag, and drops the input until a good one: {error}")
+            return SubcarrierMap(self._size, {})  # the old map would give symbols to the wrong users
+        for name, own in ("cp_len", self._cp_len), ("scaling", self._scaling):
+            if getattr(tagged, name) != own:
+                self._warn(
+                    name, f"the modulator has {name} = {getattr(tagged, name)}, but this block has {own}"
+                )
+        return tagged.map
+
+    def _blocks_before(self, offset: int) -> int:
+        return (offset - self._next + self._block_chips // 2) // self._block_chips
+
+    def _use_due_tag(self) -> None:
+        while self._marks:
+            offset, tagged = self._marks[0]
+            # Nothing of the modulator's comes before its first block.
+            begins = self._map is None or (self._block == 0 and tagged.start_block == 0)
+            if not begins and self._blocks_before(offset) > 0:
+                return
+            self._marks.popleft()
+            self._waiting.clear()
+            self.skipped_chips += max(0, offset - self._next)
+            self._next = offset
+            self._use(tagged.replace(start_block=self._block))
 
     def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
-        chips = inputs[0]
-        self._read_tags(len(chips))
+        chips, first = inputs[0], self.nitems_read(0)
+        end = first + len(chips)
+        self._read_tags(first, end)
         self._use_due_map()
+        self._use_due_tag()
         if self._map is None:
+            if len(chips) > _SILENCE_KEPT and not chips.any():  # a long delay; its zeros can be made again
+                self.consume(0, len(chips) - _SILENCE_KEPT)
+                return 0
             return self._wait_for_map()
-        room = len(outputs[0]) // max(*self._widths, 1)
-        blocks = self._blocks_until_change(min(len(chips) // self._block_chips, room))
+        blocks = min(
+            (end - self._look_ahead - self._next) // self._block_chips,
+            len(outputs[0]) // max(*self._widths, 1),
+        )
+        if self._marks:
+            blocks = min(blocks, self._blocks_before(self._marks[0][0]))
+        blocks = self._blocks_until_change(blocks)
+        if blocks > 0:
+            missing = first - self._next
+            if missing > 0:
+                blocks, chips = 1, np.pad(chips[: self._block_chips], (min(missing, self._block_chips), 0))
+            self._separate(chips[max(0, -missing) :], outputs, blocks)
+        kept_from = min(self._next - self._look_ahead, self._marks[0][0] if self._marks else end)
+        used = min(max(kept_from - first, 0), end - first)
+        self.consume(0, used)
+        self._left_over = end - first - used
+        self._wanted = self._next + self._block_chips + self._look_ahead - first - used
+        return int(gr.WORK_CALLED_PRODUCE)
+
+    def _separate(self, chips: Samples, outputs: list[Samples], blocks: int) -> None:
+        assert self._map
         if self._announced is not self._map:
-            self._announced, message = self._map, map_to_pmt(self._map)
-            for port in (port for port, width in enumerate(self._widths) if width):
-                self.add_item_tag(port, self.nitems_written(port), MAP_TAG, message)
+            self._announced = self._map
+            self._tag_outputs(0, MAP_TAG, [map_to_pmt(self._map)] * len(self._widths))
+        while self._losses and (at := self._blocks_before(self._losses[0][0])) < blocks:
+            lost = self._losses.popleft()[1] // self._block_chips
+            self._tag_outputs(max(at, 0), LOST_TAG, [pmt.from_long(lost * width) for width in self._widths])
+        if (
+            not self._judged
+            and self._map.users
+            and blocks * self._block_chips >= chips_to_judge(self._block_chips)
+        ):
+            self._judge(chips[: blocks * self._block_chips], self._map)
         self._kernel.separate(chips, outputs, blocks)
         for port, width in enumerate(self._widths):
             self.produce(port, blocks * width)
-        self.consume(0, blocks * self._block_chips)
-        self._left_over = len(chips) - blocks * self._block_chips
+        self._next += blocks * self._block_chips
         self._block += blocks
         if not self._map.users:
             self.dropped_blocks += blocks
-        return int(gr.WORK_CALLED_PRODUCE)
+
+    def _tag_outputs(self, block: int, key: Pmt, values: list[Pmt]) -> None:
+        for port, (width, value) in enumerate(zip(self._widths, values, strict=True)):
+            if width:
+                self.add_item_tag(port, self.nitems_written(port) + block * width, key, value)
+
+    def _judge(self, chips: Samples, subcarrier_map: SubcarrierMap) -> None:
+        self._judged = True
+        if late := likely_delay(chips, subcarrier_map, self._cp_len):
+            self._warn(
+                "delay",
+                f"the input seems to be {abs(late)} chips {'late' if late > 0 else 'early'}, which garbles the symbols: "
+                f"set delay to {self._delay + late}, or cross the channel with a framer and a deframer",
+            )
 
     def stop(self) -> bool:
-        if 0 < self._left_over < self._block_chips and self._ran_out():
+        if 0 < self._left_over < self._wanted and self._ran_out():
             self._warn("partial", f"the input ended {self._left_over} chips into a block, which is lost")
         return super().stop()

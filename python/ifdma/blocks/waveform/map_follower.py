@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import pmt
 from gnuradio import gr
 
 from ...allocation.bins import check_factors
@@ -14,7 +13,6 @@ from ...phy.waveform import check_waveform, multiplexer
 from ..plumbing.base import Block
 from ..plumbing.pmts import Pmt, map_from_pmt
 
-MAP_TAG = pmt.intern("ifdma_map")
 _MAX_WAITING_MAPS = 10_000
 
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from ...allocation.bins import check_users
 from ...allocation.maps import SubcarrierMap
-from ...phy.waveform import Samples
+from ...phy.waveform import ChipFormat, Samples
 from ..plumbing.pmts import map_to_pmt
-from .map_follower import MAP_TAG, MapFollower
+from .map_follower import MapFollower
+from .tags import MAP_TAG, map_tag
 
 
 class modulator(MapFollower):
@@ -59,9 +60,10 @@ class modulator(MapFollower):
             return 0
         if self._tagged is not self._map:
             self._tagged = self._map
-            message = map_to_pmt(self._map.replace(start_block=self._block))
-            self.add_item_tag(0, self.nitems_written(0), MAP_TAG, message)
-            self.message_port_pub(self._map_port, message)
+            begun = self._map.replace(start_block=self._block)
+            tag = map_tag(ChipFormat(begun, self._cp_len, self._scaling))
+            self.add_item_tag(0, self.nitems_written(0), MAP_TAG, tag)
+            self.message_port_pub(self._map_port, map_to_pmt(begun))
         self._kernel.join(inputs, outputs[0], blocks)
         for port, (user, width) in enumerate(zip(self._users, self._widths, strict=True)):
             self.consume(port, blocks * width)
