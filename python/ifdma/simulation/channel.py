@@ -10,23 +10,33 @@ from scipy.special import i0
 
 from ..phy.waveform import Samples
 
-_INTERPOLATOR_TAPS = 32
+INTERPOLATOR_TAPS = 32
 _STEP = 256  # samples for which the delay is held
+
+
+def interpolator(distance: NDArray[np.floating]) -> NDArray[np.float64]:
+    """The weight of a sample at this distance from the point that is wanted: a sinc in Kaiser's window."""
+    inside = np.maximum(1 - (2 * distance / INTERPOLATOR_TAPS) ** 2, 0)
+    return np.sinc(distance) * i0(7 * np.sqrt(inside)) / i0(7) * (inside > 0)
+
+
+def phasors(turns: NDArray[np.floating]) -> Samples:
+    phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    return np.stack([np.cos(phase), np.sin(phase)], axis=-1).view(np.complex64)[..., 0]
 
 
 def delayed(samples: Samples, delay: float, clock_ppm: float = 0.0) -> Samples:
     """The signal `delay` samples later, as sampled by a clock that is `clock_ppm` fast."""
     rate = 1 + clock_ppm * 1e-6
     count = int(np.ceil(len(samples) * rate + delay))
-    margin = _INTERPOLATOR_TAPS + _STEP + int(delay) + 2
+    margin = INTERPOLATOR_TAPS + _STEP + int(delay) + 2
     padded = np.pad(samples, margin)
-    offsets = np.arange(_INTERPOLATOR_TAPS) - _INTERPOLATOR_TAPS // 2 + 1
+    offsets = np.arange(INTERPOLATOR_TAPS) - INTERPOLATOR_TAPS // 2 + 1
     # A clock offset moves the delay 0.013 samples in a step at 50 ppm: an error 45 dB down.
     starts = np.arange(0, count, _STEP)
     whole, fraction = np.divmod((starts + _STEP / 2 - delay) / rate - _STEP / 2, 1)
-    distance = offsets - fraction[:, None]
-    taps = np.sinc(distance) * i0(7 * np.sqrt(1 - (2 * distance / _INTERPOLATOR_TAPS) ** 2)) / i0(7)
-    size = _STEP + _INTERPOLATOR_TAPS
+    taps = interpolator(offsets - fraction[:, None])
+    size = _STEP + INTERPOLATOR_TAPS
     pieces = sliding_window_view(padded, size)[whole.astype(int) + offsets[0] + margin]
     filtered = fft.ifft(fft.fft(pieces) * fft.fft(taps.astype(np.float32), size).conj())
     return filtered[:, :_STEP].ravel()[:count]
@@ -80,8 +90,7 @@ class Channel:
             turns = self.frequency * np.arange(len(x)) + rng.random()
             if self.phase_noise:
                 turns += np.cumsum(rng.normal(0, self.phase_noise, len(x))) / (2 * np.pi)
-            phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-            x *= np.stack([np.cos(phase), np.sin(phase)], axis=1).view(np.complex64).ravel()
+            x *= phasors(turns)
         if self.noise:
             x += complex_noise(rng, len(x), self.noise)
         if self.iq_gain_db or self.iq_phase_deg:

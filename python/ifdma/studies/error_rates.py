@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.signal import resample_poly
 
 from ..allocation.pool import allocate
 from ..phy.air import AirConfig
@@ -17,11 +18,18 @@ from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..phy.waveform import Samples
 from ..simulation import stock_ofdm
 from ..simulation.channel import Channel, amplifier, noise_power, random_echoes
+from ..simulation.fading import PROFILES, Fading
+from ..simulation.interferers import Interferer, swap_iq
 from .intervals import rate_interval
 from .runner import Runner
 from .theory import error_rates
 
-CHANNELS = ("awgn", "multipath", "amplifier")
+CHANNELS = ("awgn", "multipath", "amplifier", *PROFILES)
+AXES = {
+    "ebn0_db": "Eb/N0 (dB), all overhead counted",
+    "snr_db": "SNR on a subcarrier (dB)",
+    "band_snr_db": "SNR in a band of the chip rate (dB)",
+}
 STOCK = "stock-ofdm"
 _ECHO_CHIPS = 8
 _QUIET_SAMPLES = 4000  # after the signal: stock OFDM holds back its last packet without them
@@ -35,7 +43,18 @@ class Setup:
     packet_size: int = 100
     channel: str = "awgn"
     backoff_db: float = 2.0
-    axis: str = "ebn0_db"  # or "snr_db"
+    axis: str = "ebn0_db"  # one of AXES
+    sample_rate: float = 2e6  # gives a meaning to hertz and seconds
+    doppler_hz: float = 70.0
+    clock_ppm: float = 0.0
+    carrier_offset_hz: float | None = None  # drawn for each job if None
+    interferers: tuple[Interferer, ...] = ()
+    swap_iq: bool = False
+    burst_gap: int | None = None  # samples after each packet's own burst; if None, packets share frames
+
+    @property
+    def chip_rate(self) -> float:
+        return self.sample_rate / self.air.samples_per_chip
 
 
 class Job(NamedTuple):
@@ -49,7 +68,7 @@ class Job(NamedTuple):
 class Outcome(NamedTuple):
     errors: int
     trials: int
-    snr_over_ebn0_db: float
+    over_ebn0_db: dict[str, float]  # how much higher the level is on each axis
 
 
 def _wrong_bits(sent: bytes, got: bytes | None) -> int:
@@ -58,12 +77,12 @@ def _wrong_bits(sent: bytes, got: bytes | None) -> int:
     return (int.from_bytes(sent, "big") ^ int.from_bytes(got[: len(sent)], "big")).bit_count()
 
 
-Modem = tuple[Samples, list[bytes], Callable[[Samples], dict[int, bytes]]]
+Modem = tuple[list[Samples], list[bytes], Callable[[Samples], dict[int, bytes]]]
 
 
 def _stock(job: Job, rng: np.random.Generator) -> Modem:
     sent = [rng.bytes(job.setup.packet_size) for _ in range(job.packets)]
-    return stock_ofdm.modulate(b"".join(sent), job.setup.packet_size), sent, stock_ofdm.demodulate
+    return [stock_ofdm.modulate(b"".join(sent), job.setup.packet_size)], sent, stock_ofdm.demodulate
 
 
 def _link_packets(job: Job, rng: np.random.Generator) -> Modem:
@@ -71,8 +90,11 @@ def _link_packets(job: Job, rng: np.random.Generator) -> Modem:
     sender = LinkTransmitter(air, job.scheme)
     sender.set_map(allocate({0: job.setup.size}, air.num_subcarriers))
     sent = [rng.bytes(job.setup.packet_size) for _ in range(job.packets)]
+    bursts: list[Samples] = []
     for packet in sent:
         sender.queue(0).put(packet)
+        if job.setup.burst_gap is not None:
+            bursts += sender.bursts()
 
     def receive(samples: Samples) -> dict[int, bytes]:
         link = LinkReceiver(FrameReceiver(air))
@@ -80,7 +102,7 @@ def _link_packets(job: Job, rng: np.random.Generator) -> Modem:
             packet for _, found in [*link.push(samples), *link.flush()] for packet in found.get(0, ())
         )
 
-    return np.concatenate(list(sender.bursts())), sent, receive
+    return [*bursts, *sender.bursts()], sent, receive
 
 
 def _link_segments(job: Job, rng: np.random.Generator) -> Modem:
@@ -97,38 +119,64 @@ def _link_segments(job: Job, rng: np.random.Generator) -> Modem:
         return {frame.number: frame.segments[0] for frame in [*frames.push(samples), *frames.flush()]}
 
     bursts = [builder.build(number, air.frame_blocks, [segment]) for number, segment in enumerate(sent)]
-    return np.concatenate(bursts), sent, receive
+    return bursts, sent, receive
 
 
 def simulate(job: Job) -> Outcome:
     """One draw of the channel, the timing and the frequency offset."""
     setup, stock, rng = job.setup, job.scheme == STOCK, np.random.default_rng(job.seed)
-    oversampling, load = (1, stock_ofdm.LOAD) if stock else (2, setup.size / setup.air.num_subcarriers)
+    air = setup.air
+    oversampling = 1 if stock else air.samples_per_chip
+    load = stock_ofdm.LOAD if stock else setup.size / air.num_subcarriers
+    rate = setup.chip_rate * oversampling
     echoes = random_echoes(rng, _ECHO_CHIPS * oversampling) if setup.channel == "multipath" else [1]
     # Stock OFDM gets an offset that it can follow, 0.2 subcarriers, and whole samples of delay.
-    frequency = 0.2 / 64 if stock else rng.uniform(-0.05, 0.05)
+    frequency = 0.2 / 64 if stock else rng.uniform(-0.1, 0.1) / oversampling
+    if setup.carrier_offset_hz is not None:
+        frequency = setup.carrier_offset_hz / rate
     delay = 0 if stock else rng.random()
-    samples, sent, receive = (
+    bursts, sent, receive = (
         _stock if stock else _link_packets if setup.measure == "per" else _link_segments
     )(job, rng)
+    samples = np.concatenate(bursts)
     if setup.channel == "amplifier":
         samples = amplifier(samples, setup.backoff_db)
 
     bits, energy = 8 * sum(map(len, sent)), float(np.sum(np.abs(samples) ** 2))
-    noise_at = {"ebn0_db": energy / bits, "snr_db": noise_power(energy / len(samples), load, oversampling, 0)}
+    power = energy / len(samples)
+    noise_at = {
+        "ebn0_db": energy / bits,
+        "snr_db": noise_power(power, load, oversampling, 0),
+        "band_snr_db": noise_power(power, 1, oversampling, 0),
+    }
+    if setup.burst_gap:
+        ends = np.cumsum([len(burst) for burst in bursts])
+        samples = np.insert(samples, np.repeat(ends, setup.burst_gap), 0)
     noise = noise_at[setup.axis] / 10 ** (job.level_db / 10)
     padded = np.pad(samples, (int(rng.integers(500, 1500)), _QUIET_SAMPLES))
-    got = receive(Channel(tuple(echoes), delay, frequency=frequency, noise=noise).apply(padded, rng))
+    if setup.channel in PROFILES:
+        padded = Fading(setup.channel, setup.doppler_hz, rate, rng).apply(padded)
+    heard = Channel(tuple(echoes), delay, setup.clock_ppm, frequency, noise=noise).apply(padded, rng)
+    for interferer in setup.interferers:
+        heard += interferer.draw(len(heard), rate, setup.chip_rate, rng) * np.float32(math.sqrt(power))
+    if setup.swap_iq:
+        heard = swap_iq(heard)
+    if oversampling > 2:
+        heard = resample_poly(heard, 2, oversampling).astype(np.complex64)
+    got = receive(heard)
     wrong = [_wrong_bits(packet, got.get(number)) for number, packet in enumerate(sent)]
     errors, trials = (sum(wrong), bits) if setup.measure == "ber" else (sum(map(bool, wrong)), len(sent))
-    return Outcome(errors, trials, 10 * math.log10(noise_at["snr_db"] / noise_at["ebn0_db"]))
+    return Outcome(
+        errors, trials, {axis: 10 * math.log10(noise_at[axis] / noise_at["ebn0_db"]) for axis in AXES}
+    )
 
 
 def sweep(
     setup: Setup, schemes: Sequence[str], levels: Sequence[float], packets: int, seed: int, runner: Runner
 ) -> list[dict[str, Any]]:
     # Fading needs many draws of the channel; in white noise longer runs waste less on their last frames.
-    step = max(1, min(250, (4000 if setup.channel == "multipath" else 25_000) // setup.packet_size))
+    fades = setup.channel == "multipath" or setup.channel in PROFILES
+    step = max(1, min(250, (4000 if fades else 25_000) // setup.packet_size))
     starts = range(0, packets, step)
     cases = [(scheme, level) for scheme in schemes for level in levels]
     jobs = [
@@ -138,18 +186,15 @@ def sweep(
     rows = []
     for scheme, level in cases:
         errors, trials, gaps = zip(*(next(results) for _ in starts), strict=True)
-        ebn0 = level if setup.axis == "ebn0_db" else level - float(np.mean(gaps))
+        over_ebn0 = {axis: float(np.mean([gap[axis] for gap in gaps])) for axis in AXES}
+        ebn0 = level - over_ebn0[setup.axis]
         rate, interval = rate_interval(errors, trials)
         ideal = error_rates(
             parse_mcs("qpsk-uncoded" if scheme == STOCK else scheme), ebn0, 8 * setup.packet_size
         )
         rows.append(
-            {
-                "scheme": scheme,
-                "channel": setup.channel,
-                "ebn0_db": ebn0,
-                "snr_db": ebn0 + float(np.mean(gaps)),
-            }
+            {"scheme": scheme, "channel": setup.channel}
+            | {axis: ebn0 + over_ebn0[axis] for axis in AXES}
             | {setup.axis: level, setup.measure: rate, f"{setup.measure}_ci": interval}
             | {
                 "errors": sum(errors),
@@ -174,11 +219,10 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]], setup: Setup) -> None:
             axes.plot(
                 levels, [row["theory"] for row in own], ":", c=colour, label=f"{scheme}, ideal in white noise"
             )
-    label = "Eb/N0 (dB), all overhead counted" if setup.axis == "ebn0_db" else "SNR on a subcarrier (dB)"
     axes.set(
         yscale="log",
         ylim=(floor, 1.2),
-        xlabel=label,
+        xlabel=AXES[setup.axis],
         ylabel=f"{'bit' if key == 'ber' else 'packet'} error rate",
     )
     axes.set_title(f"{setup.channel}, {setup.packet_size}-byte packets, 95% intervals shaded")
