@@ -181,7 +181,7 @@ class demodulator(MapFollower):
         if late := likely_delay(chips, subcarrier_map, self._cp_len):
             self._warn(
                 "delay",
-                f"the input seems to be {abs(late)} chips {'late' if late > 0 else 'early'}, which garbles the symbols: "
+                f"the input seems to be {abs(late)} chips {'late' if late > 0 else 'early'}: "
                 f"set delay to {self._delay + late}, or cross the channel with a framer and a deframer",
             )
 
