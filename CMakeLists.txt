@@ -5,7 +5,7 @@ string(REGEX MATCH "[0-9]+(\\.[0-9]+)+" version "${version_line}")
 project(gr-ifdma VERSION ${version} LANGUAGES CXX DESCRIPTION "Interleaved FDMA for GNU Radio")
 
 option(IFDMA_WERROR "Treat compiler warnings as errors" OFF)
-option(IFDMA_VIRTUAL_RADIO "Build the virtual radio, a SoapySDR driver" OFF)
+set(IFDMA_VIRTUAL_RADIO AUTO CACHE STRING "Build the virtual radio: ON, OFF, or AUTO for wherever SoapySDR's headers are")
 option(IFDMA_SANITIZE "Build the kernels with the address and undefined-behaviour sanitizers" OFF)
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")

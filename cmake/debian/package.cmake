@@ -30,5 +30,8 @@ else()
     list(APPEND depends python3-numpy)
 endif()
 list(JOIN depends ", " CPACK_DEBIAN_PACKAGE_DEPENDS)
+if(TARGET ifdma_virtual)
+    set(CPACK_DEBIAN_PACKAGE_RECOMMENDS uhd-soapysdr) # puts the virtual radio behind the UHD blocks
+endif()
 
 include(CPack)

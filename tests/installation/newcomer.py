@@ -24,7 +24,7 @@ class Newcomer:
     def __init__(self, home):
         self.home = home
         home.mkdir(exist_ok=True)
-        theirs = ("PYTHON", "GRC_", "XDG_", "VIRTUAL_ENV", "DESTDIR")
+        theirs = ("PYTHON", "GRC_", "XDG_", "VIRTUAL_ENV", "DESTDIR", "SOAPY_")
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith(theirs)}
         self.environment |= {"HOME": str(home), "PATH": f"{GRCC.parent}:{os.defpath}"}
 
@@ -57,16 +57,22 @@ class Newcomer:
         return self.home / "venv/bin"
 
     def check_install(self, ifdma, examples, under):
-        """Imports the module, then moves a file with a compiled example and with the command."""
+        """Imports the module, then moves a file with a compiled example and with the command, and opens the virtual radio."""
         script = "from gnuradio.ifdma import _kernels; print(_kernels.__file__)"
         assert Path(self.run(SYSTEM_PYTHON, "-c", script).stdout.strip()).resolve().is_relative_to(under)
         assert names(examples) == EXAMPLES
 
         data = random.Random(0).randbytes(3000)
         (self.home / "letter").write_bytes(data)
-        assert "overwritten by" not in self.run(GRCC, examples / "link_loopback.grc").stderr
+        compiled = self.run(GRCC, examples / "link_loopback.grc", examples / "usrp_tx.grc")
+        assert "overwritten by" not in compiled.stderr
         self.run(SYSTEM_PYTHON, "link_loopback.py", "--file", "letter", "--folder", "by-example")
         assert [path.read_bytes() for path in (self.home / "by-example").iterdir()] == [data, data]
+
+        # Only a radio that was found and opened can tell its range.
+        virtual = "type=soapy,driver=ifdma_virtual,medium=medium"
+        refusal = self.run(SYSTEM_PYTHON, "usrp_tx.py", "--device", virtual, "--freq", "24G", status=2).stderr
+        assert "to 7 GHz" in refusal
 
         self.run(ifdma, "tx", "air.cf32", "--user", "1:32:letter")
         self.run(ifdma, "rx", "air.cf32", "--out", "by-command")

@@ -73,3 +73,9 @@ def test_a_bad_numpy(user, source, detail, mend):
     assert (
         list(faults) == ["numpy"] and detail in faults["numpy"]["detail"] and mend in faults["numpy"]["mend"]
     )
+
+
+def test_the_virtual_radio_is_reported_present_or_absent(user):
+    assert "UHD" in user.findings(IFDMA, "ok", status=1)["virtual-radio"]["detail"]
+    ifdma, _ = copy_package(user, SYSTEM_PYTHON.parent)
+    assert "libsoapysdr-dev" in user.findings(ifdma, "note", status=1)["virtual-radio"]["mend"]

@@ -2,13 +2,12 @@ import subprocess
 from contextlib import ExitStack
 
 import pytest
-from gnuradio.ifdma.blocks.io.radio import VIRTUAL_DRIVER_FOLDER
 from support import grc
 
 
 @pytest.fixture
 def launch(tmp_path):
-    environment = grc.environment(tmp_path) | {"SOAPY_SDR_PLUGIN_PATH": str(VIRTUAL_DRIVER_FOLDER)}
+    environment = grc.environment(tmp_path)
     with ExitStack() as stack:
 
         def start(*words, **options):

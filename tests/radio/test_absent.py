@@ -1,10 +1,10 @@
 """What the radio examples say when their radio is absent, or refuses a setting."""
 
+import re
 import subprocess
 import sys
 
 import pytest
-from gnuradio.ifdma.blocks.io.radio import VIRTUAL_DRIVER_FOLDER
 from support import grc
 
 NAMES = ["usrp_tx", "usrp_rx", "usrp_loopback", "usrp_access_point", "usrp_station", "soapy_tx", "soapy_rx"]
@@ -18,7 +18,7 @@ def folder(tmp_path_factory):
 
 
 def run(folder, *arguments):
-    environment = grc.environment(folder) | {"SOAPY_SDR_PLUGIN_PATH": str(VIRTUAL_DRIVER_FOLDER)}
+    environment = grc.environment(folder)
     command = [sys.executable, *arguments]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=90)
 
@@ -68,3 +68,16 @@ assert flowgraph.is_valid() and sys.excepthook is hook
 """
     done = run(folder, "-c", script)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("name", ["usrp_tx", "soapy_tx"])
+def test_an_example_does_not_send_on_another_frequency(folder, name):
+    usrp = ["--device", f"type=soapy,driver=ifdma_virtual,medium={folder}/air"]
+    done = run(folder, f"{name}.py", *(usrp if name == "usrp_tx" else virtual(folder)), "--freq", "24G")
+    assert done.returncode == 2 and "cannot send at 24 GHz" in done.stderr and "Traceback" not in done.stderr
+
+
+def test_every_example_with_a_radio_guards_it():
+    for path in grc.EXAMPLES.glob("*.grc"):
+        if re.search(r"id: (uhd_usrp|soapy)_\w*(sink|source)", text := path.read_text()):
+            assert "ifdma.guard_radios()" in text, path

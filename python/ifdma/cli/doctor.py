@@ -20,9 +20,9 @@ def describe(findings: Sequence[Finding]) -> list[str]:
     lines = []
     for finding in findings:
         status = "FAULT" if finding.status == "fault" else finding.status
-        lines.append(f"{status:<6}{finding.check:<13}{finding.detail}")
+        lines.append(f"{status:<6}{finding.check:<15}{finding.detail}")
         if finding.mend:
-            lines.append(f"{'':<6}{'mend:':<13}{finding.mend}")
+            lines.append(f"{'':<6}{'mend:':<15}{finding.mend}")
     return lines
 
 

@@ -8,13 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from . import mends, visibility
+from . import mends, virtual_radio, visibility
 from .contents import PACKAGE
 from .probe import LIBRARIES, STEPS
 from .pythons import Python, examine, grc_executable
 
 # The blocks need only SciPy of the libraries.
-_GRC_STEPS = [step for step in STEPS if step == "scipy" or step not in LIBRARIES]
+_GRC_STEPS = [
+    step for step in STEPS if step == "scipy" or not (step in LIBRARIES or step.startswith("virtual-"))
+]
 _INSTALL_GNU_RADIO = "install GNU Radio 3.10 (on Debian or Ubuntu: sudo apt install gnuradio)"
 
 
@@ -75,8 +77,23 @@ def _own_findings(own: Python, grc: Python | None) -> Iterator[Finding]:
         yield Finding("blocks", "fault", detail, f"build and install gr-ifdma again for {own.executable}")
     else:
         yield Finding("blocks", "ok", f"a flowgraph runs with {PACKAGE}")
+        yield _virtual_radio(own)
     for name in LIBRARIES:
         yield _library(name, name, own)
+
+
+def _virtual_radio(python: Python) -> Finding:
+    """Never a fault, since real radios and recordings work without it."""
+    check = "virtual-radio"
+    if not virtual_radio.is_built():
+        return Finding(check, "note", virtual_radio.NOT_BUILT, virtual_radio.BUILD_MEND)
+    if error := python.error("virtual-soapy"):
+        mend = "build and install gr-ifdma again, with the headers of the SoapySDR that GNU Radio uses"
+        return Finding(check, "note", f"it is in {virtual_radio.FOLDER}, but does not open ({error})", mend)
+    if python.error("virtual-uhd"):
+        detail = "it opens behind the Soapy blocks, but not behind the UHD blocks, which a cell needs"
+        return Finding(check, "note", detail, virtual_radio.BRIDGE_MEND)
+    return Finding(check, "ok", "it opens behind the UHD and the Soapy blocks")
 
 
 def _numpy(check: str, python: Python) -> Finding:

@@ -8,6 +8,7 @@ import json
 import site
 import sys
 import sysconfig
+import tempfile
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -92,6 +93,14 @@ def _flowgraph() -> dict[str, Any]:
     return {}
 
 
+def _virtual_radio(library: str) -> dict[str, Any]:
+    """Opens it by name, so that no real radio is searched for."""
+    radios = import_module("gnuradio.ifdma.blocks.io.radio")
+    with tempfile.TemporaryDirectory() as folder:
+        radios.Radio(f"{library}driver=ifdma_virtual,medium={folder}/air", 1e9, 1e6, 0).source()
+    return {}
+
+
 def _library(module: str) -> dict[str, Any]:
     import_module(module)
     return {}
@@ -106,6 +115,8 @@ STEPS: dict[str, Callable[[], dict[str, Any]]] = {
     "package": _package,
     **{name: partial(_library, module) for name, module in LIBRARIES.items()},
     "flowgraph": _flowgraph,
+    "virtual-soapy": partial(_virtual_radio, "soapy:"),
+    "virtual-uhd": partial(_virtual_radio, "uhd:type=soapy,"),
 }
 
 

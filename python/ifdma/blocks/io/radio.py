@@ -1,28 +1,19 @@
-"""Opens a radio by name, through GNU Radio's own UHD and Soapy blocks."""
+"""Opens a radio by name, through GNU Radio's own UHD and Soapy blocks, and says plainly why that failed."""
 
 import linecache
-import os
+import math
 import re
 import sys
 import traceback
 from dataclasses import dataclass
-from pathlib import Path
 from types import FrameType, TracebackType
 from typing import Any
 
-from ... import _kernels
+from ...installation import virtual_radio
+from ...installation.virtual_radio import find_virtual_radio
+from . import tuning
 
-VIRTUAL_DRIVER_FOLDER = Path(_kernels.__file__).parent / "soapy"
 _RADIO_ERRORS = (RuntimeError, LookupError, ValueError)  # what the libraries' C++ exceptions become
-
-
-def find_virtual_radio() -> None:
-    """Have SoapySDR look for our driver, here and in child processes. Call before it loads any."""
-    folders = os.environ.get("SOAPY_SDR_PLUGIN_PATH", "").split(os.pathsep)
-    if VIRTUAL_DRIVER_FOLDER.is_dir() and str(VIRTUAL_DRIVER_FOLDER) not in folders:
-        os.environ["SOAPY_SDR_PLUGIN_PATH"] = os.pathsep.join(
-            [str(VIRTUAL_DRIVER_FOLDER), *filter(None, folders)]
-        )
 
 
 def explain_radio_errors() -> None:
@@ -30,10 +21,11 @@ def explain_radio_errors() -> None:
 
     The message names the radio by the flowgraph's `driver` and `device` parameters, where it has them.
     """
+    find_virtual_radio()
     previous = sys.excepthook
 
     def hook(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        calls = list(traceback.walk_tb(trace))
+        calls = [call for call in traceback.walk_tb(trace) if call[0].f_code.co_filename != tuning.__file__]
         if calls and isinstance(error, _RADIO_ERRORS) and (message := _radio_fault(*calls[-1], error)):
             sys.stderr.write(message + "\n")  # in one piece: UHD logs from another thread
             sys.exit(2)
@@ -49,17 +41,31 @@ def _radio_fault(frame: FrameType, line_number: int, error: Exception) -> str | 
     driver = variables.get("driver")
     name = ",".join(filter(None, [driver and f"driver={driver}", str(variables.get("device", ""))]))
     radio = f"the radio {name}".rstrip()
+    if isinstance(error, tuning.Mistuned):
+        return f"{radio} {error}"
     if opening := re.search(r"= (uhd|soapy)\.(usrp_)?(source|sink)\(", line):
-        finder = "uhd_find_devices" if opening[1] == "uhd" else "SoapySDRUtil --find"
-        return (
-            f"cannot open {radio} ({_one_line(error)})\n"
-            f"Is it plugged in and free, with its driver installed? `{finder}` lists the radios."
-        )
+        return _cannot_open(radio, opening[1], error)
     if setting := re.match(r"\s*self\.(\w+)\.set_(\w+)\(", line):
         block = getattr(variables.get("self"), setting[1], None)
         if type(block).__module__.startswith(("gnuradio.uhd", "gnuradio.soapy")):
             return f"{radio} needs another {setting[2].replace('_', ' ')} ({_one_line(error)})"
     return None
+
+
+def _cannot_open(radio: str, library: str, error: Exception) -> str:
+    reason = _one_line(error)
+    if virtual_radio.DRIVER not in radio:
+        finder = "uhd_find_devices" if library == "uhd" else "SoapySDRUtil --find"
+        mend = f"Is it plugged in and free, with its driver installed? `{finder}` lists the radios."
+    elif f"{virtual_radio.DRIVER}: " in reason:  # the driver itself has said what is wrong
+        return f"cannot open {radio} ({reason})"
+    elif not virtual_radio.is_built():
+        reason, mend = virtual_radio.NOT_BUILT, f"To get it, {virtual_radio.BUILD_MEND}."
+    elif library == "uhd":
+        mend = f"Its arguments need type=soapy. If they have that, {virtual_radio.BRIDGE_MEND}."
+    else:
+        mend = "`ifdma doctor` checks the virtual radio."
+    return f"cannot open {radio} ({reason})\n{mend}"
 
 
 def _one_line(error: Exception) -> str:
@@ -80,6 +86,8 @@ class Radio:
         # Without these either library would search for every kind of radio, on the network too.
         if not re.match(r"uhd:(.*,)?(type|addr)=\w|soapy:driver=\w", self.name):
             raise ValueError(f"name a radio as in uhd:type=b200 or soapy:driver=hackrf, not {self.name!r}")
+        if not math.isfinite(self.gain):
+            raise ValueError(f"a gain is a number of decibels, not {self.gain}")
 
     @property
     def continuous(self) -> bool:
@@ -87,46 +95,54 @@ class Radio:
         return self.name.startswith("soapy:")
 
     def source(self) -> Any:
-        return self._open(sending=False)
+        return self._open(False, "")
 
-    def sink(self) -> Any:
-        return self._open(sending=True)
+    def sink(self, timed: bool = False) -> Any:
+        """With `timed`, a USRP drops the whole of a burst that comes late, as a cell needs."""
+        return self._open(True, "underflow_policy=next_burst" if timed else "")
 
-    def _open(self, sending: bool) -> Any:
-        find_virtual_radio()
+    def _open(self, sending: bool, stream_arguments: str) -> Any:
+        tuning.guard_radios()
         library, _, arguments = self.name.partition(":")
         try:
-            block, rate = (self._uhd if library == "uhd" else self._soapy)(arguments, sending)
-        except _RADIO_ERRORS as error:
-            raise OSError(
-                f"cannot open the radio {self.name}: is it plugged in and free? ({_one_line(error)})"
-            ) from None
-        if abs(rate / self.sample_rate - 1) > 1e-4:
-            raise ValueError(
-                f"{self.name} cannot run at {self.sample_rate:g} S/s; its nearest rate is {rate:g}"
+            block = (
+                _uhd(arguments, sending, stream_arguments) if library == "uhd" else _soapy(arguments, sending)
             )
+        except _RADIO_ERRORS as error:
+            raise OSError(_cannot_open(f"the radio {self.name}", library, error)) from None
+        try:
+            (self._set_uhd if library == "uhd" else self._set_soapy)(block)
+        except tuning.Mistuned as error:
+            raise ValueError(f"the radio {self.name} {error}") from None
+        except _RADIO_ERRORS as error:
+            raise ValueError(f"the radio {self.name} refuses a setting ({_one_line(error)})") from None
         return block
 
-    def _uhd(self, arguments: str, sending: bool) -> tuple[Any, float]:
-        from gnuradio import uhd
-
-        stream = uhd.stream_args(cpu_format="fc32", channels=[0])
-        block = uhd.usrp_sink(arguments, stream, "") if sending else uhd.usrp_source(arguments, stream)
+    # The antenna goes first, because the ranges can depend on it.
+    def _set_uhd(self, block: Any) -> None:
+        if self.antenna:
+            block.set_antenna(self.antenna, 0)
         block.set_samp_rate(self.sample_rate)
         block.set_center_freq(self.frequency, 0)
         block.set_gain(self.gain, 0)
+
+    def _set_soapy(self, block: Any) -> None:
         if self.antenna:
-            block.set_antenna(self.antenna, 0)
-        return block, block.get_samp_rate()
-
-    def _soapy(self, arguments: str, sending: bool) -> tuple[Any, float]:
-        from gnuradio import soapy
-
-        driver, _, rest = arguments.partition(",")
-        block = (soapy.sink if sending else soapy.source)(driver, "fc32", 1, rest, "", [""], [""])
+            block.set_antenna(0, self.antenna)
         block.set_sample_rate(0, self.sample_rate)
         block.set_frequency(0, self.frequency)
         block.set_gain(0, self.gain)
-        if self.antenna:
-            block.set_antenna(0, self.antenna)
-        return block, block.get_sample_rate(0)
+
+
+def _uhd(arguments: str, sending: bool, stream_arguments: str) -> Any:
+    from gnuradio import uhd
+
+    stream = uhd.stream_args(cpu_format="fc32", args=stream_arguments, channels=[0])
+    return uhd.usrp_sink(arguments, stream, "") if sending else uhd.usrp_source(arguments, stream)
+
+
+def _soapy(arguments: str, sending: bool) -> Any:
+    from gnuradio import soapy
+
+    driver, _, rest = arguments.partition(",")
+    return (soapy.sink if sending else soapy.source)(driver, "fc32", 1, rest, "", [""], [""])
