@@ -80,6 +80,7 @@ asserts:
 - ${ all(0 <= user <= 65535 and size >= 0 for user, size in requests.items()) }
 - ${ sum(requests.values()) <= num_subcarriers - len(set(reserved)) }
 - ${ factors is None or __import__('math').prod(factors) == num_subcarriers }
+- ${ 'ifdma' not in globals() or __import__('importlib').import_module('gnuradio.ifdma.blocks.plumbing.editor').check_neighbours() }
 
 templates:
   imports: from gnuradio import ifdma

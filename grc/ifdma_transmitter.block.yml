@@ -55,7 +55,7 @@ parameters:
   hide: part
 
 inputs:
-- label: user
+- label: bytes
   domain: stream
   dtype: byte
   multiplicity: ${ len(users) }
@@ -70,6 +70,9 @@ outputs:
 - label: out
   domain: stream
   dtype: complex
+- domain: message
+  id: room
+  optional: true
 
 asserts:
 - ${ type(air).__name__ == 'AirConfig' }
@@ -78,6 +81,7 @@ asserts:
 - ${ 0 < amplitude <= 1 }
 - ${ max_queue > 0 }
 - ${ stream_wait >= 0 }
+- ${ all(ifdma.AirConfig(mcs=name) for name in (mcs.values() if hasattr(mcs, 'values') else [mcs] if mcs else [])) }
 
 templates:
   imports: from gnuradio import ifdma
@@ -86,16 +90,17 @@ templates:
   - set_mcs(${mcs})
 
 documentation: |-
-  Packets for many users in, and shaped frames out, ready for a radio.
+  Takes packets for any number of users, and puts out shaped frames that are ready for a radio.
 
-  Input map: from the allocator.
-  Input pdu: 1 to 65535 bytes, with "user" in the metadata unless the map has only one.
-  Byte inputs: one for each of Stream Users, with back-pressure. They are cut into packets at packet_len tags, or else every Packet Size bytes.
-  Output: bursts tagged tx_sob and tx_eob.
+  Input map: connect an IFDMA Allocator with the same number of subcarriers (M) as Air Settings.
+  Input pdu: packets of 1 to 65535 bytes. The metadata's "user" says whose each is, and may be left out if the map has only one user. A stock PDU Set block with the key pmt.intern("user") adds it.
+  Inputs bytes0, bytes1 and so on: a stream for each of Stream Users, in that order. With [5, 2], bytes0 is user 5 and bytes1 is user 2. A stream is cut into packets at packet_len tags, or else every Packet Size bytes, and is held back while the link is busy.
+  Output out: bursts tagged tx_sob and tx_eob.
+  Output room: after each frame, {user: bytes} that would fill each queue to two frames, for PDU sources that can pace themselves.
 
-  Stream Wait: how long a frame waits for the byte inputs to fill it.
-  MCS by User: such as {2: "64qam-3/4"}; it can change while running.
-  Amplitude: RMS. A frame is sent quieter if its peak would pass 0.95.
+  Stream Wait: how long a frame waits for the streams to fill it. After that, a stream's last bytes leave as a short packet.
+  MCS by User: the modulation and coding scheme of single users, such as {2: "64qam-3/4"}. It can change while running.
+  Amplitude: the RMS level. A frame is sent quieter if its peak would pass 0.95.
   Continuous: pad with zeros between frames, and tag nothing. Use this with a Soapy sink.
   Length Tag: tag each burst's length under this name instead.
   Max Queue: for each user. PDUs beyond it are dropped and counted.

@@ -14,6 +14,7 @@ from ...cell.sessions import Outbox
 from ...phy.air import AirConfig
 from ...phy.waveform import Samples
 from ..plumbing.bursts import BurstWriter
+from ..plumbing.lifetime import HierBlock
 from ..plumbing.pdus import make_pdu
 from ..plumbing.pmts import Pmt, from_pmt, to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
@@ -188,7 +189,7 @@ def _without_payload(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if name != "payload"}
 
 
-class CellBlock(gr.hier_block2):
+class CellBlock(HierBlock):
     """Samples in on port 0 and out, then a byte input for each of the core's streams."""
 
     def __init__(self, name: str, core: CellCore, message_inputs: Iterable[str]) -> None:

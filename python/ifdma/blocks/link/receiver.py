@@ -18,6 +18,7 @@ from ...phy.receive.link_receiver import Delivery, LinkReceiver
 from ...phy.receive.uplink import UplinkReceiver
 from ...phy.waveform import Samples
 from ..plumbing.base import Block
+from ..plumbing.lifetime import HierBlock
 from ..plumbing.pdus import USER, make_pdu
 from ..plumbing.pmts import to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
@@ -106,7 +107,7 @@ class _Demodulator(Block):
         self._ports.send("pdu", *pdus)
 
 
-class receiver(gr.hier_block2):
+class receiver(HierBlock):
     """The link's samples in, and each user's packets out on `pdu`.
 
     Also out: `map` when it changes, `symbols` for constellations, and `stats`. With `users`, only theirs are

@@ -16,9 +16,11 @@ from ...phy.transmit.packer import Packer
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ...phy.waveform import Samples
 from ..plumbing.bursts import BurstWriter
+from ..plumbing.lifetime import HierBlock
+from ..plumbing.map_watch import MapWatch
 from ..plumbing.pdus import read_pdu
-from ..plumbing.pmts import Pmt, map_from_pmt
-from ..plumbing.queues import DEFAULT_MAX_QUEUE, QueueBlock
+from ..plumbing.pmts import Pmt, map_from_pmt, to_pmt
+from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT, QueueBlock
 
 _NOBODY_YET = 1 << 16  # no user has this id
 _IDLE_SAMPLES = 2048
@@ -35,10 +37,13 @@ class _Framer(QueueBlock):
         self._writer = BurstWriter(self, length_tag, tagged=not continuous)
         self._waiting_since: float | None = None
         self._flushed = not continuous
+        self._map_watch = MapWatch(self)
         self._use_large_buffers(outputs=not continuous)
         self.set_blkd_input_timer_value(50)
         self._add_input("map", self._on_map)
         self._add_input("pdu", self._on_pdu)
+        self._room_port = self._add_output("room")
+        self._room_told: tuple[int, SubcarrierMap | None] | None = None  # after which frame, under which map
 
     def queue(self, user: int) -> Packer:
         return self.link.queue(user)
@@ -77,16 +82,34 @@ class _Framer(QueueBlock):
         link = self.link
         if all(s.ended or link.queue(s.user).backlog >= link.frame_bytes(s.user) for s in self.streams):
             return False
+        if any(s.overdue and link.queue(s.user).backlog for s in self.streams):
+            return False
         if not any(queue.backlog for queue in link.queues.values()):
             return True
         self._waiting_since = self._waiting_since or time.monotonic()
         return time.monotonic() < self._waiting_since + self._wait
+
+    def _without_subcarriers(self) -> list[int]:
+        """The users who have something to send, and no grant."""
+        link = self.link
+        waiting = [user for user, queue in link.queues.items() if queue.backlog]
+        waiting += [stream.user for stream in self.streams if stream.has_tail]
+        return [user for user in waiting if not link.frame_bytes(user)]
+
+    def _tell_room(self) -> None:
+        link = self.link
+        if link.map and self._room_told != (link.frames, link.map) and self._has_subscribers(self._room_port):
+            self._room_told = link.frames, link.map
+            room = {user: 2 * link.frame_bytes(user) - link.queue(user).backlog for user in link.map.users}
+            self.message_port_pub(self._room_port, to_pmt(room))
 
     def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
         out = outputs[0]
         filled = self._writer.write(out)
         ended = self._inputs_ended()
         with self.changed:
+            self._release_streams()
+            self._map_watch.check(self.link.map, self._without_subcarriers())
             while filled < len(out) and not self._should_wait():
                 burst = self.link.next_burst(out[filled:])
                 if burst is None:
@@ -97,6 +120,7 @@ class _Framer(QueueBlock):
                 if len(out) - filled < len(burst):  # the next would have to be copied
                     break
             self._release_streams()
+            self._tell_room()
         if filled:
             return filled
         if ended and (self.link.map or not self.packets):
@@ -117,13 +141,16 @@ class _Framer(QueueBlock):
         return super().stop()
 
 
-class transmitter(gr.hier_block2):
+class transmitter(HierBlock):
     """Packets in, for any number of users, and the link's samples out.
 
     Messages in: `map`, and `pdu` with the user in its metadata. A user's queue holds `max_queue` bytes; PDUs
     beyond that are dropped and counted. Each of `users` also gets a byte input, with back-pressure, that is
     cut into packets at `packet_len` tags or else every `packet_size` bytes; a frame waits up to `stream_wait`
-    seconds for these to fill it. `uplink` names one user whose signal alone is sent, as a station sends it.
+    seconds for these to fill it, and then a stream's last bytes go as a short packet. `uplink` names one user
+    whose signal alone is sent, as a station sends it.
+
+    Message out: `room`, after each frame and map, is {user: bytes that would fill its queue to two frames}.
     """
 
     def __init__(
@@ -137,7 +164,7 @@ class transmitter(gr.hier_block2):
         continuous: bool = False,
         length_tag: str = "",
         max_queue: int = DEFAULT_MAX_QUEUE,
-        stream_wait: float = 0.25,
+        stream_wait: float = DEFAULT_STREAM_WAIT,
         subcarrier_map: SubcarrierMap | None = None,
         uplink: int | None = None,
     ) -> None:
@@ -150,7 +177,7 @@ class transmitter(gr.hier_block2):
         if subcarrier_map:
             link.set_map(subcarrier_map)
         framer = _Framer(link, continuous, length_tag, max_queue, stream_wait)
-        count = len(framer.add_streams(users, packet_size))
+        count = len(framer.add_streams(users, packet_size, stream_wait))
         inputs = gr.io_signature(count, count, gr.sizeof_char if count else 0)
         super().__init__("ifdma_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
         self._framer = framer
@@ -160,6 +187,8 @@ class transmitter(gr.hier_block2):
         for name in ("map", "pdu"):
             self.message_port_register_hier_in(name)
             self.msg_connect(self, name, self._framer, name)
+        self.message_port_register_hier_out("room")
+        self.msg_connect(self._framer, "room", self, "room")
 
     def post(self, port: str, message: Pmt) -> None:
         """Deliver a message from Python, as if it came through `port`."""
@@ -180,7 +209,8 @@ class transmitter(gr.hier_block2):
             return {
                 "frames": framer.link.frames,
                 "packets": framer.packets,
-                "queued": sum(map(len, framer.link.queues.values())),
+                "queued": sum(map(len, framer.link.queues.values()))
+                + sum(s.has_tail for s in framer.streams),
                 "dropped": framer.dropped,
                 "refused": framer.refused_in_all(),
             }

@@ -8,17 +8,23 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from .lifetime import HierBlock, flowgraph_of, holder_of, keep, running
 from .pmts import Pmt
+from .wiring import Wiring
 
 _SYSTEM = pmt.intern("system")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _WAKE = pmt.cons(pmt.intern("done"), pmt.from_long(0))
+_FINISH = pmt.cons(pmt.intern("done"), pmt.from_long(2))
+_WITNESS = pmt.intern("ifdma_witness")
 _ALWAYS_LOGGED = 10
 LARGE_BUFFER = 1 << 18  # items
 
 _blocks: "weakref.WeakSet[Block]" = weakref.WeakSet()
-# The scheduler holds no reference to a block's Python half, and crashes if that is collected.
-_connected: "set[Block]" = set()
+
+
+def _by_alias() -> "dict[str, Block]":
+    return {block.alias(): block for block in list(_blocks)}
 
 
 class Block(gr.basic_block):
@@ -30,20 +36,32 @@ class Block(gr.basic_block):
         self._log = logging.getLogger(f"gnuradio.ifdma.{name}")
         self._warnings: dict[str, int] = {}
         self._inputs: list[tuple[Pmt, Callable[[Pmt], None]]] = []
-        self._ended = False
+        self._last_refusals: dict[str, str] = {}  # for each port whose last message was refused, why
+        self._wiring: Wiring | None = None
+        self._senders_ended = 0
+        self._told_to_finish = self._ended = False
         self._followed: list[Block] = []
         self._followers: list[Block] = []
         self._upstream_ended: Callable[[], None] = self._end_when_drained
         self._set_handler(_SYSTEM, self._on_system)
+        # A block that runs out tells its subscribers, and one that is only stopped does not. This subscriber
+        # never runs, so the word stays in its queue.
+        self._witness = gr.basic_block("ifdma_witness", None, None).gateway
+        self.message_port_register_out(_WITNESS)
+        self.message_port_sub(_WITNESS, pmt.cons(self._witness.alias_pmt(), _SYSTEM))
         _blocks.add(self)
 
     def to_basic_block(self) -> Any:
-        _connected.add(self)
+        keep(self)
         return self.gateway.to_basic_block()
 
     def start(self) -> bool:
-        self._ended = False
-        _connected.add(self)
+        running.add(self)
+        self._ended, self._senders_ended = False, 0
+        while self._witness.nmsgs(_SYSTEM):
+            self._witness.delete_head_nowait(_SYSTEM)
+        flowgraph = flowgraph_of(self) if self._inputs else None
+        self._wiring = None if flowgraph is None else Wiring(flowgraph)
         self.set_relative_rate(1.0)  # see _use_large_buffers
         return True
 
@@ -53,11 +71,12 @@ class Block(gr.basic_block):
             self._ended = True
             for follower in self._followers:
                 follower._end_if_alone()
-            _connected.discard(self)
+        running.discard(self)
         return True
 
     def _ran_out(self) -> bool:
-        return bool(self.detail().done() or self.finished())
+        """In `stop`: whether the block has come to its end, and is not merely paused or stopped."""
+        return bool(self._witness.nmsgs(_SYSTEM) or self.finished())
 
     def _use_large_buffers(self, *, inputs: bool = False, outputs: bool = False) -> None:
         """A call into Python is dear, so take more in each. This adds no delay when there is less to take."""
@@ -82,7 +101,10 @@ class Block(gr.basic_block):
                 handler(message)
             except Exception as error:
                 self.refused += 1
+                self._last_refusals[port] = str(error)
                 self._warn(port, f"refused a message on '{port}': {error}")
+            else:
+                self._last_refusals.pop(port, None)
 
         self.message_port_register_in(pmt.intern(port))
         self._set_handler(pmt.intern(port), guarded)
@@ -106,12 +128,39 @@ class Block(gr.basic_block):
     def _has_subscribers(self, port: Pmt) -> bool:
         return not pmt.is_null(self.message_subscribers(port))
 
+    def _is_connected(self, port: str) -> bool:
+        """Whether any block sends to this message input. Known from `start` on."""
+        edges = self._wiring.messages_to(self.alias()) if self._wiring else ()
+        return any(edge.port == port for edge in edges)
+
+    def _ends_to_await(self, port: str) -> int:
+        """What `_senders_ended` will be when all who send to `port`, and can end before we do, have ended."""
+        if self._wiring is None:
+            return 0
+        ours = _by_alias()
+        after_us = self._wiring.downstream(
+            self.alias(), lambda alias: ours[alias]._ending_with_us() if alias in ours else ()
+        )
+        edges = [edge for edge in self._wiring.messages_to(self.alias()) if edge.sender not in after_us]
+        senders = {edge.sender for edge in edges if edge.port == port}
+        # Word of an end comes once for each edge, and does not say along which.
+        return sum(edge.sender in senders for edge in edges)
+
+    def _ending_with_us(self) -> list[str]:
+        holder = holder_of(self)
+        siblings = holder._ifdma_parts if isinstance(holder, HierBlock) else ()
+        return [block.alias() for block in (*siblings, *self._followers)]
+
     def _wake(self) -> None:
         """Have the scheduler look at this block again. Safe from any thread."""
         self.gateway._post(_SYSTEM, _WAKE)
 
     def _on_system(self, message: Pmt) -> None:
         if pmt.equal(message, _DONE):
+            self._senders_ended += 1
+            self._upstream_ended()
+        elif pmt.equal(message, _FINISH):
+            self._told_to_finish = True
             self._upstream_ended()
 
     def _on_upstream_end(self, handler: Callable[[], None]) -> None:
@@ -119,7 +168,7 @@ class Block(gr.basic_block):
         self._upstream_ended = handler
 
     def _signal_upstream_end(self) -> None:
-        self.gateway._post(_SYSTEM, _DONE)
+        self.gateway._post(_SYSTEM, _FINISH)
 
     def _end(self) -> None:
         """End a block that has no stream inputs, once it has nothing to produce. Safe from any thread."""
@@ -145,7 +194,7 @@ class Block(gr.basic_block):
         """
         subscribers = self.message_subscribers(port)
         aliases = {str(pmt.car(pmt.nth(i, subscribers))) for i in range(pmt.length(subscribers))}
-        self._followed = [block for block in list(_blocks) if block.alias() in aliases]
+        self._followed = [block for alias, block in _by_alias().items() if alias in aliases]
         for block in self._followed:
             if self not in block._followers:
                 block._followers.append(self)

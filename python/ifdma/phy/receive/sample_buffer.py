@@ -1,6 +1,7 @@
 """The recent part of a stream of samples, addressed by their numbers in the stream."""
 
 import math
+import mmap
 from collections.abc import Generator
 from typing import TypeVar
 
@@ -12,6 +13,11 @@ from ..waveform import Samples
 Result = TypeVar("Result")
 # A stage that may run out of samples is a generator, which yields until there are more.
 Waiting = Generator[None, None, Result]
+
+
+def _mapped(count: int) -> Samples:
+    """Memory that goes back to the system. malloc would keep it for a thread that ends with its flowgraph."""
+    return np.frombuffer(mmap.mmap(-1, 8 * count, flags=mmap.MAP_PRIVATE), np.complex64)
 
 
 class SampleBuffer:
@@ -30,7 +36,7 @@ class SampleBuffer:
         if self.end + count - self._origin > len(self._data):
             kept = self.view(self._keep_from, self.end)
             if len(self._data) < 2 * len(kept) + count:
-                self._data = np.empty(3 * len(kept) + count, np.complex64)
+                self._data = _mapped(3 * len(kept) + count)
             self._data[: len(kept)] = kept
             self._origin = self._keep_from
         at = self.end - self._origin
