@@ -39,6 +39,42 @@ parameters:
   - 64qam-2/3
   - 64qam-3/4
   - 64qam-uncoded
+  - pi2bpsk-ldpc-1/5
+  - pi2bpsk-ldpc-1/3
+  - pi2bpsk-ldpc-1/2
+  - pi2bpsk-ldpc-2/3
+  - pi2bpsk-ldpc-3/4
+  - pi2bpsk-ldpc-5/6
+  - bpsk-ldpc-1/5
+  - bpsk-ldpc-1/3
+  - bpsk-ldpc-1/2
+  - bpsk-ldpc-2/3
+  - bpsk-ldpc-3/4
+  - bpsk-ldpc-5/6
+  - qpsk-ldpc-1/5
+  - qpsk-ldpc-1/3
+  - qpsk-ldpc-1/2
+  - qpsk-ldpc-2/3
+  - qpsk-ldpc-3/4
+  - qpsk-ldpc-5/6
+  - 8psk-ldpc-1/5
+  - 8psk-ldpc-1/3
+  - 8psk-ldpc-1/2
+  - 8psk-ldpc-2/3
+  - 8psk-ldpc-3/4
+  - 8psk-ldpc-5/6
+  - 16qam-ldpc-1/5
+  - 16qam-ldpc-1/3
+  - 16qam-ldpc-1/2
+  - 16qam-ldpc-2/3
+  - 16qam-ldpc-3/4
+  - 16qam-ldpc-5/6
+  - 64qam-ldpc-1/5
+  - 64qam-ldpc-1/3
+  - 64qam-ldpc-1/2
+  - 64qam-ldpc-2/3
+  - 64qam-ldpc-3/4
+  - 64qam-ldpc-5/6
 - id: rolloff
   label: Roll-off
   dtype: real
@@ -85,11 +121,11 @@ documentation: |-
 
   Subcarriers: 16 to 1024.
   Cyclic Prefix: in chips; longer than the echoes.
-  MCS: for users who are given no other. A link's receiver learns it from the signal.
+  MCS: for users who are given no other. A link's receiver learns it from the signal. The ldpc schemes need about 2 dB less signal than the others at the same rate, and pi2bpsk has the lowest peaks. Both are sent in air format 2.
   Roll-off: of the root-raised-cosine pulse, 0.1 to 0.7.
   Samples per Chip: 2 to 16.
   Frame Blocks: the longest frame body, 96 to 1024. Shorter frames cut delay and add overhead.
-  Pilot Spacing: blocks from one pilot to the next, 2 to 16. Lower it when the channel fades fast. A link's receiver learns it from the signal.
+  Pilot Spacing: blocks from one pilot to the next, 2 to 16. Lower it when the channel fades fast. A link's receiver learns it from the signal. The ldpc schemes need about 2 dB less signal than the others at the same rate, and pi2bpsk has the lowest peaks. Both are sent in air format 2.
   Head Length: 1 to 16 times the shortest head. A longer head is found at a lower SNR, which narrow users and low code rates need. Set the same at both ends.
 
 file_format: 1

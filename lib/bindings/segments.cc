@@ -1,4 +1,6 @@
 #include "arrays.h"
+#include "format/beliefs.h"
+#include "format/ldpc_decoder.h"
 #include "receive/segment_decoder.h"
 
 namespace ifdma {
@@ -31,15 +33,60 @@ std::vector<py::bytes> decode(const Equalised& heard, const std::vector<size_t>&
     return { segments.begin(), segments.end() };
 }
 
+User make_user(std::vector<cf> points, int in, int out, bool is_ldpc, unsigned key, const Samples& twists)
+{
+    return { Constellation(std::move(points)),
+             { in, out, is_ldpc },
+             key,
+             { twists.data(), twists.data() + twists.size() } };
+}
+
+// The rest serve to test and measure the code and its soft bits apart from a receiver.
+
+using Beliefs = py::array_t<int8_t, py::array::c_style>;
+
+ldpc::Code make_code(int graph, size_t size, size_t sent_bits)
+{
+    require((graph == 1 || graph == 2) && sent_bits < 1 << 24, "no such base graph, or too many bits");
+    return { graph == 1 ? ldpc::base_graph_1 : ldpc::base_graph_2, size, sent_bits };
+}
+
+py::array_t<uint8_t> encode_block(int graph, const std::string& message, size_t sent_bits)
+{
+    const ldpc::Code code = make_code(graph, message.size(), sent_bits);
+    py::array_t<uint8_t> sent{ py::ssize_t(sent_bits) };
+    code.encode(reinterpret_cast<const uint8_t*>(message.data()), sent.mutable_data());
+    return sent;
+}
+
+std::pair<py::bytes, int> decode_block(int graph, size_t size, const Beliefs& heard, bool portable)
+{
+    const ldpc::Code code = make_code(graph, size, heard.size());
+    std::string message(size, 0);
+    const int iterations =
+        ldpc::decode(code, heard.data(), reinterpret_cast<uint8_t*>(message.data()),
+                     portable ? ldpc::Instructions::portable : ldpc::Instructions::fastest);
+    return { message, iterations };
+}
+
+Beliefs beliefs(std::vector<cf> points, const Samples& symbols, float sinr)
+{
+    const Constellation constellation(std::move(points));
+    Beliefs planes(constellation.bits() * symbols.size());
+    believe(constellation, symbols.data(), std::vector<float>(symbols.size(), sinr).data(), symbols.size(),
+            planes.mutable_data());
+    return planes;
+}
+
 } // namespace
 
 // Adds to the classes of bind_body.
 void bind_segments(py::module_& module)
 {
-    py::class_<User>(module, "User", py::module_local())
-        .def(py::init([](std::vector<cf> points, int rate, unsigned key) {
-            return User{ Constellation(std::move(points)), rate, key };
-        }));
+    py::class_<User>(module, "User", py::module_local()).def(py::init(&make_user));
+    module.def("ldpc_encode", encode_block);
+    module.def("ldpc_decode", decode_block);
+    module.def("beliefs", beliefs);
     py::class_<Body>(module.attr("Body")).def("encode", encode);
     py::class_<Equalised>(module.attr("Equalised")).def("decode", decode);
 }

@@ -1,7 +1,8 @@
 #include "body.h"
 
-#include "coding.h"
+#include "ldpc_segment.h"
 
+#include <algorithm>
 #include <stdexcept>
 
 namespace ifdma {
@@ -16,6 +17,25 @@ IFDMA_VECTORISED void rotate(const cf* chips, size_t count, cf factor, cf* out)
         out[i] = chips[i] * factor;
 }
 
+IFDMA_VECTORISED void multiply(cf* __restrict symbols, const std::vector<cf>& twists, size_t first, size_t count,
+                               float direction)
+{
+    const quad conjugate = repeat(cf(1, direction));
+    count = std::min(count, twists.size() - std::min(first, twists.size()));
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4)
+        store(symbols + i, times(load(symbols + i), load(&twists[first + i]) * conjugate));
+    for (; i < count; i++)
+        symbols[i] *= cf(twists[first + i].real(), direction * twists[first + i].imag());
+}
+
+bool is_known(CodeRate rate)
+{
+    if (rate.ldpc)
+        return 0 < rate.in && rate.in < rate.out;
+    return (rate.in == 1 && rate.out == 1) || (0 < rate.in && rate.in <= max_rate && rate.out == rate.in + 1);
+}
+
 } // namespace
 
 Body::Body(const std::vector<int>& factors, std::vector<Stream> streams_, std::vector<User> users_, int prefix)
@@ -25,7 +45,7 @@ Body::Body(const std::vector<int>& factors, std::vector<Stream> streams_, std::v
       widths_before{ 0 }
 {
     for (size_t user = 0; user < users.size(); user++) {
-        if (users[user].rate < 0 || users[user].rate > max_rate || multiplexer.width(int(user)) == 0)
+        if (!is_known(users[user].rate) || multiplexer.width(int(user)) == 0)
             throw std::invalid_argument("a user has no streams, or an unknown code rate");
         widths_before.push_back(widths_before.back() + multiplexer.width(int(user)));
     }
@@ -35,9 +55,26 @@ void Body::encode(int user, const std::string& segment, unsigned key, size_t blo
 {
     const User& sender = users[user];
     const size_t count = blocks * multiplexer.width(user);
-    std::vector<uint8_t> bits(count * sender.constellation.bits());
-    encode_bits(segment, sender.rate, key + sender.key, bits.data(), bits.size());
-    sender.constellation.map(bits.data(), count, symbols);
+    if (sender.constellation.bits() == 0) {
+        std::fill_n(symbols, count, 0);
+    } else if (sender.rate.ldpc) {
+        ldpc::encode_segment(segment, sender.rate, key + sender.key, sender.constellation, count, symbols);
+    } else {
+        std::vector<uint8_t> bits(count * sender.constellation.bits());
+        encode_bits(segment, sender.rate.convolutional(), key + sender.key, bits.data(), bits.size());
+        sender.constellation.map(bits.data(), count, symbols);
+    }
+    twist(user, 0, blocks, symbols);
+}
+
+void Body::twist(int user, size_t first, size_t blocks, cf* symbols) const
+{
+    multiply(symbols, users[user].twists, first * multiplexer.width(user), blocks * multiplexer.width(user), 1);
+}
+
+void Body::untwist(int user, size_t first, size_t blocks, cf* symbols) const
+{
+    multiply(symbols, users[user].twists, first * multiplexer.width(user), blocks * multiplexer.width(user), -1);
 }
 
 void Body::assemble(const Pattern& pattern, const cf* symbols, cf* chips) const

@@ -1,6 +1,7 @@
 // A body is a row of blocks, some of them pilots, that carries one coded segment for each user.
 #pragma once
 
+#include "coding.h"
 #include "constellation.h"
 #include "multiplexer.h"
 
@@ -10,8 +11,9 @@ namespace ifdma {
 
 struct User {
     Constellation constellation;
-    int rate;     // see coding.h
-    unsigned key; // added to the frame's key to start the scrambler
+    CodeRate rate;
+    unsigned key;           // added to the frame's key to start the scrambler
+    std::vector<cf> twists; // pi/2-BPSK's turn for each symbol of the longest body; none for other schemes
 };
 
 // Where the pilots of one body are, and what they hold.
@@ -36,6 +38,9 @@ struct Body {
 
     // Maps a segment onto `blocks` data blocks of one user.
     void encode(int user, const std::string& segment, unsigned key, size_t blocks, cf* symbols) const;
+    // Apply and undo a user's twists, on `blocks` data blocks of its symbols that start with data block `first`.
+    void twist(int user, size_t first, size_t blocks, cf* symbols) const;
+    void untwist(int user, size_t first, size_t blocks, cf* symbols) const;
     void assemble(const Pattern& pattern, const cf* symbols, cf* chips) const;
 
     std::vector<Stream> streams;

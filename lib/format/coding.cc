@@ -28,18 +28,6 @@ const std::vector<uint8_t> scrambler = [] {
     return bytes;
 }();
 
-void scramble(std::string& bytes, unsigned key)
-{
-    char* data = bytes.data();
-    for (size_t done = 0, at = key % scrambler_period; done < bytes.size(); at = 0) {
-        const size_t count = std::min(bytes.size() - done, scrambler_period - at);
-        const uint8_t* mask = &scrambler[at];
-        for (size_t i = 0; i < count; i++)
-            data[done + i] ^= mask[i];
-        done += count;
-    }
-}
-
 // Calls move(sent, coded) for each position on the air and the position in the codeword that it carries.
 template <typename Move>
 void interleave(size_t length, Move move)
@@ -73,15 +61,6 @@ size_t codeword_length(size_t payload_size, int rate)
 {
     const size_t steps = 8 * payload_size + code_memory;
     return rate ? (steps * (rate + 1) + rate - 1) / rate : 8 * payload_size;
-}
-
-inline void unpack(const std::string& bytes, uint8_t* bits)
-{
-    for (const char byte : bytes) {
-        const uint64_t spread = (uint8_t(byte) * 0x8040201008040201ull >> 7) & 0x0101010101010101ull;
-        for (int i = 0; i < 8; i++)
-            *bits++ = uint8_t(spread >> 8 * i);
-    }
 }
 
 // `bits` is preceded by code_memory zeros.
@@ -125,6 +104,18 @@ std::vector<int8_t> combine_copies(const int8_t* soft, size_t slots, size_t leng
 
 } // namespace
 
+void scramble(std::string& bytes, unsigned key)
+{
+    char* data = bytes.data();
+    for (size_t done = 0, at = key % scrambler_period; done < bytes.size(); at = 0) {
+        const size_t count = std::min(bytes.size() - done, scrambler_period - at);
+        const uint8_t* mask = &scrambler[at];
+        for (size_t i = 0; i < count; i++)
+            data[done + i] ^= mask[i];
+        done += count;
+    }
+}
+
 void encode_bits(const std::string& payload, int rate, unsigned key, uint8_t* bits, size_t slots)
 {
     std::string scrambled = payload;
@@ -133,12 +124,12 @@ void encode_bits(const std::string& payload, int rate, unsigned key, uint8_t* bi
     std::vector<uint8_t> word(std::max<size_t>(length, 1));
     uint8_t* sent = word.data();
     if (rate == 0) {
-        unpack(scrambled, sent);
+        unpack_bits(scrambled.data(), scrambled.size(), sent);
     } else {
         const size_t steps = 8 * payload.size() + code_memory;
         std::vector<uint8_t> input(code_memory + steps), mother(2 * steps);
         uint8_t* coded = mother.data();
-        unpack(scrambled, &input[code_memory]);
+        unpack_bits(scrambled.data(), scrambled.size(), &input[code_memory]);
         convolve(&input[code_memory], steps, coded);
         if (rate > 1)
             for (size_t from = 0, to = 0, phase = 0; to < length; from++) {

@@ -19,6 +19,25 @@ inline void look_up(const uint8_t* __restrict bits, size_t count, const cf* poin
     }
 }
 
+// QAM's points are indexed by the real axis's bits and then the imaginary's, but its planes alternate.
+template <int Bits>
+inline void look_up_planes(const uint8_t* __restrict planes, size_t count, const cf* points, cf* __restrict symbols)
+{
+    constexpr size_t batch = 256;
+    uint8_t indices[batch];
+    for (size_t at = 0; at < count; at += batch) {
+        const size_t size = std::min(batch, count - at);
+        std::fill_n(indices, batch, 0);
+        for (int bit = 0; bit < Bits; bit++) {
+            const int plane = Bits % 2 ? bit : 2 * bit % Bits + 2 * bit / Bits;
+            for (size_t i = 0; i < size; i++)
+                indices[i] = uint8_t(2 * indices[i] + planes[plane * count + at + i]);
+        }
+        for (size_t i = 0; i < size; i++)
+            std::memcpy(symbols + at + i, points + indices[i], sizeof(cf));
+    }
+}
+
 // Rounds down, so that the sign survives however small the value. NaN becomes -127.
 inline int8_t quantise(float value)
 {
@@ -79,7 +98,7 @@ Constellation::Constellation(std::vector<cf> points) : points_(std::move(points)
     for (int bits : { 1, 2, 3, 4, 6 })
         if (points_.size() == size_t(1) << bits)
             bits_ = bits;
-    if (!bits_)
+    if (!bits_ && !points_.empty())
         throw std::invalid_argument("a constellation has 2, 4, 8, 16 or 64 points");
     for (cf point : points_)
         step_ = std::min(step_, std::abs(point.real()));
@@ -95,6 +114,16 @@ void Constellation::map(const uint8_t* bits, size_t count, cf* symbols) const
     mapper(bits, count, points_.data(), symbols);
 }
 
+void Constellation::map_planes(const uint8_t* planes, size_t count, cf* symbols) const
+{
+    const auto mapper = bits_ == 1   ? look_up_planes<1>
+                        : bits_ == 2 ? look_up_planes<2>
+                        : bits_ == 3 ? look_up_planes<3>
+                        : bits_ == 4 ? look_up_planes<4>
+                                     : look_up_planes<6>;
+    mapper(planes, count, points_.data(), symbols);
+}
+
 void Constellation::demap(const cf* symbols, const float* weights, float weight_scale, size_t count, int8_t* soft) const
 {
     demap_any(bits_, reinterpret_cast<const float*>(symbols), weights, weight_scale * soft_unit / step_, step_, count,
@@ -103,6 +132,8 @@ void Constellation::demap(const cf* symbols, const float* weights, float weight_
 
 cf Constellation::nearest(cf symbol) const
 {
+    if (bits_ == 0)
+        return symbol;
     const float x = std::abs(symbol.real()), y = std::abs(symbol.imag());
     cf point(1, 0);
     if (bits_ == 3) {

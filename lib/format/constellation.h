@@ -12,10 +12,14 @@ class Constellation
 {
 public:
     // Gray-coded BPSK, QPSK, 8-PSK, 16-QAM or 64-QAM, indexed by their bits with the first one highest.
+    // With no points it stands for symbols that may be anything, and has no bits.
     explicit Constellation(std::vector<cf> points);
 
     int bits() const { return bits_; }
+    float step() const { return step_; }
     void map(const uint8_t* bits, size_t count, cf* symbols) const;
+    // A plane is one bit of each of the `count` symbols. The sturdiest bits' planes come first.
+    void map_planes(const uint8_t* planes, size_t count, cf* symbols) const;
     // A symbol of weight 1 that lies on its point gives soft bits of about soft_unit or more.
     void demap(const cf* symbols, const float* weights, float weight_scale, size_t count, int8_t* soft) const;
     cf nearest(cf symbol) const;

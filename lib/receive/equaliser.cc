@@ -203,6 +203,8 @@ void Equalised::equalise(const Pattern& pattern, Spectra::Reader& reader)
         for (int user = 0; user < int(out.size()); user++)
             out[user] = symbols.data() + body.offset(user, data_blocks) + first * body.multiplexer.width(user);
         body.multiplexer.separate(chips.data(), out.data(), count);
+        for (int user = 0; user < int(out.size()); user++)
+            body.untwist(user, first, count, out[user]);
         weigh(left, right, pilot, first, count);
         if ((moved = moving))
             left = right;

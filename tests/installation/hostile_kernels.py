@@ -25,7 +25,18 @@ SEED = os.environ.get("IFDMA_HOSTILE_SEED", "0")
 def recording():
     found = Recording()
     with found.listening():
-        for total, prefix, mcs in ((16, 4, "64qam-3/4"), (24, 0, "8psk-uncoded"), (64, 16, "bpsk-1/2")):
+        _kernels.beliefs([-1, 1], np.ones(9, np.complex64), 1.0)
+        for graph, size, portable in ((1, 1056, False), (2, 3, False), (2, 110, True)):
+            bits = _kernels.ldpc_encode(graph, bytes(size), 16 * size)
+            _kernels.ldpc_decode(graph, size, np.resize(np.int8([9, 9, 9, -5]), len(bits)), portable)
+        for total, prefix, mcs in (
+            (16, 4, "64qam-3/4"),
+            (24, 0, "8psk-uncoded"),
+            (64, 16, "bpsk-1/2"),
+            (16, 4, "pi2bpsk-ldpc-1/5"),
+            (24, 0, "8psk-ldpc-5/6"),
+            (64, 16, "64qam-ldpc-1/2"),
+        ):
             air = ifdma.AirConfig(total, cp_len=prefix, mcs=mcs, frame_blocks=96)
             _, bursts = send({1: total // 2, 2: 3}, frames=0, packet_size=20, air=air)
             receiver = FrameReceiver(air)

@@ -19,15 +19,15 @@ def _q(x: float) -> float:
 def error_rates(mcs: Mcs, ebn0_db: float, packet_bits: int) -> tuple[float, float] | None:
     """Bit and packet error rates: by nearest neighbours if uncoded, else by the union bound's first terms.
 
-    None for coded constellations above QPSK, which have no such simple bound.
+    None for LDPC, and for coded constellations above QPSK, which have no such simple bound.
     """
     ebn0 = 10 ** (ebn0_db / 10)
-    if mcs.rate and mcs.bits > 2:
+    if mcs.ldpc or (mcs.coded and mcs.bits > 2):
         return None
-    if mcs.rate:
+    if mcs.coded:
         terms = [
-            (_q(math.sqrt(2 * distance * ebn0 * mcs.rate / (mcs.rate + 1))) / mcs.rate, counts)
-            for distance, counts in _SPECTRA[mcs.rate].items()
+            (_q(math.sqrt(2 * distance * ebn0 * mcs.rate)) / mcs.bits_in, counts)
+            for distance, counts in _SPECTRA[mcs.bits_in].items()
         ]
         events, bits = (min(0.5, sum(chance * counts[i] for chance, counts in terms)) for i in (0, 1))
     elif mcs.bits <= 2:

@@ -11,11 +11,14 @@ from ... import _kernels
 from ...allocation.maps import SubcarrierMap
 from ..air import MAX_FRAME_BLOCKS, AirConfig
 from ..waveform import Samples, kernel_streams, modulate
-from .mcs import Mcs, constellation
+from .mcs import PI2BPSK, Mcs
+from .pi2bpsk import Turns
 from .sequences import chirp, cover, quarter_turns
 
 MIN_BLOCKS = 4
 _FRAME_KEY, _USER_KEY = 251, 4099
+_NO_TWISTS = np.empty(0, np.complex64)
+_OWN_PILOTS_KEPT = 16  # lengths of body, where each has pilot tables of its own
 
 
 @cache
@@ -58,9 +61,22 @@ def pilot_tables(
     return chips, np.fft.fft(chips[:, cp_len:], norm="ortho").astype(np.complex64)
 
 
-def body_kernel(subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], cp_len: int) -> _kernels.Body:
+def body_kernel(
+    subcarrier_map: SubcarrierMap,
+    schemes: Mapping[int, Mcs],
+    cp_len: int,
+    twists: Mapping[int, Samples] | None = None,
+) -> _kernels.Body:
+    twists = twists or {}
     users = [
-        _kernels.User(list(constellation(mcs.constellation)), mcs.rate, user * _USER_KEY)
+        _kernels.User(
+            list(mcs.points),
+            mcs.bits_in,
+            mcs.bits_out,
+            mcs.ldpc,
+            user * _USER_KEY,
+            twists.get(user, _NO_TWISTS),
+        )
         for user, mcs in schemes.items()
     ]
     return _kernels.Body(subcarrier_map.factors, kernel_streams(subcarrier_map, list(schemes)), users, cp_len)
@@ -82,8 +98,18 @@ class Body:
         self.chip_power = sum(self.sizes) / air.num_subcarriers
         self.block_samples = 2 * air.block_chips
         self.air = air
-        self.kernel = body_kernel(subcarrier_map, schemes, air.cp_len)
-        self._pilots = pilot_tables(subcarrier_map, {u: self._pilot_symbols(u) for u in schemes}, air.cp_len)
+        self._turns = {
+            user: [Turns(air, stream) for stream in subcarrier_map.streams(user)]
+            for user, mcs in schemes.items()
+            if mcs.constellation == PI2BPSK
+        }
+        longest = self.pilot_blocks(MAX_FRAME_BLOCKS)
+        twists = {
+            u: np.hstack([stream.twists(longest) for stream in turns]) for u, turns in self._turns.items()
+        }
+        self.kernel = body_kernel(subcarrier_map, schemes, air.cp_len, twists)
+        # The last pilot of pi/2-BPSK depends on where the body ends. Other schemes' serve every length.
+        self._pilots = None if self._turns else self._pilot_tables(longest)
         self._layouts: dict[int, tuple[_kernels.Pattern, list[int]]] = {}
 
     def pilot_blocks(self, blocks: int) -> list[int]:
@@ -92,21 +118,31 @@ class Body:
     def data_blocks(self, blocks: int) -> int:
         return data_blocks(blocks, self.air.pilot_spacing)
 
-    def _pilot_symbols(self, user: int) -> Samples:
-        ordinals = np.arange(len(self.pilot_blocks(MAX_FRAME_BLOCKS)))[:, None] << 13
+    def _pilot_tables(self, pilots: list[int]) -> tuple[Samples, Samples]:
+        return pilot_tables(
+            self.map, {u: self._pilot_symbols(u, pilots) for u in self.users}, self.air.cp_len
+        )
+
+    def _pilot_symbols(self, user: int, pilots: list[int]) -> Samples:
+        if user in self._turns:
+            return np.hstack([stream.pilots(pilots) for stream in self._turns[user]])
+        ordinals = np.arange(len(pilots))[:, None] << 13
         return np.hstack([quarter_turns(ordinals + s.shift) * chirp(s.size) for s in self.map.streams(user)])
 
     def _layout(self, blocks: int) -> tuple[_kernels.Pattern, list[int]]:
-        if blocks not in self._layouts:
-            data = self.data_blocks(blocks)
-            self._layouts[blocks] = (
-                _kernels.Pattern(self.pilot_blocks(blocks), *self._pilots, _body_cover()),
+        layout = self._layouts.get(blocks)
+        if layout is None:
+            if self._turns and len(self._layouts) >= _OWN_PILOTS_KEPT:
+                self._layouts.clear()
+            data, pilots = self.data_blocks(blocks), self.pilot_blocks(blocks)
+            layout = self._layouts[blocks] = (
+                _kernels.Pattern(pilots, *(self._pilots or self._pilot_tables(pilots)), _body_cover()),
                 [
                     mcs.capacity(data * size)
                     for mcs, size in zip(self.schemes.values(), self.sizes, strict=True)
                 ],
             )
-        return self._layouts[blocks]
+        return layout
 
     def pattern(self, blocks: int) -> _kernels.Pattern:
         return self._layout(blocks)[0]

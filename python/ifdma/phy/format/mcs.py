@@ -1,16 +1,21 @@
 """Modulation and coding schemes."""
 
-import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-# The order of both is part of the air format.
+# The order of these is part of the air format.
 CONSTELLATION_BITS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6}
-RATES = ("uncoded", "1/2", "2/3", "3/4")
-TAIL_BITS = 6
+CONVOLUTIONAL_RATES = ("1/2", "2/3", "3/4")
+LDPC_RATES = ("1/5", "1/3", "1/2", "2/3", "3/4", "5/6")
+PI2BPSK = "pi2bpsk"  # BPSK that turns by a right angle from chip to chip, for low peaks
+
+_SYMBOL_BITS = {**CONSTELLATION_BITS, PI2BPSK: 1, "bare": 0}
+_TAIL_BITS = 6  # that bring the convolutional encoder back to rest
 
 
 def _gray_levels(bits: int) -> NDArray[np.float64]:
@@ -40,35 +45,74 @@ def constellation(name: str) -> NDArray[np.complex64]:
 
 @dataclass(frozen=True)
 class Mcs:
+    """A constellation, and a code that sends `bits_out` bits for every `bits_in`."""
+
     constellation: str
-    rate: int  # `rate` bits go in for every `rate + 1` that come out; 0 is uncoded
+    bits_in: int = 1
+    bits_out: int = 1
+    ldpc: bool = False
 
     def __str__(self) -> str:
-        return f"{self.constellation}-{RATES[self.rate]}"
+        if not self.bits:
+            return self.constellation
+        return f"{self.constellation}-{'ldpc-' * self.ldpc}{self.rate if self.coded else 'uncoded'}"
 
     @property
     def bits(self) -> int:
-        return CONSTELLATION_BITS[self.constellation]
+        """In one symbol, before decoding."""
+        return _SYMBOL_BITS[self.constellation]
+
+    @property
+    def rate(self) -> Fraction:
+        return Fraction(self.bits_in, self.bits_out)
+
+    @property
+    def coded(self) -> bool:
+        return self.bits_in < self.bits_out
+
+    @property
+    def needs_format_2(self) -> bool:
+        return self.ldpc or not self.bits
+
+    @property
+    def points(self) -> NDArray[np.complex64]:
+        """What the equaliser gives: pi/2-BPSK with its turns undone, and none for bare symbols."""
+        if not self.bits:
+            return np.empty(0, np.complex64)
+        return constellation("bpsk" if self.constellation == PI2BPSK else self.constellation)
+
+    @property
+    def _tail_bits(self) -> int:
+        return _TAIL_BITS if self.coded and not self.ldpc else 0
 
     def capacity(self, symbols: int) -> int:
         """The bytes that fit in so many symbols."""
-        slots = symbols * self.bits
-        return max(0, slots * self.rate // (self.rate + 1) - TAIL_BITS) // 8 if self.rate else slots // 8
+        return max(0, symbols * self.bits * self.bits_in // self.bits_out - self._tail_bits) // 8
 
     def symbols(self, size: int) -> int:
         """The fewest symbols that hold `size` bytes."""
-        slots = math.ceil((8 * size + TAIL_BITS) * (self.rate + 1) / self.rate) if self.rate else 8 * size
-        return math.ceil(slots / self.bits)
+        return -(-(8 * size + self._tail_bits) * self.bits_out // (self.bits_in * self.bits))
 
 
-SCHEMES = tuple(Mcs(name, rate) for name in CONSTELLATION_BITS for rate in range(len(RATES)))
+def _schemes(constellations: Iterable[str], rates: Sequence[str], ldpc: bool) -> list[Mcs]:
+    return [Mcs(name, *Fraction(rate).as_integer_ratio(), ldpc) for name in constellations for rate in rates]
+
+
+SCHEMES = (
+    *_schemes(CONSTELLATION_BITS, ("1", *CONVOLUTIONAL_RATES), ldpc=False),
+    *_schemes((*CONSTELLATION_BITS, PI2BPSK), LDPC_RATES, ldpc=True),
+)
+# For symbols that the application supplies and receives as they are. They hold no segment.
+BARE_SYMBOLS = Mcs("bare")
 _BY_NAME = {str(scheme): scheme for scheme in SCHEMES}
 
 
 def parse_mcs(name: str) -> Mcs:
     if not isinstance(name, str) or name.lower() not in _BY_NAME:
         raise ValueError(
-            f"an MCS is a constellation ({', '.join(CONSTELLATION_BITS)}) and a rate ({', '.join(RATES)}) "
-            f"joined by a hyphen, as in qpsk-1/2, not {name!r}"
+            f"an MCS is a constellation ({', '.join(CONSTELLATION_BITS)}) and a rate "
+            f"(uncoded, {', '.join(CONVOLUTIONAL_RATES)}) joined by a hyphen, as in qpsk-1/2; or one of "
+            f"those constellations or {PI2BPSK}, then ldpc, then a rate ({', '.join(LDPC_RATES)}), as in "
+            f"qpsk-ldpc-1/2; not {name!r}"
         )
     return _BY_NAME[name.lower()]

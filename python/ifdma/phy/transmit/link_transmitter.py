@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ...allocation.bins import check_user
 from ...allocation.maps import SubcarrierMap
 from ..air import AirConfig, check_map
-from ..format.body_layout import Body, blocks_for
+from ..format.body_layout import Body, blocks_for, data_blocks
 from ..format.packets import POINTER_SIZE
 from ..format.user_schemes import McsChoice, Schemes
 from ..waveform import Samples
@@ -27,13 +27,17 @@ class LinkTransmitter:
         self._frame_bytes: dict[int, int] = {}
 
     def set_map(self, subcarrier_map: SubcarrierMap) -> None:
+        self._check_room(subcarrier_map, self._schemes)
         body = self._body = self._lay_out(subcarrier_map)
         self.map = subcarrier_map
         sizes = zip(body.users, body.capacities(self.air.frame_blocks), strict=True) if body else ()
         self._frame_bytes = {user: size - POINTER_SIZE for user, size in sizes}
 
     def set_mcs(self, mcs: McsChoice) -> None:
-        self._schemes = Schemes(self.air, mcs)
+        schemes = Schemes(self.air, mcs)
+        if self.map:
+            self._check_room(self.map, schemes)
+        self._schemes = schemes
         if self.map:
             self.set_map(self.map)
 
@@ -70,6 +74,21 @@ class LinkTransmitter:
         while (burst := self.next_burst()) is not None:
             yield burst
 
+    def _senders(self, subcarrier_map: SubcarrierMap) -> tuple[int, ...]:
+        return subcarrier_map.users
+
+    def _check_room(self, subcarrier_map: SubcarrierMap, schemes: Schemes) -> None:
+        """A user whose segments held only their pointers would keep the transmitter busy for ever."""
+        air = self.air
+        for user, mcs in schemes.of(self._senders(subcarrier_map)).items():
+            size, needed = subcarrier_map.size(user), mcs.symbols(POINTER_SIZE + 1)
+            if size * data_blocks(air.frame_blocks, air.pilot_spacing) < needed:
+                raise ValueError(
+                    f"user {user} has no room for data in a frame of {air.frame_blocks} blocks, with {mcs} "
+                    f"on {size} of the subcarriers: give it more of them or a higher rate, or raise "
+                    f"frame_blocks to {blocks_for(math.ceil(needed / size), air.pilot_spacing)}"
+                )
+
     def _lay_out(self, subcarrier_map: SubcarrierMap) -> Body | None:
         self._builder.use(subcarrier_map, self._schemes.of(subcarrier_map.users))
         return self._builder.body
@@ -94,10 +113,13 @@ class UplinkTransmitter(LinkTransmitter):
         self._station = check_user(station)
         self._shaper = Shaper(air, amplitude)
 
+    def _senders(self, subcarrier_map: SubcarrierMap) -> tuple[int, ...]:
+        return (self._station,) if self._station in subcarrier_map.users else ()
+
     def _lay_out(self, subcarrier_map: SubcarrierMap) -> Body | None:
         check_map(self.air, subcarrier_map)
-        granted = self._station in subcarrier_map.users
-        return Body(self.air, subcarrier_map, self._schemes.of((self._station,))) if granted else None
+        schemes = self._schemes.of(self._senders(subcarrier_map))
+        return Body(self.air, subcarrier_map, schemes) if schemes else None
 
     def _blocks(self, data_blocks: int) -> int:
         return self.air.frame_blocks

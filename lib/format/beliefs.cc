@@ -1,0 +1,105 @@
+#include "beliefs.h"
+
+#include "ldpc_decoder.h"
+
+#include <algorithm>
+
+namespace ifdma {
+namespace {
+
+// No symbol is trusted beyond the SINR at which a point has these log odds against its neighbour. Every code
+// works below that, and the decoder can then still overrule a pulse of interference that the pilots missed.
+constexpr float surest_neighbour = 12;
+
+// NaN becomes a limit.
+inline int8_t quantise(float log_odds)
+{
+    const float steps = log_odds * ldpc::belief_steps;
+    return int8_t(int(std::min(steps > -127 ? steps : -127, 127.f) + 128.5f) - 128);
+}
+
+// log(exp(a) + exp(b)), to within 0.04.
+inline float log_sum(float a, float b)
+{
+    const float closeness = std::max(3.4f - std::abs(a - b), 0.f);
+    return std::max(a, b) + 0.057f * closeness * closeness;
+}
+
+// The levels of an axis are the odd multiples of `step`. Its bits go to every other plane.
+template <int AxisBits>
+inline void believe_axis(const float* __restrict axis, const float* __restrict sinr, float step, size_t count,
+                         int8_t* __restrict first, int8_t* __restrict second, int8_t* __restrict third)
+{
+    const float most_sinr = surest_neighbour / (4 * step * step);
+    for (size_t i = 0; i < count; i++) {
+        const float weight = std::min(sinr[i], most_sinr) * step;
+        const float pull = 2 * weight * axis[2 * i], cost = weight * step;
+        const auto at = [&](float level) { return level * pull - level * level * cost; };
+        if constexpr (AxisBits == 1) {
+            first[i] = quantise(-2 * pull);
+        } else if constexpr (AxisBits == 2) {
+            first[i] = quantise(log_sum(at(-3), at(-1)) - log_sum(at(1), at(3)));
+            second[i] = quantise(log_sum(at(-3), at(3)) - log_sum(at(-1), at(1)));
+        } else {
+            const float far_left = log_sum(at(-7), at(-5)), left = log_sum(at(-3), at(-1));
+            const float far_right = log_sum(at(7), at(5)), right = log_sum(at(3), at(1));
+            first[i] = quantise(log_sum(far_left, left) - log_sum(far_right, right));
+            second[i] = quantise(log_sum(far_left, far_right) - log_sum(left, right));
+            third[i] = quantise(log_sum(log_sum(at(-7), at(-1)), log_sum(at(1), at(7))) -
+                                log_sum(log_sum(at(-5), at(-3)), log_sum(at(3), at(5))));
+        }
+    }
+}
+
+// A point is "flat" if it is nearer the real axis, where its imaginary part is `step`, and otherwise "steep".
+inline void believe_8psk(const float* __restrict axes, const float* __restrict sinr, float step, size_t count,
+                         int8_t* __restrict first, int8_t* __restrict second, int8_t* __restrict third)
+{
+    const float most_sinr = surest_neighbour / (4 * step * step), wide = std::sqrt(1 - step * step);
+    for (size_t i = 0; i < count; i++) {
+        const float weight = 2 * std::min(sinr[i], most_sinr);
+        const float x = weight * axes[2 * i], y = weight * axes[2 * i + 1];
+        const auto cosh = [](float v) { return log_sum(v, -v); };
+        const float flat_x = cosh(wide * x), flat_y = cosh(step * y);
+        const float steep_x = cosh(step * x), steep_y = cosh(wide * y);
+        first[i] = quantise(log_sum(flat_y - wide * x, steep_y - step * x) -
+                            log_sum(flat_y + wide * x, steep_y + step * x));
+        second[i] = quantise(log_sum(flat_x - step * y, steep_x - wide * y) -
+                             log_sum(flat_x + step * y, steep_x + wide * y));
+        third[i] = quantise(steep_x + steep_y - flat_x - flat_y);
+    }
+}
+
+template <int AxisBits>
+inline void believe_axes(int used, const float* axes, const float* sinr, float step, size_t count,
+                         int8_t* planes)
+{
+    for (int axis = 0; axis < used; axis++) {
+        const auto plane = [&](int bit) {
+            return bit < AxisBits ? planes + (2 * bit + axis) * count : nullptr;
+        };
+        believe_axis<AxisBits>(axes + axis, sinr, step, count, plane(0), plane(1), plane(2));
+    }
+}
+
+} // namespace
+
+IFDMA_VECTORISED void believe(const Constellation& constellation, const cf* symbols, const float* sinr,
+                              size_t count, int8_t* planes)
+{
+    const float* axes = reinterpret_cast<const float*>(symbols);
+    const float step = constellation.step();
+    const int bits = constellation.bits();
+    if (count == 0)
+        return;
+    if (bits <= 2)
+        believe_axes<1>(bits, axes, sinr, step, count, planes);
+    else if (bits == 3)
+        believe_8psk(axes, sinr, step, count, planes, planes + count, planes + 2 * count);
+    else if (bits == 4)
+        believe_axes<2>(2, axes, sinr, step, count, planes);
+    else
+        believe_axes<3>(2, axes, sinr, step, count, planes);
+}
+
+} // namespace ifdma
