@@ -30,6 +30,11 @@ parameters:
   dtype: raw
   default: '[]'
   hide: part
+- id: delay
+  label: Delay (chips)
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if delay else 'part' }
 
 inputs:
 - label: in
@@ -40,7 +45,7 @@ inputs:
   optional: true
 
 outputs:
-- label: user
+- label: sym
   domain: stream
   dtype: complex
   multiplicity: ${ len(users) }
@@ -50,21 +55,29 @@ asserts:
 - ${ len(users) > 0 }
 - ${ len(set(users)) == len(users) and all(0 <= user <= 65535 for user in users) }
 - ${ 0 <= cp_len <= num_subcarriers }
+- ${ delay >= -4096 }
 - ${ scaling in ('unitary', 'paper') }
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.demodulator(${num_subcarriers}, ${users}, ${cp_len}, ${scaling}, maps=${maps})
+  make: ifdma.demodulator(${num_subcarriers}, ${users}, ${cp_len}, ${scaling}, maps=${maps}, delay=${delay})
 
 documentation: |-
-  Separates the users again. The input must start on a block boundary; nothing is equalised.
+  Separates the users' symbols from an IFDMA Modulator's chips. It does not synchronise or equalise.
+
+  Which set-up to use:
+  - Across a radio, echoes, or any offset of carrier or clock, put an IFDMA Framer after the modulator and an IFDMA Deframer before this block. Leave Delay at 0.
+  - Across a wire, added noise or a Delay block, connect it directly. It starts its blocks at the modulator's tag, which a Delay block moves with the chips.
+  - Across a block that moves the chips but not their tags, set Delay. A Channel Model with no echoes needs -3, and a cyclic prefix of 3 or more.
+  - Across a file of bare chips, the tags are lost. Connect map to an allocator with the same requests and schedule as the modulator's.
 
   Inputs: chips, whose ifdma_map tags it follows; and map, for where tags cannot travel.
-  Outputs: each user's symbols.
+  Outputs: each user's symbols. Zeros that stand for lost symbols start with an ifdma_lost tag, whose value is their number.
 
-  Users: one port for each, in this order.
+  Users: one port for each, in this order and counted from 0. With [5, 2], sym0 is user 5 and sym1 is user 2.
   Cyclic Prefix: in chips, from 0 to M.
   Scaling: unitary gives every symbol the same energy; paper weighs a stream by N/M.
   Maps: ifdma.SubcarrierMap objects known beforehand, in place of messages.
+  Delay: the chips by which the input is late, or early if negative, where no tag says so.
 
 file_format: 1

@@ -1,9 +1,12 @@
 """The demodulator behind stock blocks that move its input, with no framer."""
 
+from queue import SimpleQueue
+
 import numpy as np
 import pytest
 from gnuradio import blocks, channels, filter, gr, ifdma
-from support.flowgraph import data, run
+from gnuradio.ifdma.blocks.plumbing import map_watch
+from support.flowgraph import DEADLINE, data, run
 
 MAPS = [
     ifdma.allocate({1: 16, 2: 7}).replace(start_block=0),
@@ -79,3 +82,25 @@ def test_a_wrong_delay_is_named(cp_len, caplog):
 def test_other_settings_than_the_modulators_are_named(caplog):
     through([], scaling="paper")
     assert "scaling = unitary, but this block has paper" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: ifdma.modulator(users=[1]), "not connected"),
+        (lambda: ifdma.modulator(users=[1], maps=[ifdma.allocate({})]), "the map is empty"),
+        (lambda: ifdma.modulator(users=[3], maps=MAPS[:1]), "none to user 3"),
+        (lambda: ifdma.demodulator(users=[1]), "framer and a deframer"),
+        (lambda: ifdma.demodulator(users=[3], maps=MAPS[:1]), "nothing to [3]"),
+    ],
+)
+def test_a_block_that_cannot_use_its_input_says_why(make, cause, monkeypatch):
+    monkeypatch.setattr(map_watch, "PATIENCE", 0)
+    flowgraph, block, said = gr.top_block(), make(), SimpleQueue()
+    block._warn = lambda kind, text: said.put(text)
+    flowgraph.connect(blocks.vector_source_c([1] * 4096, True), block, blocks.null_sink(8))
+    flowgraph.start()
+    try:
+        assert cause in said.get(timeout=DEADLINE)
+    finally:
+        flowgraph.stop(), flowgraph.wait()

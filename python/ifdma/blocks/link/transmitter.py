@@ -23,8 +23,6 @@ from ..plumbing.pmts import Pmt, map_from_pmt, to_pmt
 from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT, QueueBlock
 
 _NOBODY_YET = 1 << 16  # no user has this id
-_IDLE_SAMPLES = 2048
-_FLUSH_SAMPLES = 1 << 18  # after the last frame, for radios that send only whole buffers
 
 
 class _Framer(QueueBlock):
@@ -33,10 +31,9 @@ class _Framer(QueueBlock):
     ) -> None:
         super().__init__("transmitter", max_queue, outputs=[np.complex64])
         self.link = link
-        self._continuous, self._wait = continuous, wait
+        self._wait = wait
         self._writer = BurstWriter(self, length_tag, tagged=not continuous)
         self._waiting_since: float | None = None
-        self._flushed = not continuous
         self._map_watch = MapWatch(self)
         self._use_large_buffers(outputs=not continuous)
         self.set_blkd_input_timer_value(50)
@@ -121,17 +118,7 @@ class _Framer(QueueBlock):
                     break
             self._release_streams()
             self._tell_room()
-        if filled:
-            return filled
-        if ended and (self.link.map or not self.packets):
-            if self._flushed:
-                return int(gr.WORK_DONE)
-            self._flushed = True
-            self._writer.add(np.zeros(_FLUSH_SAMPLES, np.complex64))
-        if self._continuous:
-            out[:_IDLE_SAMPLES] = 0
-            return min(len(out), _IDLE_SAMPLES)
-        return 0
+        return filled or self._writer.idle(out, ended and bool(self.link.map or not self.packets))
 
     def stop(self) -> bool:
         stranded = {user: len(queue) for user, queue in self.link.queues.items() if len(queue)}

@@ -3,12 +3,16 @@
 from collections import deque
 from typing import Any
 
+import numpy as np
 import pmt
+from gnuradio import gr
 
 from ...phy.waveform import Samples
 
 LENGTH_TAG = "burst_len"
 _SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
+_IDLE_SAMPLES = 2048
+_FLUSH_SAMPLES = 1 << 18  # after the last burst, for radios that send only whole buffers
 
 
 class BurstWriter:
@@ -17,7 +21,7 @@ class BurstWriter:
     def __init__(self, block: Any, length_tag: str = "", tagged: bool = True) -> None:
         self._block = block
         self._length_tag = pmt.intern(length_tag) if length_tag else None
-        self._tagged = tagged
+        self._tagged = self._flushed = tagged
         self._bursts: deque[tuple[Samples, tuple[int, float] | None]] = deque()
         self._written = 0  # of the first burst
 
@@ -49,6 +53,18 @@ class BurstWriter:
                 self._bursts.popleft()
                 self._written = 0
         return at
+
+    def idle(self, out: Samples, ended: bool) -> int:
+        """What a source's work returns when it has no burst. An untagged stream goes on with zeros."""
+        if ended:
+            if self._flushed:
+                return int(gr.WORK_DONE)
+            self._flushed = True
+            self.add(np.zeros(_FLUSH_SAMPLES, np.complex64))
+        if self._tagged:
+            return 0
+        out[:_IDLE_SAMPLES] = 0
+        return min(len(out), _IDLE_SAMPLES)
 
     def _tag(self, at: int, key: Any, value: Any) -> None:
         if self._tagged:

@@ -10,8 +10,9 @@ PATIENCE = 2.0  # seconds; far longer than a map takes to arrive, even on a busy
 
 
 class MapWatch:
-    def __init__(self, block: Block) -> None:
-        self._block = block
+    def __init__(self, block: Block, also: str = "") -> None:
+        """`also` is further advice for when there is no map at all."""
+        self._block, self._also = block, also
         self._since: dict[int, float] = {}  # infinite for a user whose wait has been reported
 
     def check(self, subcarrier_map: SubcarrierMap | None, users: Collection[int]) -> None:
@@ -22,7 +23,7 @@ class MapWatch:
         self._since = {user: self._since.get(user, now) for user in users}
         if overdue := sorted(user for user, since in self._since.items() if now - since >= PATIENCE):
             self._since |= dict.fromkeys(overdue, float("inf"))
-            cause = self._cause(subcarrier_map, overdue)
+            cause = self._cause(subcarrier_map, overdue) + self._also * (subcarrier_map is None)
             self._block._warn("no map", f"input has waited {PATIENCE:g} s for subcarriers: {cause}")
 
     def _cause(self, subcarrier_map: SubcarrierMap | None, users: list[int]) -> str:

@@ -16,12 +16,17 @@ from ...allocation.bins import check_users, check_whole
 from ...allocation.maps import SubcarrierMap
 from ...phy.block_alignment import chips_to_judge, likely_delay
 from ...phy.waveform import Samples
+from ..plumbing.map_watch import MapWatch
 from ..plumbing.pmts import Pmt, map_from_pmt, map_to_pmt
 from .map_follower import MapFollower
 from .tags import LOST_TAG, MAP_TAG, read_map_tag
 
 _EARLIEST, _LATEST = -4096, 1 << 40  # of the delay; an early input has to be seen that far ahead
 _SILENCE_KEPT = -_EARLIEST  # chips; a tag just after them may start its block among them
+_NO_TAGS = (
+    ". The input has no ifdma_map tag either: tags do not cross a file or a radio, "
+    "but a framer and a deframer carry the map over both"
+)
 
 
 class demodulator(MapFollower):
@@ -47,6 +52,7 @@ class demodulator(MapFollower):
         self._delay = check_whole("delay", delay, _EARLIEST, _LATEST)
         settings = num_subcarriers, ids, cp_len, scaling
         super().__init__("demodulator", [np.complex64], [np.complex64] * len(ids), settings, maps)
+        self._map_watch = MapWatch(self, _NO_TAGS)
         self.dropped_blocks = self.skipped_chips = 0
         # A tag must be seen before the block that it starts has been read under the old map.
         self._look_ahead = max(0, 1 - self._delay - self._block_chips)
@@ -125,6 +131,7 @@ class demodulator(MapFollower):
         self._read_tags(first, end)
         self._use_due_map()
         self._use_due_tag()
+        self._map_watch.check(self._map, () if self._map else self._users)
         if self._map is None:
             if len(chips) > _SILENCE_KEPT and not chips.any():  # a long delay; its zeros can be made again
                 self.consume(0, len(chips) - _SILENCE_KEPT)
@@ -178,6 +185,10 @@ class demodulator(MapFollower):
 
     def _judge(self, chips: Samples, subcarrier_map: SubcarrierMap) -> None:
         self._judged = True
+        if not any(self._widths) and not self._waiting:
+            self._warn(
+                "users", f"the map grants nothing to {self._users}, only to {list(subcarrier_map.users)}"
+            )
         if late := likely_delay(chips, subcarrier_map, self._cp_len):
             self._warn(
                 "delay",

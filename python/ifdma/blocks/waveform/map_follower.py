@@ -11,6 +11,7 @@ from ...allocation.bins import check_factors
 from ...allocation.maps import SubcarrierMap
 from ...phy.waveform import check_waveform, multiplexer
 from ..plumbing.base import Block
+from ..plumbing.map_watch import MapWatch
 from ..plumbing.pmts import Pmt, map_from_pmt
 
 _MAX_WAITING_MAPS = 10_000
@@ -30,6 +31,7 @@ class MapFollower(Block):
         check_waveform(self._size, self._cp_len, self._scaling)
         super().__init__(name, inputs, outputs)
         self.late_maps = 0
+        self._map_watch = MapWatch(self)
         self._block_chips = self._size + self._cp_len
         self._block = 0
         self._map: SubcarrierMap | None = None

@@ -48,6 +48,8 @@ class modulator(MapFollower):
 
     def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         self.unsent = dict(zip(self._users, map(len, inputs), strict=True))
+        ungranted = (user for user, width in zip(self._users, self._widths, strict=True) if not width)
+        self._map_watch.check(self._map, [] if self._waiting else [u for u in ungranted if self.unsent[u]])
         # Under others' grants a silent station keeps time with zeros; with none at all, time stands still.
         if not self._waiting and not (self._map and self._map.users):
             return self._wait_for_map()
