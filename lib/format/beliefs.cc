@@ -10,12 +10,13 @@ namespace {
 // No symbol is trusted beyond the SINR at which a point has these log odds against its neighbour. Every code
 // works below that, and the decoder can then still overrule a pulse of interference that the pilots missed.
 constexpr float surest_neighbour = 12;
+constexpr float surest_bit = 63; // in steps of belief, so that two checks can overrule it
 
 // NaN becomes a limit.
 inline int8_t quantise(float log_odds)
 {
     const float steps = log_odds * ldpc::belief_steps;
-    return int8_t(int(std::min(steps > -127 ? steps : -127, 127.f) + 128.5f) - 128);
+    return int8_t(int(std::min(steps > -surest_bit ? steps : -surest_bit, surest_bit) + 128.5f) - 128);
 }
 
 // log(exp(a) + exp(b)), to within 0.04.

@@ -12,14 +12,16 @@ namespace ifdma::ldpc {
 namespace {
 
 // These four are in steps of belief.
-constexpr int8_t correction_reach = 20; // of the straight line that best fits log(1 + exp(-x))
-constexpr int8_t surest_check = 100;    // less than a belief can hold, so that no check outweighs all others
-constexpr int8_t settled = 12;          // a weaker bit may still change, even though its checks hold
-constexpr int8_t beyond_doubt = 40;     // progress is measured on the bits that are weaker than this
+constexpr int8_t correction_reach = 14; // of the straight line that stands in for log(1 + exp(-x))
+constexpr int8_t surest_check = 42;     // a third of a belief's range; with more, full beliefs become unstable
+constexpr int8_t settled = 6;           // a weaker bit may still change, even though its checks hold
+constexpr int8_t beyond_doubt = 30;     // progress is measured on the bits that are weaker than this
 
-// A block is given up when `patience` iterations together take less than 1 / progress_part off its doubt.
-constexpr int patience = 4, progress_part = 64;
-constexpr int max_iterations = 50;
+// Progress is to take 1 / progress_part off the doubt. A hopeless block makes its last within two iterations,
+// whereas a short block that has come a long way may wander and still arrive. So a block is given `patience`
+// times as many iterations as it took to make its latest progress.
+constexpr int progress_part = 32, patience = 4;
+constexpr int max_iterations = 50; // four times as many gain less than 0.05 dB
 
 constexpr std::array<int8_t, 2 * max_lanes> lane_masks = [] {
     std::array<int8_t, 2 * max_lanes> masks{};

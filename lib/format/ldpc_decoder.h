@@ -11,7 +11,7 @@
 namespace ifdma::ldpc {
 
 // Steps of a belief in one unit of natural logarithm. Coarser steps lose at low rates; finer ones, range.
-constexpr float belief_steps = 8;
+constexpr float belief_steps = 6;
 
 // Both give the same result, bit for bit.
 enum class Instructions { fastest, portable };

@@ -19,7 +19,7 @@ LANES_TARGET inline Lanes first_lanes(int count)
 }
 
 // The strength of the belief in the sum of two bits. It is the weaker of theirs, less a correction which
-// min-sum decoders leave out: about (2.5 - their difference) / 4, and at most half of the weaker.
+// min-sum decoders leave out: about (2.3 - their difference) / 4, and at most half of the weaker.
 LANES_TARGET inline Lanes combine(Lanes a, Lanes b)
 {
     const Lanes weaker = least(a, b);
@@ -111,7 +111,7 @@ LANES_TARGET int iterate(Beliefs& beliefs)
             return iteration;
         if (const int now = doubt(beliefs, beyond_doubt); now < least_doubt - least_doubt / progress_part)
             least_doubt = now, last_progress = iteration;
-        if (iteration == max_iterations || iteration == last_progress + patience)
+        if (iteration == max_iterations || iteration > patience * last_progress + 1)
             return iteration;
     }
 }
