@@ -39,6 +39,8 @@ templates:
 documentation: |-
   Writes each user's file as USER.bin once it is whole and verified. A file that is incomplete when the flowgraph stops is kept as USER.partial.
 
+  It takes only what an IFDMA File Source or `ifdma tx` sent, and refuses other packets with a warning. To write a user's plain bytes, use PDU Filter, PDU to Tagged Stream and the stock File Sink, as in the example link_pdus.grc.
+
   Input pdu: from the receiver, an access point or a station.
   Output file: {user, path} when a file is whole.
 

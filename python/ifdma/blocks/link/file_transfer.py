@@ -11,12 +11,11 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from ...files.transfer import EXISTING, IncomingFile, OutgoingFile, parse_packet
+from ...files.inbox import Inbox
+from ...files.transfer import NOT_A_TRANSFER, OutgoingFile
 from ..plumbing.base import Block
 from ..plumbing.pdus import PACKET_LEN, read_pdu
 from ..plumbing.pmts import Pmt
-
-_MAX_FILES = 1024  # as many as a map can have users
 
 
 class file_source(Block):
@@ -54,67 +53,50 @@ class file_sink(Block):
     """Takes a receiver's PDUs, and writes each user's file into `folder` as USER.bin or USER.partial.
 
     `existing` says what to do about a name that is taken: "number" the new file, "refuse" or "replace".
-    Only with "number" may a user send one file after another.
+    Only with "number" may a user send one file after another. Packets that are not a file transfer's are
+    counted in `refused`.
     """
 
     def __init__(self, folder: str | os.PathLike[str], *, existing: str = "number") -> None:
-        if existing not in EXISTING:
-            raise ValueError(f"existing must be one of {', '.join(EXISTING)}, not {existing!r}")
-        self._folder, self._existing = Path(folder), existing
-        if self._folder.exists() and not self._folder.is_dir():
-            raise ValueError(f"{folder} is not a folder")
+        self._inbox = Inbox(Path(folder), existing)
         super().__init__("file_sink")
         self.error: OSError | None = None
-        self.files: dict[int, IncomingFile] = {}
-        self._abandoned = 0
+        self.files = self._inbox.files
+        self._doubted = 0
         self._lock = threading.Lock()
         self._file_port = self._add_output("file")
         self._add_input("pdu", self._on_pdu)
 
     def _on_pdu(self, message: Pmt) -> None:
         user, packet = read_pdu(message)
-        item = parse_packet(packet)
         with self._lock:
             try:
-                if user in self.files and self._existing == "number" and self.files[user].is_other(item):
-                    self._make_way(user)
-                if user not in self.files:
-                    if len(self.files) >= _MAX_FILES:
-                        raise ValueError(f"more than {_MAX_FILES} users are sending files")
-                    self._folder.mkdir(parents=True, exist_ok=True)
-                    self.files[user] = IncomingFile(self._folder, str(user), self._existing)
-                file = self.files[user]
-                was_whole = file.whole
-                file.take(item)
+                became_whole = self._inbox.take(user, packet)
             except OSError as error:
                 self.error = error
                 raise
-        if file.whole and not was_whole:
-            self._announce(user)
+            self._count_doubted()
+        if became_whole:
+            path = self.files[user].report()["path"] or ""
+            self.message_port_pub(self._file_port, pmt.to_pmt({"user": user, "path": path}))
 
-    def _make_way(self, user: int) -> None:
-        """The user has begun another file."""
-        self._abandoned += not self.files[user].whole
-        if self._abandoned > _MAX_FILES:
-            raise ValueError(f"more than {_MAX_FILES} files were begun and left unfinished")
-        self.files.pop(user).close()
-
-    def _announce(self, user: int) -> None:
-        report = self.files[user].report()
-        self.message_port_pub(self._file_port, pmt.to_pmt({"user": user, "path": report["path"] or ""}))
+    def _count_doubted(self) -> None:
+        if more := self._inbox.doubted - self._doubted:
+            self._doubted, self.refused = self._doubted + more, self.refused + more
+            self._warn("pdu", f"refused {more} of the packets on 'pdu', which are {NOT_A_TRANSFER}")
 
     def report(self) -> dict[int, dict[str, Any]]:
         """For each user: whole, path, size, received, missing (byte ranges) and problem."""
         with self._lock:
-            return {user: file.report() for user, file in sorted(self.files.items())}
+            return self._inbox.report()
 
     def stop(self) -> bool:
         self._drain()
         with self._lock:
-            for file in self.files.values():
-                try:
-                    file.put_aside()
-                except OSError as error:
-                    self.error = error
-                    self._warn("write", str(error))
+            try:
+                self._inbox.put_aside()
+            except OSError as error:
+                self.error = error
+                self._warn("write", str(error))
+            self._count_doubted()
         return super().stop()

@@ -3,20 +3,23 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..format.packets import Packet
+from ..format.packets import POINTER_SIZE, Packet
 from ..waveform import Samples
 from .frame_receiver import FrameReceiver
 from .heard_frame import Frame
+from .senders import Break, Senders
 from .unpacker import Unpacker
 from .uplink import UplinkReceiver
 
 Delivery = tuple[Frame, dict[int, list[Packet]]]
+_IDLE = bytes(POINTER_SIZE + 2)  # how a segment starts that has no packet under way, and begins none
 
 
 class LinkReceiver:
     def __init__(self, source: FrameReceiver | UplinkReceiver) -> None:
         self.source = source
-        self.frames = self.lost_frames = 0
+        self.frames = 0
+        self._senders = Senders()
         self._last: Frame | None = None
         self._unpackers: dict[int, Unpacker] = {}
         self._heard: dict[int, Frame] = {}  # each user's last frame
@@ -30,28 +33,27 @@ class LinkReceiver:
 
     def _unpack(self, frames: Iterable[Frame]) -> Iterator[Delivery]:
         for frame in frames:
-            self._count(frame)
-            packets = {}
-            for user, segment in frame.segments.items():
-                if user not in self._unpackers:
-                    self._unpackers[user] = Unpacker(user)
-                    if frame.number == 0:
-                        self._unpackers[user].restart()
-                packets[user] = self._unpackers[user].take(segment)
+            self.frames += 1
+            packets = self._packets_of(frame)
             light = Frame(frame.number, frame.position, frame.map, frame.schemes, frame.frequency)
             light.snr_db = frame.snr_db  # kept without its symbols, which are large
             self._heard.update(dict.fromkeys(packets, light))
             self._last = light
             yield frame, packets
 
-    def _count(self, frame: Frame) -> None:
-        self.frames += 1
-        skipped = 0 if self._last is None else (frame.number - self._last.number - 1) % 65536
-        if skipped:
-            restarted = frame.number == 0 or skipped >= 32768
-            self.lost_frames += 0 if restarted else skipped
-            for unpacker in self._unpackers.values():
-                unpacker.restart() if restarted else unpacker.skip()
+    def _packets_of(self, frame: Frame) -> dict[int, list[Packet]]:
+        # An idle segment is left out, since it may come from another sender than that user's packets do.
+        active = [user for user, segment in frame.segments.items() if not segment.startswith(_IDLE)]
+        for user, happened in self._senders.hear(frame.number, frame.map.users, active).items():
+            self._unpackers[user].restart() if happened is Break.RESTART else self._unpackers[user].skip()
+        packets: dict[int, list[Packet]] = {user: [] for user in frame.segments}
+        for user in packets.keys() - self._unpackers.keys():
+            self._unpackers[user] = Unpacker(user)
+            if frame.number == 0:
+                self._unpackers[user].restart()
+        for user in active:
+            packets[user] = self._unpackers[user].take(frame.segments[user])
+        return packets
 
     def stats(self) -> dict[str, Any]:
         """Counts since the start, and the last frame's measurements. Samples are at two a chip."""
@@ -62,7 +64,7 @@ class LinkReceiver:
             "invalid_samples": source.buffer.invalid,
             "clipped": source.buffer.clipped,
             "frames": self.frames,
-            "lost_frames": self.lost_frames,
+            "lost_frames": self._senders.lost_frames,
             "bad_headers": source.bad_headers,
             "wrong_settings": source.wrong_settings,
             **{
