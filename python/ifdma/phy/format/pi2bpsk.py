@@ -14,8 +14,8 @@ from ..air import AirConfig
 from ..waveform import Samples
 from .sequences import cover, quarter_turns
 
-# Radians for each subcarrier of the stream. More would lower a pilot's own peak, but raise those at its ends.
-_LINGERING = 1 / 32
+# Radians for each subcarrier of a stream past its fourth. It gives the lowest peaks at a roll-off of 0.35.
+_LINGERING = 1 / 18
 
 
 def _data_turns(air: AirConfig, stream: Stream) -> NDArray[np.complex128]:
@@ -35,7 +35,8 @@ def _pilot(air: AirConfig, stream: Stream) -> NDArray[np.complex128]:
     size = stream.size
     index = np.arange(size)
     frequency = index / size + stream.shift / air.num_subcarriers
-    phase = np.pi * index * (index + size % 2) / size + _LINGERING * size * np.cos(2 * np.pi * frequency)
+    lingering = _LINGERING * max(0, size - 4) * np.cos(2 * np.pi * frequency)
+    phase = np.pi * index * (index + size % 2) / size + lingering
     between_joints = (air.cp_len + size // 2) % size - size // 2
     start = (size + between_joints + 1) // 2
     return np.roll(np.fft.ifft(np.exp(-1j * phase), norm="ortho"), -start)
