@@ -72,6 +72,9 @@ outputs:
 - domain: message
   id: reply
   optional: true
+- domain: message
+  id: refused
+  optional: true
 
 asserts:
 - ${ 2 <= num_subcarriers <= 8192 }
@@ -93,15 +96,17 @@ templates:
   - set_rearrange(${rearrange})
 
 documentation: |-
-  Grants subcarriers to users, and publishes the map at the start and after each change.
+  Grants subcarriers to users. The result is a map, which it publishes at the start and after each change.
 
   Input request: a dictionary {op, user, size} with op request, resize, release or compact; a pair (user . size); or text such as "resize 1 8".
-  Output map: each new map.
-  Output reply: {op, user, ok, size, epoch}, with reason (overload, fragmentation or invalid) and detail if not ok.
+  Output map: each new map, for a modulator, a transmitter or an access point.
+  Output reply: the answer to each message, as {op, user, ok, size, epoch}. If it is not ok, it has a reason (overload, fragmentation or invalid) and a detail.
+  Output refused: only the refusals, including those of a change to the settings below. Connect it to the monitor to see them.
 
-  Requests: {user: size}. A size of 0 asks for nothing.
+  Subcarriers (M): must be the same as in the blocks that take the map. With Air Settings called air, write air.num_subcarriers.
+  Requests: {user: number of subcarriers}. A size of 0 asks for nothing.
   Reserved: subcarriers that nobody gets; 0 is DC.
-  Max Streams: for each user; 0 is no cap, and 1 is conventional IFDMA.
+  Max Streams: the most evenly spaced sets of subcarriers in one user's grant; 0 is no cap, and 1 is conventional IFDMA.
   Rearrange: move other users rather than block a request by fragmentation.
   Factors: of M, in the paper's order; None is its primes, ascending.
   Schedule: {block: requests}, for changes at exact blocks of a modulator.

@@ -25,6 +25,9 @@ inputs:
 - domain: message
   id: stats
   optional: true
+- domain: message
+  id: refused
+  optional: true
 
 templates:
   imports: from gnuradio import ifdma
@@ -35,10 +38,11 @@ templates:
     ${gui_hint() % widget}
 
 documentation: |-
-  Shows the map in bin order and in frequency order, and each user's constellation, SNR, rate and losses.
+  Shows the map in bin order and in frequency order, and each user's constellation, SNR, rate and losses. It says in red when a user has had no packet for 3 s, when the map is empty, and when a request is refused.
 
-  Input map: from the allocator, the receiver or a station.
-  Inputs symbols and stats: from the receiver, an access point or a station.
+  Input map: from the allocator, the receiver or a station. Only the allocator can show an empty map, since no frames are sent under one.
+  Inputs symbols and stats: from the receiver, an access point or a station. A traffic source's stats show as blocking figures.
+  Input refused: the allocator's refused, or a cell block's event.
 
   It needs a QT GUI flowgraph.
 

@@ -52,7 +52,7 @@ documentation: |-
   Finds frames at any level, follows their frequency, clock and map, and delivers the packets whose CRC is good.
 
   Input: samples from a radio or a channel.
-  Output pdu: packets, with user, seq, snr_db, freq_offset (cycles a sample), sample and frame.
+  Output pdu: packets, with user, seq, snr_db, freq_offset (cycles a sample), sample and frame. All users' packets come out here: a stock PDU Filter with the key pmt.intern("user") picks one user's, and PDU to Tagged Stream makes a byte stream of them.
   Output map: the map, when it changes.
   Output symbols: some of each user's equalised symbols, as PDUs.
   Output stats: counters, from clipped samples to lost packets.

@@ -39,6 +39,9 @@ inputs:
 outputs:
 - domain: message
   id: request
+- domain: message
+  id: stats
+  optional: true
 
 asserts:
 - ${ 2 <= num_subcarriers <= 8192 }
@@ -57,6 +60,7 @@ documentation: |-
   Drives an allocator with the paper's Poisson arrivals and departures.
 
   Output request and input reply: connect both to the allocator.
+  Output stats: the share of the load that was blocked. Connect it to the monitor to see it.
 
   Load: the share of M that is asked for on average. It can change while running.
   Max Size: of a request; 0 is M.

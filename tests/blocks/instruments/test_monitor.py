@@ -3,11 +3,12 @@ import os
 import numpy as np
 import pmt
 import pytest
-from gnuradio import ifdma
+from gnuradio import gr, ifdma
+from gnuradio.ifdma.blocks.instruments import monitor as monitor_module
 from gnuradio.ifdma.blocks.instruments.palette import user_colour
 from gnuradio.ifdma.blocks.plumbing.pmts import to_pmt
 from PyQt5 import QtGui, QtWidgets
-from support.flowgraph import STRAY_MESSAGES, post
+from support.flowgraph import STRAY_MESSAGES, collect, post, run
 
 
 @pytest.fixture(scope="session")
@@ -45,8 +46,8 @@ def test_rate_comes_from_the_differences(application):
 
 def test_stray_messages_are_refused_on_every_port(application):
     monitor, layout = ifdma.monitor(), ifdma.allocate({1: 4})
-    deliver(monitor, map=STRAY_MESSAGES, symbols=STRAY_MESSAGES, stats=STRAY_MESSAGES)
-    assert monitor.refused == 3 * len(STRAY_MESSAGES)
+    deliver(monitor, map=STRAY_MESSAGES, symbols=STRAY_MESSAGES, stats=STRAY_MESSAGES, refused=STRAY_MESSAGES)
+    assert monitor.refused == 4 * len(STRAY_MESSAGES)
     deliver(monitor, map=[ifdma.map_to_pmt(layout)], symbols=[symbols(1, [1j, np.nan]), symbols(9, [1])])
     assert monitor.widget.map == layout
     assert {user: list(points) for user, points in monitor.widget.symbols.items()} == {1: [1j]}
@@ -69,3 +70,49 @@ def test_the_last_of_63_users_has_a_constellation_in_a_small_window(application)
     without = painted()
     deliver(monitor, symbols=[symbols(63, [1, 1j, -1, -1j])])
     assert painted() >= without + 4 * 4
+
+
+def text_of(monitor):
+    labels = [label.text() for label in monitor.widget.findChildren(QtWidgets.QLabel)]
+    return " ".join(labels + [line for tile in monitor.widget._users._tiles for line in tile.lines])
+
+
+def test_a_user_that_goes_quiet_is_shown_as_such(application, monkeypatch):
+    monkeypatch.setattr(monitor_module, "monotonic", lambda: now)
+    monitor, now = ifdma.monitor(), 0
+    layout = ifdma.map_to_pmt(ifdma.allocate({1: 4, 2: 4}))
+    deliver(monitor, map=[layout], symbols=[symbols(1, [1j])], stats=[stats(1000, 500)])
+    assert "quiet" not in text_of(monitor)
+    now = 5  # and not even stats have come
+    deliver(monitor)
+    assert monitor.widget.quiet == {1: 5, 2: 5} and not monitor.widget.symbols
+    assert "no packet for 5 s" in text_of(monitor) and "kb/s" not in text_of(monitor)
+    deliver(monitor, stats=[stats(2000, 1000)])
+    assert monitor.widget.quiet == {2: 5}
+
+
+@pytest.mark.parametrize("by_message", [False, True])
+def test_a_refusal_and_an_empty_map_are_shown(application, by_message):
+    flowgraph, grants, monitor = gr.top_block(), ifdma.allocator(), ifdma.monitor()
+    maps, refusals = collect(flowgraph, grants, "map"), collect(flowgraph, grants, "refused")
+    flowgraph.start()
+    maps.wait_for(1)
+    post(grants, "request", "request 3 64") if by_message else grants.set_requests({3: 64})
+    refusals.wait_for(1)
+    flowgraph.stop(), flowgraph.wait()
+    deliver(monitor, map=maps.messages, refused=refusals.messages)
+    assert "map is empty" in text_of(monitor) and "user 3 asks for 64 subcarriers" in text_of(monitor)
+
+
+def test_the_blocking_figures_are_shown(application):
+    flowgraph, grants, monitor = gr.top_block(), ifdma.allocator(max_streams=1), ifdma.monitor()
+    traffic = ifdma.traffic_source(load=1, max_size=16, holding_time=0, arrivals=50)
+    flowgraph.msg_connect(traffic, "request", grants, "request")
+    flowgraph.msg_connect(grants, "reply", traffic, "reply")
+    flowgraph.msg_connect(grants, "map", monitor, "map")
+    flowgraph.msg_connect(traffic, "stats", monitor, "stats")
+    run(flowgraph)
+    monitor.refresh()
+    blocked = traffic.stats()["p_blocked"]
+    assert blocked > 0 and f"50 arrivals, {blocked:.1%} of their load blocked" in text_of(monitor)
+    assert f"{blocked:.1%} lately" in text_of(monitor)

@@ -2,6 +2,7 @@
 
 import threading
 from collections import deque
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from ..plumbing.pdus import USER
 from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt
 from .monitor_view import MonitorView, UserRow
 
-_SAMPLES = pmt.intern("samples")
+_SAMPLES, _BLOCKED = pmt.intern("samples"), pmt.intern("p_blocked")
 _SHOWN = ("state", "frames", "beacons", "requests", "collisions", "late", "bad_headers", "bad_crc", "clipped")
 _REFRESH_MS = 200
 _MAX_SYMBOLS = 256
 _RATE_REPORTS = 8  # a rate is taken over this many reports, because long packets come in lumps
+_QUIET_SECONDS = 3  # with no packet; several times what one takes on a single subcarrier at 2 MS/s
+_REFUSAL_SECONDS = 30  # for which a refusal stays in view
 
 
 class monitor(Block):
@@ -35,9 +38,14 @@ class monitor(Block):
         self._rows: dict[int, UserRow] = {}
         self._summary = ""
         self._history: deque[tuple[int, dict[int, int]]] = deque(maxlen=_RATE_REPORTS)
+        self._progress: dict[int, tuple[int, float]] = {}  # each user's bytes, and since when
+        self._symbols_at: dict[int, float] = {}
+        self._blocking = ""
+        self._refusal: tuple[str, float] | None = None
         self._add_input("map", self._on_map)
         self._add_input("symbols", self._on_symbols)
         self._add_input("stats", self._on_stats)
+        self._add_input("refused", self._on_refused)
         self._timer = QtCore.QTimer(self.widget)
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
@@ -49,7 +57,7 @@ class monitor(Block):
             self._unread_stats, self._unread_symbols = None, {}
         for user, vector in vectors.items():
             points = np.array(pmt.c32vector_elements(vector)[:_MAX_SYMBOLS], complex)
-            self._symbols[user] = points[np.isfinite(points)]
+            self._symbols[user], self._symbols_at[user] = points[np.isfinite(points)], monotonic()
         if layout is not None:
             self._symbols = {user: points for user, points in self._symbols.items() if layout.size(user)}
         if stats is not None:
@@ -58,7 +66,40 @@ class monitor(Block):
             except (ArithmeticError, LookupError, TypeError, ValueError) as error:
                 self.refused += 1
                 self._warn("stats", f"refused a message on 'stats': {error!r}")
-        self.widget.show_state(layout, self._symbols, self._rows, self._summary)
+        quiet = self._quiet(layout.users if layout else ())
+        for user in quiet.keys() & self._symbols.keys():
+            if monotonic() - self._symbols_at[user] >= _QUIET_SECONDS:
+                del self._symbols[user]  # an old constellation would pass for a healthy signal
+        summary = ", ".join(filter(None, (self._summary, self._blocking)))
+        self.widget.show_state(layout, self._symbols, self._rows, summary, quiet, self._alerts(layout))
+
+    def _quiet(self, users: tuple[int, ...]) -> dict[int, int]:
+        """For how many seconds each of these has had no packet, if that is long and we would know of one."""
+        if not self._history and (self._blocking or not self._is_connected("stats")):
+            return {}
+        now = monotonic()
+        self._progress |= {user: (0, now) for user in users if user not in self._progress}
+        waits = {user: now - self._progress[user][1] for user in users}
+        return {user: int(wait) for user, wait in waits.items() if wait >= _QUIET_SECONDS}
+
+    def _alerts(self, layout: Any) -> list[str]:
+        alerts = ["The map is empty: no user has any subcarriers."] if layout and not layout.users else []
+        if self._refusal and (age := monotonic() - self._refusal[1]) < _REFUSAL_SECONDS:
+            alerts.append(f"Refused {age:.0f} s ago: {self._refusal[0]}")
+        return alerts
+
+    def _on_refused(self, message: Pmt) -> None:
+        match from_pmt(message):
+            case {"ok": False, "detail": str(detail)}:
+                self._refusal = detail, monotonic()
+            case {"event": "refused", "user": user, "reason": reason}:
+                self._refusal = f"user {user}, because of {reason}", monotonic()
+            case {"ok": True} | {"event": _}:
+                pass
+            case _:
+                raise ValueError(
+                    f"a refusal is an allocator's reply or a cell's event, not {describe(message)}"
+                )
 
     def _on_map(self, message: Pmt) -> None:
         self._map = map_from_pmt(message)
@@ -71,18 +112,29 @@ class monitor(Block):
             self._unread_symbols[user] = pmt.cdr(message)
 
     def _on_stats(self, message: Pmt) -> None:
-        if not pmt.is_dict(message) or not pmt.dict_has_key(message, _SAMPLES):
-            raise ValueError(f"stats must be a receiver's dictionary, not {describe(message)}")
+        if not pmt.is_dict(message) or not any(
+            pmt.dict_has_key(message, key) for key in (_SAMPLES, _BLOCKED)
+        ):
+            raise ValueError(f"stats must be a receiver's or a traffic source's, not {describe(message)}")
         with self._lock:
             self._unread_stats = message
 
     def _read_stats(self, stats: dict[str, Any]) -> None:
+        if "p_blocked" in stats:
+            self._blocking = (
+                "{arrivals} arrivals, {p_blocked:.1%} of their load blocked ({p_fragmented:.1%} by "
+                "fragmentation), and {p_blocked_lately:.1%} lately"
+            ).format(**stats)
+            return
         samples = int(stats["samples"])
         if self._history and samples < self._history[-1][0]:  # the receiver has started again
             self._history.clear()
         rate = float(stats["sample_rate"])
         users = stats.get("users", [stats])  # a station is its own only user
         counts = {int(user["user"]): int(user["bytes"]) for user in users}
+        for user, count in counts.items():
+            if count != self._progress.get(user, (None,))[0]:
+                self._progress[user] = count, monotonic()
         then, before = self._history[0] if self._history else (0, {})
         span = max(samples - then, 1)
         rows = {}

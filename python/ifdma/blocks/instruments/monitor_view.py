@@ -13,6 +13,7 @@ from .palette import colours_by_bin, colours_by_subcarrier, user_colour
 _STRIP = 22
 _TILE_WIDTH, _TILE_HEIGHT = 150, 120  # the least that is legible: more users than fit are scrolled to
 _FULL_SCALE = 1.6  # of a constellation
+_ALERT = "#b00020"
 
 
 class UserRow(NamedTuple):
@@ -25,6 +26,7 @@ class _Tile(NamedTuple):
     user: int
     lines: list[str]
     symbols: Any
+    quiet: bool
 
 
 class _Strip(QtWidgets.QWidget):
@@ -91,7 +93,7 @@ class _Users(QtWidgets.QWidget):
         painter.setClipRect(area)
         painter.fillRect(QRectF(area.left(), area.top(), 5, area.height()), colour)
         area = area.adjusted(9, 0, 0, 0)
-        painter.setPen(QtGui.QColor("black"))
+        painter.setPen(QtGui.QColor(_ALERT if tile.quiet else "black"))
         for text in tile.lines:
             painter.drawText(area, metrics.elidedText(text, Qt.TextElideMode.ElideRight, int(area.width())))
             area.setTop(area.top() + metrics.height())
@@ -114,9 +116,11 @@ class MonitorView(QtWidgets.QWidget):
         self.setPalette(QtGui.QPalette(QtGui.QColor("white")))
         self.setAutoFillBackground(True)
         self._title = title
-        self._heading = QtWidgets.QLabel()
-        self._heading.setWordWrap(True)
-        self._heading.setTextFormat(Qt.TextFormat.PlainText)
+        self._heading, self._alerts = QtWidgets.QLabel(), QtWidgets.QLabel()
+        self._alerts.setStyleSheet(f"color: {_ALERT}")
+        for label in (self._heading, self._alerts):
+            label.setWordWrap(True)
+            label.setTextFormat(Qt.TextFormat.PlainText)
         self._bins, self._subcarriers, self._users = _Strip(), _Strip(), _Users()
         scroller = QtWidgets.QScrollArea()
         scroller.setWidgetResizable(True)
@@ -125,6 +129,7 @@ class MonitorView(QtWidgets.QWidget):
         layout = QtWidgets.QVBoxLayout(self)
         layout.setSpacing(3)
         layout.addWidget(self._heading)
+        layout.addWidget(self._alerts)
         for text, strip in (
             ("bin order", self._bins),
             ("frequency order, DC in the middle", self._subcarriers),
@@ -133,7 +138,7 @@ class MonitorView(QtWidgets.QWidget):
             layout.addWidget(strip)
         layout.addWidget(scroller, 1)
         self.map: SubcarrierMap | None = None
-        self.show_state(None, {}, {}, "")
+        self.show_state(None, {}, {}, "", {}, [])
 
     def show_state(
         self,
@@ -141,11 +146,15 @@ class MonitorView(QtWidgets.QWidget):
         symbols: dict[int, Any],
         rows: dict[int, UserRow],
         summary: str,
+        quiet: dict[int, int],
+        alerts: list[str],
     ) -> None:
+        """`quiet` gives the seconds for which a user has had no packet, if that is long."""
         if subcarrier_map is not None and subcarrier_map is not self.map:
             self._bins.show_colours(colours_by_bin(subcarrier_map))
             self._subcarriers.show_colours(np.fft.fftshift(colours_by_subcarrier(subcarrier_map), 0))
-        self.map, self.symbols, self.rows = subcarrier_map, symbols, rows
+        self.map, self.symbols, self.rows, self.quiet = subcarrier_map, symbols, rows, quiet
+        self._alerts.setText("\n".join(alerts))
         state = f"map {self.map.epoch}" if self.map else "no map yet"
         self._heading.setText("   ".join(filter(None, (self._title, state, summary))))
         self._users.show_tiles([self._tile(self.map, user) for user in self.map.users] if self.map else [])
@@ -154,6 +163,9 @@ class MonitorView(QtWidgets.QWidget):
         sizes = [str(stream.size) for stream in subcarrier_map.streams(user)]
         parts = f" = {'+'.join(sizes)}" if len(sizes) > 1 else ""
         lines = [f"user {user}: {subcarrier_map.size(user)}{parts}"]
-        if user in self.rows:
+        if user in self.quiet:
+            # Losses are seen only from the next good packet's number, so the count would mislead.
+            lines += [f"quiet: no packet for {self.quiet[user]} s", "idle, or all is being lost"]
+        elif user in self.rows:
             lines += [self.rows[user].quality, f"lost {self.rows[user].lost}, {self.rows[user].mcs}"]
-        return _Tile(user, lines, self.symbols.get(user, ()))
+        return _Tile(user, lines, self.symbols.get(user, ()), user in self.quiet)

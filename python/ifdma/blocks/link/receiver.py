@@ -1,5 +1,6 @@
 """The receiver block."""
 
+import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,6 +28,7 @@ from ..plumbing.resampling import to_two_samples_a_chip
 _PORTS = ("pdu", "map", "symbols", "stats")
 _SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
 _EMPTY = pmt.make_dict()
+_STATS_SECONDS = 0.5  # between reports on a slow or bursty link, whose users would otherwise look quiet
 
 
 class _Demodulator(Block):
@@ -35,7 +37,7 @@ class _Demodulator(Block):
         self.link = link
         self._ports = ports
         self._scale, self._sample_rate = scale, sample_rate
-        self._next_stats = STATS_SAMPLES
+        self._next_stats, self._reported_at = STATS_SAMPLES, time.monotonic()
         self._mismatches = self._clipped = 0
         self._use_large_buffers(inputs=True)
         self.latest = self._stats()
@@ -68,8 +70,9 @@ class _Demodulator(Block):
             if any(packets.values()):
                 self._send_packets(frame, packets)
         self.latest = self._stats()
-        if self.link.source.buffer.end >= self._next_stats:
-            self._next_stats = self.link.source.buffer.end + STATS_SAMPLES
+        end, now = self.link.source.buffer.end, time.monotonic()
+        if end >= self._next_stats or now >= self._reported_at + _STATS_SECONDS:
+            self._next_stats, self._reported_at = end + STATS_SAMPLES, now
             self._report()
 
     def _stats(self) -> dict[str, Any]:

@@ -35,12 +35,20 @@ class _SortFirst:
         self.map, self._sizes = allocate(sizes, **self._options), sizes
 
 
+def _refusal(error: Exception) -> dict[str, Any]:
+    return {
+        "ok": False,
+        "reason": error.reason if isinstance(error, Blocked) else "invalid",
+        "detail": str(error),
+    }
+
+
 class allocator(Block):
     """Grants subcarriers: requests in on `request`, answers out on `reply`, and each new map on `map`.
 
     `requests` is {user: size} at the start. `schedule` is {block: requests} for later ones, which are
     published at the start too and so take effect at exactly those blocks of a modulator. The other options
-    are those of `SubcarrierPool`.
+    are those of `SubcarrierPool`. Each request or setting that is turned down is told on `refused`.
     """
 
     def __init__(
@@ -78,6 +86,7 @@ class allocator(Block):
                 raise refusals[0]
             self._announce(check_whole("a block of the schedule", block, 0, MAX_COUNT))
         self._map_port, self._reply_port = self._add_output("map"), self._add_output("reply")
+        self._refused_port = self._add_output("refused")
         self._add_input("request", self._answer)
 
     @property
@@ -146,6 +155,7 @@ class allocator(Block):
         # An exception in a slider's callback would abort a Qt program.
         self.refused += 1
         self._warn("setting", f"refused a setting: {error}")
+        self.message_port_pub(self._refused_port, to_pmt(_refusal(error) | {"epoch": self._map.epoch}))
 
     @staticmethod
     def _new_pool(options: dict[str, Any], sizes: dict[int, int]) -> SubcarrierPool | _SortFirst:
@@ -211,11 +221,16 @@ class allocator(Block):
                 self._apply(request)
                 self._announce(request.start_block)
             except Blocked as error:
-                reply |= {"ok": False, "reason": error.reason, "detail": str(error)}
+                reply |= _refusal(error)
+                if not self._has_subscribers(self._reply_port):
+                    self._warn("blocked", f"refused a request: {error}")
             except Exception as error:
-                reply |= {"ok": False, "reason": "invalid", "detail": str(error)}
+                reply |= _refusal(error)
                 raise
             finally:
                 if "user" in reply:
                     reply["size"] = self._map.size(reply["user"])
-                self.message_port_pub(self._reply_port, to_pmt(reply | {"epoch": self._map.epoch}))
+                answer = to_pmt(reply | {"epoch": self._map.epoch})
+                self.message_port_pub(self._reply_port, answer)
+                if not reply["ok"]:
+                    self.message_port_pub(self._refused_port, answer)

@@ -2,6 +2,7 @@
 
 import itertools
 import threading
+from collections import deque
 from random import Random
 from typing import Any
 
@@ -11,12 +12,15 @@ from ...allocation.traffic import Traffic
 from ..plumbing.base import Block
 from ..plumbing.pmts import Pmt, describe, from_pmt, to_pmt
 
+_RECENT = 100  # arrivals; few enough to follow a change of load, and enough to be steady
+
 
 class traffic_source(Block):
     """Drives an allocator with the paper's arrivals and departures: connect `request` and `reply` both ways.
 
     A user stays `holding_time` seconds on average; with 0, events follow each other at once. The block ends
     after `arrivals` of them, if that is not 0. Each event waits for its reply, so a seed fixes the run.
+    The blocking figures go out on `stats` after each arrival, for the monitor.
     """
 
     def __init__(
@@ -40,7 +44,8 @@ class traffic_source(Block):
         self._asked: dict[str, Any] | None = None
         self._counts = dict.fromkeys(("arrivals", "offered", "overload", "fragmentation"), 0)
         self._timer: threading.Timer | None = None
-        self._port = self._add_output("request")
+        self._recent: deque[tuple[int, bool]] = deque(maxlen=_RECENT)  # each size, and if it was blocked
+        self._port, self._stats_port = self._add_output("request"), self._add_output("stats")
         self._add_input("reply", self._on_reply)
 
     def set_load(self, load: float) -> None:
@@ -95,6 +100,12 @@ class traffic_source(Block):
             self._asked = {"op": "release", "user": self._present.pop(self._rng.randrange(len(present)))}
         self.message_port_pub(self._port, to_pmt(self._asked))
 
+    def _report(self) -> None:
+        if self._has_subscribers(self._stats_port):
+            blocked = sum(size for size, refused in self._recent if refused)
+            lately = {"p_blocked_lately": blocked / sum(size for size, _ in self._recent)}
+            self.message_port_pub(self._stats_port, to_pmt(self.stats() | lately))
+
     def _on_reply(self, message: Pmt) -> None:
         reply, asked = from_pmt(message), self._asked
         if not isinstance(reply, dict) or "ok" not in reply:
@@ -110,5 +121,7 @@ class traffic_source(Block):
                 self._present.append(asked["user"])
             elif reply.get("reason") in ("overload", "fragmentation"):
                 self._counts[reply["reason"]] += asked["size"]
+            self._recent.append((asked["size"], not reply["ok"]))
+            self._report()
         self._asked = None
         self._schedule()
