@@ -7,6 +7,7 @@ void bind_body(py::module_& module);
 void bind_segments(py::module_& module);
 void bind_shaper(py::module_& module);
 void bind_sample_checks(py::module_& module);
+void bind_resampler(py::module_& module);
 void bind_preamble(py::module_& module);
 
 } // namespace ifdma
@@ -19,5 +20,6 @@ PYBIND11_MODULE(_kernels, module)
     ifdma::bind_segments(module);
     ifdma::bind_shaper(module);
     ifdma::bind_sample_checks(module);
+    ifdma::bind_resampler(module);
     ifdma::bind_preamble(module);
 }

@@ -14,6 +14,7 @@ import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
+from gnuradio.ifdma.phy.receive.tuner import Tuner
 from kernel_calls import BINDINGS, Recording, Spoiler
 from support.link import send
 
@@ -44,6 +45,7 @@ def recording():
                 frame.equalised.symbols(0)
             layout = ifdma.allocate({1: 7}, total)
             ifdma.demodulate(layout, ifdma.modulate(layout, {1: np.ones(35)}, prefix), prefix)
+        Tuner(2.4).push(np.ones(300, np.complex64))
     return found
 
 

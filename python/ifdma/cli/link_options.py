@@ -1,23 +1,24 @@
-"""The options that `tx` and `rx` share, and running their flowgraphs."""
+"""The options that `tx` and `rx` share."""
 
 import argparse
 import dataclasses
-import signal
-import threading
-from collections.abc import Callable
+import re
+from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from tqdm import tqdm
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..allocation.maps import SubcarrierMap
 from ..allocation.pool import allocate
-from ..blocks.io.radio import Radio
+from ..files.names import PREFIXES
 from ..files.recordings import check_rate
-from ..files.sample_types import ENDINGS
+from ..files.sample_types import SampleType
 from ..phy.air import AirConfig
 
+if TYPE_CHECKING:
+    from ..blocks.io.radio import Radio
+
 DEFAULT_SAMPLE_RATE = 2e6
+_FREQUENCY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?) ?([kmg]?)(?:hz|s/s|sps)?")
 
 
 class User(NamedTuple):
@@ -33,6 +34,33 @@ def _user(text: str) -> User:
     return User(
         int(fields[0]), int(fields[1]), Path(fields[2]).expanduser() if fields[2:] and fields[2] else None
     )
+
+
+def frequency(text: str) -> float:
+    """An option's rate or frequency, in hertz."""
+    if not (match := _FREQUENCY.fullmatch(text.strip().lower())):
+        raise argparse.ArgumentTypeError(
+            f"expected a number of hertz such as 2.048M, 2.4G or 915e6, not {text!r}"
+        )
+    return float(Decimal(match[1]).scaleb(PREFIXES[match[2]]))
+
+
+def in_units(value: float, digits: int = 9) -> str:
+    """As `frequency` takes it, with at most so many digits."""
+    value = float(f"{value:.{digits}g}")
+    prefix = next((prefix for prefix in "GMk" if abs(value) >= 10 ** PREFIXES[prefix.lower()]), "")
+    return f"{value / 10 ** PREFIXES[prefix.lower()]:.12g}{prefix}"
+
+
+def with_unit(value: float, unit: str = "Hz", digits: int = 9) -> str:
+    return re.sub(r"([kMG]?)$", rf" \1{unit}", in_units(value, digits), count=1)
+
+
+def _sample_type(text: str) -> SampleType:
+    try:
+        return SampleType.named(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_air_options(parser: argparse.ArgumentParser) -> None:
@@ -66,16 +94,24 @@ def add_link_options(parser: argparse.ArgumentParser, user_help: str) -> None:
         help="such as qpsk-1/2 (the default) or 2=64qam-3/4; a link's receiver learns it from the signal",
     )
     parser.add_argument(
-        "--format", choices=ENDINGS, help="the sample type, where the ending does not tell it"
+        "--format",
+        type=_sample_type,
+        metavar="TYPE",
+        help="of the samples, where the file does not tell it: cf32, ci16_be, cu8, fc64, sc16 and so on",
     )
     parser.add_argument(
-        "--sample-rate", type=float, metavar="HZ", help="of the recording or radio (default 2e6)"
+        "--sample-rate",
+        type=frequency,
+        metavar="HZ",
+        help="of the recording or radio, such as 2.048M (default 2M)",
+    )
+    parser.add_argument(
+        "--freq", type=frequency, metavar="HZ", help="the signal's centre frequency, such as 2.4G"
     )
     parser.add_argument("--force", action="store_true", help="overwrite files")
     add_air_options(parser)
     radio = parser.add_argument_group("a radio in place of the recording")
     radio.add_argument("--radio", metavar="NAME", help="such as uhd:type=b200 or soapy:driver=hackrf")
-    radio.add_argument("--freq", type=float, metavar="HZ", help="the centre frequency")
     radio.add_argument("--gain", type=float, default=0.0, metavar="DB", help="(default 0)")
     radio.add_argument("--antenna", default="", metavar="NAME")
 
@@ -114,40 +150,13 @@ def sample_rate_from(args: argparse.Namespace) -> float:
     return DEFAULT_SAMPLE_RATE if args.sample_rate is None else check_rate("--sample-rate", args.sample_rate)
 
 
-def radio_from(args: argparse.Namespace) -> Radio | None:
+def radio_from(args: argparse.Namespace) -> "Radio | None":
     if (args.recording is None) == (args.radio is None):
         raise ValueError("give either a recording or --radio")
     if args.radio is None:
         return None
     if args.freq is None:
         raise ValueError("a radio needs --freq")
+    from ..blocks.io.radio import Radio  # recordings do without GNU Radio, which is slow to import
+
     return Radio(args.radio, check_rate("--freq", args.freq), sample_rate_from(args), args.gain, args.antenna)
-
-
-def run_flowgraph(
-    flowgraph: Any,
-    total: int | None,
-    unit: str,
-    progress: Callable[[], int],
-    enough: Callable[[], bool] = bool,
-) -> bool:
-    """Run with a progress bar until it ends or `enough()`. Returns whether Ctrl-C stopped it instead."""
-    interrupted = threading.Event()
-    previous = {
-        number: signal.signal(number, lambda *_: interrupted.set())
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        flowgraph.start()
-        waiter = threading.Thread(target=flowgraph.wait, daemon=True)
-        waiter.start()
-        with tqdm(total=total, unit=unit, unit_scale=True, leave=False, mininterval=0.5) as bar:
-            while waiter.is_alive() and not interrupted.is_set() and not enough():
-                waiter.join(0.1)
-                bar.update(progress() - bar.n)
-        flowgraph.stop()
-        waiter.join()
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
-    return interrupted.is_set()

@@ -1,25 +1,44 @@
 """Reports go to standard output, and everything else to standard error."""
 
 import argparse
+import errno
 import json
+import os
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 DONE = 0
 DATA_MISSING = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
+_LONGEST_MESSAGE = 2000  # characters
+
+
+def _print(text: str, stream: TextIO) -> None:
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EIO):
+            raise
+        # Nobody listens: the terminal or the pipe has closed. Python would try again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def log(text: str) -> None:
-    print(text, file=sys.stderr)
+    if len(text) > _LONGEST_MESSAGE:  # it quotes something from a file
+        text = f"{text[: _LONGEST_MESSAGE // 2]} ... {text[-_LONGEST_MESSAGE // 2 :]}"
+    _print(text, sys.stderr)
 
 
-def report(args: argparse.Namespace, value: Any, text: str) -> None:
-    """Print `value` as JSON if the user asked for that, and `text` otherwise."""
-    print(json.dumps(value, indent=2, allow_nan=False) if args.json else text)
+def report(args: argparse.Namespace, value: Any, text: str, aside: bool = False) -> None:
+    """Print `value` as JSON if the user asked for that, and `text` otherwise.
+
+    With `aside` it goes to standard error, because standard output carries samples.
+    """
+    shown = json.dumps(value, indent=2, allow_nan=False) if args.json else text
+    _print(shown, sys.stderr if aside else sys.stdout)
 
 
 def table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> str:

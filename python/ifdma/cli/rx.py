@@ -2,108 +2,160 @@
 
 import argparse
 import dataclasses
-import itertools
 import math
+import re
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from gnuradio import blocks, gr
-
-from ..blocks.io.recordings import ChunkSource
-from ..blocks.link.file_transfer import file_sink
-from ..blocks.link.receiver import receiver
-from ..blocks.plumbing.resampling import to_two_samples_a_chip
-from ..files.recordings import Recording, check_rate, open_recording
-from ..files.sample_types import ENDINGS, SampleType
+from ..files.inbox import Inbox
+from ..files.reader import open_recording
+from ..files.reception import Reception
+from ..files.recordings import Choices, Chunk, Recording, check_rate
 from ..phy.air import AirConfig
+from ..phy.format.user_schemes import Schemes
 from ..phy.receive.frame_receiver import FrameReceiver
+from ..phy.receive.uplink import UplinkReceiver
 from . import link_options as options
+from . import rx_diagnosis as diagnosis
+from . import rx_tuning as tuning
 from .output import BAD_INPUT, DATA_MISSING, DONE, log, report
+from .running import Interruption, Progress, run_flowgraph
 
-_PROBED_SAMPLES = 1 << 20
+if TYPE_CHECKING:
+    from ..blocks.io.radio import Radio
+
+_COUNTERS = (
+    "frames",
+    "lost_frames",
+    "bad_headers",
+    "packets",
+    "lost",
+    "bad_crc",
+    "clipped",
+    "invalid_samples",
+)
+_NO_FILE: dict[str, Any] = {
+    "whole": False,
+    "path": None,
+    "size": None,
+    "received": 0,
+    "missing": [],
+    "problem": "nothing came",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", nargs="?", type=Path, metavar="IN", help="SigMF, or raw by its ending")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="for ID.bin, or ID.partial")
+    # Left alone, argparse takes -250k for an option.
+    parser._negative_number_matcher = re.compile(r"-\.?\d")
+    add = parser.add_argument
+    add(
+        "recording",
+        nargs="?",
+        metavar="IN",
+        help="SigMF, IQ WAV, .npy, raw samples, a pipe, or - for standard input",
+    )
+    add("--out", type=Path, required=True, metavar="DIR", help="for ID.bin, or ID.partial")
     options.add_link_options(parser, "with --uplink: a station and its number of subcarriers")
-    parser.add_argument("--uplink", action="store_true", help="the recording is the sum of several stations")
-    parser.add_argument("--chip-rate", type=float, metavar="HZ", help="as sent, to resample a recording")
-    parser.add_argument(
-        "--duration", type=float, metavar="SECONDS", help="give up on a radio after this long"
+    add("--uplink", action="store_true", help="the recording is the sum of several stations")
+    add(
+        "--chip-rate",
+        type=options.frequency,
+        metavar="HZ",
+        help="as sent (default 1M, or half the sample rate)",
     )
+    add(
+        "--offset",
+        type=options.frequency,
+        metavar="HZ",
+        help="of the signal from the band's centre, such as -250k",
+    )
+    add("--channel", type=int, metavar="N", help="of a recording that has several, counted from 0")
+    add("--recording", dest="member", metavar="NAME", help="one of several in a SigMF archive or collection")
+    add("--duration", type=float, metavar="SECONDS", help="give up on a radio or a pipe after this long")
+    add("--until-whole", action="store_true", help="stop reading once every file is whole, as with a radio")
 
 
-def _samples_per_chip(args: argparse.Namespace, air: AirConfig, recording: Recording | None) -> float:
-    chip_rate = args.chip_rate if args.chip_rate is not None else recording and recording.chip_rate
-    sample_rate = (
-        recording.sample_rate if recording and args.sample_rate is None else options.sample_rate_from(args)
-    )
-    if args.chip_rate is not None and sample_rate is None:
-        raise ValueError("--chip-rate needs the recording's own rate too: give --sample-rate")
-    if chip_rate is None or sample_rate is None or args.samples_per_chip:
-        return air.samples_per_chip
-    ratio = sample_rate / check_rate("--chip-rate", chip_rate)
-    if not 1 + air.rolloff <= ratio <= 256:
+def _air(args: argparse.Namespace, recording: Recording | None) -> AirConfig:
+    recorded = recording.air if recording else None
+    air = options.air_from(args, recorded)
+    if recorded and recorded.num_subcarriers != air.num_subcarriers:
         raise ValueError(
-            f"a sample rate of {sample_rate:g} is {ratio:.3g} samples a chip; "
-            f"it must be from {1 + air.rolloff:g}, to hold the signal, to 256"
+            f"wrong M: the recording's metadata says M = {recorded.num_subcarriers}; leave out -M"
         )
-    return float(ratio)
+    return air
 
 
-def _other_sample_type(recording: Recording, air: AirConfig) -> str | None:
-    """A sample type under which the start of the recording does hold frames."""
-    for name in ENDINGS:
-        other = dataclasses.replace(recording, type=SampleType(name))
-        probe = FrameReceiver(air, users=())
-        if other.type.name != recording.type.name and len(other):
-            frames = [*probe.push(next(other.chunks(_PROBED_SAMPLES))), *probe.flush()]
-            if frames or probe.wrong_settings:
-                return name
-    return None
+def _reception(
+    args: argparse.Namespace, air: AirConfig, recording: Recording | None, live: bool
+) -> Reception:
+    if args.uplink and not recording:
+        raise ValueError("--uplink works on recordings only")
+    if args.user and not args.uplink:
+        raise ValueError("--user goes with --uplink: a link's frames carry their map")
+    tuned, mcs = dataclasses.replace(air, samples_per_chip=2), options.mcs_by_user(args)
 
+    def new_receiver() -> FrameReceiver | UplinkReceiver:
+        if not args.uplink:
+            return FrameReceiver(tuned)
+        layout = options.map_from(args.user, tuned)
+        return UplinkReceiver(tuned, layout, Schemes(tuned, mcs).of(layout.users))
 
-def _diagnose(
-    args: argparse.Namespace, air: AirConfig, recording: Recording | None, stats: dict[str, Any]
-) -> tuple[str, int]:
-    """Why nothing came, and the exit status."""
-    if stats["mismatch"]:
-        return f"{stats['mismatch']}; see -M and --cp-len", BAD_INPUT
-    if recording and not stats["frames"] and (name := _other_sample_type(recording, air)):
-        return (
-            f"wrong sample type: the samples are {name}, not {recording.type.name}; give --format {name}",
-            BAD_INPUT,
-        )
-    if args.uplink:
-        return "no packets: check that -M, --mcs and every --user are as the stations had them", DATA_MISSING
-    if stats["frames"]:
-        return "frames came but no piece of a file: the signal is too weak, or cut short", DATA_MISSING
-    if stats["bad_headers"]:
-        return (
-            "preambles but no good header: the signal is weak or cut short, or --cp-len is wrong",
-            DATA_MISSING,
-        )
-    return (
-        "no signal found: check the sample type (--format), the rate (--sample-rate with --chip-rate), "
-        "the frequency, the gain and --cp-len, and whether the recording is truncated",
-        DATA_MISSING,
+    # What comes live cannot be had again, so it is kept under another name rather than refused.
+    inbox = Inbox(args.out, "replace" if args.force else "number" if live else "refuse")
+    sample_rate = tuning.known_sample_rate(args, recording)
+    return Reception(
+        new_receiver, tuning.guesses(args, air, recording), sample_rate, tuning.aim(args, recording), inbox
     )
 
 
-def _users(sink: file_sink, stats: dict[str, Any]) -> list[dict[str, Any]]:
-    """Everyone who has subcarriers or sent something."""
-    nothing: dict[str, Any] = {
-        "whole": False,
-        "path": None,
-        "size": None,
-        "received": 0,
-        "missing": [],
-        "problem": "nothing came",
-    }
-    files = sink.report()
-    return [counts | files.get(counts["user"], nothing) for counts in stats["users"]]
+class _Run:
+    """Feeds a reception until it has had enough, and warns of what it meets, once for each kind."""
+
+    def __init__(self, args: argparse.Namespace, reception: Reception, live: bool, total: int | None) -> None:
+        self.progress = Progress(total, "S")
+        self.warned: set[str] = set()
+        self._reception, self._live = reception, live
+        self._until_whole = args.until_whole or args.radio is not None
+        self._own_rates = args.sample_rate is None
+        self._limit = math.inf
+        if args.duration is not None and live:
+            rate = reception.sample_rate or options.DEFAULT_SAMPLE_RATE
+            self._limit = round(check_rate("--duration", args.duration) * rate)
+
+    def take(self, chunk: Chunk) -> bool:
+        """Returns whether to go on."""
+        reception = self._reception
+        samples = chunk.samples[: int(min(len(chunk.samples), self._limit - reception.samples))]
+        reception.push(Chunk(samples, chunk.frequency, chunk.sample_rate if self._own_rates else None))
+        whole = (self._live or self._until_whole) and reception.all_whole()
+        self.progress.show(reception.samples, "every file is whole" * whole)
+        if self._live:  # its end may be hours away
+            for kind, warning in diagnosis.warnings(reception, reception.stats()).items():
+                if kind not in self.warned:
+                    self.warned.add(kind)
+                    log(f"ifdma rx: {warning}")
+        return reception.samples < self._limit and not (whole and self._until_whole)
+
+    def read(self, recording: Recording, interruption: Interruption) -> None:
+        chunks = recording.chunks()
+        with suppress(KeyboardInterrupt):
+            while True:
+                with interruption.at_once():
+                    chunk = next(chunks, None)
+                if chunk is None or not self.take(chunk):
+                    return
+
+    def listen(self, source: Any, interruption: Interruption) -> None:
+        from gnuradio import gr
+
+        from ..blocks.io.recordings import ChunkSink
+
+        flowgraph, sink = gr.top_block(), ChunkSink(lambda samples: self.take(Chunk(samples)))
+        flowgraph.connect(source, sink)
+        run_flowgraph(flowgraph, interruption, lambda: not sink.ended)
+        if sink.error:
+            raise sink.error
 
 
 def _describe(user: dict[str, Any]) -> str:
@@ -115,79 +167,76 @@ def _describe(user: dict[str, Any]) -> str:
     return f"{start}, but {user['problem']}{where}" + (f": {user['path']}" if user["path"] else "")
 
 
-def run(args: argparse.Namespace) -> int:
-    radio = options.radio_from(args)
-    recording = None if radio else open_recording(args.recording, args.format)
-    recorded = recording.air if recording else None
-    air = options.air_from(args, recorded)
-    if recorded and recorded.num_subcarriers != air.num_subcarriers:
-        raise ValueError(
-            f"wrong M: the recording's metadata says M = {recorded.num_subcarriers}; leave out -M"
-        )
-    if args.uplink and radio:
-        raise ValueError("--uplink works on recordings only")
-    if args.user and not args.uplink:
-        raise ValueError("--user goes with --uplink: a link's frames carry their map")
-    samples_per_chip = _samples_per_chip(args, air, recording)
-    air = dataclasses.replace(air, samples_per_chip=2)
-    uplink = options.map_from(args.user, air) if args.uplink else None
-    modem = receiver(air, uplink=uplink, mcs=options.mcs_by_user(args))
-    # A radio's data cannot be had again, so it is kept under another name rather than refused.
-    sink = file_sink(args.out, existing="replace" if args.force else "number" if radio else "refuse")
-
-    resampler = to_two_samples_a_chip(samples_per_chip)
-    if recording:
-        flush = [np.zeros(math.ceil(16 * samples_per_chip), np.complex64)] * bool(resampler)
-        source = [ChunkSource(itertools.chain(recording.chunks(), flush))]
+def _how_read(recording: Recording | None, reception: Reception) -> tuple[dict[str, Any], str]:
+    """The rates and the sample type that were used, for JSON and in words."""
+    rate, (samples_per_chip, assumed) = reception.sample_rate, reception.best.guess
+    chip_rate = round(rate / samples_per_chip, 6) if rate else None
+    text = f"{reception.samples} samples" + (f" of {recording.type}" if recording else "")
+    if rate and chip_rate:
+        text += f" at {options.with_unit(rate, 'S/s')}, chip rate {options.with_unit(chip_rate, 'chip/s')}"
     else:
-        assert radio
-        source = [radio.source()]
-        if args.duration is not None:
-            count = round(check_rate("--duration", args.duration) * radio.sample_rate)
-            source.append(blocks.head(gr.sizeof_gr_complex, count))
-    flowgraph = gr.top_block()
-    flowgraph.connect(*source, *resampler, modem)
-    flowgraph.msg_connect(modem, "pdu", sink, "pdu")
+        text += f" at an unknown rate, {samples_per_chip:g} samples a chip"
+    values = {
+        "format": recording.type.name if recording else None,
+        "sample_rate": rate,
+        "chip_rate": chip_rate,
+        "chip_rate_assumed": assumed,
+    }
+    return values, text + " (assumed)" * assumed
 
-    def all_here() -> bool:
-        users = _users(sink, modem.stats()) if radio else []
-        return bool(sink.error or (users and all(user["whole"] for user in users)))
 
-    def progress() -> int:
-        return round(modem.stats()["samples"] * samples_per_chip / 2)
-
-    options.run_flowgraph(flowgraph, len(recording) if recording else None, "S", progress, all_here)
-    if error := sink.error or getattr(source[0], "error", None):
-        raise error
-
-    stats = modem.stats()
-    users = _users(sink, stats)
-    problems = [recording.truncation()] if recording and recording.truncation() else []
+def _conclude(
+    args: argparse.Namespace,
+    air: AirConfig,
+    recording: Recording | None,
+    reception: Reception,
+    warned: set[str],
+) -> int:
+    assert reception.inbox
+    stats, files = reception.stats(), reception.inbox.report()
+    users = [counts | files.get(counts["user"], _NO_FILE) for counts in stats["users"]]
     status = DONE if users and all(user["whole"] for user in users) else DATA_MISSING
-    if not sink.files:
-        problem, status = _diagnose(args, air, recording, stats)
-        problems.append(problem)
-    for file in sink.files.values():
+    warnings = diagnosis.warnings(reception, stats)
+    problems = [*(recording.source.inputs.problems if recording else ()), *warnings.values()]
+    problems += diagnosis.retuning(reception) if status != DONE else []
+    if not files:
+        cause, status = diagnosis.why_nothing_came(args, air, recording, reception)
+        problems += [cause] * (cause not in problems)
+    for file in reception.inbox.files.values():
         if file.conflict:
-            problems.append(f"{file.conflict} exists already; give --force to overwrite it")
+            mend = "only a regular file is ever replaced" if args.force else "give --force to overwrite it"
+            problems.append(f"{file.conflict} exists already; {mend}")
             status = BAD_INPUT
     for problem in problems:
-        log(f"ifdma rx: {problem}")
-    rate = args.sample_rate or (recording.sample_rate if recording else options.DEFAULT_SAMPLE_RATE)
-    offset = stats["freq_offset"] * 2 / samples_per_chip
-    counters = (
-        "frames",
-        "lost_frames",
-        "bad_headers",
-        "packets",
-        "lost",
-        "bad_crc",
-        "clipped",
-        "invalid_samples",
-    )
-    result = {name: stats[name] for name in counters}
+        if problem not in (warnings.get(kind) for kind in warned):
+            log(f"ifdma rx: {problem}")
+    result = {name: stats[name] for name in _COUNTERS}
     summary = ", ".join(f"{name} {count}" for name, count in result.items())
-    summary += f", frequency offset {offset * rate:.0f} Hz" if rate and stats["frames"] else ""
-    result |= {"freq_offset": offset, "users": users, "problems": problems}
-    report(args, result, "\n".join([*map(_describe, users), summary]))
+    if reception.sample_rate and stats["frames"]:
+        summary += f", frequency offset {round(stats['freq_offset'] * reception.sample_rate)} Hz"
+    rates, rates_text = _how_read(recording, reception)
+    result |= rates | {"freq_offset": stats["freq_offset"], "users": users, "problems": problems}
+    report(args, result, "\n".join([*map(_describe, users), rates_text, summary]))
     return status
+
+
+def _receive(args: argparse.Namespace, recording: Recording | None, radio: "Radio | None") -> int:
+    air, live = _air(args, recording), recording is None or recording.source.live
+    reception = _reception(args, air, recording, live)
+    run = _Run(args, reception, live, recording.length if recording else None)
+    source = radio.source() if radio else None
+    with Interruption() as interruption, reception, closing(run.progress):
+        if recording:
+            run.read(recording, interruption)
+        else:
+            run.listen(source, interruption)
+        reception.flush()
+    return _conclude(args, air, recording, reception, run.warned)
+
+
+def run(args: argparse.Namespace) -> int:
+    radio, choices = options.radio_from(args), Choices(args.format, args.channel, args.member)
+    if radio and (args.channel or args.member):
+        raise ValueError("--channel and --recording work on recordings only")
+    with nullcontext() if radio else open_recording(args.recording, choices) as recording:
+        return _receive(args, recording, radio)

@@ -1,29 +1,39 @@
 """ifdma tx"""
 
 import argparse
+import itertools
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import Any
-
-from gnuradio import gr
+from typing import TYPE_CHECKING, Any
 
 from ..allocation.maps import SubcarrierMap
-from ..blocks.io.recordings import RecordingSink
-from ..blocks.link.file_transfer import file_source
-from ..blocks.link.transmitter import transmitter
-from ..blocks.plumbing.bursts import LENGTH_TAG
-from ..files.recordings import RecordingWriter
+from ..files.outlets import is_stream
+from ..files.recordings import check_rate
+from ..files.transfer import OutgoingFile
+from ..files.writer import Description, FileWriter, StreamWriter
 from ..phy.air import AirConfig
 from ..phy.format.user_schemes import Schemes
 from ..phy.format.versions import air_version
+from ..phy.transmit.link_transmitter import LinkTransmitter, UplinkTransmitter
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
+from ..phy.waveform import Samples
 from . import link_options as options
-from .output import DONE, report
+from .output import DATA_MISSING, DONE, log, report
+from .running import Interruption, Progress, run_flowgraph
+
+if TYPE_CHECKING:
+    from ..blocks.io.radio import Radio
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", nargs="?", type=Path, metavar="OUT", help="SigMF, or raw by its ending")
+    parser.add_argument(
+        "recording",
+        nargs="?",
+        metavar="OUT",
+        help="SigMF, raw by its ending, a pipe, or - for standard output",
+    )
     options.add_link_options(parser, "a user, its number of subcarriers and its file; give one for each")
     parser.add_argument(
         "--packet-size", type=int, default=500, metavar="BYTES", help="of the file (default 500)"
@@ -34,27 +44,47 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--uplink", type=int, metavar="ID", help="send this station's share of an uplink alone"
     )
-    parser.add_argument("--repeat", action="store_true", help="send the files by radio until Ctrl-C")
+    parser.add_argument(
+        "--repeat", action="store_true", help="send the files to a radio or a pipe until Ctrl-C"
+    )
 
 
-def _sources(args: argparse.Namespace) -> dict[int, file_source]:
+def _paths(args: argparse.Namespace) -> dict[int, Path]:
     senders = [user for user in args.user if args.uplink in (None, user.id)]
     if not senders:
         raise ValueError(f"--uplink names station {args.uplink}, but no --user does")
     for user in senders:
         if user.file is None:
             raise ValueError(f"user {user.id} needs a file: --user {user.id}:{user.size}:FILE")
-    return {user.id: file_source(user.file, args.packet_size, repeat=args.repeat) for user in senders}
+    return {user.id: user.file for user in senders}
 
 
-def _send(
-    args: argparse.Namespace,
-    air: AirConfig,
-    layout: SubcarrierMap,
-    sources: dict[int, file_source],
-    sink: Any,
-    **framing: Any,
+def _result(
+    layout: SubcarrierMap, files: dict[int, OutgoingFile], frames: int, packets: int
 ) -> dict[str, Any]:
+    users = [
+        {"user": user, "subcarriers": layout.size(user), "bytes": file.size} for user, file in files.items()
+    ]
+    return {"frames": frames, "packets": packets, "users": users, "map": layout.to_dict()}
+
+
+def _summary(result: dict[str, Any], destination: str) -> str:
+    size = sum(user["bytes"] for user in result["users"])
+    return f"Sent {size} bytes in {result['frames']} frames to {destination}"
+
+
+def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap, radio: "Radio") -> int:
+    from gnuradio import gr
+
+    from ..blocks.link.file_transfer import file_source
+    from ..blocks.link.transmitter import transmitter
+
+    if args.uplink is not None:
+        raise ValueError("--uplink works on recordings only")
+    sources = {
+        user: file_source(path, args.packet_size, repeat=args.repeat) for user, path in _paths(args).items()
+    }
+    files = {user: source.file for user, source in sources.items()}
     sender = transmitter(
         air,
         sources,
@@ -62,58 +92,112 @@ def _send(
         amplitude=args.amplitude,
         stream_wait=math.inf,
         subcarrier_map=layout,
-        uplink=args.uplink,
-        **framing,
+        continuous=radio.continuous,
     )
     flowgraph = gr.top_block()
     for port, source in enumerate(sources.values()):
         flowgraph.connect(source, (sender, port))
-    flowgraph.connect(sender, sink)
-    files = [source.file for source in sources.values()]
-    total = sum(file.size for file in files)
-    if (
-        options.run_flowgraph(flowgraph, total, "B", lambda: sum(file.sent for file in files))
-        and not args.repeat
+    flowgraph.connect(sender, radio.sink())
+    with (
+        Interruption() as interruption,
+        closing(Progress(sum(f.size for f in files.values()), "B")) as progress,
     ):
+
+        def go_on() -> bool:
+            progress.show(sum(file.sent for file in files.values()))
+            return True
+
+        run_flowgraph(flowgraph, interruption, go_on)
+    if interruption.asked and not args.repeat:
         raise KeyboardInterrupt
     for source in sources.values():
         if source.error:
             raise source.error
     stats = sender.stats()
-    users = [
-        {"user": user, "subcarriers": layout.size(user), "bytes": s.file.size} for user, s in sources.items()
-    ]
-    return {"frames": stats["frames"], "packets": stats["packets"], "users": users, "map": layout.to_dict()}
+    result = _result(layout, files, stats["frames"], stats["packets"])
+    report(args, result, _summary(result, radio.name))
+    return DONE
+
+
+class _Frames:
+    """The files as bursts, each as full as the transmitter block would make it."""
+
+    def __init__(self, args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> None:
+        self.files = {user: OutgoingFile(path, args.packet_size) for user, path in _paths(args).items()}
+        mcs = options.mcs_by_user(args)
+        self.link = (
+            LinkTransmitter(air, mcs, args.amplitude)
+            if args.uplink is None
+            else UplinkTransmitter(air, args.uplink, mcs, args.amplitude)
+        )
+        self.link.set_map(layout)
+        self.packets = 0
+        self._repeat = args.repeat
+
+    def _packets_of(self, file: OutgoingFile) -> Iterator[bytes]:
+        for _ in itertools.count() if self._repeat else range(1):
+            yield from file.packets()
+
+    def __iter__(self) -> Iterator[Samples]:
+        waiting = {user: self._packets_of(file) for user, file in self.files.items()}
+        while True:
+            for user, packets in waiting.items():
+                queue, wanted = self.link.queue(user), self.link.frame_bytes(user)
+                while queue.backlog < wanted and (packet := next(packets, None)):
+                    queue.put(packet)
+                    self.packets += 1
+            if (burst := self.link.next_burst()) is None:
+                return
+            yield burst
+
+
+def _writer(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> FileWriter | StreamWriter:
+    description = Description(
+        air,
+        air_version(air, Schemes(air, options.mcs_by_user(args)).of(layout.users).values()),
+        options.sample_rate_from(args),
+        None if args.freq is None else check_rate("--freq", args.freq),
+    )
+    if is_stream(args.recording):
+        return StreamWriter(args.recording, args.format, lambda text: log(f"ifdma tx: {text}"))
+    if args.repeat:
+        raise ValueError("--repeat needs a radio or a pipe: a recording would never end")
+    return FileWriter(args.recording, args.format, args.force, description)
+
+
+def _record(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> int:
+    frames, status = _Frames(args, air, layout), DONE
+    files, sent = frames.files.values(), {user.file.resolve() for user in args.user if user.file}
+    with closing(_writer(args, air, layout)) as writer, Interruption() as interruption:
+        if any(path.resolve() in sent for path in writer.paths):
+            raise ValueError(f"{args.recording} is one of the files to send")
+        try:
+            with interruption.at_once(), closing(Progress(sum(file.size for file in files), "B")) as progress:
+                for burst in frames:
+                    writer.write(burst)
+                    progress.show(sum(file.sent for file in files))
+                writer.finish()
+        except KeyboardInterrupt:
+            if not args.repeat:
+                raise
+        except BrokenPipeError:
+            if not args.repeat:
+                log(f"ifdma tx: the reader closed the pipe early, after about {writer.samples} samples")
+                status = DATA_MISSING
+    result = _result(layout, frames.files, frames.link.frames, frames.packets)
+    result |= {
+        "samples": writer.samples,
+        "paths": [str(path) for path in writer.paths],
+        "format": writer.type.name,
+    }
+    name = "standard output" if args.recording == "-" else writer.paths[-1]
+    if status == DONE or args.json:
+        summary = _summary(result, f"{name} ({writer.samples} samples of {writer.type})")
+        report(args, result, summary, aside=writer.uses_standard_output)
+    return status
 
 
 def run(args: argparse.Namespace) -> int:
     air, radio = options.air_from(args), options.radio_from(args)
     layout = options.map_from(args.user, air)
-    sources = _sources(args)
-    if radio:
-        if args.uplink is not None:
-            raise ValueError("--uplink works on recordings only")
-        result = _send(args, air, layout, sources, radio.sink(), continuous=radio.continuous)
-        destination = radio.name
-    else:
-        if args.repeat:
-            raise ValueError("--repeat needs a radio: a recording would never end")
-        version = air_version(air, Schemes(air, options.mcs_by_user(args)).of(layout.users).values())
-        writer = RecordingWriter(
-            args.recording, air, options.sample_rate_from(args), args.format, args.force, version
-        )
-        with closing(writer):
-            if {path.resolve() for path in writer.paths} & {
-                user.file.resolve() for user in args.user if user.file
-            }:
-                raise ValueError(f"{args.recording} is one of the files to send")
-            sink = RecordingSink(writer)
-            result = _send(args, air, layout, sources, sink, length_tag=LENGTH_TAG)
-            if sink.error:
-                raise sink.error
-            writer.finish()
-        result |= {"samples": writer.samples, "paths": [str(path) for path in writer.paths]}
-        destination = f"{writer.paths[-1]} ({writer.samples} samples)"
-    size = sum(user["bytes"] for user in result["users"])
-    report(args, result, f"Sent {size} bytes in {result['frames']} frames to {destination}")
-    return DONE
+    return _send_by_radio(args, air, layout, radio) if radio else _record(args, air, layout)

@@ -1,0 +1,152 @@
+"""What `ifdma rx` tells a user whose files did not come, or who should know of something."""
+
+import argparse
+from typing import Any
+
+from ..files.reception import Reception
+from ..files.recordings import Chunk, Recording
+from ..files.sample_types import SampleType
+from ..phy.air import AirConfig
+from ..phy.receive.band_survey import Band
+from .link_options import DEFAULT_SAMPLE_RATE, in_units, with_unit
+from .output import BAD_INPUT, DATA_MISSING
+from .rx_tuning import listed, outside_band
+
+_TRIED_TYPES = ("cf32", "ci16", "ci8", "cu8", "cf64", "cf32_be", "ci16_be")
+_TRIED_SAMPLES = 1 << 20
+_HARMLESS_CLIPPING = 100  # samples
+_BANDS_TOLD = 3
+_NARROWEST_SIGNAL = 0.01  # of the sample rate; a narrower band is a tone, as far as the survey can tell
+_OFF_CENTRE = 0.05  # of its width, from which a band is worth tuning to
+_OTHER_WIDTH = 0.2  # the share by which a band's width may differ before it suggests another chip rate
+
+
+def warnings(reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
+    """By their kind. They hold whether or not the files come."""
+    found = {}
+    if stats["clipped"] > _HARMLESS_CLIPPING:
+        found["clipped"] = f"{stats['clipped']} samples have clipped: lower the receiver's gain"
+    if stats["mismatch"]:
+        found["mismatch"] = f"{stats['mismatch']}; see -M and --cp-len"
+    if refused := reception.refused + (reception.inbox.doubted if reception.inbox else 0):
+        found["refused"] = f"{refused} packets were no part of a file from `ifdma tx`, and were left out"
+    if reception.unplaced and reception.centres:
+        found["unplaced"] = (
+            f"{reception.unplaced} samples have no centre frequency; they are read as those before them were"
+        )
+    elif reception.unplaced:
+        found["unplaced"] = (
+            "--freq is not used, for the recording does not give its own centre frequency; "
+            "if the signal is off centre, give --offset"
+        )
+    return found
+
+
+def _other_sample_type(recording: Recording, reception: Reception) -> SampleType | None:
+    """One under which the start of the recording does hold frames."""
+    centre = next(iter(reception.centres), None)
+    for other in map(SampleType.named, _TRIED_TYPES):
+        if other != recording.type:
+            trial = reception.trial()
+            trial.push(Chunk(other.decode(bytes(recording.start[: _TRIED_SAMPLES * other.size])), centre))
+            trial.flush()
+            if trial.best.link.frames or trial.best.link.source.wrong_settings:
+                return other
+    return None
+
+
+def _describe_band(band: Band, rate: float, centre: float | None) -> str:
+    offset = round(band.centre * rate, -3) + 0.0
+    place = f"{'+' * (offset >= 0)}{with_unit(offset, digits=3)} from the centre"
+    place += f" ({with_unit(round(centre + offset, -3))})" if centre else ""
+    width = "narrow" if band.width < _NARROWEST_SIGNAL else f"{with_unit(band.width * rate, digits=3)} wide"
+    return f"at {place}, {width} and {band.above_floor_db:.0f} dB above the floor"
+
+
+def _options_for(bands: list[Band], reception: Reception, air: AirConfig, rate: float) -> list[str]:
+    """Those that would receive the band whose width is nearest to what was expected."""
+    chips_wide = 1 + air.rolloff / 2  # about what holds 99% of a root-raised-cosine's power
+    ratios = [listener.guess.samples_per_chip for listener in reception.listeners]
+
+    def misfit(band: Band) -> float:
+        return min(abs(band.width * ratio / chips_wide - 1) for ratio in ratios)
+
+    band = min(bands, key=misfit)
+    centre = next(iter(reception.centres), None)
+    tuned = reception.aim.offset_from(centre, rate) or 0.0
+    found = []
+    if abs(band.centre - tuned / rate) > _OFF_CENTRE * band.width:
+        found.append(f"--offset {in_units(band.centre * rate, digits=3)}")
+    if misfit(band) > _OTHER_WIDTH:
+        found.append(
+            f"--chip-rate (exactly as sent: about {in_units(band.width * rate / chips_wide, digits=2)})"
+        )
+    return found
+
+
+def _where_the_power_is(reception: Reception, air: AirConfig) -> str:
+    if reception.survey.silent:
+        return "The samples are all the same: check the radio's gain, or whatever made the recording"
+    bands = reception.survey.bands()
+    if not bands:
+        return "The band holds nothing but even noise: check the frequency, the gain and --format"
+    rate, centre = reception.sample_rate or DEFAULT_SAMPLE_RATE, next(iter(reception.centres), None)
+    text = "The power is " + "; and ".join(_describe_band(band, rate, centre) for band in bands[:_BANDS_TOLD])
+    wide = [band for band in bands if band.width >= _NARROWEST_SIGNAL]
+    options = _options_for(wide, reception, air, rate) if wide else []
+    if reception.sample_rate is None:
+        return (
+            f"{text}, if the sample rate is {with_unit(rate, 'S/s')}. The recording does not give its rate: "
+            "give --sample-rate, and check --format and --cp-len"
+        )
+    if options:
+        return f"{text}. If ours is there, give {' and '.join(options)}"
+    return (
+        f"{text}. Check --format, --sample-rate, --chip-rate, -M and --cp-len, and that nothing is truncated"
+    )
+
+
+def _rates_tried(reception: Reception) -> str:
+    if reception.sample_rate is None:
+        return f"{reception.best.guess.samples_per_chip:g} samples a chip"
+    rates = [reception.sample_rate / listener.guess.samples_per_chip for listener in reception.listeners]
+    assumed = "an assumed" if reception.best.guess.assumed else "a"
+    return f"{assumed} chip rate of " + " or ".join(with_unit(rate, "chip/s", digits=6) for rate in rates)
+
+
+def retuning(reception: Reception) -> list[str]:
+    """What a recording with several tunings may have cost."""
+    if reception.passed_over:
+        return [
+            f"{reception.passed_over} samples were passed over: their frequency or rate leaves out the signal"
+        ]
+    if len(reception.centres) > 1 and reception.aim.frequency is None:
+        return [
+            f"it was recorded at several frequencies ({listed(reception.centres)}): give ours with --freq"
+        ]
+    return []
+
+
+def why_nothing_came(
+    args: argparse.Namespace, air: AirConfig, recording: Recording | None, reception: Reception
+) -> tuple[str, int]:
+    """The cause as far as it can be told, and the exit status."""
+    stats = reception.stats()
+    if stats["mismatch"]:
+        return warnings(reception, stats)["mismatch"], BAD_INPUT
+    if reception.aim.frequency and reception.sample_rate and reception.passed_over == reception.samples > 0:
+        return outside_band(reception.aim.frequency, reception.centres, reception.sample_rate), BAD_INPUT
+    if args.uplink:
+        return "no packets: check that -M, --mcs and every --user are as the stations had them", DATA_MISSING
+    if stats["frames"]:
+        return "frames came but no piece of a file: the signal is too weak, or cut short", DATA_MISSING
+    if recording and recording.start and (other := _other_sample_type(recording, reception)):
+        return (
+            f"wrong sample type: the samples are {other}, not {recording.type}; give --format {other}",
+            BAD_INPUT,
+        )
+    if stats["bad_headers"]:
+        cause = "preambles but no good header (the signal is weak or cut short, or --cp-len is wrong)"
+    else:
+        cause = "no signal found"
+    return f"{cause} at {_rates_tried(reception)}. {_where_the_power_is(reception, air)}", DATA_MISSING

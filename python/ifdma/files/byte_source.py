@@ -1,0 +1,164 @@
+"""The bytes of a file, a pipe or an archive's member, behind one interface that can look ahead."""
+
+import fcntl
+import io
+import lzma
+import os
+import select
+import stat
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+STANDARD_INPUT = ("-", "/dev/stdin")
+MAX_METADATA = 64 << 20  # bytes; it is parsed in memory, where it takes about ten times as much
+_BLOCK = 1 << 21  # bytes read at a time
+_PIPE_SIZE = 1 << 20  # the most that Linux gives by default; it carries a radio over our pauses
+_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, OSError)
+
+
+def oversize(name: str) -> ValueError:
+    return ValueError(f"{name}: the metadata is larger than the limit of {MAX_METADATA >> 20} MiB")
+
+
+class Inputs(ExitStack):
+    """The files that one recording keeps open, and whatever was found wrong with them."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.problems: list[str] = []
+
+    def complain(self, problem: str) -> None:
+        if problem not in self.problems:
+            self.problems.append(problem)
+
+    def open(self, name: str | Path) -> "ByteSource":
+        standard = name in STANDARD_INPUT
+        file = self.enter_context(io.FileIO(0 if standard else name, closefd=not standard))
+        shown, status = "standard input" if standard else str(name), os.fstat(file.fileno())
+        if file.isatty():
+            raise ValueError(f"{shown} is a terminal: pipe the samples in, or name a recording")
+        if not stat.S_ISREG(status.st_mode):
+            with suppress(OSError, AttributeError):
+                fcntl.fcntl(file, fcntl.F_SETPIPE_SZ, _PIPE_SIZE)
+            return ByteSource(self, file, shown, live=True)
+        source = ByteSource(self, file, shown, status.st_size - file.tell(), origin=file.tell())
+        source.path = None if standard else Path(name)
+        return source
+
+
+class ByteSource:
+    """Also a file object, for the standard library's unpackers. A `live` one is a pipe, and cannot seek."""
+
+    def __init__(
+        self,
+        inputs: Inputs,
+        file: Any,
+        name: str,
+        size: int | None = None,
+        live: bool = False,
+        origin: int = 0,
+    ) -> None:
+        self.inputs, self.name, self.size, self.live = inputs, name, size, live
+        self.path: Path | None = None  # if it is a file, which may have others beside it
+        self.digest: Any = None  # a hash that is to see every byte that is read or skipped
+        self._file, self._origin = file, origin
+        self._read = getattr(file, "read1", file.read)
+        self._position = 0
+        self._ahead = b""
+
+    def unpacked(self, file: Any, name: str, size: int | None = None) -> "ByteSource":
+        """The source for a file object that reads from this one."""
+        return ByteSource(self.inputs, self.inputs.enter_context(file), name, size, self.live)
+
+    def _fetch(self, count: int) -> bytes:
+        try:
+            while (data := self._read(count)) is None:  # the pipe's other user made it non-blocking
+                select.select([self._file], [], [])
+        except _DAMAGE as error:
+            self._note_damage(error)
+            return b""
+        return bytes(data)
+
+    def _note_damage(self, error: Exception) -> None:
+        if getattr(error, "errno", None):  # the system's fault, not the file's
+            raise error
+        self.inputs.complain(f"{self.name} is truncated or damaged ({str(error)[:200]})")
+
+    def peek(self, count: int) -> bytes:
+        """What `read` would return."""
+        parts, held = [self._ahead] if self._ahead else [], len(self._ahead)
+        while held < count and (data := self._fetch(min(count - held, _BLOCK))):
+            parts.append(data)
+            held += len(data)
+        self._ahead = b"".join(parts)
+        return self._ahead[:count]
+
+    def read(self, count: int = -1) -> bytes:
+        """Fewer bytes only at the end. Samples go through `blocks`, so any large read is of metadata."""
+        if count > MAX_METADATA or (count < 0 and self.remaining(0) > MAX_METADATA):
+            raise oversize(self.name)
+        data = self.peek(MAX_METADATA + 1 if count < 0 else count)
+        if len(data) > MAX_METADATA:
+            raise oversize(self.name)
+        self._ahead = self._ahead[len(data) :]
+        self._position += len(data)
+        if self.digest:
+            self.digest.update(data)
+        return data
+
+    def blocks(self, count: int | None = None) -> Iterator[bytes]:
+        """The next `count` bytes, or all that are left. A pipe's are passed on as soon as they come."""
+        end = None if count is None else self._position + count
+        while (size := _BLOCK if end is None else min(_BLOCK, end - self._position)) > 0:
+            if self.live:
+                self._ahead = self._ahead or self._fetch(size)
+                size = min(size, len(self._ahead))
+            if not (data := self.read(size)):
+                return
+            yield data
+
+    def skip(self, count: int | None) -> None:
+        """With None, to the end."""
+        if count is None or self.digest or self.live or self.size is None:
+            for _ in self.blocks(count):
+                pass
+        else:
+            self.seek(min(self._position + count, self.size))
+
+    def remaining(self, unknown: int) -> int:
+        return unknown if self.size is None else self.size - self._position
+
+    def seekable(self) -> bool:
+        return not self.live
+
+    def tell(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        if whence == os.SEEK_END and self.size is None:
+            self.skip(None)
+            self.size = self._position
+        position = offset + (0, self._position, self.size or 0)[whence]
+        if position != self._position:
+            try:
+                self._file.seek(self._origin + position)
+            except _DAMAGE as error:
+                self._note_damage(error)
+            self._position, self._ahead = position, b""
+        return position
+
+    def made_seekable(self) -> "ByteSource":
+        """The rest of a pipe is first copied to a temporary file that has no name."""
+        if not self.live:
+            return self
+        file = self.inputs.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        file.writelines(self.blocks())
+        size = file.tell()
+        file.seek(0)
+        return ByteSource(self.inputs, file, self.name, size)
