@@ -63,10 +63,9 @@ std::pair<py::bytes, int> decode_block(int graph, size_t size, const Beliefs& he
 {
     const ldpc::Code code = make_code(graph, size, heard.size());
     std::string message(size, 0);
-    const int iterations =
-        ldpc::decode(code, heard.data(), reinterpret_cast<uint8_t*>(message.data()),
-                     portable ? ldpc::Instructions::portable : ldpc::Instructions::fastest);
-    return { message, iterations };
+    const auto outcome = ldpc::decode(code, heard.data(), reinterpret_cast<uint8_t*>(message.data()),
+                                      portable ? ldpc::Instructions::portable : ldpc::Instructions::fastest);
+    return { message, outcome.iterations };
 }
 
 Beliefs beliefs(std::vector<cf> points, const Samples& symbols, float sinr)

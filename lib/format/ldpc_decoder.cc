@@ -11,11 +11,12 @@
 namespace ifdma::ldpc {
 namespace {
 
-// These four are in steps of belief.
+// These five are in steps of belief.
 constexpr int8_t correction_reach = 14; // of the straight line that stands in for log(1 + exp(-x))
-constexpr int8_t surest_check = 42;     // a third of a belief's range; with more, full beliefs become unstable
-constexpr int8_t settled = 6;           // a weaker bit may still change, even though its checks hold
-constexpr int8_t beyond_doubt = 30;     // progress is measured on the bits that are weaker than this
+constexpr int8_t surest_check = 42;  // a third of a belief's range; with more, full beliefs become unstable
+constexpr int8_t plainly_heard = 30; // wrong less than once in a hundred
+constexpr int8_t settled = 6;        // a weaker bit may still change, even though its checks hold
+constexpr int8_t beyond_doubt = 30;  // progress is measured on the bits that are weaker than this
 
 // Progress is to take 1 / progress_part off the doubt. A hopeless block makes its last within two iterations,
 // whereas a short block that has come a long way may wander and still arrive. So a block is given `patience`
@@ -86,10 +87,19 @@ public:
     // What a row's checks last added to the beliefs.
     int8_t* told(int row) { return told_ + code.row_starts[row] * padded; }
 
-    void decide(uint8_t* message)
+    // Where decoding failed, wrong bits may have spread their error to others that were plainly heard.
+    void decide(bool decoded, uint8_t* message)
     {
-        for (int column = 0; column * code.lifting < code.message_bits; column++)
-            std::copy_n(read({ column, 0 }), code.lifting, word_ + column * code.lifting);
+        const int lifting = code.lifting;
+        for (int column = 0; column * lifting < code.message_bits; column++) {
+            const int8_t* __restrict found = read({ column, 0 });
+            int8_t* __restrict heard = word_ + column * lifting;
+            if (decoded)
+                std::copy_n(found, lifting, heard);
+            else
+                for (int i = 0; i < lifting; i++)
+                    heard[i] = std::abs(heard[i]) > plainly_heard ? heard[i] : found[i];
+        }
         const int8_t* beliefs = word_;
         for (int size = code.message_bits / 8; size--; beliefs += 8) {
             uint64_t eight;
@@ -184,8 +194,8 @@ LANES_TARGET inline int total(Lanes x)
 
 } // namespace
 
-int decode(const Code& code, const int8_t* heard, uint8_t* message,
-           [[maybe_unused]] Instructions instructions)
+Outcome decode(const Code& code, const int8_t* heard, uint8_t* message,
+               [[maybe_unused]] Instructions instructions)
 {
     auto iterate = portable::iterate;
 #ifdef __x86_64__
@@ -193,9 +203,9 @@ int decode(const Code& code, const int8_t* heard, uint8_t* message,
         iterate = avx2::iterate;
 #endif
     Beliefs beliefs(code, heard);
-    const int iterations = iterate(beliefs);
-    beliefs.decide(message);
-    return iterations;
+    const Outcome outcome = iterate(beliefs);
+    beliefs.decide(outcome.decoded, message);
+    return outcome;
 }
 
 } // namespace ifdma::ldpc

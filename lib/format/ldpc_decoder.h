@@ -16,9 +16,13 @@ constexpr float belief_steps = 6;
 // Both give the same result, bit for bit.
 enum class Instructions { fastest, portable };
 
+struct Outcome {
+    bool decoded;
+    int iterations; // 0 for a block with no wrong bit
+};
+
 // From a belief for each sent bit, writes the likeliest message, whether or not it satisfies the checks.
-// Returns the iterations that it took: 0 for a block with no wrong bit.
-int decode(const Code& code, const int8_t* heard, uint8_t* message,
-           Instructions instructions = Instructions::fastest);
+Outcome decode(const Code& code, const int8_t* heard, uint8_t* message,
+               Instructions instructions = Instructions::fastest);
 
 } // namespace ifdma::ldpc

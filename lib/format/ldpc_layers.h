@@ -95,7 +95,7 @@ LANES_TARGET inline int doubt(const Beliefs& beliefs, int8_t enough)
     return sum;
 }
 
-LANES_TARGET int iterate(Beliefs& beliefs)
+LANES_TARGET Outcome iterate(Beliefs& beliefs)
 {
     const int rows = beliefs.code.rows;
     int least_doubt = INT_MAX, last_progress = 0;
@@ -105,13 +105,13 @@ LANES_TARGET int iterate(Beliefs& beliefs)
             // The core's rows fill in the unsent columns, which is all that a clean block needs.
             if (iteration == 1 && row + 1 == core_rows && satisfied(beliefs, rows) &&
                 !doubt(beliefs, settled))
-                return 0;
+                return { true, 0 };
         }
         if (satisfied(beliefs, core_rows) && !doubt(beliefs, settled))
-            return iteration;
+            return { true, iteration };
         if (const int now = doubt(beliefs, beyond_doubt); now < least_doubt - least_doubt / progress_part)
             least_doubt = now, last_progress = iteration;
         if (iteration == max_iterations || iteration > patience * last_progress + 1)
-            return iteration;
+            return { false, iteration };
     }
 }

@@ -81,10 +81,8 @@ class Unpacker:
         return known if found is None else found
 
     def _search(self, data: bytes, start: int, stop: int) -> int | None:
-        """Looks for a packet that is whole, and is numbered a little after the last good one."""
-        if self._expected is None:
-            return None
-        high = self._expected >> 8
+        """Looks for a packet that is whole, and is numbered a little after the last good one, or after 0."""
+        high = (self._expected or 0) >> 8
         for match in _numbered_from(high).finditer(data, start + 2, stop + 2):
             at = match.start() - 2
             end = at + (data[at] << 8 | data[at + 1]) + PACKET_OVERHEAD
