@@ -24,6 +24,7 @@ from ..phy.air import AirConfig
 from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..simulation import stock_ofdm
 from ..simulation.channel import complex_noise
+from .command import RecordedTransfer
 
 _PACKET = 500
 _LOOP_SAMPLES = 1 << 20
@@ -58,6 +59,7 @@ CASES += [
     for end in ("tx", "rx")
     for other in ({"users": 32}, {"size": 1024}, {"length": 10})
 ]
+_COMMAND = Case("rx", "qpsk-uncoded, the whole `ifdma rx` command")
 
 
 def _timed(flowgraph: Any) -> dict[str, float]:
@@ -136,7 +138,10 @@ def _receive(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
 
 def _run(case: Case, scale: float) -> dict[str, float]:
     samples = round(scale * case.length * (6e6 if case == Case("rx", "stock") else 40e6))
-    cost, size, samples = (_transmit if case.end == "tx" else _receive)(case, samples)
+    return _rates(*(_transmit if case.end == "tx" else _receive)(case, samples))
+
+
+def _rates(cost: dict[str, float], size: int, samples: int) -> dict[str, float]:
     seconds = cost.pop("seconds")
     return {
         "mbps": 8 * size / seconds / 1e6,
@@ -170,11 +175,19 @@ def latency_ms(packets: int, continuous: bool) -> float:
 
 
 def measure(scale: float, runs: int) -> list[dict[str, Any]]:
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        rounds = [{case: pool.apply(_run, (case, scale)) for case in CASES} for _ in range(runs)]
+    with (
+        multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool,
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        transfer = RecordedTransfer(Path(folder), scale)
+        rounds = [
+            {case: pool.apply(_run, (case, scale)) for case in CASES}
+            | {_COMMAND: _rates(*transfer.receive())}
+            for _ in range(runs)
+        ]
     medians = {
         case: {key: statistics.median(r[case][key] for r in rounds) for key in rounds[0][case]}
-        for case in CASES
+        for case in rounds[0]
     }
     rows = [
         {"case": str(case), "M": case.size, **found, "to": f"{case.end} stock"}
