@@ -57,7 +57,7 @@ class Newcomer:
         return self.home / "venv/bin"
 
     def check_install(self, ifdma, examples, under):
-        """Imports the module, then moves a file with a compiled example and with the command, and opens the virtual radio."""
+        """Imports the module, moves a file by example and by command, and opens the virtual radio."""
         script = "from gnuradio.ifdma import _kernels; print(_kernels.__file__)"
         assert Path(self.run(SYSTEM_PYTHON, "-c", script).stdout.strip()).resolve().is_relative_to(under)
         assert names(examples) == EXAMPLES

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 # A stock FFT filter plans in its own thread after its taps change length, here while we plan ever new sizes.
-# FFTW's table is most at risk while it grows, so each run starts with none and then finds the earlier runs' file.
+# FFTW's table is most at risk while it grows, so each run starts empty and then finds a large file.
 STRESS = """
 import os, pathlib, signal
 from gnuradio import blocks, filter, gr

@@ -20,6 +20,7 @@ COMMANDS = {
     "tx": "send files to a recording or a radio",
     "rx": "receive files from a recording or a radio",
     "cell": "run an access point and its stations, with no hardware",
+    "net": "carry IP over a radio, as an access point, a station or one end of a link",
     "blocking": "measure how often requests are blocked",
     "papr": "measure peak-to-average power ratios",
     "ber": "sweep the bit error rate",

@@ -11,6 +11,7 @@ from typing import Any
 
 from ...installation import virtual_radio
 from ...installation.virtual_radio import find_virtual_radio
+from ...network.interface import DEFAULT_NAME, cannot_make
 from . import tuning
 
 _RADIO_ERRORS = (RuntimeError, LookupError, ValueError)  # what the libraries' C++ exceptions become
@@ -20,6 +21,7 @@ def explain_radio_errors() -> None:
     """End a program made by GRC with a plain message and status 2 if its UHD or Soapy block fails to start.
 
     The message names the radio by the flowgraph's `driver` and `device` parameters, where it has them.
+    A TUNTAP PDU block that cannot make the flowgraph's `interface` is explained too.
     """
     find_virtual_radio()
     previous = sys.excepthook
@@ -45,6 +47,8 @@ def _radio_fault(frame: FrameType, line_number: int, error: Exception) -> str | 
         return f"{radio} {error}"
     if opening := re.search(r"= (uhd|soapy)\.(usrp_)?(source|sink)\(", line):
         return _cannot_open(radio, opening[1], error)
+    if "= network.tuntap_pdu(" in line:  # it says only "are you running as root?", whatever the cause
+        return cannot_make(str(variables.get("interface", DEFAULT_NAME)))
     if setting := re.match(r"\s*self\.(\w+)\.set_(\w+)\(", line):
         block = getattr(variables.get("self"), setting[1], None)
         if type(block).__module__.startswith(("gnuradio.uhd", "gnuradio.soapy")):

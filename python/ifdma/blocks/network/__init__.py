@@ -1,0 +1,1 @@
+"""Blocks that carry IP packets."""

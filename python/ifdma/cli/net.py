@@ -1,0 +1,196 @@
+"""ifdma net"""
+
+import argparse
+import math
+import os
+import time
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ..allocation.bins import check_whole
+from ..blocks.io.radio import Radio
+from ..blocks.network.router import ip_router
+from ..blocks.network.tun import Tun
+from ..network import interface
+from ..network.addresses import DEFAULT_NETWORK, AddressPlan
+from ..phy.air import MAX_FRAME_BLOCKS, AirConfig
+from ..phy.format.packets import MAX_PACKET
+from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
+from . import link_options as options
+from .net_flowgraph import LINK_MCS, NetFlowgraph
+from .output import DATA_MISSING, DONE, log, report
+from .running import Interruption, run_flowgraph
+
+DEFAULT_LATENCY = 0.01
+# A ping takes about five frames, so they are short; but each costs a head, and the host a turn of work.
+_FRAME_SECONDS, _FRAME_CHIPS, _FRAME_BLOCKS = 0.01, 10_000, 96
+_SMALLEST_MTU = {4: 68, 6: 1280}  # by IP version
+
+
+def _route(text: str) -> tuple[str, int]:
+    user, _, network = text.partition("=")
+    if not user.isdecimal() or not network:
+        raise argparse.ArgumentTypeError(f"a route is USER=NETWORK, as in 2=192.168.5.0/24, not {text!r}")
+    return network, int(user)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "It runs until Ctrl-C, SIGTERM or SIGHUP, and then reports its counters. "
+        "The air is open: for privacy, run WireGuard over the interface."
+    )
+    add = parser.add_argument
+    add("role", choices=("access-point", "station", "link"), help="link is one end of a two-way link")
+    add("--user", type=int, metavar="N", help="of a station or a link's end, which gets the Nth address")
+    add("--mcs", help=f"a station's (default auto), or what a link's end sends with (default {LINK_MCS})")
+    add(
+        "--latency",
+        type=float,
+        default=DEFAULT_LATENCY,
+        metavar="SECONDS",
+        help="that a host may take to answer; in a cell, the access point's holds (default %(default)s)",
+    )
+    add("--duration", type=float, metavar="SECONDS", help="end after this long")
+
+    add = parser.add_argument_group("the radio, which must be full duplex").add_argument
+    add(
+        "--radio",
+        required=True,
+        metavar="NAME",
+        help="such as uhd:type=b200, or for a link soapy:driver=lime",
+    )
+    for name, text in {
+        "--downlink": "in a cell, the frequency on which the access point sends",
+        "--uplink": "in a cell, the frequency on which the stations send",
+        "--tx-freq": "on a link, the frequency on which this end sends",
+        "--rx-freq": "on a link, the frequency on which the other end sends",
+    }.items():
+        add(name, type=options.frequency, metavar="HZ", help=text)
+    add("--sample-rate", type=options.frequency, metavar="HZ", help="(default 2M)")
+    add("--tx-gain", type=float, default=0.0, metavar="DB", help="(default 0)")
+    add("--rx-gain", type=float, default=20.0, metavar="DB", help="(default 20)")
+    add("--tx-antenna", default="", metavar="NAME")
+    add("--rx-antenna", default="", metavar="NAME")
+    add("--amplitude", type=float, default=DEFAULT_AMPLITUDE, help="RMS (default %(default)s)")
+
+    add = parser.add_argument_group("IP").add_argument
+    add("--interface", default=interface.DEFAULT_NAME, metavar="NAME", help="(default %(default)s)")
+    add(
+        "--network",
+        action="append",
+        metavar="PREFIX",
+        help=f"the same at all ends; give one for IPv4, one for IPv6 or both (default {DEFAULT_NETWORK})",
+    )
+    add(
+        "--route",
+        type=_route,
+        action="append",
+        default=[],
+        metavar="USER=PREFIX",
+        help="at the access point, a further network that lies behind a station",
+    )
+    add("--mtu", type=int, default=interface.DEFAULT_MTU, metavar="BYTES", help="(default %(default)s)")
+    options.add_air_options(parser)
+    parser._option_string_actions["--frame-blocks"].help = "the length of a frame (by default, about 10 ms)"
+
+
+def _check(args: argparse.Namespace) -> None:
+    linked = args.role == "link"
+    needed = ["tx_freq", "rx_freq"] if linked else ["downlink", "uplink"]
+    barred = ["downlink", "uplink"] if linked else ["tx_freq", "rx_freq"]
+    if args.role == "access-point":
+        barred += ["user", "mcs"]
+    else:
+        needed.append("user")
+        barred.append("route")
+    flags = {name: "--" + name.replace("_", "-") for name in needed + barred}
+    if missing := [flags[name] for name in needed if getattr(args, name) is None]:
+        raise ValueError(f"{args.role} needs {' and '.join(missing)}")
+    if extra := [flags[name] for name in barred if getattr(args, name) not in (None, [])]:
+        raise ValueError(f"{args.role} takes no {' or '.join(extra)}")
+    if not linked and args.radio.startswith("soapy:"):
+        raise ValueError(
+            "a cell needs timed bursts, which only a uhd: radio has; "
+            "`ifdma net link` joins two full-duplex radios of any kind"
+        )
+    for name in ("latency", "duration"):
+        if getattr(args, name) is not None and not 0 < getattr(args, name) < math.inf:
+            raise ValueError(f"--{name} must be a positive number of seconds")
+
+
+def _air(args: argparse.Namespace, sample_rate: float) -> AirConfig:
+    air = AirConfig(**options.given_air_settings(args))
+    if args.frame_blocks is not None:
+        return air
+    chips = max(_FRAME_CHIPS, round(_FRAME_SECONDS * sample_rate / air.samples_per_chip))
+    return replace(air, frame_blocks=min(max(chips // air.block_chips, _FRAME_BLOCKS), MAX_FRAME_BLOCKS))
+
+
+def _radios(args: argparse.Namespace, air: AirConfig, sample_rate: float) -> tuple[Radio, Radio]:
+    """The radio's receiving side and its sending side."""
+    heard, sent = {
+        "access-point": (args.uplink, args.downlink),
+        "station": (args.downlink, args.uplink),
+        "link": (args.rx_freq, args.tx_freq),
+    }[args.role]
+    width = sample_rate / air.samples_per_chip * (1 + air.rolloff)
+    if not abs(heard - sent) >= width:
+        raise ValueError(
+            f"the two frequencies must be further apart than the signal's width, {width / 1e6:g} MHz"
+        )
+    return (
+        Radio(args.radio, heard, sample_rate, args.rx_gain, args.rx_antenna),
+        Radio(args.radio, sent, sample_rate, args.tx_gain, args.tx_antenna),
+    )
+
+
+def _summary(result: dict[str, Any]) -> str:
+    drops = ", ".join(f"{count} {reason}" for reason, count in result["dropped"].items() if count)
+    relayed = f", relayed {result['relayed']}" if result["role"] == "access-point" else ""
+    return (
+        f"In {result['seconds']:.0f} s, {result['interface']} sent {result['sent']} packets and delivered "
+        f"{result['delivered']}{relayed}. Dropped: {drops or 'none'}."
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    _check(args)
+    sample_rate = options.sample_rate_from(args)
+    air = _air(args, sample_rate)
+    receiving, sending = _radios(args, air, sample_rate)
+    networks = args.network or [DEFAULT_NETWORK]
+    addresses = AddressPlan(networks).addresses(args.user)
+    smallest = max(_SMALLEST_MTU[address.version] for address in addresses)
+    mtu = check_whole("--mtu", args.mtu, smallest, MAX_PACKET)
+    router = ip_router(
+        args.role.replace("-", "_"), args.user or 1, networks=networks, routes=dict(args.route)
+    )
+    flowgraph = NetFlowgraph(args, air, sample_rate, router)
+
+    with Interruption() as interruption:
+        descriptor = interface.open_interface(args.interface, addresses, mtu)
+        try:
+            tun = Tun(descriptor)
+            flowgraph.attach(tun, receiving.source(), sending.sink(timed=args.role != "link"))
+            log(interface.is_up(args.interface, addresses))
+            start = time.monotonic()
+            end = start + (args.duration or math.inf)
+            if not interruption.asked:
+                run_flowgraph(flowgraph, interruption, lambda: not tun.error and time.monotonic() < end)
+        finally:
+            os.close(descriptor)
+        result = {
+            "role": args.role,
+            "interface": args.interface,
+            "addresses": [str(address) for address in addresses],
+            "seconds": round(time.monotonic() - start, 3),
+            **router.stats(),
+            "refused": router.refused + tun.refused,
+            "modem": flowgraph.modem_stats(),
+        }
+        with suppress(OSError):  # after a hang-up there may be no terminal
+            if tun.error:
+                log(f"ifdma net: the interface {args.interface} has gone ({tun.error.strerror})")
+            report(args, result, _summary(result))
+    return DATA_MISSING if tun.error else DONE

@@ -1,0 +1,1 @@
+"""IP over the air: addresses, routing, managed queues and the host's interface."""
