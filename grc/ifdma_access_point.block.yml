@@ -43,12 +43,28 @@ parameters:
   dtype: int
   default: '4194304'
   hide: part
+- id: stream_wait
+  label: Stream Wait (s)
+  dtype: real
+  default: '0.25'
+  hide: ${ 'part' if users else 'all' }
+- id: continuous
+  label: Continuous
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if continuous else 'part' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - No (UHD radio)
+  - Yes (no radio)
 
 inputs:
 - label: rx
   domain: stream
   dtype: complex
-- label: user
+- label: bytes
   domain: stream
   dtype: byte
   multiplicity: ${ len(users) }
@@ -82,6 +98,9 @@ outputs:
 - domain: message
   id: stats
   optional: true
+- domain: message
+  id: room
+  optional: true
 
 asserts:
 - ${ type(air).__name__ == 'AirConfig' }
@@ -92,26 +111,30 @@ asserts:
 - ${ max_queue > 0 }
 - ${ len(set(users)) == len(users) and all(0 <= user <= 65535 for user in users) }
 - ${ latency > 0 }
+- ${ stream_wait >= 0 }
 - ${ 0 <= max_round_trip <= 4096 }
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue})
+  make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue}, stream_wait=${stream_wait}, continuous=${continuous})
 
 documentation: |-
-  Runs a cell: stations join it and all send at once. It needs a full-duplex UHD radio, and has no authentication or encryption.
+  Runs a cell: stations join it and all send at once. It needs a full-duplex UHD radio, or else Continuous. There is no authentication or encryption.
 
-  Input rx: from a USRP Source on the uplink frequency.
-  Output tx: timed bursts, to a USRP Sink on the downlink frequency, with no length tag named.
-  Output request, inputs map and reply: to and from an allocator, whose Requests should be {}.
+  Input rx: the uplink, from a USRP Source on the uplink frequency.
+  Output tx: the downlink as timed bursts, to a USRP Sink on the downlink frequency that names no length tag.
+  Output request, inputs map and reply: connect them to an IFDMA Allocator whose Requests are {}.
   Input pdu_in: packets for the station named by "user" in the metadata. They wait for it to join.
-  Byte inputs: one for each of Stream Users, with back-pressure.
+  Inputs bytes0, bytes1 and so on: a stream for each of Stream Users, in that order. With [5, 2], bytes0 is user 5. A stream is held back while the cell is busy.
   Output pdu_out: the stations' packets, with "user", "frame" and "snr_db".
   Output failed: packets that were never acknowledged, with "user" and "reason". They may still have arrived.
   Output event: {user, event, size, reason}, where event is joined, resized, refused, left or lost.
+  Output room: after each frame, {user: bytes} that would fill the queue to two frames, for sources that keep their own queue. Such a source may say in a packet's "backlog" how many bytes it still holds.
   Outputs symbols and stats: for the monitor.
 
+  Continuous: put out an unbroken stream with no time tags, for a cell in one flowgraph. Wire tx through channel blocks to the stations, and their outputs through channel blocks and an Add back to rx. Set it on the stations too. No Throttle is needed, and a Head anywhere in the loop ends the run.
   Latency: how long any host in the cell may take to answer. Raise it if a radio prints L.
-  Max Round Trip: to the furthest station, the radios' own delays included.
+  Max Round Trip: to the furthest station and back, with the delays of the radios or the channel blocks. A chip is two samples.
+  Stream Wait: after this long, a stream's last bytes leave as a short packet.
 
 file_format: 1

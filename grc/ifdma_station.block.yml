@@ -15,16 +15,24 @@ parameters:
   default: '1'
 - id: size
   label: Subcarriers
-  dtype: int
+  dtype: raw
   default: '8'
+  options:
+  - '8'
+  - '"auto"'
+  option_labels:
+  - '8'
+  - auto
 - id: downlink_freq
   label: Downlink (Hz)
   dtype: real
   default: 922e6
+  hide: ${ 'all' if continuous else 'none' }
 - id: uplink_freq
   label: Uplink (Hz)
   dtype: real
   default: 908e6
+  hide: ${ 'all' if continuous else 'none' }
 - id: sample_rate
   label: Sample Rate
   dtype: real
@@ -36,6 +44,7 @@ parameters:
   hide: ${ 'none' if mcs else 'part' }
   options:
   - ''
+  - auto
   - bpsk-1/2
   - bpsk-2/3
   - bpsk-3/4
@@ -56,8 +65,45 @@ parameters:
   - 64qam-2/3
   - 64qam-3/4
   - 64qam-uncoded
+  - pi2bpsk-ldpc-1/5
+  - pi2bpsk-ldpc-1/3
+  - pi2bpsk-ldpc-1/2
+  - pi2bpsk-ldpc-2/3
+  - pi2bpsk-ldpc-3/4
+  - pi2bpsk-ldpc-5/6
+  - bpsk-ldpc-1/5
+  - bpsk-ldpc-1/3
+  - bpsk-ldpc-1/2
+  - bpsk-ldpc-2/3
+  - bpsk-ldpc-3/4
+  - bpsk-ldpc-5/6
+  - qpsk-ldpc-1/5
+  - qpsk-ldpc-1/3
+  - qpsk-ldpc-1/2
+  - qpsk-ldpc-2/3
+  - qpsk-ldpc-3/4
+  - qpsk-ldpc-5/6
+  - 8psk-ldpc-1/5
+  - 8psk-ldpc-1/3
+  - 8psk-ldpc-1/2
+  - 8psk-ldpc-2/3
+  - 8psk-ldpc-3/4
+  - 8psk-ldpc-5/6
+  - 16qam-ldpc-1/5
+  - 16qam-ldpc-1/3
+  - 16qam-ldpc-1/2
+  - 16qam-ldpc-2/3
+  - 16qam-ldpc-3/4
+  - 16qam-ldpc-5/6
+  - 64qam-ldpc-1/5
+  - 64qam-ldpc-1/3
+  - 64qam-ldpc-1/2
+  - 64qam-ldpc-2/3
+  - 64qam-ldpc-3/4
+  - 64qam-ldpc-5/6
   option_labels:
   - As the air settings
+  - auto
   - bpsk-1/2
   - bpsk-2/3
   - bpsk-3/4
@@ -78,6 +124,42 @@ parameters:
   - 64qam-2/3
   - 64qam-3/4
   - 64qam-uncoded
+  - pi2bpsk-ldpc-1/5
+  - pi2bpsk-ldpc-1/3
+  - pi2bpsk-ldpc-1/2
+  - pi2bpsk-ldpc-2/3
+  - pi2bpsk-ldpc-3/4
+  - pi2bpsk-ldpc-5/6
+  - bpsk-ldpc-1/5
+  - bpsk-ldpc-1/3
+  - bpsk-ldpc-1/2
+  - bpsk-ldpc-2/3
+  - bpsk-ldpc-3/4
+  - bpsk-ldpc-5/6
+  - qpsk-ldpc-1/5
+  - qpsk-ldpc-1/3
+  - qpsk-ldpc-1/2
+  - qpsk-ldpc-2/3
+  - qpsk-ldpc-3/4
+  - qpsk-ldpc-5/6
+  - 8psk-ldpc-1/5
+  - 8psk-ldpc-1/3
+  - 8psk-ldpc-1/2
+  - 8psk-ldpc-2/3
+  - 8psk-ldpc-3/4
+  - 8psk-ldpc-5/6
+  - 16qam-ldpc-1/5
+  - 16qam-ldpc-1/3
+  - 16qam-ldpc-1/2
+  - 16qam-ldpc-2/3
+  - 16qam-ldpc-3/4
+  - 16qam-ldpc-5/6
+  - 64qam-ldpc-1/5
+  - 64qam-ldpc-1/3
+  - 64qam-ldpc-1/2
+  - 64qam-ldpc-2/3
+  - 64qam-ldpc-3/4
+  - 64qam-ldpc-5/6
 - id: reliable
   label: Retransmit
   dtype: bool
@@ -131,6 +213,22 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: stream_wait
+  label: Stream Wait (s)
+  dtype: real
+  default: '0.25'
+  hide: ${ 'part' if byte_input else 'all' }
+- id: continuous
+  label: Continuous
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if continuous else 'part' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - No (UHD radio)
+  - Yes (no radio)
 
 inputs:
 - label: rx
@@ -166,6 +264,9 @@ outputs:
 - domain: message
   id: stats
   optional: true
+- domain: message
+  id: room
+  optional: true
 
 asserts:
 - ${ type(air).__name__ == 'AirConfig' }
@@ -175,32 +276,37 @@ asserts:
 - ${ 0 < amplitude <= 1 }
 - ${ max_queue > 0 }
 - ${ 0 <= user <= 65535 }
-- ${ 0 <= size <= air.num_subcarriers }
-- ${ abs(downlink_freq - uplink_freq) >= sample_rate * (1 + air.rolloff) / 2 }
+- ${ stream_wait >= 0 }
+- ${ size == 'auto' or size in range(air.num_subcarriers + 1) }
+- ${ continuous or abs(downlink_freq - uplink_freq) >= sample_rate * (1 + air.rolloff) / 2 }
 
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.station(${air}, ${user}, ${size}, downlink_freq=${downlink_freq}, uplink_freq=${uplink_freq}, sample_rate=${sample_rate}, mcs=${mcs}, reliable=${reliable}, byte_input=${byte_input}, packet_size=${packet_size},
-    stay=${stay}, amplitude=${amplitude}, max_queue=${max_queue}, seed=${seed})
+    stay=${stay}, amplitude=${amplitude}, max_queue=${max_queue}, seed=${seed}, stream_wait=${stream_wait}, continuous=${continuous})
   callbacks:
   - set_size(${size})
 
 documentation: |-
-  Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs a full-duplex UHD radio.
+  Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs a full-duplex UHD radio, or else Continuous.
 
-  Input rx: from a USRP Source on the downlink frequency.
-  Output tx: timed bursts, to a USRP Sink on the uplink frequency, with no length tag named.
+  Input rx: the downlink, from a USRP Source on the downlink frequency.
+  Output tx: the uplink as timed bursts, to a USRP Sink on the uplink frequency that names no length tag.
   Input pdu_in, or the byte input: packets for the access point. They wait until the station has joined.
   Output pdu_out: the access point's packets, with "user", "frame" and "snr_db".
   Output failed: packets that were never acknowledged, with "user" and "reason". They may still have arrived.
   Output event: {user, event, size, reason}, where event is joined, resized, refused, left or lost.
+  Output room: after each frame, {user: bytes} that would fill the queue to two frames, for sources that keep their own queue. Such a source may say in a packet's "backlog" how many bytes it still holds.
   Outputs map, symbols and stats: for the monitor.
 
   User: 0 to 65535, and different for each station.
-  Subcarriers: how many to ask for. It can change while running, and 0 leaves the cell.
+  Subcarriers: how many to ask for, or "auto" for a share that follows the traffic. It can change while running, and 0 leaves the cell.
+  MCS: the modulation and coding scheme of both directions. With auto, each direction follows its own channel.
+  Retransmit: send again what was not acknowledged, in both directions.
+  Continuous: put out one sample for each that comes in, with no time tags, for a cell in one flowgraph. Set it on the access point too.
   Downlink, Uplink: as the radio is tuned. The station works out its clock's error from them.
-  MCS, Retransmit: for both directions.
-  Stay When Done: if No, the station leaves and ends once its inputs have ended and all is sent.
-  Seed: of the back-off; None is different on each run.
+  Stay When Done: if No, the station leaves and ends once its inputs have ended and all is sent. With Continuous, the last station to leave ends the run.
+  Stream Wait: after this long, the byte input's last bytes leave as a short packet.
+  Seed: of the choice of request slots. With None, each run on a radio differs.
 
 file_format: 1

@@ -7,55 +7,20 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma.cell.access_point import AccessPoint
-from gnuradio.ifdma.cell.events import Ask, Change, Failed, Received
-from gnuradio.ifdma.cell.messages import REQUEST_SIZE, Beacon, Notice, Request
+from gnuradio.ifdma.cell.events import Ask, Failed
+from gnuradio.ifdma.cell.member import Reading
+from gnuradio.ifdma.cell.messages import AUTO_SIZE, REQUEST_SIZE, Beacon, Notice, Request
 from gnuradio.ifdma.cell.schedule import Schedule
+from gnuradio.ifdma.cell.station_clock import Carriers
 from gnuradio.ifdma.cell.station_modem import StationModem
 from gnuradio.ifdma.phy.format.mcs import SCHEMES
 from gnuradio.ifdma.phy.format.packets import with_crc
 from gnuradio.ifdma.phy.receive.request_slots import Levels
 from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
-from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT, Path, SimulatedCell
+from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT, Path
 from scipy.signal import resample_poly
+from support.cell import AIR, Cell, give
 from support.link import command
-
-AIR = ifdma.AirConfig(frame_blocks=128)
-
-
-class Cell(SimulatedCell):
-    def __init__(self, air=AIR, snr_db=25):
-        super().__init__(air, snr_db, seed=0)
-        self.hub, self.log = self.start_access_point(-20), []
-
-    def join(self, user=1, size=16, path=None, **options):
-        return self.start_station(user, size, 20, path or Path(17.3), **options)
-
-    def run(self, frames):
-        for _ in range(frames):
-            self.log += self.step()
-
-    def until(self, condition, frames=250):
-        for _ in range(frames):
-            if condition():
-                return
-            self.run(1)
-        pytest.fail(f"not within {frames} frames: {self.events(ACCESS_POINT, Change)}")
-
-    def events(self, where, kind):
-        return [event for at, event in self.log if at == where and isinstance(event, kind)]
-
-    def payloads(self, where, kind=Received):
-        return [event.payload for event in self.events(where, kind)]
-
-    def story(self, where):
-        return [(change.event, change.size, change.reason) for change in self.events(where, Change)]
-
-
-def give(outbox, count, size=100, seed=0):
-    packets = [Random(1000 * seed + index).randbytes(size) for index in range(count)]
-    for packet in packets:
-        outbox.put(packet)
-    return packets
 
 
 def test_eight_stations_meet_the_targets(tmp_path, capsys):
@@ -186,7 +151,7 @@ def beacons(controls, layout=None):
 
 
 def test_a_station_sends_one_stream_of_low_papr_and_only_under_a_beacon_that_it_heard():
-    station = StationModem(AIR, 1, 16, 450, 440, seed=0)
+    station = StationModem(AIR, 1, 16, Carriers(450, 440), seed=0)
     open_slots = Beacon(3, Schedule(128, 0, 4, 1400), ()).to_bytes()
 
     def granted():
@@ -220,7 +185,7 @@ def mutated(rng, data):
 
 
 def test_hostile_beacons_under_a_valid_crc():
-    rng, station, sent = Random(0), StationModem(AIR, 1, 16, 450, 440, seed=0), 0
+    rng, station, sent = Random(0), StationModem(AIR, 1, 16, Carriers(450, 440), seed=0), 0
 
     def control():
         notice = Notice(
@@ -229,9 +194,12 @@ def test_hostile_beacons_under_a_valid_crc():
             16,
             "granted",
             rng.choice([0, -32768, 32767]),
+            rng.choice([0, -(2**31), 2**31 - 1]),
             rng.choice([0, 255]),
+            rng.random() < 0.2,
         )
-        return mutated(rng, Beacon(3, Schedule(128, 50, 4, 1400), (notice,)).to_bytes())
+        schemes = tuple(rng.choices(SCHEMES, k=rng.choice([0, 1, 1, 1, 2])))
+        return mutated(rng, Beacon(3, Schedule(128, 50, 4, 1400), (notice,), schemes).to_bytes())
 
     for samples in beacons([control] * 500):
         station.push(samples)
@@ -243,18 +211,25 @@ def test_hostile_beacons_under_a_valid_crc():
 
 def test_hostile_requests_under_a_valid_crc():
     rng, hub, pool, heard = Random(0), AccessPoint(AIR, 3, 128), ifdma.SubcarrierPool(), 0
+    announced = {}
+
+    def reading():
+        levels = Levels(rng.choice([0, 1e-9, 1e9]), rng.random(), rng.uniform(-30, 60))
+        return Reading(levels, rng.uniform(-0.5, 0.5), rng.choice([-99, 999, 99_999]))
+
     for frame in range(3000):
-        good = Request(
-            rng.randrange(70), rng.randrange(2), rng.choice([0, 1, 2, 65535]), rng.choice(SCHEMES), True, True
-        )
+        size, mcs = rng.choice([0, 1, 2, 65534, AUTO_SIZE]), rng.choice([rng.choice(SCHEMES), None])
+        good = Request(rng.randrange(70), rng.randrange(2), size, mcs, True, True)
         try:
             request = Request.from_bytes(with_crc(mutated(rng, good.to_bytes()[: REQUEST_SIZE - 4])))
         except ValueError:
             continue
         heard += 1
-        hub.hear_request(
-            frame, request, rng.randrange(-99, 999), Levels(rng.choice([0, 1e-9, 1e9]), rng.random(), 0)
-        )
+        hub.hear_request(frame, request, reading())
+        # Reports and acknowledgements that say anything, in segments that arrive in any state.
+        for user, terms in rng.sample(sorted(announced.items()), min(2, len(announced))):
+            segment = with_crc(rng.randbytes(12), rng.randrange(2) ^ frame ^ 1 << 16)
+            hub.hear_segment(frame, user, segment, reading(), terms)
         while hub.events:
             if isinstance(ask := hub.events.pop(0), Ask):
                 try:
@@ -265,7 +240,7 @@ def test_hostile_requests_under_a_valid_crc():
                     hub.set_map(pool.map)
                 except ValueError:
                     hub.refuse(ask.user, "overload")
-        beacon = hub.announce(frame + 3).beacon
+        *_, beacon, announced, _ = hub.announce(frame + 3)
         assert Beacon.from_bytes(beacon.to_bytes()) == beacon
     hub.announce(10_000)
     assert heard > 1000 and not hub.stations() and not hub.outboxes

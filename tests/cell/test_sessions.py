@@ -42,6 +42,11 @@ def test_packets_arrive_once_and_in_order(loss, seed):
     assert outboxes[0].counts["sent"] == len(packets)
 
 
+def test_what_is_sent_again_shares_a_segment_with_new_data():
+    got, _, _ = exchange([bytes(98)] * 30_000, 2000, [1009, 909], 0.2, 0)
+    assert 100 * len(got[0]) == pytest.approx(0.8 * 2000 * 950, rel=0.04)
+
+
 def test_a_loss_costs_only_the_segment_lost():
     got, _, _ = exchange([bytes(98)] * 3000, 2000, [109], 0.2, 0)
     assert len(got[0]) == pytest.approx(0.8 * 2000, rel=0.04)
@@ -81,8 +86,9 @@ def test_hostile_segments_under_a_valid_crc_are_survived_in_bounded_memory(relia
     tracemalloc.start()
     for frame in range(1500):
         filler = rng.choice([rng.randbytes, bytes, lambda size: b"\xff" * size])
-        content = rng.randbytes(rng.choice([0, 4])) + filler(rng.choice([8, 60, 30_000]))
-        packets = session.take(frame, with_crc(content, NONCE ^ frame))
+        content = rng.randbytes(rng.choice([0, 4])) + filler(rng.choice([10, 60, 30_000]))
+        content += rng.choice([b"", rng.randbytes(3) + b"\0\0" + rng.randbytes(1) + b"\x81", b"\xff"])
+        packets = session.take(frame, with_crc(content, NONCE ^ frame ^ rng.randrange(2) << 16))
         assert all(1 <= len(packet) <= 65535 for packet in packets)
         assert len(session.segment(frame + LEAD, 40)) == 40
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,7 +1,6 @@
 """The access point's decisions: who is in the cell, what each is told, and how many slots to offer."""
 
 from collections import defaultdict
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..allocation.maps import SubcarrierMap
@@ -10,13 +9,24 @@ from ..phy.format.body_layout import data_blocks
 from ..phy.format.head_layout import Head
 from ..phy.format.mcs import Mcs, parse_mcs
 from ..phy.format.uplink_timing import request_chips
-from ..phy.receive.request_slots import Levels
 from ..phy.transmit.frame_builder import head_chips
-from .events import Ask, Change, Event, Failed, Received
-from .messages import ANSWERS, GRANTED, MAX_BEACON_SIZE, MAX_NOTICES, Beacon, Notice, Request
-from .power import PowerControl
-from .schedule import GAP, Schedule, body_blocks, frame_chips, patience
-from .sessions import MIN_SEGMENT, Outbox, Session, new_session, traffic
+from .events import Change, Event, Failed, Received
+from .member import Member, Reading, Terms
+from .messages import (
+    ANSWERS,
+    AUTO_SIZE,
+    FREQUENCY_UNIT,
+    GRANTED,
+    MAX_NOTICES,
+    Beacon,
+    Notice,
+    Request,
+    beacon_size,
+)
+from .power import PowerControl, attenuation, decibels
+from .schedule import GAP, Schedule, body_blocks, frame_chips, most_bytes, patience
+from .scheduler import Scheduler
+from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic
 
 _BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
 _BUSY_SLOTS, _BUSY_FRAMES = 4, 8
@@ -26,22 +36,14 @@ _ALIVE_FRAMES = 4  # a station heard this lately has not restarted, so its id is
 
 
 class Announcement(NamedTuple):
+    """What a downlink frame says, of itself and of the uplink frame `lead` later."""
+
     map: SubcarrierMap
-    schemes: dict[int, Mcs]
+    downlink: dict[int, Mcs]
+    uplink: dict[int, Mcs]
     beacon: Beacon
-
-
-@dataclass
-class _Member:
-    request: Request  # its latest
-    session: Session
-    advance: int
-    last_heard: int
-    answer: str = ""  # none yet
-    size: int = 0  # none yet
-    confirmed: Notice | None = None  # the last that it is known to have heard
-    active: bool = False
-    snr_db: float = 0.0
+    terms: dict[int, Terms]
+    weakest_db: float  # the lowest SNR at which a station is known to hear a full downlink
 
 
 class AccessPoint:
@@ -54,101 +56,116 @@ class AccessPoint:
         self._air, self._lead, self._head = air, lead, Head(air)
         self._period = frame_chips(air)
         self._slot_chips = request_chips(air, self._head) + round_trip + GAP
-        self._members: dict[int, _Member] = {}
+        self._members: dict[int, Member] = {}
         self._refusals: dict[Notice, int] = {}  # with the frame until which each is sent
-        self._power = PowerControl()
+        self._power, self._scheduler = PowerControl(), Scheduler(self.events)
         self._busy_until = 0
-        if not self._fits(self.map) or self._slots_within(1 - _BODY_SHARE) < 1:
+        self._longest_head = self._head_chips(self.map)
+        if self._longest_head > _BODY_SHARE * self._period or self._slots_within(1 - _BODY_SHARE) < 1:
             raise ValueError(
                 f"a frame of {self._period} chips is too short for a beacon and a request: "
-                "raise frame_blocks, or lower cp_len or max_round_trip"
+                "raise frame_blocks, or lower cp_len, head_length or max_round_trip"
             )
 
     def set_map(self, new: SubcarrierMap) -> None:
         check_map(self._air, new)
-        if not self._fits(new):
+        longest_head = self._head_chips(new)
+        if longest_head > _BODY_SHARE * self._period:
+            self._scheduler.limit_streams(1)
             for user in set(new.users) & self._members.keys():
                 if not self._members[user].answer:
-                    self.events.append(Ask(user, self.map.size(user)))
-                    self.refuse(user, "beacon full")
+                    self._scheduler.ask(user, self.map.size(user))
+                    self._answer_no(user, "beacon full")
             raise ValueError("the map is too long for a beacon: raise frame_blocks")
-        self.map = new
+        self.map, self._longest_head = new, longest_head
         for user, member in list(self._members.items()):
             if member.size and not new.size(user):
                 self._remove(user, "lost", "its subcarriers were taken back")
 
     def refuse(self, user: int, reason: str) -> None:
-        """The allocator turned down this user's request."""
-        member = self._members.get(user)
-        if member and not member.answer:
-            member.answer = reason if reason in ANSWERS[1:] else "invalid"
-            if member.size:
-                self.events.append(Change(user, "refused", member.size, member.answer))
-            else:
-                del self._members[user]
-                self._turn_away(member.request, member.answer, member.last_heard + self._lead)
+        """The allocator turned down a size for this user."""
+        if member := self._members.get(user):
+            ours = member.automatic and (bool(member.answer) or member.request.size == AUTO_SIZE)
+            if not self._scheduler.hear_refusal(user, ours, self.map) and not member.answer:
+                self._answer_no(user, reason if reason in ANSWERS[1:] else "invalid")
 
     def hear_collision(self, frame: int) -> None:
         self.collisions += 1
         self._busy_until = frame + self._lead + _BUSY_FRAMES
 
-    def hear_request(self, frame: int, request: Request, advance: int, levels: Levels) -> None:
+    def hear_request(self, frame: int, request: Request, heard: Reading) -> None:
         self.requests += 1
         user, member = request.user, self._members.get(request.user)
         if not member or member.request.nonce != request.nonce:
-            member = self._admit(frame, request) if request.joining and request.size else None
+            member = self._admit(frame, request, heard) if request.joining and request.size else None
             if not member:
                 return
         if not request.size:
             self._remove(user, "left")
             return
-        member.request = member.request._replace(size=request.size)
-        member.advance, member.last_heard, member.answer, member.confirmed = advance, frame, "", None
-        self._power.measure(user, levels, 0)
+        if not member.active or member.unheard:
+            self._power.start(user, heard.levels)
+        member.hear_request(frame, self._lead, request.size, heard)
         if self._too_narrow(member.request):
-            self.refuse(user, "too narrow")
-        elif request.size != self.map.size(user) or not member.size:
-            self.events.append(Ask(user, request.size))
+            self._answer_no(user, "too narrow")
+        elif request.size != self.map.size(user) or not member.size or member.automatic:
+            self._scheduler.request(user, request.size)
 
-    def hear_segment(self, frame: int, user: int, segment: bytes, levels: Levels, under: Beacon) -> None:
+    def hear_segment(self, frame: int, user: int, segment: bytes, heard: Reading, terms: Terms) -> None:
         member = self._members.get(user)
-        packets = member.session.take(frame, segment) if member else None
-        if member is None or packets is None:
-            if member and member.active:
-                self.outboxes[user].counts["missed"] += 1
+        if member is None:
             return
-        member.last_heard, member.active, member.snr_db = frame, True, levels.snr_db
-        for notice in under.notices:
-            if (notice.user, notice.nonce) == (user, member.request.nonce):
-                member.confirmed = notice
-        if member.confirmed:
-            self._power.measure(user, levels, member.confirmed.attenuation)
-        self.events += [Received(user, payload, frame, levels.snr_db) for payload in packets]
+        packets = member.session.take(frame, segment)
+        if packets is None and member.active:
+            self.outboxes[user].counts["missed"] += 1
+        turned_down = member.hear_body(frame, terms, heard, packets is not None)
+        if turned_down is not None:
+            self._power.measure(user, heard.levels, turned_down)
+        self.events += [Received(user, payload, frame, heard.levels.snr_db) for payload in packets or ()]
 
     def announce(self, frame: int) -> Announcement:
-        """What downlink `frame` says, of itself and of the uplink frame `lead` later."""
         for user, member in list(self._members.items()):
             if frame - self._lead - member.last_heard > patience(self._lead):
-                self._remove(
-                    user, "lost", "it fell silent" if member.size else "the allocator did not answer"
-                )
+                reason = "it fell silent" if member.size else "the allocator did not answer"
+                self._remove(user, "lost", reason)
             else:
                 self._settle(user, member)
-        if not self.map.users:
-            slots = min(self._slots_within(1), _MAX_SLOTS)
-        else:
-            slots = min(
-                self._slots_within(1 - _BODY_SHARE), _BUSY_SLOTS if frame < self._busy_until else frame % 2
-            )
-        blocks = body_blocks(self._air, self._period - slots * self._slot_chips) if self.map.users else 0
-        schedule = Schedule(self._air.frame_blocks, blocks, slots, self._slot_chips)
-        return Announcement(
-            self.map, self._schemes(self.map), Beacon(self._lead, schedule, self._notices(frame))
-        )
+                member.note_demand(most_bytes(self._air))
+        schedule, notices = self._schedule(frame), self._notices(frame)
+        fewest = self._fewest_data_blocks(max(schedule.slots, 1) if self.map.users else 1)
+        self._scheduler.plan(frame, self.map, self._members, self._fewest_data_blocks(1))
+        sizes = {user: self.map.size(user) for user in self.map.users}
+        boost_db = decibels(self._air.num_subcarriers / max(sum(sizes.values()), 1))
+        present = {user: self._members[user] for user in sizes if user in self._members}
+        terms = {
+            user: member.lay_down(sizes[user], boost_db, fewest, member.notice in notices)
+            for user, member in present.items()
+        }
+        usual = dict.fromkeys(sizes, parse_mcs(self._air.mcs))
+        downlink = usual | {user: own.downlink.mcs for user, own in terms.items()}
+        uplink = usual | {user: own.uplink.mcs for user, own in terms.items()}
+        beacon = Beacon(self._lead, schedule, notices, tuple(uplink.values()) if uplink != downlink else ())
+        weakest = min((member.downlink.level.mean for member in present.values()), default=0.0)
+        return Announcement(self.map, downlink, uplink, beacon, terms, weakest)
+
+    def demand(self, user: int) -> int:
+        """The size of a segment that would take all that waits for this user."""
+        member = self._members.get(user)
+        waiting = member.session.demand() if member and member.active else 0
+        return max(MIN_SEGMENT, SEGMENT_OVERHEAD + waiting)
 
     def segment(self, frame: int, user: int, capacity: int) -> bytes:
         member = self._members.get(user)
         return member.session.segment(frame, capacity, member.active) if member else bytes(capacity)
+
+    def room(self) -> dict[int, int]:
+        """For each station in session, the bytes that would fill its next two segments."""
+        blocks = data_blocks(self._air.frame_blocks, self._air.pilot_spacing)
+        return {
+            user: member.session.room(member.terms.downlink.mcs.capacity(blocks * member.terms.size))
+            for user, member in self._members.items()
+            if member.terms and member.size
+        }
 
     def close(self, reason: str) -> None:
         """End every session, and give back every packet."""
@@ -168,17 +185,19 @@ class AccessPoint:
             {
                 "user": user,
                 "size": member.size,
-                "mcs": str(member.request.mcs),
+                "mcs": str(member.terms.uplink.mcs),
+                "tx_mcs": str(member.terms.downlink.mcs),
                 "snr_db": member.snr_db,
-                "advance": member.advance,
-                "attenuation_db": member.confirmed.attenuation if member.confirmed else 0,
+                "advance": notice.advance,
+                "freq_correction": notice.frequency * FREQUENCY_UNIT,
+                "attenuation_db": attenuation(notice.cut, member.size),
                 **traffic(self.outboxes[user], member.session),
             }
             for user, member in sorted(self._members.items())
-            if member.size
+            if member.size and member.terms and (notice := member.notice)
         ]
 
-    def _admit(self, frame: int, request: Request) -> _Member | None:
+    def _admit(self, frame: int, request: Request, heard: Reading) -> Member | None:
         user, holder = request.user, self._members.get(request.user)
         self._busy_until = frame + self._lead + _BUSY_FRAMES
         if holder and frame - holder.last_heard <= (_ALIVE_FRAMES if holder.active else 4 * self._lead):
@@ -189,8 +208,17 @@ class AccessPoint:
             self.events.append(Change(user, "lost", 0, "it restarted"))
             self._power.forget(user)
         session = new_session(request.reliable, self.outboxes[user], request.nonce, self._lead)
-        self._members[user] = _Member(request, session, 0, frame)
+        self._members[user] = Member(self._air, request, session, frame, heard)
         return self._members[user]
+
+    def _answer_no(self, user: int, reason: str) -> None:
+        member = self._members[user]
+        member.answer = reason
+        if member.size:
+            self.events.append(Change(user, "refused", member.size, reason))
+        else:
+            del self._members[user]
+            self._turn_away(member.request, reason, member.last_heard + self._lead)
 
     def _turn_away(self, request: Request, reason: str, frame: int) -> None:
         self._refusals[Notice(*request[:3], reason)] = frame + _REFUSAL_FRAMES
@@ -198,13 +226,14 @@ class AccessPoint:
         if request.user not in self._members:
             self._forget(request.user)
             if self.map.size(request.user):  # what it held before a restart
-                self.events.append(Ask(request.user, 0))
+                self._scheduler.ask(request.user, 0)
 
     def _remove(self, user: int, event: str, reason: str = "") -> None:
         unfinished = self._members.pop(user).session.unfinished()
         self._fail(user, unfinished + self.outboxes[user].take_all(), reason or "it left")
         self._forget(user)
-        self.events += [Ask(user, 0), Change(user, event, 0, reason)]
+        self._scheduler.ask(user, 0)
+        self.events.append(Change(user, event, 0, reason))
 
     def _forget(self, user: int) -> None:
         self._power.forget(user)
@@ -215,42 +244,55 @@ class AccessPoint:
         self.outboxes[user].counts["failed"] += len(packets)
         self.events += [Failed(user, payload, reason) for payload in packets]
 
-    def _settle(self, user: int, member: _Member) -> None:
-        size = self.map.size(user)
-        if size == member.request.size:
-            member.answer = GRANTED
+    def _settle(self, user: int, member: Member) -> None:
+        size, asked = self.map.size(user), member.request.size
+        if size == asked or (size and asked == AUTO_SIZE):
+            member.answer, member.automatic = GRANTED, asked == AUTO_SIZE
         if size != member.size and member.answer:
             self.events.append(Change(user, "resized" if member.size else "joined", size))
             member.size = size
+
+    def _schedule(self, frame: int) -> Schedule:
+        if not self.map.users:
+            slots, blocks = min(self._slots_within(1), _MAX_SLOTS), 0
+        else:
+            usual = frame % 2 or any(member.unheard for member in self._members.values())
+            wanted = _BUSY_SLOTS if frame < self._busy_until else int(usual)
+            slots = min(self._slots_within(1 - _BODY_SHARE), wanted)
+            blocks = body_blocks(self._air, self._period - slots * self._slot_chips)
+        return Schedule(self._air.frame_blocks, blocks, slots, self._slot_chips)
 
     def _notices(self, frame: int) -> tuple[Notice, ...]:
         """Each is sent until its station is heard to obey it. If there are too many, they take turns."""
         self._refusals = {notice: until for notice, until in self._refusals.items() if frame < until}
         answered = {user: member for user, member in self._members.items() if member.answer}
-        attenuations = self._power.attenuations({user: member.size for user, member in answered.items()})
+        cuts = self._power.cuts({user: member.size for user, member in answered.items()})
         due = list(self._refusals)
         for user, member in answered.items():
-            notice = Notice(*member.request[:3], member.answer, member.advance, attenuations[user])
-            if notice != member.confirmed:
+            notice = member.update_notice(frame + self._lead, cuts[user])
+            if not member.confirmed:
                 due.append(notice)
         first = frame * MAX_NOTICES % max(len(due), 1)
         return tuple((due[first:] + due[:first])[:MAX_NOTICES])
 
-    def _schemes(self, subcarrier_map: SubcarrierMap) -> dict[int, Mcs]:
-        usual, members = parse_mcs(self._air.mcs), self._members
-        return {
-            user: members[user].request.mcs if user in members else usual for user in subcarrier_map.users
-        }
+    def _fewest_data_blocks(self, slots: int) -> tuple[int, int]:
+        """In an uplink body beside so many slots, and in a downlink body after the longest head."""
+        air = self._air
+        up, down = (
+            max(1, data_blocks(body_blocks(air, self._period - taken), air.pilot_spacing))
+            for taken in (slots * self._slot_chips, self._longest_head)
+        )
+        return up, down
 
-    def _fits(self, subcarrier_map: SubcarrierMap) -> bool:
-        longest = head_chips(self._air, self._head, subcarrier_map, MAX_BEACON_SIZE)
-        return longest <= _BODY_SHARE * self._period
+    def _head_chips(self, subcarrier_map: SubcarrierMap) -> int:
+        """With the longest beacon."""
+        adapting = any(member.request.mcs is None for member in self._members.values())
+        control = beacon_size(len(subcarrier_map.users) * adapting)
+        return head_chips(self._air, self._head, subcarrier_map, control)
 
     def _slots_within(self, share: float) -> int:
         return int(share * self._period) // self._slot_chips
 
     def _too_narrow(self, request: Request) -> bool:
-        symbols = request.size * data_blocks(
-            int(_BODY_SHARE * self._air.frame_blocks), self._air.pilot_spacing
-        )
-        return request.mcs.capacity(symbols) < MIN_SEGMENT
+        blocks = data_blocks(int(_BODY_SHARE * self._air.frame_blocks), self._air.pilot_spacing)
+        return request.mcs is not None and request.mcs.capacity(request.size * blocks) < MIN_SEGMENT

@@ -5,22 +5,27 @@ from typing import Any
 
 from ..allocation.bins import check_whole
 from ..phy.air import AirConfig
-from ..phy.format.body_layout import Body
+from ..phy.format.body_layout import Body, blocks_for
 from ..phy.format.uplink_timing import burst_chips
-from ..phy.receive.request_slots import Levels, SlotReceiver
+from ..phy.receive.heard_frame import Frame
+from ..phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
 from ..phy.receive.sample_buffer import SampleBuffer
 from ..phy.receive.uplink import Separator
-from ..phy.transmit.frame_builder import GUARD_CHIPS, FrameBuilder
+from ..phy.transmit.frame_builder import FrameBuilder
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Burst
 from ..phy.waveform import Samples
 from .access_point import AccessPoint, Announcement
+from .member import Reading
 from .messages import REQUEST_SIZE, Request
 from .modem import Modem
-from .schedule import MAX_LEAD, MAX_ROUND_TRIP, body_blocks, check_cell_air, frame_chips
+from .schedule import GAP, MAX_LEAD, MAX_ROUND_TRIP, body_blocks, check_cell_air, frame_chips, most_bytes
 from .sessions import Outbox
 
 DEFAULT_LATENCY = 0.04  # seconds
 DEFAULT_ROUND_TRIP = 128  # chips
+_LENGTH_STEP, _SHORTEST_BODY = 16, 32  # blocks of a downlink body; a shorter one has too few pilots
+_EARLY = 2 * GAP  # samples before its slot from which a request is looked for
+_PATH_PLACE = 0.35  # of the prefix's slack goes before the first path, as when a request is measured
 
 
 class AccessPointModem(Modem):
@@ -37,23 +42,30 @@ class AccessPointModem(Modem):
         self._period = 2 * frame_chips(air)
         if not 0 < latency <= (MAX_LEAD - 1) * self._period:
             raise ValueError(f"the latency must be above 0, and no longer than {MAX_LEAD - 1} frames")
-        self._lead = 1 + math.ceil(latency / self._period)
-        self.cell = AccessPoint(
-            air, self._lead, check_whole("max_round_trip", max_round_trip, 0, MAX_ROUND_TRIP)
-        )
-        super().__init__(self.cell.events)
+        self._lead = 1 + math.ceil(round(latency / self._period, 9))
+        self._round_trip = check_whole("max_round_trip", max_round_trip, 0, MAX_ROUND_TRIP)
+        self.cell = AccessPoint(air, self._lead, self._round_trip)
+        super().__init__(self.cell.events, self._period)
+        self.too_far: tuple[int, int] | None = None  # the last user beyond the slots' reach, and its chips
         self._air = air
         self._buffer, self._separator = SampleBuffer(), Separator(air)
         self._builder = FrameBuilder(air, amplitude, repeat_header=False)
         self._slots = SlotReceiver(air, REQUEST_SIZE)
         self._announced: dict[int, tuple[Announcement, Body | None]] = {}  # by uplink frame
         self._layout: tuple[Any, ...] = ()
-        self._frame = 0  # the uplink frame being heard
-        self._start = 0  # of that frame
+        self._uplink_body: Body | None = None
+        self._start = 0  # of the uplink frame being heard, whose number is `frames`
 
     @property
     def outboxes(self) -> dict[int, Outbox]:
         return self.cell.outboxes
+
+    @property
+    def settled_until(self) -> int:
+        return self._start + self._lead * self._period
+
+    def room(self) -> dict[int, int]:
+        return self.cell.room()
 
     def restart(self, reason: str) -> None:
         self.close(reason)
@@ -65,7 +77,7 @@ class AccessPointModem(Modem):
 
     def stats(self) -> dict[str, Any]:
         return {
-            "frames": self._frame,
+            "frames": self.frames,
             "requests": self.cell.requests,
             "collisions": self.cell.collisions,
             "late": self.late,
@@ -77,49 +89,84 @@ class AccessPointModem(Modem):
     def _hear(self, samples: Samples) -> None:
         self._buffer.append(samples)
         while self._buffer.end >= self._start + self._period:
-            if self._frame in self._announced:
-                self._receive(*self._announced.pop(self._frame))
-            self._announce(self._frame + self._lead, self._start + self._lead * self._period)
-            self._frame += 1
+            if self.frames in self._announced:
+                self._receive(*self._announced.pop(self.frames))
+            self._announce(self.frames + self._lead, self.settled_until)
+            self.frames += 1
             self._start += self._period
-            self._buffer.forget_before(self._start)
+            self._buffer.forget_before(self._start - _EARLY)
 
     def _announce(self, frame: int, start: int) -> None:
         announcement, builder = self.cell.announce(frame), self._builder
         if announcement[:2] != self._layout:
             self._layout = announcement[:2]
-            builder.use(announcement.map, announcement.schemes)
+            builder.use(announcement.map, announcement.downlink)
         control, body = announcement.beacon.to_bytes(), builder.body
-        room = self._period // 2 - builder.head_chips(len(control)) - GUARD_CHIPS
-        blocks = body_blocks(self._air, room) if body else 0
+        room = body_blocks(self._air, self._period // 2 - builder.head_chips(len(control)))
+        blocks = min(room, self._blocks_wanted(body)) if body else 0
         capacities = zip(body.users, body.capacities(blocks), strict=True) if body and blocks else ()
         segments = [self.cell.segment(frame, user, capacity) for user, capacity in capacities]
-        self._announced[frame + self._lead] = announcement, body
+        self._announced[frame + self._lead] = announcement, self._uplink_under(announcement, body)
         self._send(Burst(start, builder.build(frame, blocks, segments, control)))
+
+    def _blocks_wanted(self, body: Body) -> int:
+        """A body that is no longer than it need be arrives sooner, and is less work at both ends."""
+        air, data = self._air, 0
+        for (user, mcs), size in zip(body.schemes.items(), body.sizes, strict=True):
+            data = max(data, math.ceil(mcs.symbols(min(self.cell.demand(user), most_bytes(air))) / size))
+            if data >= air.frame_blocks:
+                return air.frame_blocks
+        return max(
+            _SHORTEST_BODY, _LENGTH_STEP * math.ceil(blocks_for(data, air.pilot_spacing) / _LENGTH_STEP)
+        )
+
+    def _uplink_under(self, announcement: Announcement, downlink: Body | None) -> Body | None:
+        body = self._uplink_body
+        if not announcement.beacon.schemes:
+            return downlink
+        if not body or body.map is not announcement.map or body.schemes != announcement.uplink:
+            body = self._uplink_body = Body(self._air, announcement.map, announcement.uplink)
+        return body
 
     def _receive(self, announcement: Announcement, body: Body | None) -> None:
         air, schedule = self._air, announcement.beacon.schedule
-        samples = self._buffer.view(self._start, self._start + self._period)
         if body and schedule.blocks:
-            self._receive_body(samples[: 2 * burst_chips(air, schedule.blocks)], body, announcement)
+            samples = self._buffer.view(self._start, self._start + 2 * burst_chips(air, schedule.blocks))
+            self._receive_body(samples, body, announcement)
         for slot in range(schedule.slots):
-            start = 2 * schedule.slot_start(air, slot)
-            heard = self._slots.receive(samples[start : start + 2 * schedule.slot_chips])
-            if heard:
-                try:
-                    request = Request.from_bytes(heard.message)
-                except ValueError:
-                    self.cell.hear_collision(self._frame)
-                else:
-                    self.cell.hear_request(self._frame, request, heard.advance, heard.levels)
+            start = self._start + 2 * schedule.slot_start(air, slot)
+            if heard := self._listen(start - _EARLY, schedule.slot_chips, start):
+                self._receive_request(heard, slot, start, schedule.slot_chips)
+
+    def _listen(self, first: int, slot_chips: int, slot_start: int) -> HeardRequest | None:
+        """From sample `first` on, with the advance counted from `slot_start`."""
+        stop = min(first + _EARLY + 2 * slot_chips, self._start + self._period)
+        heard = self._slots.receive(self._buffer.view(first, stop))
+        return heard and heard._replace(advance=heard.advance + first - slot_start)
+
+    def _receive_request(self, heard: HeardRequest, slot: int, start: int, slot_chips: int) -> None:
+        if heard.advance > 2 * self._round_trip:  # it may run on into the next slot
+            heard = self._listen(start + heard.advance - _EARLY, slot_chips, start) or heard
+        try:
+            request = Request.from_bytes(heard.message)
+        except ValueError:
+            self.cell.hear_collision(self.frames)
+            return
+        advance = heard.advance + 2 * slot_chips * (slot - request.slot)
+        if advance > 2 * self._round_trip + GAP:
+            self.too_far = request.user, advance // 2
+        self.cell.hear_request(self.frames, request, Reading(heard.levels, 0.0, advance))
 
     def _receive_body(self, samples: Samples, body: Body, announcement: Announcement) -> None:
-        beacon = announcement.beacon
-        frame, gain = self._separator.separate(
-            samples, body, beacon.schedule.blocks, self._frame, self._start
-        )
+        blocks = announcement.beacon.schedule.blocks
+        frame, gain = self._separator.separate(samples, body, blocks, self.frames, self._start)
         self.last_frame = frame
         assert frame.equalised
         for index, (user, size) in enumerate(zip(body.users, body.sizes, strict=True)):
-            levels = Levels.of(frame.equalised, index, size, gain)
-            self.cell.hear_segment(self._frame, user, frame.segments.get(user, b""), levels, beacon)
+            if terms := announcement.terms.get(user):
+                levels = Levels.of(frame.equalised, index, size, gain)
+                heard = Reading(levels, frame.frequencies[user], self._lateness(frame, index))
+                self.cell.hear_segment(self.frames, user, frame.segments.get(user, b""), heard, terms)
+
+    def _lateness(self, frame: Frame, index: int) -> float | None:
+        return None

@@ -34,4 +34,8 @@ class Ask(NamedTuple):
     size: int
 
 
-Event = Received | Failed | Change | Ask
+class Compact(NamedTuple):
+    """For the allocator: merge each grant into as few streams as its size allows."""
+
+
+Event = Received | Failed | Change | Ask | Compact

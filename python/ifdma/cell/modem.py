@@ -15,8 +15,11 @@ _PIECE = 1 << 16
 
 
 class Modem(ABC):
-    def __init__(self, events: list[Event]) -> None:
-        self.now = 0
+    """It cuts at most one frame's segments in any `stride` samples that start at a multiple of it."""
+
+    def __init__(self, events: list[Event], stride: int) -> None:
+        self.now, self.stride = 0, stride
+        self.frames = 0  # that it has made, or answered
         self.late = 0  # bursts whose time passed in a gap; the radio itself drops those that the host delays
         self.last_frame: Frame | None = None  # that it heard
         self._gap_end = 0
@@ -63,6 +66,15 @@ class Modem(ABC):
     @property
     @abstractmethod
     def outboxes(self) -> dict[int, Outbox]: ...
+
+    @property
+    @abstractmethod
+    def settled_until(self) -> int:
+        """No burst that is yet to be made starts before this sample."""
+
+    @abstractmethod
+    def room(self) -> dict[int, int]:
+        """For each user in session, the bytes that would fill its next two segments."""
 
     @abstractmethod
     def stats(self) -> dict[str, Any]: ...

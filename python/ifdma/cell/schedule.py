@@ -5,8 +5,10 @@ from typing import NamedTuple
 from ..phy.air import MAX_FRAME_BLOCKS, AirConfig
 from ..phy.format.body_layout import MIN_BLOCKS
 from ..phy.format.pulse import tail_chips
+from ..phy.transmit.frame_builder import GUARD_CHIPS
 
-GAP = 32  # between two bursts, for a radio to end one and wait for the next
+# Every burst ends in silence, and then a radio needs a moment to end it and wait for the next.
+GAP = GUARD_CHIPS + 32
 MAX_LEAD = 255
 MAX_ROUND_TRIP = 4096
 
@@ -18,6 +20,11 @@ def check_cell_air(air: AirConfig) -> None:
 
 def frame_chips(air: AirConfig) -> int:
     return air.frame_blocks * air.block_chips
+
+
+def most_bytes(air: AirConfig) -> int:
+    """More than any segment holds. A longer backlog changes no decision."""
+    return air.frame_blocks * air.num_subcarriers
 
 
 def patience(lead: int) -> int:

@@ -4,7 +4,7 @@ from random import Random
 
 from ..phy.format.mcs import Mcs
 from .events import Change, Event, Failed, Received
-from .messages import GRANTED, Beacon, Notice, Request
+from .messages import AUTO_SIZE, GRANTED, Beacon, Notice, Request
 from .schedule import patience
 from .sessions import Outbox, Session, new_session
 
@@ -14,14 +14,15 @@ _RANGING_FRAMES = 512  # between two measurements of the round trip; up to twice
 
 
 class Station:
-    """`wanted` is the size to ask for. At 0 it finishes the packets it has begun, and leaves."""
+    """`wanted` is the size to ask for, or AUTO_SIZE. At 0 it finishes the packets begun, and leaves."""
 
-    def __init__(self, user: int, wanted: int, mcs: Mcs, reliable: bool, seed: int | None) -> None:
+    def __init__(self, user: int, wanted: int, mcs: Mcs | None, reliable: bool, seed: int | None) -> None:
         self.events: list[Event] = []
         self.outbox = Outbox()
         self.session: Session | None = None
         self.user, self.wanted, self.size = user, wanted, 0
-        self.advance = self.attenuation = self.requests = 0
+        self.advance = self.frequency = self.cut = self.requests = 0
+        self.answered = False  # any request, ever
         self.mcs, self._reliable = mcs, reliable
         self._rng = Random(None if seed is None else seed << 16 | user)
         self._nonce: int | None = None
@@ -32,6 +33,9 @@ class Station:
         self._pending: tuple[int, int] | None = None  # the size asked for, and the frame its answer is due in
         self._countdown: int | None = None  # slots
         self._window = _MIN_WINDOW
+
+    def reseed(self, noise: float) -> None:
+        self._rng.seed(f"{self.user} {noise}")
 
     def hear_beacon(self, frame: int, beacon: Beacon, granted: int) -> None:
         for notice in beacon.notices:
@@ -49,13 +53,20 @@ class Station:
             self.events.append(Change(self.user, "resized" if self.size else "joined", granted))
             self.size = granted
 
-    def hear_segment(self, frame: int, segment: bytes, snr_db: float) -> None:
+    def hear_segment(self, frame: int, segment: bytes, snr_db: float) -> bool:
+        """False if it is damaged."""
         packets = self.session.take(frame, segment) if self.session else None
         if packets is not None:
             self._last_heard = frame
             self.events += [Received(self.user, payload, frame, snr_db) for payload in packets]
         elif self.session:
             self.outbox.counts["missed"] += 1
+        return packets is not None
+
+    def range_soon(self) -> None:
+        """Send a request, so that the access point can measure this station afresh."""
+        if self.session:
+            self._next_request = 0
 
     def request(self, frame: int, beacon: Beacon) -> tuple[int, Request] | None:
         """A request and its slot, in the uplink frame that the beacon of `frame` describes."""
@@ -77,7 +88,7 @@ class Station:
         # The allocator may take a frame to answer.
         self._pending = size, frame + 2 * beacon.lead + 1
         self.requests += 1
-        return slot, Request(self.user, self._nonce, size, self.mcs, not self.session, self._reliable)
+        return slot, Request(self.user, self._nonce, size, self.mcs, not self.session, self._reliable, slot)
 
     def close(self, reason: str) -> None:
         """End the session, if there is one. With no reason, the station has left by its own wish."""
@@ -102,14 +113,18 @@ class Station:
             return self.wanted
         if frame < self._next_request:
             return None
-        return self.wanted if self._refusal else self.size
+        return self.wanted if self._refusal or self.wanted == AUTO_SIZE else self.size
 
     def _obey(self, frame: int, notice: Notice, lead: int, granted: int) -> None:
+        self.answered = True
         if self.session or notice.answer == GRANTED:
-            self.advance, self.attenuation = notice.advance, notice.attenuation
+            self.advance, self.frequency, self.cut = notice.advance, notice.frequency, notice.cut
         if notice.answer == GRANTED and granted and not self.session:
             self.session = new_session(self._reliable, self.outbox, notice.nonce, lead)
             self._last_heard = frame
+        elif notice.unheard:
+            self.range_soon()
+            return
         elif not self._pending or notice.size != self._pending[0]:
             return
         refusal = "" if notice.answer == GRANTED else notice.answer

@@ -9,6 +9,8 @@ from typing import Any
 from tqdm import tqdm
 
 from ..allocation.policies import POLICIES
+from ..cell.station_modem import AUTO
+from ..simulation.fading import PROFILES
 from ..studies.cell import CellRun, Scenario
 from . import link_options
 from .output import DATA_MISSING, DONE, check_new, report, table
@@ -21,6 +23,7 @@ _COLUMNS = {
     "joined_s": ".2f",
     "requests": "d",
     "size": "d",
+    "uplink_mcs": "",
     "advance": "d",
     "attenuation_db": "d",
     "snr_db": ".1f",
@@ -37,9 +40,17 @@ _OPTIONS = {
     "--ppm": ("ppm", float, 0, 100, "by which each clock may be off"),
     "--round-trip": ("round_trip", float, 0, 4096, "in chips, to the furthest station"),
     "--saturated-frames": ("saturated_frames", int, 0, 100_000, "over which goodput is measured"),
+    "--busy": ("busy", int, 1, 1023, "stations that send while goodput is measured (default all)"),
+    "--doppler": ("doppler_hz", float, 0, 2000, "in Hz, of the fading"),
     "--max-seconds": ("max_seconds", float, 0.1, 3600, "of air time, after which the files are given up"),
     "--seed": ("seed", int, 0, math.inf, "of everything random"),
 }
+
+
+def _size(text: str) -> int | str:
+    if text != AUTO and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"a size is a number of subcarriers or auto, not {text!r}")
+    return text if text == AUTO else int(text)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -51,7 +62,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--no-visitors", dest="visitors", action="store_false", help="nobody else comes or goes"
     )
     parser.add_argument("--policy", choices=sorted(set(POLICIES) - {"sort-first"}), default=Scenario.policy)
-    parser.add_argument("--mcs", action="append", default=[], help="of every station (default qpsk-1/2)")
+    parser.add_argument(
+        "--size", type=_size, metavar="N", help="of every station, or auto (default: an equal, fixed share)"
+    )
+    parser.add_argument(
+        "--mcs", action="append", default=[], help="of every station, or auto (default qpsk-1/2)"
+    )
+    parser.add_argument(
+        "--channel",
+        dest="fading",
+        choices=PROFILES,
+        default="",
+        help="a fading profile (default: steady echoes)",
+    )
     parser.add_argument(
         "--picture", type=Path, metavar="FILE", help="(default cell.png, numbered if that exists)"
     )
@@ -93,6 +116,8 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"{flag} must be from {lowest} to {highest}, not {getattr(args, name)}")
     if any("=" in name for name in args.mcs):
         raise ValueError("--mcs takes one name, for all stations")
+    args.adaptive = args.mcs[-1:] == [AUTO]
+    args.mcs = [name for name in args.mcs if name != AUTO]
     scenario, picture = Scenario(**{f.name: getattr(args, f.name) for f in fields(Scenario)}), _picture(args)
     with tqdm(unit=" frames", leave=False, mininterval=0.5, disable=None) as bar:
         cell = CellRun(link_options.air_from(args), scenario, bar.update)

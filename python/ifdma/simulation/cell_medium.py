@@ -2,19 +2,22 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..allocation.pool import Blocked, SubcarrierPool
 from ..cell.access_point_modem import DEFAULT_LATENCY, AccessPointModem
-from ..cell.events import Ask, Event
+from ..cell.events import Ask, Compact, Event
 from ..cell.modem import Modem
 from ..cell.schedule import frame_chips
+from ..cell.station_clock import Carriers
 from ..cell.station_modem import StationModem
 from ..phy.air import AirConfig
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Burst
 from ..phy.waveform import Samples
 from .channel import Channel, complex_noise, noise_power
+from .fading import Fading
 
 DOWNLINK, UPLINK, SAMPLE_RATE = 915e6, 905e6, 2e6
 ACCESS_POINT = -1  # stands for a user
@@ -27,6 +30,8 @@ class Path:
     round_trip: float = 0.0  # chips
     loss_db: float = 0.0
     echoes: tuple[complex, ...] = (1,)
+    fading: str = ""  # a profile; each direction fades by itself
+    doppler_hz: float = 0.0
 
 
 @dataclass
@@ -36,6 +41,7 @@ class Radio:
     switched_on: float
     path: Path = field(default_factory=Path)
     arriving: list[Burst] = field(default_factory=list)
+    fadings: dict[bool, Fading] = field(default_factory=dict)  # by whether it is the downlink's
 
     def sample_at(self, time: float) -> float:
         return (time - self.switched_on) * SAMPLE_RATE * (1 + self.ppm * 1e-6)
@@ -54,73 +60,104 @@ class Radio:
 
 
 class SimulatedCell:
-    """`snr_db` is that of a fully loaded downlink, over a path with no loss."""
+    """`snr_db` is that of a fully loaded downlink, over a path with no loss. `pool` has its options."""
 
-    def __init__(self, air: AirConfig, snr_db: float, seed: int, policy: str = "min-small-change") -> None:
+    def __init__(
+        self, air: AirConfig, snr_db: float, seed: int, latency: float = DEFAULT_LATENCY, **pool: Any
+    ) -> None:
         self.air, self.time = air, 0.0
+        self.frame_seconds = 2 * frame_chips(air) / SAMPLE_RATE
         self.rng = np.random.default_rng(seed)
         self.radios: dict[int, Radio] = {}
-        self._policy, self._seed = policy, seed
+        self._latency, self._pool_options = latency, {"seed": seed} | pool
         self._noise = noise_power(DEFAULT_AMPLITUDE**2, 1, 2, snr_db)
 
     def start_access_point(self, ppm: float = 0.0) -> AccessPointModem:
-        modem = AccessPointModem(self.air, DEFAULT_LATENCY * SAMPLE_RATE)
-        self._pool = SubcarrierPool(self.air.num_subcarriers, policy=self._policy, seed=self._seed)
+        modem = AccessPointModem(self.air, self._latency * SAMPLE_RATE)
+        self._pool = SubcarrierPool(self.air.num_subcarriers, **self._pool_options)
+        modem.cell.set_map(self._pool.map)
         self._switch_on(ACCESS_POINT, modem, ppm, Path())
         return modem
 
     def start_station(
-        self, user: int, size: int, ppm: float, path: Path, reliable: bool = True, name: int | None = None
+        self,
+        user: int,
+        size: int | str,
+        ppm: float,
+        path: Path,
+        reliable: bool = True,
+        name: int | None = None,
+        mcs: str | None = None,
     ) -> StationModem:
         """`name` keys its radio and its events, where that is not to be its user."""
-        carriers = DOWNLINK / SAMPLE_RATE, UPLINK / SAMPLE_RATE
+        carriers = Carriers(DOWNLINK / SAMPLE_RATE, UPLINK / SAMPLE_RATE)
         seed = int(self.rng.integers(1 << 30))
-        modem = StationModem(self.air, user, size, *carriers, reliable=reliable, seed=seed)
+        modem = StationModem(self.air, user, size, carriers, mcs, reliable, seed=seed)
         self._switch_on(user if name is None else name, modem, ppm, path)
         return modem
 
     def kill(self, user: int) -> None:
         del self.radios[user]
 
-    def step(self) -> list[tuple[int, Event]]:
-        """Let one frame's time pass, and return the events with the radios at which they happened."""
-        self.time += 2 * frame_chips(self.air) / SAMPLE_RATE
-        for radio in self.radios.values():
-            count = max(0, math.floor(radio.sample_at(self.time)) - radio.modem.now)
-            radio.modem.push(radio.collect(count, complex_noise(self.rng, count, self._noise)))
+    def step(self, frames: float = 1) -> list[tuple[int, Event]]:
+        """Let up to a frame's time pass, and return the events with the radios at which they happened."""
         events = []
-        for user, radio in self.radios.items():
-            for burst in radio.modem.take_bursts():
-                for other, listener in self.radios.items():
-                    if (user == ACCESS_POINT) != (other == ACCESS_POINT):
-                        self._carry(burst, radio, listener, user == ACCESS_POINT)
-            for event in radio.modem.take_events():
-                if isinstance(event, Ask) and isinstance(radio.modem, AccessPointModem):
-                    self._allocate(radio.modem, event)
-                events.append((user, event))
+        parts = math.ceil(2 * frames * self.frame_seconds / self._latency - 0.1)  # no host may be later
+        for _ in range(max(parts, 1)):
+            self.time += frames * self.frame_seconds / max(parts, 1)
+            for radio in self.radios.values():
+                count = max(0, math.floor(radio.sample_at(self.time)) - radio.modem.now)
+                radio.modem.push(radio.collect(count, complex_noise(self.rng, count, self._noise)))
+            for user, radio in self.radios.items():
+                self._broadcast(user, radio)
+                events += [(user, event) for event in self._take_events(radio.modem)]
         return events
 
     def _switch_on(self, name: int, modem: Modem, ppm: float, path: Path) -> None:
-        self.radios[name] = Radio(modem, ppm, self.time + self.rng.uniform(0, 1e-3), path)
+        radio = self.radios[name] = Radio(modem, ppm, self.time + self.rng.uniform(0, 1e-3), path)
+        for down in (False, True) if path.fading else ():
+            radio.fadings[down] = Fading(path.fading, path.doppler_hz, SAMPLE_RATE, self.rng)
+
+    def _broadcast(self, user: int, radio: Radio) -> None:
+        for burst in radio.modem.take_bursts():
+            for other, listener in self.radios.items():
+                if (user == ACCESS_POINT) != (other == ACCESS_POINT):
+                    self._carry(burst, radio, listener, user == ACCESS_POINT)
 
     def _carry(self, burst: Burst, sender: Radio, listener: Radio, down: bool) -> None:
-        path = listener.path if down else sender.path
-        arrival = listener.sample_at(sender.time_of(burst.start) + path.round_trip / SAMPLE_RATE)
+        station, sent, samples = listener if down else sender, sender.time_of(burst.start), burst.samples
+        path = station.path
+        arrival = listener.sample_at(sent + path.round_trip / SAMPLE_RATE)
+        if fading := station.fadings.get(down):  # a burst ends in silence, so no echo is left in the filter
+            fading.position = round(sent * SAMPLE_RATE)
+            samples, arrival = fading.apply(samples), arrival - fading.latency
         offset = (sender.ppm - listener.ppm) * 1e-6 * (DOWNLINK if down else UPLINK) / SAMPLE_RATE
         channel = Channel(
             path.echoes, arrival % 1, listener.ppm - sender.ppm, offset, gain=10 ** (-path.loss_db / 20)
         )
-        listener.arriving.append(Burst(math.floor(arrival), channel.apply(burst.samples, self.rng)))
+        listener.arriving.append(Burst(math.floor(arrival), channel.apply(samples, self.rng)))
 
-    def _allocate(self, modem: AccessPointModem, ask: Ask) -> None:
-        pool, held = self._pool, ask.user in self._pool.map.users
+    def _take_events(self, modem: Modem) -> list[Event]:
+        events = modem.take_events()
+        for event in events:
+            if isinstance(event, Ask | Compact) and isinstance(modem, AccessPointModem):
+                self._allocate(modem, event)
+                events += modem.take_events()
+        return events
+
+    def _allocate(self, modem: AccessPointModem, event: Ask | Compact) -> None:
+        pool = self._pool
         try:
-            if ask.size:
-                (pool.resize if held else pool.request)(*ask)
-            elif held:
-                pool.release(ask.user)
-            modem.cell.set_map(pool.map)
+            if isinstance(event, Compact):
+                pool.compact()
+            elif event.size:
+                (pool.resize if pool.map.size(event.user) else pool.request)(*event)
+            elif pool.map.size(event.user):
+                pool.release(event.user)
+            if pool.map is not modem.cell.map:
+                modem.cell.set_map(pool.map)
         except Blocked as refusal:
-            modem.cell.refuse(ask.user, refusal.reason)
+            assert isinstance(event, Ask)
+            modem.cell.refuse(event.user, refusal.reason)
         except ValueError:  # the map does not fit a beacon, and the access point has refused it
             pass

@@ -12,11 +12,12 @@ from ..allocation.bins import check_whole
 from ..allocation.maps import SubcarrierMap
 from ..blocks.instruments.palette import colours_by_bin, user_colour
 from ..cell.events import Change, Received
+from ..cell.schedule import most_bytes
 from ..cell.sessions import Outbox
-from ..cell.station_modem import StationModem
+from ..cell.station_modem import AUTO, StationModem
 from ..phy.air import AirConfig
 from ..phy.format.body_layout import data_blocks
-from ..phy.format.mcs import parse_mcs
+from ..phy.format.mcs import Mcs, parse_mcs
 from ..phy.format.uplink_timing import burst_chips
 from ..simulation.cell_medium import ACCESS_POINT, SAMPLE_RATE, Path, SimulatedCell
 from ..simulation.channel import random_echoes
@@ -39,6 +40,11 @@ class Scenario:
     max_seconds: float = 30.0
     policy: str = "min-small-change"
     seed: int = 0
+    size: int | str | None = None  # of each station; by default an equal share
+    adaptive: bool = False  # the schemes are automatic
+    busy: int | None = None  # stations that send flat out at the end; by default all
+    fading: str = ""
+    doppler_hz: float = 5.0
 
 
 class CellRun:
@@ -50,11 +56,15 @@ class CellRun:
         self.arrivals: dict[int, list[tuple[float, int]]] = defaultdict(list)  # times, and bytes so far
         self._air, self._scenario, self._progress = air, scenario, progress
         self._cell = cell = SimulatedCell(
-            air, scenario.snr_db + scenario.spread_db, scenario.seed, scenario.policy
+            air, scenario.snr_db + scenario.spread_db, scenario.seed, policy=scenario.policy
         )
         self._access_point = cell.start_access_point(cell.rng.choice([-1, 1]) * scenario.ppm)
         self._users = range(1, count + 1)
-        self._size = max(1, 3 * total // 4 // count)
+        self._size = scenario.size if isinstance(scenario.size, int) else max(1, 3 * total // 4 // count)
+        check_whole(f"the size of each of {count} stations", self._size, 1, (total - 1) // count)
+        self._busy = self._users[
+            : check_whole("the number of busy stations", scenario.busy or count, 1, count)
+        ]
         self._joined: dict[int, float] = {}
         self._got: dict[tuple[bool, int], bytearray] = defaultdict(bytearray)  # by (uplink, user)
         self._frames = 0
@@ -62,7 +72,7 @@ class CellRun:
         # Each range is spanned from end to end, in an order of its own.
         shares = [cell.rng.permutation(np.linspace(1, 0, count)) for _ in range(3)]
         for user, *own in zip(self._users, *shares, strict=True):
-            self._start(user, self._size, *own)
+            self._start(user, scenario.size or self._size, *own)
 
     def run(self) -> dict[str, Any]:
         files = self._swap_files()
@@ -83,12 +93,14 @@ class CellRun:
                         name: own[name]
                         for name in ("size", "requests", "advance", "attenuation_db", "resent")
                     },
+                    "uplink_mcs": own["tx_mcs"],
+                    "downlink_mcs": own["mcs"],
                     "snr_db": heard.get(user, {}).get("snr_db"),
                     "whole": whole[True, user] and whole[False, user],
                     "goodput_bps": goodput.get(user),
                 }
             )
-        ideal = sum(map(self._ideal_rate, self._stations_in_map()))
+        ideal = sum(self._ideal_rate(heard[user]) for user in self._busy if user in heard)
         joins = [row["joined_s"] for row in stations]
         return {
             "stations": stations,
@@ -103,13 +115,15 @@ class CellRun:
             "events": [{"time_s": time, **change._asdict()} for time, change in self.changes],
         }
 
-    def _start(self, user: int, size: int, clock: float, distance: float, loss: float) -> None:
+    def _start(self, user: int, size: int | str, clock: float, distance: float, loss: float) -> None:
         scenario, echoes = self._scenario, 0.3 * random_echoes(self._cell.rng, min(8, self._air.cp_len))
         echoes[0] = 1
-        path = Path(
-            distance * scenario.round_trip, loss * scenario.spread_db, tuple(echoes / np.linalg.norm(echoes))
+        steady = (1,) if scenario.fading else tuple(echoes / np.linalg.norm(echoes))
+        round_trip, loss_db = distance * scenario.round_trip, loss * scenario.spread_db
+        path = Path(round_trip, loss_db, steady, scenario.fading, scenario.doppler_hz)
+        self._stations[user] = self._cell.start_station(
+            user, size, (2 * clock - 1) * scenario.ppm, path, mcs=AUTO if scenario.adaptive else None
         )
-        self._stations[user] = self._cell.start_station(user, size, (2 * clock - 1) * scenario.ppm, path)
 
     def _step(self) -> None:
         cell = self._cell
@@ -129,7 +143,7 @@ class CellRun:
 
     def _swap_files(self) -> dict[tuple[bool, int], bytes]:
         size = self._scenario.file_size
-        size = 80 * max(1, self._capacity(self._size) - 9) if size is None else size
+        size = 80 * max(1, self._capacity(parse_mcs(self._air.mcs), self._size) - 9) if size is None else size
         files = {(up, user): self._cell.rng.bytes(size) for up in (True, False) for user in self._users}
         for (up, user), data in files.items():
             outbox = (self._stations[user] if up else self._access_point).outboxes[user]
@@ -143,7 +157,7 @@ class CellRun:
         ):
             script.pop(self._frames, bool)()
             for user in self._stations.keys() - self._users:
-                self._fill(self._stations[user].outboxes[user], self._size)
+                self._fill(self._stations[user].outboxes[user])
             self._step()
         return files
 
@@ -174,44 +188,40 @@ class CellRun:
         }
 
     def _saturate(self) -> dict[int, float]:
-        """Every station takes its share of the band. Returns each one's uplink goodput in bits a second."""
-        size, cell = (self._air.num_subcarriers - 1) // len(self._users), self._cell
+        """The busy stations send flat out. Returns each one's uplink goodput in bits a second."""
+        cell, scenario = self._cell, self._scenario
 
         def send(frames: int) -> None:
             for _ in range(frames):
-                for user in self._users:
-                    self._fill(self._stations[user].outboxes[user], size)
+                for user in self._busy:
+                    self._fill(self._stations[user].outboxes[user])
                 self._step()
 
-        for user in self._users:
-            self._stations[user].set_size(size)
-        deadline = cell.time + self._scenario.max_seconds
-        while cell.time < deadline and any(self._stations[user].station.size != size for user in self._users):
-            send(1)
+        if scenario.size is None:  # the visitors have gone, so everybody takes its share of the whole band
+            size, stations = (self._air.num_subcarriers - 1) // len(self._users), self._stations
+            for user in self._users:
+                stations[user].set_size(size)
+            deadline = cell.time + scenario.max_seconds
+            while cell.time < deadline and any(stations[user].station.size != size for user in self._users):
+                send(1)
         send(_SETTLING_FRAMES)
-        start, before = cell.time, {user: len(self._got[True, user]) for user in self._users}
-        send(self._scenario.saturated_frames)
+        start, before = cell.time, {user: len(self._got[True, user]) for user in self._busy}
+        send(scenario.saturated_frames)
         return {
-            user: 8 * (len(self._got[True, user]) - before[user]) / (cell.time - start)
-            for user in self._users
+            user: 8 * (len(self._got[True, user]) - had) / (cell.time - start) for user, had in before.items()
         }
 
-    def _fill(self, outbox: Outbox, size: int) -> None:
-        while outbox.backlog < 4 * self._capacity(size):
-            outbox.put(self._cell.rng.bytes(_PACKET))
+    def _fill(self, outbox: Outbox) -> None:
+        while outbox.backlog < 2 * most_bytes(self._air):
+            outbox.put(bytes(_PACKET))
 
-    def _capacity(self, size: int) -> int:
-        return parse_mcs(self._air.mcs).capacity(
-            size * data_blocks(self._air.frame_blocks, self._air.pilot_spacing)
-        )
+    def _capacity(self, mcs: Mcs, size: int) -> int:
+        return mcs.capacity(size * data_blocks(self._air.frame_blocks, self._air.pilot_spacing))
 
-    def _stations_in_map(self) -> list[int]:
-        return [user for user in self._users if self._access_point.cell.map.size(user)]
-
-    def _ideal_rate(self, user: int) -> float:
+    def _ideal_rate(self, station: dict[str, Any]) -> float:
         """With whole bodies back to back, nothing lost, and every byte of a segment counted as payload."""
         seconds = 2 * burst_chips(self._air, self._air.frame_blocks) / SAMPLE_RATE
-        return 8 * self._capacity(self._access_point.cell.map.size(user)) / seconds
+        return 8 * self._capacity(parse_mcs(station["mcs"]), station["size"]) / seconds
 
     def draw(self, picture: FilePath) -> None:
         figure = new_figure(9, 6.5)

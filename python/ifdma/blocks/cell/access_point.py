@@ -1,42 +1,118 @@
 """The access point block."""
 
+import time
+from collections import deque
 from collections.abc import Iterable
+from typing import Any
 
 from ...allocation.bins import check_user
 from ...cell.access_point_modem import DEFAULT_LATENCY, DEFAULT_ROUND_TRIP, AccessPointModem
+from ...cell.events import Ask, Compact, Event
 from ...phy.air import AirConfig, check_air
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..plumbing.pdus import read_pdu
-from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt
-from ..plumbing.queues import DEFAULT_MAX_QUEUE
+from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt, to_pmt
+from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT
 from .modem_block import CellBlock, CellCore
 from .radio_clock import check_hertz
 
+_ANSWER_SECONDS = 5.0  # after which the allocator is no longer waited for, until it next answers
+_MAX_UNANSWERED = 4096
+
 
 class _Core(CellCore):
-    def __init__(self, modem: AccessPointModem, air: AirConfig, sample_rate: float, max_queue: int) -> None:
-        super().__init__("access_point", modem, air, sample_rate, max_queue, ["request"])
+    modem: AccessPointModem
+
+    def __init__(
+        self, modem: AccessPointModem, air: AirConfig, sample_rate: float, continuous: bool, max_queue: int
+    ) -> None:
+        super().__init__("access_point", modem, air, sample_rate, continuous, max_queue, "request")
         self._cell = modem.cell
+        self._unanswered: deque[int | None] = deque(maxlen=_MAX_UNANSWERED)  # users; None for a compaction
+        self._epoch, self._awaited_epoch = -1, 0  # of the last map that came, and of the last reply
+        self._waiting_since: float | None = None
+        self._given_up = False
         self._add_input("pdu_in", self._on_pdu)
         self._add_input("map", self._on_map)
         self._add_input("reply", self._on_reply)
 
+    def start(self) -> bool:
+        super().start()
+        wired = {"request": self.ports.wanted("request"), "map": self._is_connected("map")}
+        if self._wiring and (loose := [port for port, connected in wired.items() if not connected]):
+            self._warn(
+                "allocator",
+                f"nobody can join while '{loose[0]}' is not connected: connect 'request' to an IFDMA "
+                "Allocator, and its 'map' and 'reply' back",
+            )
+        self._given_up = not wired["request"] or (self._wiring is not None and not wired["map"])
+        return True
+
+    def is_waiting(self) -> bool:
+        if self._given_up or (not self._unanswered and self._epoch >= self._awaited_epoch):
+            self._waiting_since = None
+            return False
+        self._waiting_since = self._waiting_since or time.monotonic()
+        if time.monotonic() - self._waiting_since > _ANSWER_SECONDS:
+            self._given_up = True
+            self._unanswered.clear()
+            self._warn(
+                "allocator",
+                f"the allocator has not answered in {_ANSWER_SECONDS:g} s, so time goes on without it: "
+                "connect its 'map' and 'reply' to the access point",
+            )
+        return True
+
+    def review(self) -> bool:
+        if self.modem.too_far:
+            (user, chips), self.modem.too_far = self.modem.too_far, None
+            self._warn("far", f"station {user} has a round trip of {chips} chips: raise max_round_trip")
+        return super().review()
+
+    def _why_alone(self, stats: dict[str, Any]) -> str:
+        if stats["requests"]:
+            return ""
+        if stats["collisions"]:
+            return "no station's request could be read: they are too weak, or further than max_round_trip"
+        return "no station has been heard: check that one is running, and that it hears the beacons"
+
+    def _send_event(self, event: Event) -> None:
+        match event:
+            case Ask():
+                self._unanswered.append(event.user)
+                self.ports.send("request", to_pmt({"op": "set", **event._asdict()}))
+            case Compact():
+                self._unanswered.append(None)
+                self.ports.send("request", to_pmt({"op": "compact"}))
+            case _:
+                super()._send_event(event)
+
     def _on_pdu(self, message: Pmt) -> None:
         users = self._cell.map.users
-        self._offer(*read_pdu(message, users[0] if len(users) == 1 else None), users)
+        self._offer(message, *read_pdu(message, users[0] if len(users) == 1 else None), users)
 
     def _on_map(self, message: Pmt) -> None:
         subcarrier_map = map_from_pmt(message)
         with self.changed:
-            self._cell.set_map(subcarrier_map)
+            self._epoch = subcarrier_map.epoch
+            try:
+                self._cell.set_map(subcarrier_map)
+            finally:
+                self._publish()
 
     def _on_reply(self, message: Pmt) -> None:
         reply = from_pmt(message)
         if not isinstance(reply, dict) or "ok" not in reply:
             raise ValueError(f"a reply is the allocator's dictionary, not {describe(message)}")
-        if not reply["ok"] and "user" in reply:
-            with self.changed:
+        with self.changed:
+            if self._unanswered and self._unanswered[0] == reply.get("user"):
+                self._unanswered.popleft()
+                self._given_up = False
+                if isinstance(reply.get("epoch"), int):
+                    self._awaited_epoch = reply["epoch"]
+            if not reply["ok"] and "user" in reply:
                 self._cell.refuse(check_user(reply["user"]), str(reply.get("reason")))
+                self._publish()
 
 
 class access_point(CellBlock):
@@ -45,6 +121,9 @@ class access_point(CellBlock):
     Connect `request` to an allocator, and its `map` and `reply` back. Packets for stations go in on `pdu_in`,
     or as bytes on an input for each of `users`. Theirs come out on `pdu_out`, and ours that may not have
     arrived on `failed`. `latency` is the seconds that any host in the cell may take to answer.
+
+    With `continuous` there is no radio: the output is an unbroken stream, which may come back to the input
+    through channel blocks and stations.
     """
 
     def __init__(
@@ -58,11 +137,13 @@ class access_point(CellBlock):
         packet_size: int = 500,
         amplitude: float = DEFAULT_AMPLITUDE,
         max_queue: int = DEFAULT_MAX_QUEUE,
+        stream_wait: float = DEFAULT_STREAM_WAIT,
+        continuous: bool = False,
     ) -> None:
         air = check_air(air)
         modem = AccessPointModem(
             air, latency * check_hertz("sample_rate", sample_rate), max_round_trip, amplitude
         )
-        core = _Core(modem, air, sample_rate, max_queue)
-        modem.cell.regulars = {stream.user for stream in core.add_streams(users, packet_size)}
+        core = _Core(modem, air, sample_rate, bool(continuous), max_queue)
+        modem.cell.regulars = {stream.user for stream in core.add_streams(users, packet_size, stream_wait)}
         super().__init__("ifdma_access_point", core, ("pdu_in", "map", "reply"))

@@ -1,4 +1,4 @@
-"""What the access point and station blocks share: a modem between a radio's source and its sink."""
+"""What the access point and station blocks share: a modem between a source of samples and a sink."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -7,37 +7,21 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
-from ...cell.events import Ask, Change, Event, Failed, Received
+from ...cell.events import Change, Event, Failed, Received
 from ...cell.modem import Modem
-from ...cell.schedule import frame_chips
+from ...cell.schedule import frame_chips, most_bytes
 from ...cell.sessions import Outbox
 from ...phy.air import AirConfig
 from ...phy.waveform import Samples
-from ..plumbing.bursts import BurstWriter
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.pdus import make_pdu
-from ..plumbing.pmts import Pmt, from_pmt, to_pmt
+from ..plumbing.pmts import Pmt, to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
 from ..plumbing.queues import QueueBlock
-from .radio_clock import RadioClock, check_hertz, time_from_pmt
+from .timekeepers import RadioTime, SampleTime
 
-_RX_TIME, _RX_RATE = map(pmt.intern, ("rx_time", "rx_rate"))
-_MAX_GAP_FRAMES = 32  # after a longer gap the other end has given up
-_MAX_BURSTS = 600  # two for each frame of the longest lead
-
-
-class _Sender(Ports):
-    """A source of its own, so that a sink that waits for a burst's time never holds up reception."""
-
-    def __init__(self, ports: Iterable[str]) -> None:
-        super().__init__(
-            "cell_output", ("pdu_out", "failed", "event", "stats", "symbols", *ports), [np.complex64]
-        )
-        self.writer = BurstWriter(self)
-        self._use_large_buffers(outputs=True)
-
-    def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
-        return self.writer.write(outputs[0])
+_BACKLOG = pmt.intern("backlog")
+_LONELY_FRAMES = 128  # without a word from the other end, after which that is logged
 
 
 class CellCore(QueueBlock):
@@ -47,132 +31,124 @@ class CellCore(QueueBlock):
         modem: Modem,
         air: AirConfig,
         sample_rate: float,
+        continuous: bool,
         max_queue: int,
-        ports: Iterable[str],
+        port: str,
     ) -> None:
+        """`port` is the message output that only this role has."""
         super().__init__(name, max_queue, inputs=[np.complex64])
-        self.sender = _Sender(ports)
-        self.gaps = 0
-        self._modem, self._air = modem, air
-        self._clock = RadioClock(check_hertz("sample_rate", sample_rate))
+        self.modem, self.continuous, self._air = modem, continuous, air
+        self.ports = Ports("cell_ports", ("pdu_out", "failed", "event", "stats", "symbols", port, "room"))
+        self._frame_samples = 2 * frame_chips(air)
+        self.time = (
+            SampleTime(self, sample_rate) if continuous else RadioTime(self, sample_rate, self._frame_samples)
+        )
         self._next_stats = STATS_SAMPLES
-        self._late = self._clipped = 0
+        self._late = self._clipped = self._frames = 0
+        self._silent, self._explained = True, False
+        self._metadata: dict[int, tuple[int, Pmt]] = {}  # by user: of the packets of one frame
         self._use_large_buffers(inputs=True)
 
     def queue(self, user: int) -> Outbox:
-        return self._modem.outboxes[user]
+        return self.modem.outboxes[user]
 
     def frame_bytes(self, user: int) -> int:
-        return self._air.frame_blocks * self._air.num_subcarriers
+        return most_bytes(self._air)
 
     def stats(self) -> dict[str, Any]:
         with self.changed:
-            own = {"samples": self._modem.now, "sample_rate": self._clock.rate, "gaps": self.gaps}
-            return own | self._modem.stats() | {"dropped": self.dropped, "refused": self.refused_in_all()}
+            own = {"samples": self.modem.now, "sample_rate": self.time.clock.rate, "gaps": self.time.gaps}
+            stats = own | self.modem.stats() | {"dropped": self.dropped, "refused": self.refused_in_all()}
+            stats["queued"] += sum(stream.has_tail for stream in self.streams)
+            return stats
+
+    def start(self) -> bool:
+        self.time.start()
+        return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
 
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
-        samples, first, at = inputs[0], self.nitems_read(0), 0
         with self.changed:
-            for tag in self.get_tags_in_window(0, 0, len(samples), _RX_RATE):
-                self._take_tag(self._set_rate, tag.value)
-            for tag in sorted(
-                self.get_tags_in_window(0, 0, len(samples), _RX_TIME), key=lambda tag: tag.offset
-            ):
-                self._hear(samples[at : tag.offset - first])
-                at = tag.offset - first
-                self._take_tag(self._set_time, tag.value)
-            self._hear(samples[at:])
-            self._release_streams()
-            done = self._has_finished()
-        self.consume(0, len(samples))
-        if self._modem.now >= self._next_stats:
-            self._next_stats = self._modem.now + STATS_SAMPLES
-            self._report()
+            count, done = self.time.take(inputs[0])
+        self.consume(0, count)
         return int(gr.WORK_DONE) if done else 0
 
     def stop(self) -> bool:
         with self.changed:
             if self._ran_out():
-                self._modem.close("the flowgraph ended")
+                self.modem.close("the flowgraph ended")
                 self._publish()
-            elif waiting := self._modem.stats()["queued"]:
+            elif waiting := self.stats()["queued"]:
                 self._warn("stopped", f"stopped with {waiting} packets unsent or unacknowledged")
         if self._ran_out():
-            self._report()
-            self.sender.close()
+            self._report(last=True)
+            self.time.sender.close()
+            self.ports.close()
         return super().stop()
+
+    def hear(self, samples: Samples) -> None:
+        modem = self.modem
+        self._silent = self._silent and not samples.any()
+        modem.push(samples)
+        for burst in modem.take_bursts():
+            modem.late += not self.time.sender.add(burst)
+        self._publish()
+        if modem.frames != self._frames:
+            self._frames = modem.frames
+            self._metadata.clear()
+            if self.ports.wanted("room"):
+                self.ports.send("room", to_pmt(modem.room()))
+            if modem.last_frame:
+                self.ports.show(modem.last_frame)
+
+    def review(self) -> bool:
+        """Do what is due between two pieces of input. True if the block has finished."""
+        self._release_streams()
+        if self.modem.now >= self._next_stats:
+            self._next_stats = self.modem.now + STATS_SAMPLES
+            self._report()
+        return self._has_finished()
+
+    def is_waiting(self) -> bool:
+        """Whether a message is on its way that the next frame should see."""
+        return False
 
     def _has_finished(self) -> bool:
         return False
 
-    def _offer(self, user: int, payload: bytes, granted: Iterable[int]) -> None:
-        if not self._enqueue(user, payload, tuple(granted), self._modem.outboxes):
+    def _why_alone(self, stats: dict[str, Any]) -> str:
+        """What to say if the other end has never been heard, and otherwise nothing."""
+        raise NotImplementedError
+
+    def _offer(self, message: Pmt, user: int, payload: bytes, granted: Iterable[int]) -> None:
+        if not self._enqueue(user, payload, tuple(granted), self.modem.outboxes):
             self._send_event(Failed(user, payload, "the queue is full"))
-
-    def _take_tag(self, handler: Any, value: Pmt) -> None:
-        try:
-            handler(value)
-        except ValueError as error:
-            self.refused += 1
-            self._warn("tag", f"ignored a tag: {error}")
-
-    def _set_rate(self, value: Pmt) -> None:
-        """A radio may round the rate that it is given, and times must follow the true one."""
-        rate = check_hertz("rx_rate", from_pmt(value))
-        if abs(rate / self._clock.rate - 1) > 1e-4:
-            self._warn("rate", f"the radio runs at {rate:g} S/s, but sample_rate is {self._clock.rate:g}")
-        self._clock.rate = rate
-
-    def _set_time(self, value: Pmt) -> None:
-        time, modem = time_from_pmt(value), self._modem
-        gap = self._clock.sample_at(time) - modem.now if self._clock.known else 0
-        if abs(gap) > 1:
-            self.gaps += 1
-            if 0 < gap <= _MAX_GAP_FRAMES * 2 * frame_chips(self._air):
-                modem.skip(gap)
-            else:
-                modem.restart("the radio's time jumped")
-        self._clock.set(modem.now, time)
-
-    def _hear(self, samples: Samples) -> None:
-        if len(samples) and not self._clock.known:
-            self._warn("untimed", "the input has no rx_time tag; a cell needs the UHD source and sink")
-            self._clock.set(self._modem.now, (0, 0.0))
-        self._modem.push(samples)
-        for start, burst in self._modem.take_bursts():
-            if len(self.sender.writer) < _MAX_BURSTS:
-                self.sender.writer.add(burst, self._clock.time_of(start))
-                self.sender._wake()
-            else:
-                self._modem.late += 1
-        self._publish()
-        if self._modem.last_frame:
-            self.sender.show(self._modem.last_frame)
+        elif pmt.is_dict(metadata := pmt.car(message)):
+            upstream = pmt.dict_ref(metadata, _BACKLOG, pmt.PMT_NIL)
+            self.queue(user).upstream = max(0, pmt.to_long(upstream)) if pmt.is_integer(upstream) else 0
 
     def _publish(self) -> None:
-        for event in self._modem.take_events():
+        for event in self.modem.take_events():
             self._send_event(event)
 
     def _send_event(self, event: Event) -> None:
-        fields = event._asdict()
         match event:
-            case Received():
-                self.sender.send("pdu_out", make_pdu(to_pmt(_without_payload(fields)), event.payload))
-            case Failed():
-                self._warn("failed", f"a packet of user {event.user} may not have arrived: {event.reason}")
-                if self.sender.wanted("failed"):
-                    self.sender.send("failed", make_pdu(to_pmt(_without_payload(fields)), event.payload))
-            case Change():
-                if event.reason:
-                    self._warn(event.event, f"station {event.user} was {event.event}: {event.reason}")
-                self.sender.send("event", to_pmt(fields))
-            case Ask():
-                self.sender.send("request", to_pmt({"op": "set", **fields}))
+            case Received(user, payload, frame):
+                if self._metadata.get(user, (None,))[0] != frame:
+                    self._metadata[user] = frame, to_pmt(_without_payload(event._asdict()))
+                self.ports.send("pdu_out", make_pdu(self._metadata[user][1], payload))
+            case Failed(user, payload, reason):
+                self._warn("failed", f"a packet of user {user} may not have arrived: {reason}")
+                if self.ports.wanted("failed"):
+                    self.ports.send("failed", make_pdu(to_pmt(_without_payload(event._asdict())), payload))
+            case Change(user, name, _, reason):
+                if reason:
+                    self._warn(name, f"station {user} was {name}: {reason}")
+                self.ports.send("event", to_pmt(event._asdict()))
 
-    def _report(self) -> None:
+    def _report(self, last: bool = False) -> None:
         stats = self.stats()
         if stats["late"] > self._late:
             self._warn("late", f"{stats['late']} bursts were too late to send")
@@ -180,9 +156,14 @@ class CellCore(QueueBlock):
             self._warn("clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain")
         if stats.get("mismatch") and stats["state"] == "searching":
             self._warn("settings", stats["mismatch"])
+        elif not self._explained and (last or self.modem.now > _LONELY_FRAMES * self._frame_samples):
+            self._explained = True
+            if why := self._why_alone(stats):
+                zeros = "; every sample of the input has been zero" * self._silent
+                self._warn("alone", f"in {self.modem.now} samples, {why}{zeros}")
         self._late, self._clipped = stats["late"], stats["clipped"]
-        if self.sender.wanted("stats"):
-            self.sender.send("stats", to_pmt(stats))
+        if self.ports.wanted("stats"):
+            self.ports.send("stats", to_pmt(stats))
 
 
 def _without_payload(fields: dict[str, Any]) -> dict[str, Any]:
@@ -200,8 +181,8 @@ class CellBlock(HierBlock):
         self._core = core
         for port, block in enumerate([core, *core.streams]):
             self.connect((self, port), block)
-        self.connect(core.sender, self)
-        core.sender.expose(self)
+        self.connect(core.time.sender, self)
+        core.ports.expose(self)
         for port_name in message_inputs:
             self.message_port_register_hier_in(port_name)
             self.msg_connect(self, port_name, core, port_name)

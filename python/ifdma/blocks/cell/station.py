@@ -1,41 +1,74 @@
 """The station block."""
 
+from typing import Any
+
+from ...cell.station_clock import Carriers
 from ...cell.station_modem import StationModem
 from ...phy.air import AirConfig, check_air
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..plumbing.pdus import read_pdu
 from ..plumbing.pmts import Pmt
-from ..plumbing.queues import DEFAULT_MAX_QUEUE
+from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT
 from .modem_block import CellBlock, CellCore
 from .radio_clock import check_hertz
 
+_EMPTY_FRAMES = 32  # with nobody in the cell, after which nobody is likely to be on the way in either
+
 
 class _Core(CellCore):
+    modem: StationModem
+
     def __init__(
-        self, modem: StationModem, air: AirConfig, sample_rate: float, max_queue: int, stay: bool
+        self,
+        modem: StationModem,
+        air: AirConfig,
+        sample_rate: float,
+        continuous: bool,
+        max_queue: int,
+        stay: bool,
     ) -> None:
-        super().__init__("station", modem, air, sample_rate, max_queue, ["map"])
-        self._station_modem, self._station, self._stay = modem, modem.station, stay
+        super().__init__("station", modem, air, sample_rate, continuous, max_queue, "map")
+        self._station, self._stay = modem.station, stay
         self._add_input("pdu_in", self._on_pdu)
 
-    def set_size(self, size: int) -> None:
+    def set_size(self, size: int | str) -> None:
         with self.changed:
             try:
-                self._station_modem.set_size(size)
+                self.modem.set_size(size)
             except ValueError as error:  # an exception in a slider's callback would abort a Qt program
                 self.refused += 1
                 self._warn("setting", f"refused a setting: {error}")
 
     def _on_pdu(self, message: Pmt) -> None:
         # There is only one place for it to go, whatever user it names.
-        self._offer(self._station.user, read_pdu(message, self._station.user)[1], [self._station.user])
+        user = self._station.user
+        self._offer(message, user, read_pdu(message, user)[1], [user])
+
+    def _why_alone(self, stats: dict[str, Any]) -> str:
+        if not stats["beacons"] and stats["bad_beacons"]:
+            return "no beacon could be read: the signal is too weak or distorted"
+        if not stats["beacons"]:
+            return "no beacon has been heard: check the access point, the frequency and the air settings"
+        if stats["requests"] and not self._station.answered:
+            return "no request has been answered: the uplink is too weak, or further than max_round_trip"
+        return ""
 
     def _has_finished(self) -> bool:
         station = self._station
         if self._stay or not self._inputs_ended() or station.outbox:
             return False
         station.wanted = 0
-        return station.session is None
+        # The end of one stream ends a whole loop, so the last station to leave speaks for all.
+        return station.session is None and (not self.continuous or self.modem.empty_beacons >= _EMPTY_FRAMES)
+
+
+def _carriers(air: AirConfig, rate: float, downlink: float | None, uplink: float | None) -> Carriers:
+    if downlink is None or uplink is None:
+        raise ValueError("a station needs its radio's downlink_freq and uplink_freq, or else continuous=True")
+    downlink, uplink = check_hertz("downlink_freq", downlink), check_hertz("uplink_freq", uplink)
+    if abs(downlink - uplink) < rate * (1 + air.rolloff) / 2:
+        raise ValueError("downlink_freq and uplink_freq must be further apart than the signal is wide")
+    return Carriers(downlink / rate, uplink / rate)
 
 
 class station(CellBlock):
@@ -44,16 +77,19 @@ class station(CellBlock):
     It joins as `user` and asks for `size` subcarriers. Packets for the access point go in on `pdu_in`, or
     with `byte_input` as bytes on input 1. Packets from it come out on `pdu_out`, and ours that may not have
     arrived on `failed`. Unless told to `stay`, it leaves and ends once its inputs have and all is sent.
+
+    `size` and `mcs` may be "auto", which leaves them to the access point. With `continuous` there is no
+    radio: a sample goes out for each that comes in, and the frequencies are not needed.
     """
 
     def __init__(
         self,
         air: AirConfig | None = None,
         user: int = 1,
-        size: int = 8,
+        size: int | str = 8,
         *,
-        downlink_freq: float,
-        uplink_freq: float,
+        downlink_freq: float | None = None,
+        uplink_freq: float | None = None,
         sample_rate: float = 2e6,
         mcs: str | None = None,
         reliable: bool = True,
@@ -63,21 +99,18 @@ class station(CellBlock):
         amplitude: float = DEFAULT_AMPLITUDE,
         max_queue: int = DEFAULT_MAX_QUEUE,
         seed: int | None = None,
+        stream_wait: float = DEFAULT_STREAM_WAIT,
+        continuous: bool = False,
     ) -> None:
         air, rate = check_air(air), check_hertz("sample_rate", sample_rate)
-        downlink, uplink = (
-            check_hertz("downlink_freq", downlink_freq),
-            check_hertz("uplink_freq", uplink_freq),
-        )
-        if abs(downlink - uplink) < rate * (1 + air.rolloff) / 2:
-            raise ValueError("downlink_freq and uplink_freq must be further apart than the signal is wide")
-        modem = StationModem(air, user, size, downlink / rate, uplink / rate, mcs, reliable, amplitude, seed)
-        core = self._station_core = _Core(modem, air, rate, max_queue, stay)
-        core.add_streams([user] if byte_input else [], packet_size)
+        carriers = None if continuous else _carriers(air, rate, downlink_freq, uplink_freq)
+        modem = StationModem(air, user, size, carriers, mcs, reliable, amplitude, seed)
+        core = self._station_core = _Core(modem, air, rate, bool(continuous), max_queue, stay)
+        core.add_streams([user] if byte_input else [], packet_size, stream_wait)
         super().__init__("ifdma_station", core, ["pdu_in"])
 
-    def set_size(self, size: int) -> None:
-        """Ask for another number of subcarriers. At 0 it leaves, until it is given another."""
+    def set_size(self, size: int | str) -> None:
+        """Ask for another number of subcarriers, or "auto". At 0 it leaves, until it is given another."""
         self._station_core.set_size(size)
 
     def finish(self) -> None:

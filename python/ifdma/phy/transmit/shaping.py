@@ -54,10 +54,13 @@ class Correction(NamedTuple):
 
 
 class TimedShaper:
-    """A `Shaper` whose bursts start between samples, and are stretched and moved in frequency."""
+    """A `Shaper` whose bursts start between samples, and are stretched and moved in frequency.
 
-    def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE) -> None:
-        self._air, self._amplitude = air, _check_amplitude(amplitude)
+    Each ends in `silence` chips of nothing.
+    """
+
+    def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE, silence: int = 0) -> None:
+        self._air, self._amplitude, self._silence = air, _check_amplitude(amplitude), silence
 
     def shape(self, chips: Samples, chip_power: float, start: float, correction: Correction) -> Burst:
         air, step = self._air, self._air.samples_per_chip
@@ -65,7 +68,9 @@ class TimedShaper:
         first = math.floor(start + min(drift, 0))
         delays = np.rint((start - first + np.linspace(0, drift, len(chips))) * _DELAY_STEPS).astype(int)
         edges = [0, *map(int, np.flatnonzero(np.diff(delays)) + 1), len(chips)]
-        size = step * (len(chips) + 2 * tail_chips(air)) + int(delays.max()) // _DELAY_STEPS + 1
+        size = (
+            step * (len(chips) + 2 * tail_chips(air) + self._silence) + int(delays.max()) // _DELAY_STEPS + 1
+        )
         samples, gain = np.zeros(size, np.complex64), self._amplitude / math.sqrt(chip_power)
         for begin, end in pairwise(edges):
             whole, steps = divmod(int(delays[begin]), _DELAY_STEPS)

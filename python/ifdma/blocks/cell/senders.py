@@ -1,0 +1,109 @@
+"""The blocks from which a cell's samples leave.
+
+Each is a source of its own, with no stream from the block that receives. So a sink that waits for a burst's
+time never holds up reception, and GNU Radio sees no loop where the output comes back to the input.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ...phy.transmit.shaping import Burst
+from ...phy.waveform import Samples
+from ..plumbing.base import Block
+from ..plumbing.bursts import BurstWriter
+from .radio_clock import RadioClock
+
+_MAX_BURSTS = 600  # two for each frame of the longest lead
+
+
+class Sender(Block):
+    """`on_idle` is called a few times a second, at least, while there is nothing to send."""
+
+    def __init__(self, on_idle: Callable[[], None]) -> None:
+        super().__init__("cell_output", outputs=[np.complex64])
+        self._on_idle = on_idle
+        self._use_large_buffers(outputs=True)
+
+    def add(self, burst: Burst) -> bool:
+        """False if it is too late to send."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """End, once all has been sent."""
+        self._end()
+
+
+class TimedSender(Sender):
+    """Bursts with nothing between them, each tagged with its time on a radio's clock."""
+
+    def __init__(self, on_idle: Callable[[], None], clock: RadioClock) -> None:
+        super().__init__(on_idle)
+        self._writer, self._clock = BurstWriter(self), clock
+
+    def add(self, burst: Burst) -> bool:
+        if len(self._writer) >= _MAX_BURSTS:
+            return False
+        self._writer.add(burst.samples, self._clock.time_of(burst.start))
+        self._wake()
+        return True
+
+    def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
+        count = self._writer.write(outputs[0])
+        if not count:
+            self._on_idle()
+        return count
+
+
+class StreamSender(Sender):
+    """An unbroken stream, in which each burst is at the sample that it names, with zeros between."""
+
+    def __init__(self, on_idle: Callable[[], None]) -> None:
+        super().__init__(on_idle)
+        self.written = self.allowed = 0
+        self._bursts: deque[Burst] = deque()
+        self._closing = False
+
+    def start(self) -> bool:
+        self._closing = False
+        return super().start()
+
+    def add(self, burst: Burst) -> bool:
+        if burst.start < self.allowed:
+            return False
+        if not self._ended:
+            self._bursts.append(burst)
+        return True
+
+    def allow(self, until: int) -> None:
+        """All the bursts that start before this sample have been added."""
+        if until > self.allowed:
+            self.allowed = until
+            self._wake()
+
+    def skip_to(self, sample: int) -> None:
+        self._bursts.clear()
+        self.written = self.allowed = sample
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake()
+
+    def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
+        closing, first = self._closing, self.written
+        out = outputs[0][: self.allowed - first]
+        if not len(out):
+            self._on_idle()
+            return int(gr.WORK_DONE) if closing else 0
+        end = first + len(out)
+        out[:] = 0
+        for start, samples in list(self._bursts):
+            if (low := max(start, first)) < (high := min(start + len(samples), end)):
+                out[low - first : high - first] += samples[low - start : high - start]
+        while self._bursts and self._bursts[0].start + len(self._bursts[0].samples) <= end:
+            self._bursts.popleft()
+        self.written = end
+        return len(out)

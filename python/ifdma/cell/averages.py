@@ -1,0 +1,79 @@
+"""Estimates from one noisy measurement a frame."""
+
+import math
+
+_MEMORY = 32  # frames; a level outlasts the fades of anything faster than a walk
+_JUMP_SPREADS, _JUMP_DB = 2.5, 1.0  # a measurement further off than the sum of these is suspect
+_JUMP_FRAMES = 3  # of suspects on one side, which fading seldom makes
+_VALUE_GAIN, _SLOPE_GAIN = 0.2, 0.02  # close to critical damping
+_MAX_GUESS_FRAMES = 24  # beyond which a slope is not trusted
+
+
+class Level:
+    """The mean and spread of a level in decibels. It averages through fading, but follows a jump at once."""
+
+    def __init__(self, first: float) -> None:
+        self.mean = first
+        self._variance = 0.0
+        self._count = 1
+        self._suspects: list[float] = []
+
+    @property
+    def spread(self) -> float:
+        return math.sqrt(self._variance)
+
+    def is_suspect(self, value: float) -> bool:
+        return abs(value - self.mean) > _JUMP_SPREADS * self.spread + _JUMP_DB
+
+    def add(self, value: float) -> None:
+        suspects, suspect = self._suspects, self.is_suspect(value)
+        if suspects and not (suspect and (value > self.mean) == (suspects[0] > self.mean)):
+            for earlier in suspects:
+                self._average(earlier)
+            suspects.clear()
+        if not suspect:
+            self._average(value)
+        elif len(suspects) + 1 < _JUMP_FRAMES:
+            suspects.append(value)
+        else:
+            self.restart((value + sum(suspects)) / _JUMP_FRAMES)
+
+    def restart(self, mean: float) -> None:
+        """Let the next few measurements outweigh all the earlier ones."""
+        self.mean, self._count = mean, _JUMP_FRAMES
+        self._suspects.clear()
+
+    def _average(self, value: float) -> None:
+        self._count = min(self._count + 1, _MEMORY)
+        error, share = value - self.mean, 1 / self._count
+        self.mean += share * error
+        self._variance = (1 - share) * (self._variance + share * error**2)
+
+
+class Correction:
+    """What a station must add to its timing or its carrier: an alpha-beta filter, which follows a drift.
+
+    The value that the station is told changes only by `step` or more, since each change costs a notice.
+    No one measurement counts as further off than `reach`.
+    """
+
+    def __init__(self, step: float, reach: float) -> None:
+        self._step, self._reach = step, reach
+        self.restart(0, 0.0)
+
+    def restart(self, frame: int, value: float) -> None:
+        self._frame, self._value, self._slope, self._told = frame, value, 0.0, value
+
+    def add(self, frame: int, value: float) -> None:
+        expected = self._at(frame)
+        error = min(max(value - expected, -self._reach), self._reach)
+        self._frame, self._value = frame, expected + _VALUE_GAIN * error
+        self._slope += _SLOPE_GAIN * error
+
+    def for_frame(self, frame: int) -> float:
+        if abs(self._at(frame) - self._told) >= self._step:
+            self._told = self._at(frame)
+        return self._told
+
+    def _at(self, frame: int) -> float:
+        return self._value + self._slope * min(frame - self._frame, _MAX_GUESS_FRAMES)

@@ -1,0 +1,56 @@
+"""A station's idea of the access point's clock.
+
+In a radio one oscillator drives the samples and both carriers, so the downlink's carrier offset gives the
+clock's error at once, and with it the error of the uplink's carrier. A simulated channel need not tie them
+together. There the clock is found from the spacing of the beacons, and the carrier is left to the access
+point's corrections.
+"""
+
+from collections import deque
+from statistics import fmean, median
+from typing import NamedTuple
+
+from ..phy.transmit.shaping import Correction
+
+_MAX_ERROR = 500e-6
+_CARRIER_FRAMES = 7  # whose median is taken, since fading moves a single frame's carrier
+_SPACING_FRAMES = 64
+JUMP_SAMPLES = 6  # a beacon further than this from its time has come by a new path, not through fading
+
+
+class Carriers(NamedTuple):
+    """In cycles a sample."""
+
+    downlink: float
+    uplink: float
+
+
+class StationClock:
+    def __init__(self, carriers: Carriers | None) -> None:
+        self._carriers = carriers
+        self.error = 0.0  # by what part this radio's clock is faster than the access point's
+        self._errors: deque[float] = deque(maxlen=_CARRIER_FRAMES if carriers else _SPACING_FRAMES)
+
+    def forget(self) -> None:
+        self.error = 0.0
+        self._errors.clear()
+
+    def hear(self, frequency: float, spacing: float | None, period: int) -> None:
+        """A beacon's carrier offset, and the samples for each frame since the last one, if there was one."""
+        if self._carriers:
+            self._errors.append(-frequency / self._carriers.downlink)
+            error = median(self._errors)
+        elif spacing is not None:
+            self._errors.append(spacing / period - 1)
+            # A mean, because the errors in successive spacings cancel.
+            usual = sorted(self._errors)[len(self._errors) // 2]
+            error = fmean(e for e in self._errors if abs(e - usual) * period <= JUMP_SAMPLES)
+        else:
+            return
+        self.error = min(max(error, -_MAX_ERROR), _MAX_ERROR)
+
+    def correction(self, frequency: float = 0.0) -> Correction:
+        """For a burst whose carrier is also to move by `frequency`."""
+        return Correction(
+            self.error, frequency - self.error * (self._carriers.uplink if self._carriers else 0)
+        )

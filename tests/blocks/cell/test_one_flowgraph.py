@@ -1,0 +1,174 @@
+"""A whole cell in one flowgraph, through stock channel blocks."""
+
+import gc
+import logging
+import threading
+import time
+import weakref
+
+import numpy as np
+import pytest
+from gnuradio import blocks, channels, filter, gr, ifdma
+from gnuradio.ifdma.blocks.cell import timekeepers
+from support.flowgraph import DEADLINE, collect, pdu, run
+
+AIR = ifdma.AirConfig(frame_blocks=128)
+PERIOD = 20_480
+SAMPLE = gr.sizeof_gr_complex
+
+
+def model(seed=1, **options):
+    return channels.channel_model(noise_voltage=0.01, noise_seed=seed, **options)
+
+
+class SlowAllocator(ifdma.allocator):
+    def _answer(self, message):
+        time.sleep(0.01)  # a slow machine, and no way to synchronise
+        super()._answer(message)
+
+
+class Loop(gr.top_block):
+    """`down` and `up` make each station's chains of blocks. `before` and `after` are the access point's."""
+
+    def __init__(self, stations, down=None, up=None, before=(), after=(), allocator=None, **options):
+        super().__init__()
+        self.hub, self.stations = ifdma.access_point(AIR, **{"continuous": True} | options), stations
+        self.allocator, add = allocator or ifdma.allocator(), blocks.add_cc()
+        self.msg_connect(self.hub, "request", self.allocator, "request")
+        for port in ("map", "reply"):
+            self.msg_connect(self.allocator, port, self.hub, port)
+        sender = [self.hub, *after]
+        if after:
+            self.connect(*sender)
+        for index, station in enumerate(stations):
+            chains = [make(index) if make else [model(index + seed)] for make, seed in ((down, 1), (up, 11))]
+            self.connect(sender[-1], *chains[0], station, *chains[1], (add, index))
+        self.connect(add, *before, self.hub)
+        self.up = collect(self, self.hub, "pdu_out")
+        self.down = [collect(self, station, "pdu_out") for station in stations]
+
+
+def auto(user, **options):
+    return ifdma.station(AIR, user, "auto", **{"mcs": "auto", "continuous": True} | options)
+
+
+def head(frames):
+    return blocks.head(SAMPLE, frames * PERIOD)
+
+
+def exchange(loop, *max_items):
+    """Every packet must arrive, both ways."""
+    sent = {}
+    for station in loop.stations:
+        user = station.stats()["user"]
+        sent[user] = [np.random.default_rng([user, n]).bytes(300) for n in range(20)]
+        for packet in sent[user]:
+            station.post("pdu_in", pdu(packet))
+            loop.hub.post("pdu_in", pdu(packet[::-1], user=user))
+    run(loop, *max_items)
+    for (user, packets), down in zip(sent.items(), loop.down, strict=True):
+        assert loop.up.packets(user) == packets and down.packets(user) == [p[::-1] for p in packets]
+
+
+def test_automatic_and_fixed_stations_swap_packets_until_a_head_ends_the_run(caplog):
+    fixed = ifdma.station(AIR, 3, 16, mcs="16qam-3/4", continuous=True)
+    loop = Loop([auto(1), auto(2, reliable=False), fixed], after=[head(50)])
+    room = collect(loop, loop.hub, "room")
+    exchange(loop)
+    assert loop.hub.stats()["frames"] == 49 and fixed.stats()["late"] == 0
+    assert room.values()[0] is None and set(room.values()[-1]) == {1, 2, 3}
+    assert all("the flowgraph ended" in record.message for record in caplog.records)
+
+
+def low_pass():
+    return filter.fft_filter_ccc(1, filter.firdes.low_pass(1, 2, 0.8, 0.05))
+
+
+def in_vectors(size):
+    return [blocks.stream_to_vector(SAMPLE, size), blocks.vector_to_stream(SAMPLE, size)]
+
+
+CHANNELS = {
+    "wires": (lambda: [], lambda: []),
+    "filters and buffers": (lambda: [low_pass(), model()], lambda: [*in_vectors(8192), low_pass(), model(2)]),
+    "a delay": (lambda: [blocks.delay(SAMPLE, 100), model()], lambda: [blocks.delay(SAMPLE, 140), model(2)]),
+    "beyond the slots": (lambda: [blocks.delay(SAMPLE, 700), model()], lambda: [model(2)]),
+    "an advance": (lambda: [blocks.skiphead(SAMPLE, 60), model()], lambda: [model(2), model(3)]),
+}
+
+
+@pytest.mark.parametrize("name", CHANNELS)
+def test_stock_channel_blocks(name, caplog):
+    down, up = CHANNELS[name]
+    loop = Loop([auto(1)], lambda _: down(), lambda _: up(), before=[head(50)])
+    exchange(loop)
+    assert loop.stations[0].stats()["requests"] == 1
+    assert ("raise max_round_trip" in caplog.text) == (name == "beyond the slots")
+
+
+def test_a_head_in_one_branch_ends_the_run():
+    exchange(Loop([auto(1), auto(2)], up=lambda index: [model(index + 5), *[head(50)] * index]))
+
+
+def send_files(path, allocator, *max_items):
+    stations = [auto(user, byte_input=True, stay=False) for user in (1, 2)]
+    tap, loop = blocks.file_sink(SAMPLE, str(path)), Loop(stations, allocator=allocator)
+    loop.connect(loop.hub, tap)
+    files = [np.random.default_rng(size).bytes(size) for size in (200_000, 3000)]
+    for station, data in zip(stations, files, strict=True):
+        loop.connect(blocks.vector_source_b(list(data)), (station, 1))
+    run(loop, *max_items)
+    assert [b"".join(loop.up.packets(user)) for user in (1, 2)] == files
+    tap.close()
+    return np.fromfile(path, np.complex64), loop.hub.stats(), [station.stats() for station in stations]
+
+
+def test_the_last_station_to_finish_ends_the_run_and_speed_changes_no_sample(tmp_path):
+    quick = send_files(tmp_path / "quick", ifdma.allocator())
+    slow = send_files(tmp_path / "slow", SlowAllocator(), 3001)
+    assert np.array_equal(quick[0], slow[0]) and quick[1] == slow[1] and quick[2][0] == slow[2][0]
+
+
+def test_an_allocator_that_gives_single_streams_is_learnt():
+    loop = Loop(
+        [auto(1, byte_input=True), auto(2)], after=[head(60)], allocator=ifdma.allocator(max_streams=1)
+    )
+    loop.connect(blocks.null_source(1), (loop.stations[0], 1))
+    events = collect(loop, loop.stations[0], "event")
+    run(loop)
+    assert [event["size"] for event in events.values()][-2:] == [32, 0]
+
+
+def test_a_discarded_cell_leaves_no_block():
+    loop = Loop([auto(1)], after=[head(8)])
+    run(loop)
+    cores = [weakref.ref(block._core) for block in (loop.hub, *loop.stations)]
+    del loop
+    gc.collect(), gc.collect()
+    assert not any(core() for core in cores)
+
+
+def test_a_loop_without_the_option_says_why_it_stands_still(monkeypatch):
+    monkeypatch.setattr(timekeepers, "_STALL_SECONDS", 0.1)
+    said, log = threading.Event(), logging.getLogger("gnuradio.ifdma.access_point")
+    handler = logging.Handler()
+    handler.emit = lambda record: "continuous=True" in record.getMessage() and said.set()
+    log.addHandler(handler)
+    loop = Loop([ifdma.station(AIR, downlink_freq=915e6, uplink_freq=905e6)], continuous=False)
+    loop.start()
+    heard = said.wait(DEADLINE)
+    loop.stop(), loop.wait(), log.removeHandler(handler)
+    assert heard
+
+
+@pytest.mark.parametrize(
+    ("gains", "causes"),
+    [
+        ((0, 1), ["no beacon has been heard", "has been zero", "no station has been heard"]),
+        ((1, 0), ["no request has been answered", "no station has been heard"]),
+    ],
+)
+def test_those_who_hear_nothing_say_why(gains, causes, caplog):
+    down, up = (lambda _, gain=gain: [blocks.multiply_const_cc(gain)] for gain in gains)
+    run(Loop([auto(1)], down, up, after=[head(20)]))
+    assert all(cause in caplog.text for cause in causes)
