@@ -165,7 +165,7 @@ std::string decode_bits(const int8_t* soft, size_t slots, int rate, unsigned key
                 coded[to] = kept[rate][phase] ? *packed++ : 0;
                 phase = int(phase) + 1 == 2 * rate ? 0 : phase + 1;
             }
-        viterbi(coded, payload_size, payload.data());
+        viterbi(coded, payload_size, rate > 1, payload.data());
     }
     scramble(payload, key);
     return payload;

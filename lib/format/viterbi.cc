@@ -6,7 +6,7 @@
 
 namespace ifdma {
 
-void viterbi(const int8_t* soft, size_t size, char* bytes)
+void viterbi(const int8_t* soft, size_t size, bool punctured, char* bytes)
 {
     constexpr int states = 1 << code_memory;
     const size_t steps = 8 * size + code_memory;
@@ -18,8 +18,12 @@ void viterbi(const int8_t* soft, size_t size, char* bytes)
     costs[0] = 0;
     aligned<uint8_t> heard(2 * steps);
     uint8_t* offset_binary = heard.data();
+    // VOLK's generic kernel (2.5.0, and from 3.1.1) lets a path's 8-bit cost wrap round. Each bit in which a path
+    // differs from the best adds a quarter of its soft bit, and there can be ten, or fewer when punctured.
+    // Scaling keeps within that range; clipping would too, but costs QAM a few tenths of a decibel.
+    const int quarters = punctured ? 4 : 3;
     for (size_t i = 0; i < 2 * steps; i++)
-        offset_binary[i] = uint8_t(soft[i] + 128);
+        offset_binary[i] = uint8_t((quarters * soft[i] + 4 * 128 + 1) >> 2);
 
     // For each step, a bit for each state: which of its two predecessors won.
     aligned<uint64_t> winners(steps + 1);

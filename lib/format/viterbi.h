@@ -11,6 +11,7 @@ constexpr int code_memory = 6;
 constexpr unsigned generators[2] = { 0x6d, 0x4f };
 
 // Decodes `size` bytes from the 2 * (8 * size + code_memory) soft bits of a codeword that ends in state 0.
-void viterbi(const int8_t* soft, size_t size, char* bytes);
+// `punctured` says that at least every fourth of them is zero.
+void viterbi(const int8_t* soft, size_t size, bool punctured, char* bytes);
 
 } // namespace ifdma
