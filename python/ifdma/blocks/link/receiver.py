@@ -1,6 +1,5 @@
 """The receiver block."""
 
-import time
 from collections.abc import Iterable
 from typing import Any
 
@@ -21,26 +20,23 @@ from ...phy.waveform import Samples
 from ..plumbing.base import Block
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.pdus import USER, make_pdu
-from ..plumbing.pmts import to_pmt
-from ..plumbing.ports import STATS_SAMPLES, Ports
+from ..plumbing.ports import Ports
+from ..plumbing.reports import ReceiverReport
 from ..plumbing.resampling import to_two_samples_a_chip
 
 _PORTS = ("pdu", "map", "symbols", "stats")
 _SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
 _EMPTY = pmt.make_dict()
-_STATS_SECONDS = 0.5  # between reports on a slow or bursty link, whose users would otherwise look quiet
 
 
 class _Demodulator(Block):
-    def __init__(self, link: LinkReceiver, ports: Ports, scale: float, sample_rate: float) -> None:
+    def __init__(self, link: LinkReceiver, ports: Ports, air: AirConfig, sample_rate: float) -> None:
         super().__init__("receiver", inputs=[np.complex64])
         self.link = link
         self._ports = ports
-        self._scale, self._sample_rate = scale, sample_rate
-        self._next_stats, self._reported_at = STATS_SAMPLES, time.monotonic()
-        self._mismatches = self._clipped = 0
+        self.report = ReceiverReport(self, ports, self._counters, air.samples_per_chip, sample_rate)
+        self._scale = self.report.scale
         self._use_large_buffers(inputs=True)
-        self.latest = self._stats()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -52,6 +48,7 @@ class _Demodulator(Block):
 
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
         self._publish(self.link.push(inputs[0]))
+        self.report.update()
         self.consume(0, len(inputs[0]))
         return 0
 
@@ -59,8 +56,8 @@ class _Demodulator(Block):
         if isinstance(self.link.source, FrameReceiver):
             self.link.source.worker.stop()
         if self._ran_out():
-            self._next_stats = 0
             self._publish(self.link.flush())
+            self.report.update(last=True)
             self._ports.close()
         return super().stop()
 
@@ -69,27 +66,9 @@ class _Demodulator(Block):
             self._ports.show(frame)
             if any(packets.values()):
                 self._send_packets(frame, packets)
-        self.latest = self._stats()
-        end, now = self.link.source.buffer.end, time.monotonic()
-        if end >= self._next_stats or now >= self._reported_at + _STATS_SECONDS:
-            self._next_stats, self._reported_at = end + STATS_SAMPLES, now
-            self._report()
 
-    def _stats(self) -> dict[str, Any]:
-        stats = self.link.stats()
-        stats["samples"] = round(stats["samples"] * self._scale)
-        stats["freq_offset"] /= self._scale
-        return stats | {"sample_rate": self._sample_rate, "mismatch": self.link.source.mismatch}
-
-    def _report(self) -> None:
-        stats = self.latest
-        if stats["wrong_settings"] > self._mismatches:
-            self._warn("settings", stats["mismatch"])
-        if stats["clipped"] > self._clipped + 100:
-            self._warn("clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain")
-        self._mismatches, self._clipped = stats["wrong_settings"], stats["clipped"]
-        if self._ports.wanted("stats"):
-            self._ports.send("stats", to_pmt(stats))
+    def _counters(self) -> dict[str, Any]:
+        return self.link.stats() | {"mismatch": self.link.source.mismatch}
 
     def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
         # dict_add searches and copies; these keys are known to be new.
@@ -137,12 +116,11 @@ class receiver(HierBlock):
             "ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
         self._filters = to_two_samples_a_chip(air.samples_per_chip)
-        scale = air.samples_per_chip / 2
         self._ports = Ports("receiver_ports", _PORTS)
-        self._demodulator = _Demodulator(LinkReceiver(source), self._ports, scale, float(sample_rate))
+        self._demodulator = _Demodulator(LinkReceiver(source), self._ports, air, float(sample_rate))
         self.connect(self, *self._filters, self._demodulator)
         self._ports.expose(self)
 
     def stats(self) -> dict[str, Any]:
         """The counters, as on the `stats` port."""
-        return self._demodulator.latest
+        return self._demodulator.report.latest

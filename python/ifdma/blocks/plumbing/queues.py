@@ -17,6 +17,12 @@ DEFAULT_STREAM_WAIT = 0.25  # seconds
 _MAX_STRANGERS = 1024
 
 
+def check_stream_wait(stream_wait: float) -> float:
+    if not isinstance(stream_wait, Real) or not float(stream_wait) >= 0:
+        raise ValueError(f"stream_wait must be 0 or more seconds, not {stream_wait!r}")
+    return float(stream_wait)
+
+
 class QueueBlock(Block):
     """A block with a queue of packets for each user. Its PDUs come on `pdu` or `pdu_in`."""
 
@@ -47,8 +53,7 @@ class QueueBlock(Block):
         self, users: Iterable[int], packet_size: int, stream_wait: float = DEFAULT_STREAM_WAIT
     ) -> list[ByteInput]:
         """A sink for the bytes of each of these users. A short packet leaves after `stream_wait` seconds."""
-        if not isinstance(stream_wait, Real) or not float(stream_wait) >= 0:
-            raise ValueError(f"stream_wait must be 0 or more seconds, not {stream_wait!r}")
+        check_stream_wait(stream_wait)
         packet_size, ids = check_whole("packet_size", packet_size, 1, MAX_PACKET), list(users)
         self.streams = [
             ByteInput(self, user, packet_size, stream_wait) for user in (check_users(ids) if ids else ids)

@@ -5,6 +5,7 @@ once less than half a block lies between them, so a tag that has slipped costs n
 offset may lie before the input's first chip, when the input is early; the missing chips count as zeros.
 """
 
+import time
 from collections import deque
 from collections.abc import Iterable
 
@@ -23,6 +24,8 @@ from .tags import LOST_TAG, MAP_TAG, read_map_tag
 
 _EARLIEST, _LATEST = -4096, 1 << 40  # of the delay; an early input has to be seen that far ahead
 _SILENCE_KEPT = -_EARLIEST  # chips; a tag just after them may start its block among them
+_LONGEST_AWAITED_SILENCE = 1 << 15  # chips; more is a silent source, which should not be held up
+_AWAIT_TAG_SECONDS = 1.0
 _NO_TAGS = (
     ". The input has no ifdma_map tag either: tags do not cross a file or a radio, "
     "but a framer and a deframer carry the map over both"
@@ -57,6 +60,7 @@ class demodulator(MapFollower):
         # A tag must be seen before the block that it starts has been read under the old map.
         self._look_ahead = max(0, 1 - self._delay - self._block_chips)
         self._follows_tags = False
+        self._silent_since = 0.0
         self._marks: deque[tuple[int, SubcarrierMap]] = deque()  # where each tagged map starts
         self._losses: deque[tuple[int, int]] = deque()  # where lost chips start, and how many they are
         self._rewind()
@@ -132,10 +136,10 @@ class demodulator(MapFollower):
         self._use_due_map()
         self._use_due_tag()
         self._map_watch.check(self._map, () if self._map else self._users)
-        if self._map is None:
-            if len(chips) > _SILENCE_KEPT and not chips.any():  # a long delay; its zeros can be made again
-                self.consume(0, len(chips) - _SILENCE_KEPT)
-                return 0
+        if self._map is None and len(chips) > _SILENCE_KEPT and not chips.any():
+            self.consume(0, len(chips) - _SILENCE_KEPT)  # a long delay, whose zeros can be made again
+            return 0
+        if self._map is None or self._may_precede_a_tag(chips):
             return self._wait_for_map()
         blocks = min(
             (end - self._look_ahead - self._next) // self._block_chips,
@@ -155,6 +159,13 @@ class demodulator(MapFollower):
         self._left_over = end - first - used
         self._wanted = self._next + self._block_chips + self._look_ahead - first - used
         return int(gr.WORK_CALLED_PRODUCE)
+
+    def _may_precede_a_tag(self, chips: Samples) -> bool:
+        """A Delay block writes its zeros before the tag comes, so silence at the start is left a while."""
+        if self._block or self._follows_tags or len(chips) > _LONGEST_AWAITED_SILENCE or chips.any():
+            return False
+        self._silent_since = self._silent_since or time.monotonic()
+        return time.monotonic() < self._silent_since + _AWAIT_TAG_SECONDS
 
     def _separate(self, chips: Samples, outputs: list[Samples], blocks: int) -> None:
         assert self._map
