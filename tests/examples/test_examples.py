@@ -62,6 +62,57 @@ def test_link_loopback(tmp_path, compiled):
     ] * 2
 
 
+def outcome(program, *arguments):
+    with grc.start(program, *arguments, stdout=subprocess.PIPE) as process:
+        try:
+            return process.communicate(timeout=60)[0], process.returncode
+        finally:
+            process.kill()
+
+
+def test_link_loopback_fails_when_data_is_lost(compiled):
+    said, status = outcome(compiled("link_loopback"), "--file", __file__, "--noise", 0.5)
+    assert status == 1 and "user 2: nothing arrived" in said
+
+
+def test_link_pdus(compiled):
+    said, status = outcome(compiled("link_pdus"))
+    assert status == 0 and "user 5: 2000 of 2000 bytes; user 9: 3 of 3 packets" in said
+
+
+def test_a_radio_is_received_with_no_display(tmp_path, compiled, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    program, radio = compiled("usrp_rx_headless"), f"type=soapy,driver=ifdma_virtual,medium={tmp_path}/"
+    assert "Qt" not in program.read_text()
+    said, status = outcome(program, "--device", f"{radio}empty", "--seconds", 0.05)
+    assert status == 1 and "no signal was found" in said
+
+    send = [Path(sys.executable).with_name("ifdma"), "tx", "--user", f"1:32:{__file__}", "--freq", "2.45e9"]
+    with subprocess.Popen([*send, "--radio", f"uhd:{radio}air,radios=2"]) as sender:
+        try:
+            said, status = outcome(program, "--device", f"{radio}air,radios=2", "--seconds", 2)
+        finally:
+            sender.kill()
+    assert status == 0 and "verified" in said
+    assert (tmp_path / "received/1.bin").read_bytes() == Path(__file__).read_bytes()
+
+
+def test_the_editor_marks_what_cannot_work(tmp_path):
+    for name, block, parameter, value in (
+        ("other_m", "allocator", "num_subcarriers", "128"),
+        ("no_such_scheme", "transmitter", "mcs", "{1: 'qpsk-9/10'}"),
+    ):
+        flowgraph = yaml.safe_load((grc.EXAMPLES / "first_flowgraph.grc").read_text())
+        next(found for found in flowgraph["blocks"] if found["name"] == block)["parameters"][parameter] = (
+            value
+        )
+        (tmp_path / f"{name}.grc").write_text(yaml.safe_dump(flowgraph))
+        command = [sys.executable, shutil.which("grcc"), "-o", tmp_path, tmp_path / f"{name}.grc"]
+        done = subprocess.run(command, env=grc.environment(tmp_path), capture_output=True, text=True)
+        complaint = "is 128 here, but 64 in transmitter" if name == "other_m" else "mcs"
+        assert done.returncode != 0 and complaint in done.stdout + done.stderr
+
+
 def test_udp_link(tmp_path, compiled):
     compiled("udp_link")
     with socket.socket(type=socket.SOCK_DGRAM) as client, socket.socket(type=socket.SOCK_DGRAM) as spare:
@@ -92,7 +143,7 @@ def test_udp_link(tmp_path, compiled):
             "set_size_3(3)",
             "view.map.size(3) == 3 and len(view.rows) == len(view.symbols) == 3",
         ),
-        ("traffic_qt", "set_policy('random')", "view.map.epoch > 8"),
+        ("traffic_qt", "set_policy('random')", "view.map.epoch > 8 and 'blocked' in view._heading.text()"),
     ],
 )
 def test_qt_examples_show_their_changes(tmp_path, compiled, name, change, shown):
@@ -116,3 +167,21 @@ flowgraph.stop(), flowgraph.wait()
         [sys.executable, "-c", script], cwd=tmp_path, env=grc.environment(tmp_path), check=True, timeout=90
     )
     assert (tmp_path / "window.png").exists()
+
+
+def test_papr_qt_shows_ifdma_far_below_ofdm(tmp_path, compiled):
+    compiled("papr_qt")
+    script = """
+from PyQt5 import Qt
+from papr_qt import papr_qt
+application = Qt.QApplication([])
+flowgraph = papr_qt()
+flowgraph.start(), flowgraph.show()
+while not (flowgraph.ifdma_papr and flowgraph.ofdm_papr):
+    application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
+flowgraph.stop(), flowgraph.wait()
+assert 3 < flowgraph.ifdma_papr < 4.5 and 9.5 < flowgraph.ofdm_papr < 12
+"""
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=grc.environment(tmp_path), check=True, timeout=90
+    )

@@ -1,6 +1,6 @@
 """A check across blocks, for GNU Radio Companion to make while a flowgraph is being drawn."""
 
-import inspect
+import traceback
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +11,7 @@ def check_neighbours() -> bool:
     An assert is given only its own block's parameters, so the block itself is taken from the stack. Outside
     an editor that we know, nothing is checked here, and the blocks still complain when they run.
     """
-    callers = (caller.frame.f_locals.get("self") for caller in inspect.stack(0)[1:6])
+    callers = (frame.f_locals.get("self") for frame, _ in traceback.walk_stack(None))
     block = next((caller for caller in callers if getattr(caller, "key", "") == "ifdma_allocator"), None)
     if block is not None and (own := _subcarriers(block)):
         for other in _joined(block):
