@@ -8,6 +8,7 @@ void bind_segments(py::module_& module);
 void bind_shaper(py::module_& module);
 void bind_sample_checks(py::module_& module);
 void bind_resampler(py::module_& module);
+void bind_cleaners(py::module_& module);
 void bind_preamble(py::module_& module);
 
 } // namespace ifdma
@@ -21,5 +22,6 @@ PYBIND11_MODULE(_kernels, module)
     ifdma::bind_shaper(module);
     ifdma::bind_sample_checks(module);
     ifdma::bind_resampler(module);
+    ifdma::bind_cleaners(module);
     ifdma::bind_preamble(module);
 }

@@ -43,6 +43,10 @@ def recording():
             receiver = FrameReceiver(air)
             for frame in [*receiver.push(np.concatenate(bursts)), *receiver.flush()]:
                 frame.equalised.symbols(0)
+            heard = np.concatenate(bursts) + np.exp(0.7j * np.arange(sum(map(len, bursts)), dtype=np.float32))
+            heard[2000:2100] *= 9
+            disturbed = FrameReceiver(air)
+            list(disturbed.push(heard)), disturbed.interference()
             layout = ifdma.allocate({1: 7}, total)
             ifdma.demodulate(layout, ifdma.modulate(layout, {1: np.ones(35)}, prefix), prefix)
         Tuner(2.4).push(np.ones(300, np.complex64))

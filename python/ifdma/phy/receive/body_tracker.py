@@ -11,7 +11,7 @@ from .body_equaliser import equalise, track
 from .header_reader import Header
 from .preamble_timing import Arrival
 from .radio_faults import RadioFaults
-from .sample_buffer import SampleBuffer, Waiting
+from .sample_buffer import SampleSource, Waiting
 
 
 class TrackedBody(NamedTuple):
@@ -30,7 +30,7 @@ class TrackedBody(NamedTuple):
 
 
 class BodyTracker:
-    def __init__(self, air: AirConfig, buffer: SampleBuffer) -> None:
+    def __init__(self, air: AirConfig, buffer: SampleSource) -> None:
         self._air, self._buffer = air, buffer
         self._radio_faults = RadioFaults()
 

@@ -1,16 +1,19 @@
 """Samples in, link frames out: runs the stages in order. The result does not depend on the chunking."""
 
 from collections.abc import Container, Iterator
+from typing import Any
 
+from ... import _kernels
 from ..air import AirConfig
-from ..format.head_layout import Head
+from ..format.head_layout import PREAMBLE_BLOCKS, Head
 from ..format.pulse import tail_chips
 from ..format.versions import UnknownVersion
 from ..waveform import Samples
 from .body_decoder import BodyDecoder
 from .body_tracker import BodyTracker, TrackedBody
+from .front_end import FrontEnd
 from .gap_recovery import GapRecovery
-from .header_reader import HeaderReader, OtherSettings
+from .header_reader import Header, HeaderReader, OtherSettings
 from .heard_frame import Frame
 from .preamble_search import LOOK_BACK_BLOCKS, PreambleSearch
 from .preamble_timing import Acquisition, Arrival
@@ -34,10 +37,11 @@ class FrameReceiver:
         self._acquisition = Acquisition(air, head)
         look_back = LOOK_BACK_BLOCKS * self._acquisition.block
         self.buffer = SampleBuffer(look_back)
-        self._search = PreambleSearch(self._acquisition, self.buffer)
-        self._headers = HeaderReader(air, head, self.buffer)
-        self._tracker = BodyTracker(air, self.buffer)
-        self._recovery = GapRecovery(air, self.buffer, look_back)
+        self._front = FrontEnd(air, self.buffer)
+        self._search = PreambleSearch(self._acquisition, self._front.search)
+        self._headers = HeaderReader(air, head, self._front.head)
+        self._tracker = BodyTracker(air, self._front.body)
+        self._recovery = GapRecovery(air, self._front.body, look_back)
         self._decoder = BodyDecoder(users)
         self.worker = self._decoder.worker  # start it to use a second core
         self._steps = self._run()
@@ -53,6 +57,10 @@ class FrameReceiver:
         self.buffer.ended = True
         yield from self._advance()
         self.buffer.ended = False
+
+    def interference(self) -> dict[str, Any]:
+        """The counters of the front end."""
+        return self._front.stats()
 
     def _advance(self) -> Iterator[Frame]:
         next(self._steps)
@@ -70,37 +78,73 @@ class FrameReceiver:
             inside = candidate.position < busy_until
             if inside and candidate.likeness < _LIKENESS_INSIDE * busy_likeness:
                 continue
-            arrival = self._acquisition.acquire(self.buffer, candidate)
-            if arrival is None:
-                continue
             try:
-                end = yield from self._receive(arrival, origin)
+                found = yield from self._read_either_way_up(candidate, origin, inside)
             except (UnknownVersion, OtherSettings) as error:
                 self.wrong_settings += 1
                 self.mismatch = str(error)
-            except ValueError:
-                self.bad_headers += arrival.certain and not inside
-            else:
+                found = None
+                self._search.start_at(candidate.position + PREAMBLE_BLOCKS * self._acquisition.block)
+            self._front.keep_polarity()
+            if found:
+                end = yield from self._receive(*found, origin)
                 busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
+
+    def _read_either_way_up(
+        self, candidate: _kernels.Candidate, origin: int, inside: bool
+    ) -> Waiting[tuple[Header, Arrival] | None]:
+        """The detector cannot tell a preamble from one with I and Q swapped, so the header has to."""
+        certain = False
+        for mirrored in (False,) if inside else (False, True):
+            self._front.try_polarity(mirrored)
+            if arrival := self._acquisition.acquire(self._front.search, candidate, mirrored):
+                if header := (yield from self._read_header(arrival, origin)):
+                    return header, arrival
+                certain |= arrival.certain
+        self._front.try_polarity(False)
+        self.bad_headers += certain and not inside
+        return None
+
+    def _read_header(self, arrival: Arrival, origin: int) -> Waiting[Header | None]:
+        """From raw samples if the preamble's were clean, and from cleaned ones if not, or if that fails."""
+        preamble_end = origin + (PREAMBLE_BLOCKS + 1) * self._acquisition.block
+        disturbed = self._front.search.is_disturbed(origin, preamble_end)
+        for cleaning in (True,) if disturbed else (False, True) if arrival.certain else (False,):
+            self._front.head.cleaning = cleaning
+            try:
+                return (
+                    yield from self._headers.read(arrival._replace(dc=0) if cleaning else arrival, origin)
+                )
+            except (UnknownVersion, OtherSettings):
+                raise
+            except ValueError:
+                continue
+        return None
 
     def _forget_before(self, position: int) -> None:
         position = min(position, self._search.needs_from)
-        self.buffer.forget_before(min(position, self._recovery.needs_from(position)))
+        self._front.forget_before(min(position, self._recovery.needs_from(position)))
 
-    def _receive(self, arrival: Arrival, origin: int) -> Waiting[float]:
-        """Read one frame, and return where it ends. Raises ValueError if its header is bad."""
-        header = yield from self._headers.read(arrival, origin)
+    def _receive(self, header: Header, arrival: Arrival, origin: int) -> Waiting[float]:
+        """Read the rest of a frame, and return where it ends."""
         lead, plan = header.lead, header.plan
         position = arrival.centre - 2 * tail_chips(self._air)
         frame = Frame(
             lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
         )
         end = intact_until = header.body_start + 2 * lead.blocks * self._air.block_chips
+        search_from = header.body_start
         if header.body and lead.blocks:
+            start = round(header.body_start) - origin
+            self._front.body.expect(header.body, "all", start, frame.frequency, arrival.power)
             tracked = yield from self._tracker.follow(header, header.body, arrival, origin)
+            self._front.finish_body(origin, frame.frequency)
             intact_until = self._decode(frame, tracked, end)
+            if tracked.unbroken and sum(tracked.body.sizes) >= _MIN_SUBCARRIERS:
+                search_from = end
         else:
             self._decoder.put_bodiless(frame)
+        self._search.start_at(int(search_from) - 2 * self._acquisition.block)
         self._recovery.remember(lead.frame, lead.blocks, intact_until)
         return end
 
@@ -114,6 +158,4 @@ class FrameReceiver:
             self._decoder.put(frame, tracked.body, tracked.blocks, lambda: equalised)
             return intact_until
         self._decoder.put(frame, tracked.body, tracked.blocks, tracked.equalise)
-        if sum(tracked.body.sizes) >= _MIN_SUBCARRIERS:
-            self._search.start_at(int(end) - 2 * self._acquisition.block)
         return end

@@ -8,7 +8,7 @@ from ..format.pulse import tail_chips
 from .body_tracker import TrackedBody
 from .heard_frame import Frame
 from .salvage import broken_from, find_headless, mend
-from .sample_buffer import SampleBuffer
+from .sample_buffer import SampleSource
 
 
 class _LastFrame(NamedTuple):
@@ -18,7 +18,7 @@ class _LastFrame(NamedTuple):
 
 
 class GapRecovery:
-    def __init__(self, air: AirConfig, buffer: SampleBuffer, look_back: int) -> None:
+    def __init__(self, air: AirConfig, buffer: SampleSource, look_back: int) -> None:
         self._air, self._buffer = air, buffer
         self._reach = 2 * air.frame_blocks * air.block_chips + look_back
         self._last: _LastFrame | None = None

@@ -10,7 +10,7 @@ from ..format.head_layout import Head
 from ..format.header_fields import LEAD_SIZE, Lead, Plan, plan_from_bytes, split_description
 from .head_equaliser import HeadEqualiser, first_message, second_message
 from .preamble_timing import Arrival
-from .sample_buffer import SampleBuffer, Waiting
+from .sample_buffer import SampleSource, Waiting
 
 
 class OtherSettings(ValueError):
@@ -27,7 +27,7 @@ class Header(NamedTuple):
 
 
 class HeaderReader:
-    def __init__(self, air: AirConfig, head: Head, buffer: SampleBuffer) -> None:
+    def __init__(self, air: AirConfig, head: Head, buffer: SampleSource) -> None:
         self._air, self._head, self._buffer = air, head, buffer
         self._equaliser = HeadEqualiser(air, head)
         self._last_plan: tuple[tuple[bytes, int], Plan, Body | None] | None = None

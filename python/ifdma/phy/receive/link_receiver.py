@@ -67,6 +67,7 @@ class LinkReceiver:
             "lost_frames": self._senders.lost_frames,
             "bad_headers": source.bad_headers,
             "wrong_settings": source.wrong_settings,
+            **source.interference(),
             **{
                 name: sum(getattr(unpacker, name) for unpacker in self._unpackers.values())
                 for name in ("packets", "lost", "bad_crc")

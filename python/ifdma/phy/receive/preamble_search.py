@@ -5,7 +5,7 @@ from collections import deque
 from ... import _kernels
 from ..format.head_layout import PREAMBLE_BLOCKS
 from .preamble_timing import Acquisition
-from .sample_buffer import SampleBuffer
+from .sample_buffer import SampleSource
 
 # The detector reports a preamble this many blocks after its start, at the latest.
 LOOK_BACK_BLOCKS = 2 * PREAMBLE_BLOCKS + 2
@@ -13,7 +13,7 @@ _FIRST_STEP_BLOCKS = LOOK_BACK_BLOCKS + 2  # which takes in the next frame, if i
 
 
 class PreambleSearch:
-    def __init__(self, acquisition: Acquisition, buffer: SampleBuffer) -> None:
+    def __init__(self, acquisition: Acquisition, buffer: SampleSource) -> None:
         self._acquisition, self._buffer = acquisition, buffer
         self._look_back = LOOK_BACK_BLOCKS * acquisition.block
         self.start_at(0)

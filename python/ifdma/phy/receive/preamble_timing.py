@@ -9,7 +9,7 @@ from ... import _kernels
 from ..air import AirConfig
 from ..format.head_layout import PREAMBLE_BLOCKS, PREAMBLE_SIGNS, Head
 from ..format.pulse import root_raised_cosine, tail_chips
-from .sample_buffer import SampleBuffer
+from .sample_buffer import SampleSource
 
 MAX_FREQUENCY_OFFSET = 0.065  # cycles a sample, at two samples a chip
 
@@ -59,12 +59,14 @@ class Acquisition:
     def detector(self, start: int = 0) -> _kernels.Detector:
         return _kernels.Detector(self.block, PREAMBLE_SIGNS, start)
 
-    def acquire(self, buffer: SampleBuffer, candidate: _kernels.Candidate) -> Arrival | None:
+    def acquire(
+        self, buffer: SampleSource, candidate: _kernels.Candidate, mirrored: bool = False
+    ) -> Arrival | None:
+        """With `mirrored`, the buffer's samples are the conjugates of those in which it was found."""
+        turns = -candidate.frequency if mirrored else candidate.frequency
         block, prefix = self.block, self._prefix
         start = candidate.position - block // 2
-        match = self._matcher.match(
-            buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block), candidate.frequency
-        )
+        match = self._matcher.match(buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block), turns)
         # A real preamble gives about 16 * block * sqrt(likeness).
         if match.energy < max(3.5 * prefix, 5 * block * math.sqrt(candidate.likeness)):
             return None
@@ -72,7 +74,7 @@ class Acquisition:
         centre = start + match.centre
         # A path is about two samples wide either side of its peak.
         earliest, latest = min(start + match.earliest + 1, centre), max(start + match.latest - 1, centre)
-        frequency = (candidate.frequency + self._turns[match.hypothesis]) / block
+        frequency = (turns + self._turns[match.hypothesis]) / block
         certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
         return Arrival(
             earliest, latest, start + match.strongest, centre, frequency, match.dc, match.power, certain

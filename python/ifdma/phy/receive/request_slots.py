@@ -13,6 +13,7 @@ from .head_equaliser import HeadEqualiser, first_message
 from .heard_frame import decibels
 from .preamble_timing import Acquisition
 from .sample_buffer import SampleBuffer
+from .span_cleaner import SpanCleaner
 
 
 class Levels(NamedTuple):
@@ -35,7 +36,8 @@ class HeardRequest(NamedTuple):
 
 
 class SlotReceiver:
-    def __init__(self, air: AirConfig, message_size: int) -> None:
+    def __init__(self, air: AirConfig, message_size: int, cleaner: SpanCleaner | None = None) -> None:
+        self._cleaner = cleaner or SpanCleaner(air)
         self._air, self._size = air, message_size
         self._head = Head(air)
         self._equaliser = HeadEqualiser(air, self._head)
@@ -46,7 +48,7 @@ class SlotReceiver:
         air, head = self._air, self._head
         margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
         buffer = SampleBuffer(2 * margin)
-        buffer.append(np.pad(slot - slot.mean(), (0, margin)))
+        buffer.append(np.pad(self._cleaner.head(slot), (0, margin)))
         candidates = self._acquisition.detector().scan(buffer.view(-margin, buffer.end), -margin)
         if not candidates:
             return None

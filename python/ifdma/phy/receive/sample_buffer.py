@@ -2,6 +2,7 @@
 
 import math
 import mmap
+from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import TypeVar
 
@@ -20,12 +21,42 @@ def _mapped(count: int) -> Samples:
     return np.frombuffer(mmap.mmap(-1, 8 * count, flags=mmap.MAP_PRIVATE), np.complex64)
 
 
-class SampleBuffer:
+class SampleSource(ABC):
+    """What a stage reads from."""
+
+    @property
+    @abstractmethod
+    def end(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def ended(self) -> bool:
+        """No more samples will come, so nothing should wait for them."""
+
+    @abstractmethod
+    def view(self, start: int, stop: int) -> Samples:
+        """Shorter than asked if the stream has not got that far. Valid until more samples come."""
+
+    def wait_for(self, origin: int, length: float) -> Waiting[Samples]:
+        stop = origin + math.ceil(length) + 1
+        while self.end < stop and not self.ended:
+            yield
+        return self.view(origin, stop)
+
+    def wait_for_blocks(
+        self, origin: int, alignment: _kernels.Alignment, chips: int, cp_len: int
+    ) -> Waiting[Samples]:
+        """The samples up to the end of the last window of blocks that are `chips` long in all."""
+        return self.wait_for(origin, alignment.start + 2 * chips * (1 + alignment.drift) - 2 * cp_len)
+
+
+class SampleBuffer(SampleSource):
     """Invalid samples are kept as zeros. The stream is zero for `history` samples before it starts."""
 
+    end: int = 0
+    ended: bool = False
+
     def __init__(self, history: int = 0) -> None:
-        self.end = 0
-        self.ended = False  # no more samples will come, so nothing should wait for them
         self.invalid = self.clipped = 0
         self._data = np.zeros(history + 4096, np.complex64)
         self._origin = self._keep_from = -history
@@ -48,22 +79,9 @@ class SampleBuffer:
             self._last = complex(samples[-1])
 
     def view(self, start: int, stop: int) -> Samples:
-        """Shorter than asked if the stream has not got that far. Valid until the next `append`."""
         if start < self._origin:
             raise IndexError(f"sample {start} is no longer held")
         return self._data[start - self._origin : max(start, min(stop, self.end)) - self._origin]
-
-    def wait_for(self, origin: int, length: float) -> Waiting[Samples]:
-        stop = origin + math.ceil(length) + 1
-        while self.end < stop and not self.ended:
-            yield
-        return self.view(origin, stop)
-
-    def wait_for_blocks(
-        self, origin: int, alignment: _kernels.Alignment, chips: int, cp_len: int
-    ) -> Waiting[Samples]:
-        """The samples up to the end of the last window of blocks that are `chips` long in all."""
-        return self.wait_for(origin, alignment.start + 2 * chips * (1 + alignment.drift) - 2 * cp_len)
 
     def forget_before(self, position: int) -> None:
         self._keep_from = max(self._keep_from, min(position, self.end))

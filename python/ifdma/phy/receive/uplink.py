@@ -1,6 +1,7 @@
 """Bodies with no head, which stations send at the same time, each on its own subcarriers."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from ... import _kernels
 from ...allocation.maps import SubcarrierMap
@@ -13,12 +14,15 @@ from .body_equaliser import decode_segments, equalise
 from .heard_frame import Frame
 from .radio_faults import RadioFaults
 from .sample_buffer import SampleBuffer
+from .span_cleaner import SpanCleaner
+from .uplink_polarity import UplinkPolarity
 
 
 class Separator:
     """Takes the sum of the stations' bodies apart."""
 
     def __init__(self, air: AirConfig) -> None:
+        self.cleaner = SpanCleaner(air)
         self._window = window_offset(air)
         self._radio_faults = RadioFaults()
 
@@ -26,7 +30,9 @@ class Separator:
         self, samples: Samples, body: Body, blocks: int, number: int, start: int
     ) -> tuple[Frame, float]:
         """The frame, and the gain under which its powers were measured."""
-        alignment = _kernels.Alignment(self._window)
+        cleaned = self.cleaner.body(samples, body, "user")
+        self.cleaner.note(cleaned, start)
+        samples, alignment = cleaned.samples, _kernels.Alignment(self._window)
         self._radio_faults.correct(samples, alignment)
         equalised = equalise(body, samples, blocks, alignment, one_sender=False)
         frame = Frame(
@@ -49,7 +55,11 @@ class UplinkReceiver:
         self._period = 2 * burst_chips(air, air.frame_blocks)
         self._body = Body(air, subcarrier_map, schemes)
         self._separator = Separator(air)
+        self._polarity = UplinkPolarity(self._body, self._blocks, self._separator.cleaner)
         self._number = 0
+
+    def interference(self) -> dict[str, Any]:
+        return self._separator.cleaner.log.stats(self.buffer.end)
 
     def push(self, samples: Samples) -> list[Frame]:
         self.buffer.append(samples)
@@ -62,6 +72,7 @@ class UplinkReceiver:
     def _next(self) -> Frame:
         start = self._number * self._period
         samples = self.buffer.view(start, start + self._period)
+        self._polarity.learn(samples)
         frame, _ = self._separator.separate(samples, self._body, self._blocks, self._number % 65536, start)
         self._number += 1
         self.buffer.forget_before(start + self._period)

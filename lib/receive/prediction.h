@@ -1,0 +1,16 @@
+// Continues samples past their end, so that a filter meets no sudden edge there.
+//
+// Burg's method fits a stable all-pole model. Run on with no input, it keeps tones going and lets bands of
+// noise die away inside their own bands, while what is wide and cannot be predicted stops at once.
+#pragma once
+
+#include "simd.h"
+
+#include <vector>
+
+namespace ifdma {
+
+// `samples`, and then `count` more.
+std::vector<cf> continued(std::vector<cf> samples, size_t count);
+
+} // namespace ifdma

@@ -1,0 +1,147 @@
+#include "span_cleaner.h"
+
+#include "prediction.h"
+#include "pulses.h"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+#include <stdexcept>
+
+namespace ifdma {
+namespace {
+
+// Taking a tone out costs our signal about three parts in the window's length. A body's window also gives
+// each subcarrier 32 bins, up to a length over which real tones hold still.
+constexpr size_t shortest_body_window = 4096, longest_body_window = 16384, bins_per_subcarrier = 32;
+constexpr int lookout_period = 24; // windows: one in a frame of the default length
+// In cells. A request, our shortest burst, is 150.
+constexpr size_t longest_pulse_in_head = 64, longest_pulse_in_body = 128;
+
+// The median of some parts' means, which a pulse cannot move.
+cf steady_mean(const cf* samples, size_t cells)
+{
+    constexpr size_t parts = 5;
+    std::array<float, parts> real, imag;
+    for (size_t part = 0; part < parts; part++) {
+        const cf mean = mean_of_cells(samples + part * (cells / parts) * cell_samples, cells / parts);
+        const bool valid = power(mean) < 1e32f;
+        real[part] = valid ? mean.real() : 0, imag[part] = valid ? mean.imag() : 0;
+    }
+    std::sort(real.begin(), real.end()), std::sort(imag.begin(), imag.end());
+    return { real[parts / 2], imag[parts / 2] };
+}
+
+} // namespace
+
+SpanCleaner::SpanCleaner(double rolloff) : rolloff_(rolloff)
+{
+    if (!(rolloff >= 0 && rolloff <= 1))
+        throw std::invalid_argument("the roll-off is out of range");
+}
+
+Excisor& SpanCleaner::excisor_for(const Span& span)
+{
+    size_t size = SpectrumSieve::smallest;
+    if (span.body) {
+        const size_t wanted = std::clamp(2 * span.body->occupancy.senders.size() * bins_per_subcarrier,
+                                         shortest_body_window, longest_body_window);
+        while (size < wanted && 2 * size <= span.count)
+            size *= 2;
+    }
+    return excisors_.try_emplace(int(size), int(size), rolloff_).first->second;
+}
+
+bool SpanCleaner::is_disturbed(const Span& span, Excisor& excisor) const
+{
+    const size_t hop = excisor.hop(), last = span.count - excisor.size(), cells = hop / cell_samples;
+    Lookout lookout(lookout_period);
+    for (size_t next = span.body ? span.body->start : 0;; next += hop) {
+        const size_t start = std::min(next, last);
+        const float* second_half = &powers_[(start + hop) / cell_samples];
+        if (lookout.due(std::accumulate(second_half, second_half + cells, 0.f)) &&
+            excisor.examine(span.samples + start, span.dc, span.occupancy()))
+            return true;
+        if (start == last)
+            return false;
+    }
+}
+
+std::vector<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
+{
+    const size_t hop = excisor.hop(), size = excisor.size(), tail_start = span.count - size;
+    std::vector<cf> found(span.count);
+    const auto add = [&](const cf* interference, size_t start, size_t count) {
+        for (size_t i = 0; i < std::min(count, span.count - start); i++)
+            found[start + i] += interference[i];
+    };
+    if (excisor.examine_start(span.samples, span.dc, span.occupancy()))
+        add(excisor.interference() + hop, 0, hop);
+    size_t start = 0;
+    for (; start <= tail_start; start += hop)
+        if (excisor.examine(span.samples + start, span.dc, span.occupancy())) {
+            excisor.tally();
+            add(excisor.interference(), start, size);
+        }
+    std::vector<cf> tail(span.samples + tail_start, span.samples + span.count);
+    for (cf& sample : tail)
+        sample -= span.dc;
+    tail = continued(std::move(tail), size);
+    for (; start < span.count; start += hop)
+        if (excisor.examine(&tail[start - tail_start], 0, span.occupancy()))
+            add(excisor.interference(), start, size);
+    keep_to_its_time(span.samples, span.count, found.data());
+    std::transform(span.samples, span.samples + span.count, found.begin(), found.begin(), std::minus<>());
+    return found;
+}
+
+void SpanCleaner::blank(const Span& span, CleanedSpan& cleaned)
+{
+    constexpr size_t blocks_compared = 16, least_compared = 512; // blocks, and cells
+    constexpr float above_expected = 3;                          // a framer's payload may come and go
+    const KnownBody* body = span.body;
+    const size_t longest = body ? longest_pulse_in_body : longest_pulse_in_head;
+    const bool excised = !cleaned.samples.empty();
+    for (size_t from = 0; const auto pulse = next_pulse(powers_, from, powers_.size(), longest);) {
+        from = pulse->end;
+        if (body) {
+            const size_t reach =
+                std::max(blocks_compared * body->block_samples / cell_samples, least_compared);
+            const cf* samples = excised ? cleaned.samples.data() : span.samples;
+            if (pulse->power < above_expected * body->power ||
+                could_be_ours(*pulse, powers_, reach, samples, span.dc))
+                continue;
+        }
+        if (cleaned.samples.empty())
+            cleaned.samples.assign(span.samples, span.samples + span.count);
+        const size_t end = pulse->end == powers_.size() ? span.count : pulse->end * cell_samples;
+        std::fill(&cleaned.samples[pulse->first * cell_samples], cleaned.samples.data() + end, span.dc);
+        std::fill(&powers_[pulse->first], powers_.data() + pulse->end, pulse->background);
+        // What is loud at the very start may be the end of the burst before.
+        if (pulse->first > pulse_context) {
+            cleaned.pulses++;
+            cleaned.pulse_power =
+                std::max(cleaned.pulse_power, double(pulse->power) / std::max(pulse->background, 1e-30f));
+        }
+    }
+}
+
+CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody* body)
+{
+    CleanedSpan cleaned;
+    if (count < SpectrumSieve::smallest)
+        return cleaned;
+    powers_.resize(count / cell_samples);
+    const Span span{ samples, count, steady_mean(samples, powers_.size()), body };
+    cell_powers(samples, powers_.size(), span.dc, powers_.data());
+    if (Excisor& excisor = excisor_for(span); is_disturbed(span, excisor)) {
+        excisor.clear_tally();
+        cleaned.samples = excise(span, excisor);
+        cleaned.interferers = excisor.interferers();
+        cell_powers(cleaned.samples.data(), powers_.size(), span.dc, powers_.data());
+    }
+    blank(span, cleaned);
+    return cleaned;
+}
+
+} // namespace ifdma
