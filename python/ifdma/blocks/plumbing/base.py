@@ -23,10 +23,6 @@ LARGE_BUFFER = 1 << 18  # items
 _blocks: "weakref.WeakSet[Block]" = weakref.WeakSet()
 
 
-def _by_alias() -> "dict[str, Block]":
-    return {block.alias(): block for block in list(_blocks)}
-
-
 class Block(gr.basic_block):
     """A general block. `refused` counts the messages it has turned down."""
 
@@ -137,7 +133,7 @@ class Block(gr.basic_block):
         """What `_senders_ended` will be when all who send to `port`, and can end before we do, have ended."""
         if self._wiring is None:
             return 0
-        ours = _by_alias()
+        ours = {block.alias(): block for block in running.copy()}
         after_us = self._wiring.downstream(
             self.alias(), lambda alias: ours[alias]._ending_with_us() if alias in ours else ()
         )
@@ -194,7 +190,7 @@ class Block(gr.basic_block):
         """
         subscribers = self.message_subscribers(port)
         aliases = {str(pmt.car(pmt.nth(i, subscribers))) for i in range(pmt.length(subscribers))}
-        self._followed = [block for alias, block in _by_alias().items() if alias in aliases]
+        self._followed = [block for block in list(_blocks) if block.alias() in aliases]
         for block in self._followed:
             if self not in block._followers:
                 block._followers.append(self)
