@@ -41,11 +41,12 @@ def measure(near, far, far_address, seconds):
     near.ping(far_address)
     show_pings("idle", near.ping(far_address, pings // 2, 0.073))
     for way, words in (("from the first end", []), ("to the first end", ["--reverse"])):
-        far.serve_iperf()
+        server = far.serve_iperf()
         client = near.iperf(far_address, "--time", seconds, *words)
         time.sleep(1)
         show_pings(f"beside TCP {way}", near.ping(far_address, pings - 20, 0.073))
         print(f"TCP {way}: {received(client)['bits_per_second'] / 1e6:.2f} Mb/s", flush=True)
+        server.end(None)
 
 
 def main():

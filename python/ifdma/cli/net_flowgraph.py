@@ -59,7 +59,7 @@ class NetFlowgraph(gr.top_block):
         modem = station(
             air,
             args.user,
-            "auto",  # type: ignore[arg-type]
+            "auto",
             downlink_freq=args.downlink,
             uplink_freq=args.uplink,
             sample_rate=rate,

@@ -18,7 +18,7 @@ from ...phy.waveform import Samples
 from ..plumbing.base import Block
 from ..plumbing.lifetime import HierBlock
 
-_STEP = 2048  # samples; a call into Python for fewer is not worth its cost
+_STEP = 4096  # samples; a call into Python for fewer is not worth its cost
 _STALL_SECONDS = 1.0  # with nothing received, after which lost samples are presumed to have used up the lead
 _WAIT_SECONDS = 0.1  # not for ever: the scheduler may want to stop
 
@@ -95,7 +95,7 @@ class pacer(HierBlock):
             )
         item = gr.sizeof_gr_complex
         super().__init__("ifdma_pacer", gr.io_signature(2, 2, item), gr.io_signature(1, 1, item))
-        self._gate = _Gate(round(latency * sample_rate) + 2 * _STEP)
+        self._gate = _Gate(round(latency * sample_rate) + _STEP)
         self._clock = _Clock(self._gate)
         self.connect((self, 0), self._gate, self)
         self.connect((self, 1), self._clock)
