@@ -4,6 +4,7 @@ namespace virtual_radio {
 namespace {
 
 constexpr int FRACTIONS = 2048;
+constexpr int PHASES = 4096;
 
 uint64_t scramble(uint64_t bits)
 {
@@ -13,22 +14,44 @@ uint64_t scramble(uint64_t bits)
 }
 
 // Of unit power, and a function of its arguments alone.
-Sample gaussian(uint64_t key, uint64_t index)
+Sample gaussian(uint64_t key, uint64_t index, const std::vector<Sample>& phases)
 {
     const uint64_t bits = scramble(key + (index + 1) * 0x9e3779b97f4a7c15);
     const float uniform = float((bits >> 32) + 1) * 0x1p-32f;
-    return std::polar(std::sqrt(-std::log(uniform)), float(uint32_t(bits)) * float(2 * M_PI * 0x1p-32));
+    return phases[bits % PHASES] * std::sqrt(-std::log(uniform));
+}
+
+// Most of a receiver's work, and several radios have to keep real time on a small machine.
+#if defined(__x86_64__) && !defined(__clang__)
+__attribute__((target_clones("avx2", "default")))
+#endif
+void resample(const Sample* input, double first, double step, const Filter* filters, Block& out)
+{
+    typedef float Lanes __attribute__((vector_size(32), aligned(4), may_alias));
+    for (int index = 0; index < BLOCK; ++index) {
+        const double place = first + step * index;
+        const int whole = int(place);
+        const Lanes* x = reinterpret_cast<const Lanes*>(input + whole);
+        const Lanes* taps = reinterpret_cast<const Lanes*>(&filters[int((place - whole) * FRACTIONS + 0.5)]);
+        Lanes sum = x[0] * taps[0];
+        for (int part = 1; part < REACH / 2; ++part)
+            sum += x[part] * taps[part];
+        out[index] = { (sum[0] + sum[4]) + (sum[2] + sum[6]), (sum[1] + sum[5]) + (sum[3] + sum[7]) };
+    }
 }
 
 } // namespace
 
 Channel::Channel(const Settings& settings) : settings_(settings), filters_(FRACTIONS + 1)
 {
+    for (int phase = 0; phase < PHASES; ++phase)
+        phases_.push_back(Sample(std::polar(1.0, 2 * M_PI * phase / PHASES)));
     for (int fraction = 0; fraction <= FRACTIONS; ++fraction)
         for (int tap = 0; tap < 2 * REACH; ++tap) {
             const double x = M_PI * (tap - (REACH - 1) - double(fraction) / FRACTIONS);
             const double blackman = 0.42 + 0.5 * std::cos(x / REACH) + 0.08 * std::cos(2 * x / REACH);
-            filters_[fraction][tap] = blackman * (x ? std::sin(settings.bandwidth * x) / x : settings.bandwidth);
+            filters_[fraction][2 * tap] = filters_[fraction][2 * tap + 1] =
+                blackman * (x ? std::sin(settings.bandwidth * x) / x : settings.bandwidth);
         }
 }
 
@@ -57,17 +80,10 @@ void Channel::add_path(const Emitter& from, Path path, const Chain& rx, int64_t 
 
     auto carrier = std::complex<double>(path.gain) * std::polar(1.0, 2 * M_PI * std::fmod(cycles[0], 1));
     const auto turn = std::polar(1.0, 2 * M_PI * offset);
-    const double first = position[0] - std::floor(position[0]);
-    for (int index = 0; index < BLOCK; ++index, carrier *= turn) {
-        const double place = first + step * index;
-        const int whole = int(place);
-        const auto& filter = filters_[int((place - whole) * FRACTIONS + 0.5)];
-        Sample sums[4];
-        for (int tap = 0; tap < 2 * REACH; tap += 4)
-            for (int lane = 0; lane < 4; ++lane)
-                sums[lane] += input[whole + tap + lane] * filter[tap + lane];
-        out[index] += (sums[0] + sums[1] + sums[2] + sums[3]) * Sample(carrier);
-    }
+    Block heard;
+    resample(input.data(), position[0] - std::floor(position[0]), step, filters_.data(), heard);
+    for (int index = 0; index < BLOCK; ++index, carrier *= turn)
+        out[index] += heard[index] * Sample(carrier);
 }
 
 void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const
@@ -80,7 +96,7 @@ void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int
     const float gain = amplitude(rx.gain), noise = settings_.noise, dc = settings_.dc;
     const uint64_t key = scramble(settings_.seed);
     for (int index = 0; index < BLOCK; ++index)
-        out[index] = clipped(out[index] * gain + gaussian(key, start + index) * noise + dc, settings_.clip);
+        out[index] = clipped(out[index] * gain + gaussian(key, start + index, phases_) * noise + dc, settings_.clip);
 }
 
 } // namespace virtual_radio

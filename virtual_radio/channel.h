@@ -9,8 +9,11 @@
 namespace virtual_radio {
 
 // Samples are made in whole blocks on a fixed grid, so that they do not depend on how they are read.
-constexpr int BLOCK = 1024;
+// A block is about as long as a B200's packet.
+constexpr int BLOCK = 2048;
 using Block = std::array<Sample, BLOCK>;
+
+using Filter = std::array<float, 4 * REACH>; // each tap twice, for I and for Q
 
 struct Emitter {
     Slot slot;
@@ -33,7 +36,8 @@ private:
     void add_path(const Emitter& from, Path path, const Chain& rx, int64_t start, Block& out) const;
 
     const Settings& settings_;
-    std::vector<std::array<float, 2 * REACH>> filters_; // one for each fraction of a sample
+    std::vector<Filter> filters_; // one for each fraction of a sample
+    std::vector<Sample> phases_;  // of the noise
 };
 
 } // namespace virtual_radio

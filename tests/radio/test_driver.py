@@ -7,7 +7,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 import SoapySDR
-from gnuradio.ifdma.blocks.io.radio import find_virtual_radio
+from gnuradio.ifdma import find_virtual_radio
 from SoapySDR import SOAPY_SDR_END_BURST, SOAPY_SDR_HAS_TIME, SOAPY_SDR_RX, SOAPY_SDR_TX
 
 RATE, CARRIER, START = 1e6, 1e9, 4000
