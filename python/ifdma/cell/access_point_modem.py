@@ -25,6 +25,7 @@ DEFAULT_LATENCY = 0.04  # seconds
 DEFAULT_ROUND_TRIP = 128  # chips
 _LENGTH_STEP, _SHORTEST_BODY = 16, 32  # blocks of a downlink body; a shorter one has too few pilots
 _EARLY = 2 * GAP  # samples before its slot from which a request is looked for
+_WATCHED = 4096  # samples of an uplink frame with no body that are examined for interference
 _PATH_PLACE = 0.35  # of the prefix's slack goes before the first path, as when a request is measured
 
 
@@ -50,7 +51,9 @@ class AccessPointModem(Modem):
         self._air = air
         self._buffer, self._separator = SampleBuffer(), Separator(air)
         self._builder = FrameBuilder(air, amplitude, repeat_header=False)
-        self._slots = SlotReceiver(air, REQUEST_SIZE)
+        self._cleaner = self._separator.cleaner
+        self._slots = SlotReceiver(air, REQUEST_SIZE, self._cleaner)
+        self._swapped_requests = 0
         self._announced: dict[int, tuple[Announcement, Body | None]] = {}  # by uplink frame
         self._layout: tuple[Any, ...] = ()
         self._uplink_body: Body | None = None
@@ -82,6 +85,8 @@ class AccessPointModem(Modem):
             "collisions": self.cell.collisions,
             "late": self.late,
             "clipped": self._buffer.clipped,
+            **self._cleaner.log.stats(self._buffer.end),
+            "swapped_requests": self._swapped_requests,
             "queued": self.cell.queued(),
             "users": self.cell.stations(),
         }
@@ -133,6 +138,8 @@ class AccessPointModem(Modem):
         if body and schedule.blocks:
             samples = self._buffer.view(self._start, self._start + 2 * burst_chips(air, schedule.blocks))
             self._receive_body(samples, body, announcement)
+        else:
+            self._cleaner.watch(self._buffer.view(self._start, self._start + _WATCHED), self._start)
         for slot in range(schedule.slots):
             start = self._start + 2 * schedule.slot_start(air, slot)
             if heard := self._listen(start - _EARLY, schedule.slot_chips, start):
@@ -152,6 +159,10 @@ class AccessPointModem(Modem):
         except ValueError:
             self.cell.hear_collision(self.frames)
             return
+        if heard.mirrored and self.cell.stations():  # their bodies could not be taken apart from its own
+            self._swapped_requests += 1
+            return
+        self._cleaner.swapped = self._cleaner.log.swapped = self._cleaner.swapped != heard.mirrored
         advance = heard.advance + 2 * slot_chips * (slot - request.slot)
         if advance > 2 * self._round_trip + GAP:
             self.too_far = request.user, advance // 2

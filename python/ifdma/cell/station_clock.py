@@ -30,16 +30,23 @@ class StationClock:
         self._carriers = carriers
         self.error = 0.0  # by what part this radio's clock is faster than the access point's
         self._errors: deque[float] = deque(maxlen=_CARRIER_FRAMES if carriers else _SPACING_FRAMES)
+        self._slip = 0.0  # samples by which the beacons have come late in all, while I and Q are swapped
 
     def forget(self) -> None:
         self.error = 0.0
         self._errors.clear()
+        self._slip = 0.0
 
-    def hear(self, frequency: float, spacing: float | None, period: int) -> None:
+    def hear(self, frequency: float, spacing: float | None, period: int, swapped: bool = False) -> None:
         """A beacon's carrier offset, and the samples for each frame since the last one, if there was one."""
         if self._carriers:
             self._errors.append(-frequency / self._carriers.downlink)
             error = median(self._errors)
+            if swapped and spacing is not None:
+                # If it is the sender that swaps them, swapping them back has turned the offset's sign.
+                self._slip += min(max(spacing - period, -_MAX_ERROR * period), _MAX_ERROR * period)
+            if self._slip * error < 0 and abs(self._slip) > JUMP_SAMPLES / 2:
+                error = -error
         elif spacing is not None:
             self._errors.append(spacing / period - 1)
             # A mean, because the errors in successive spacings cancel.

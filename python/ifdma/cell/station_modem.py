@@ -113,6 +113,7 @@ class StationModem(Modem):
             "requests": station.requests,
             "late": self.late,
             "clipped": self._receiver.buffer.clipped,
+            **self._receiver.interference(),
             "snr_db": frame.snr_db.get(user, 0.0) if frame else 0.0,
             "clock_ppm": 1e6 * self._clock.error,
             "advance": station.advance,
@@ -179,7 +180,9 @@ class StationModem(Modem):
             station.reseed(frame.frequency)
         self.beacons += 1
         self.empty_beacons = 0 if frame.map.users else self.empty_beacons + 1
-        self._clock.hear(frame.frequency, spacing, 2 * beacon.schedule.period(self._air))
+        self._clock.hear(
+            frame.frequency, spacing, 2 * beacon.schedule.period(self._air), self._receiver.iq_swapped
+        )
         station.hear_beacon(number, beacon, frame.map.size(user))
         arrived = user in frame.segments and station.hear_segment(
             number, frame.segments[user], frame.snr_db[user]

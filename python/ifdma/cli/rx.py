@@ -34,6 +34,7 @@ _COUNTERS = (
     "bad_crc",
     "clipped",
     "invalid_samples",
+    "interfered_frames",
 )
 _NO_FILE: dict[str, Any] = {
     "whole": False,
@@ -216,6 +217,7 @@ def _conclude(
         summary += f", frequency offset {round(stats['freq_offset'] * reception.sample_rate)} Hz"
     rates, rates_text = _how_read(recording, reception)
     result |= rates | {"freq_offset": stats["freq_offset"], "users": users, "problems": problems}
+    result |= {name: stats[name] for name in ("iq_swapped", "interference", "pulses")}
     report(args, result, "\n".join([*map(_describe, users), rates_text, summary]))
     return status
 

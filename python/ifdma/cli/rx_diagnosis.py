@@ -8,6 +8,7 @@ from ..files.recordings import Chunk, Recording
 from ..files.sample_types import SampleType
 from ..phy.air import AirConfig
 from ..phy.receive.band_survey import Band
+from ..phy.receive.interference_log import interference_warnings
 from .link_options import DEFAULT_SAMPLE_RATE, in_units, with_unit
 from .output import BAD_INPUT, DATA_MISSING
 from .rx_tuning import listed, outside_band
@@ -23,7 +24,9 @@ _OTHER_WIDTH = 0.2  # the share by which a band's width may differ before it sug
 
 def warnings(reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
     """By their kind. They hold whether or not the files come."""
-    found = {}
+    found = interference_warnings(stats, reception.sample_rate or 0)
+    if stats["interfered_frames"] and "interference" not in found:
+        found["interference"] = f"interference was taken out of {stats['interfered_frames']} frames"
     if stats["clipped"] > _HARMLESS_CLIPPING:
         found["clipped"] = f"{stats['clipped']} samples have clipped: lower the receiver's gain"
     if stats["mismatch"]:
@@ -138,6 +141,11 @@ def why_nothing_came(
         return outside_band(reception.aim.frequency, reception.centres, reception.sample_rate), BAD_INPUT
     if args.uplink:
         return "no packets: check that -M, --mcs and every --user are as the stations had them", DATA_MISSING
+    if stats["interfered_frames"]:
+        return (
+            "frames came but no piece of a file: the interference is too strong, or they are cut short",
+            DATA_MISSING,
+        )
     if stats["frames"]:
         return "frames came but no piece of a file: the signal is too weak, or cut short", DATA_MISSING
     if recording and recording.start and (other := _other_sample_type(recording, reception)):

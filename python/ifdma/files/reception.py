@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from ..phy.receive.band_survey import BandSurvey
 from ..phy.receive.frame_receiver import FrameReceiver
+from ..phy.receive.interference_log import rescaled
 from ..phy.receive.link_receiver import Delivery, LinkReceiver
 from ..phy.receive.tuner import MAX_SAMPLES_PER_CHIP, Tuner
 from ..phy.receive.uplink import UplinkReceiver
@@ -121,10 +122,11 @@ class Reception:
             self._deliver(listener, listener.link.flush())
 
     def stats(self) -> dict[str, Any]:
-        """The receiver's counters. The frequency offset is in cycles a sample of the recording."""
+        """The receiver's counters. Frequencies are in cycles a sample of the recording."""
         best = self.best
         stats = best.link.stats() | {"mismatch": best.link.source.mismatch}
         stats["freq_offset"] *= 2 / best.guess.samples_per_chip
+        stats["interference"] = rescaled(stats["interference"], best.guess.samples_per_chip / 2)
         stats["clipped"] += best.tuner.clipped
         stats["invalid_samples"] += best.tuner.invalid
         return stats

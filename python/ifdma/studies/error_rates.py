@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import resample_poly
 
 from ..allocation.pool import allocate
 from ..phy.air import AirConfig
 from ..phy.format.mcs import parse_mcs
 from ..phy.receive.frame_receiver import FrameReceiver
 from ..phy.receive.link_receiver import LinkReceiver
+from ..phy.receive.tuner import Tuner
 from ..phy.transmit.frame_builder import FrameBuilder
 from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..phy.waveform import Samples
@@ -162,7 +162,7 @@ def simulate(job: Job) -> Outcome:
     if setup.swap_iq:
         heard = swap_iq(heard)
     if oversampling > 2:
-        heard = resample_poly(heard, 2, oversampling).astype(np.complex64)
+        heard = Tuner(oversampling).push(heard)
     got = receive(heard)
     wrong = [_wrong_bits(packet, got.get(number)) for number, packet in enumerate(sent)]
     errors, trials = (sum(wrong), bits) if setup.measure == "ber" else (sum(map(bool, wrong)), len(sent))

@@ -18,6 +18,7 @@ from ..plumbing.pdus import make_pdu
 from ..plumbing.pmts import Pmt, to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
 from ..plumbing.queues import QueueBlock
+from ..plumbing.reports import InterferenceWarner
 from .timekeepers import RadioTime, SampleTime
 
 _BACKLOG = pmt.intern("backlog")
@@ -44,6 +45,7 @@ class CellCore(QueueBlock):
             SampleTime(self, sample_rate) if continuous else RadioTime(self, sample_rate, self._frame_samples)
         )
         self._next_stats = STATS_SAMPLES
+        self._interference = InterferenceWarner(self)
         self._late = self._clipped = self._frames = 0
         self._silent, self._explained = True, False
         self._metadata: dict[int, tuple[int, Pmt]] = {}  # by user: of the packets of one frame
@@ -161,6 +163,7 @@ class CellCore(QueueBlock):
             if why := self._why_alone(stats):
                 zeros = "; every sample of the input has been zero" * self._silent
                 self._warn("alone", f"in {self.modem.now} samples, {why}{zeros}")
+        self._interference.check(stats)
         self._late, self._clipped = stats["late"], stats["clipped"]
         if self.ports.wanted("stats"):
             self.ports.send("stats", to_pmt(stats))

@@ -4,12 +4,27 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from ...phy.receive.interference_log import interference_warnings, rescaled
 from .base import Block
 from .pmts import to_pmt
 from .ports import STATS_SAMPLES, Ports
 
 _STATS_SECONDS = 0.5  # between reports on a slow or bursty link, whose users would otherwise look quiet
 _TOLERATED_CLIPS = 100  # samples between two reports
+
+
+class InterferenceWarner:
+    """Warns when interference or a swap of I and Q starts, and not for as long as it lasts."""
+
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        self._present: set[str] = set()
+
+    def check(self, stats: dict[str, Any]) -> None:
+        warnings = interference_warnings(stats, stats["sample_rate"])
+        for kind in sorted(warnings.keys() - self._present):
+            self._block._warn(kind, warnings[kind])
+        self._present = set(warnings)
 
 
 class ReceiverReport:
@@ -25,6 +40,7 @@ class ReceiverReport:
     ) -> None:
         self.scale = samples_per_chip / 2
         self._block, self._ports, self._counters, self._sample_rate = block, ports, counters, sample_rate
+        self._interference = InterferenceWarner(block)
         self.latest = self._reported = self._read()
         self._reported_at = time.monotonic()
 
@@ -41,6 +57,7 @@ class ReceiverReport:
             self._block._warn(
                 "clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain"
             )
+        self._interference.check(stats)
         if self._ports.wanted("stats"):
             self._ports.send("stats", to_pmt(stats))
 
@@ -48,4 +65,5 @@ class ReceiverReport:
         stats = self._counters()
         stats["samples"] = round(stats["samples"] * self.scale)
         stats["freq_offset"] /= self.scale
+        stats["interference"] = rescaled(stats["interference"], self.scale)
         return stats | {"sample_rate": self._sample_rate}

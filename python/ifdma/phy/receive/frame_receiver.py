@@ -58,6 +58,10 @@ class FrameReceiver:
         yield from self._advance()
         self.buffer.ended = False
 
+    @property
+    def iq_swapped(self) -> bool:
+        return self._front.cleaner.log.swapped
+
     def interference(self) -> dict[str, Any]:
         """The counters of the front end."""
         return self._front.stats()

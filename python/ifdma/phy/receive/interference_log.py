@@ -11,8 +11,9 @@ Finding = tuple[float, float, float]  # centre and width in cycles a sample, and
 _MEMORY = 1 << 21  # samples for which a finding is still reported: a second at 2 MS/s
 _FAINTEST_DB = -13.0  # fainter ones are often the radios' own images
 _MOST_LISTED = 4
-
-SWAPPED_ADVICE = "I and Q are swapped, so the spectrum is inverted; the receiver swaps them back"
+_NAMES = {"neighbour": "a neighbour", "tone": "a tone", "noise": "noise"}
+_SWAPPED = "I and Q are swapped (the spectrum is inverted), and are being swapped back"
+_SWAPPED_REQUESTS = "a station that has I and Q the other way round from those who have joined is ignored"
 
 
 def _entry(kind: str, offset: float, width: float, power: float) -> dict[str, Any]:
@@ -31,13 +32,17 @@ class InterferenceLog:
     def note_frame(
         self, position: float, carrier: float, findings: Iterable[Finding], pulses: int, pulse_power: float
     ) -> None:
-        steady = self._entries(findings, carrier)
-        if steady:
-            self._latest["steady"] = position, steady
+        steady = self.note_steady(position, carrier, findings)
         if pulses:
             self._latest["pulses"] = position, [_entry("pulses", 0.0, 1.0, pulse_power)]
-        self._frames += bool(steady or pulses)
+        self._frames += steady or pulses > 0
         self._pulses += pulses
+
+    def note_steady(self, position: float, carrier: float, findings: Iterable[Finding]) -> bool:
+        """Returns whether any is worth reporting."""
+        if entries := self._entries(findings, carrier):
+            self._latest["steady"] = position, entries
+        return bool(entries)
 
     def stats(self, now: int, between_frames: Iterable[Finding] = ()) -> dict[str, Any]:
         recent = {name: entries for name, (seen, entries) in self._latest.items() if now - seen < _MEMORY}
@@ -64,19 +69,24 @@ def rescaled(entries: Iterable[Mapping[str, Any]], scale: float) -> list[dict[st
     ]
 
 
-def describe(entry: Mapping[str, Any], sample_rate: float) -> str:
-    """One entry of the counters' `interference`, in words. The sample rate may be 0 if it is not known."""
-
-    def frequency(cycles: float, sign: str = "") -> str:
-        return (
-            f"{cycles * sample_rate / 1e3:{sign}.0f} kHz"
-            if sample_rate
-            else f"{cycles:{sign}.3f} cycles a sample"
-        )
-
-    level = f"{entry['db']:+.0f} dB"
+def _describe(entry: Mapping[str, Any], sample_rate: float) -> str:
+    scale, digits, unit = (sample_rate / 1e3, 0, "kHz") if sample_rate else (1, 3, "of the sample rate")
+    level = f"({entry['db']:+.0f} dB)"
     if entry["kind"] == "pulses":
-        return f"pulses, {level}"
-    name = {"neighbour": "a neighbour", "tone": "a tone", "noise": "noise"}[entry["kind"]]
-    width = f", {frequency(entry['width'])} wide" if entry["width"] else ""
-    return f"{name} at {frequency(entry['offset'], '+')}{width}, {level}"
+        return f"pulses {level}"
+    width = f", {entry['width'] * scale:.{digits}f} {unit} wide" if entry["width"] else ""
+    return f"{_NAMES[entry['kind']]} at {entry['offset'] * scale:+.{digits}f} {unit}{width} {level}"
+
+
+def interference_warnings(stats: Mapping[str, Any], sample_rate: float) -> dict[str, str]:
+    """What a receiver's counters show, in words and by kind. The sample rate is 0 if it is not known."""
+    found = {}
+    if stats.get("iq_swapped"):
+        found["swapped"] = _SWAPPED
+    if stats.get("swapped_requests"):
+        found["swapped requests"] = _SWAPPED_REQUESTS
+    if entries := stats.get("interference"):
+        found["interference"] = "interference: " + "; ".join(
+            _describe(entry, sample_rate) for entry in entries
+        )
+    return found

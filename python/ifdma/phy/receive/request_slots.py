@@ -33,26 +33,37 @@ class HeardRequest(NamedTuple):
     message: bytes
     advance: int  # samples by which its sender must go early, for its paths to fall well inside the prefix
     levels: Levels
+    mirrored: bool = False  # I and Q are the other way round from what the cleaner takes them to be
 
 
 class SlotReceiver:
-    def __init__(self, air: AirConfig, message_size: int, cleaner: SpanCleaner | None = None) -> None:
-        self._cleaner = cleaner or SpanCleaner(air)
+    def __init__(self, air: AirConfig, message_size: int, cleaner: SpanCleaner) -> None:
+        self._cleaner = cleaner
         self._air, self._size = air, message_size
         self._head = Head(air)
         self._equaliser = HeadEqualiser(air, self._head)
         self._acquisition = Acquisition(air, self._head)
+        self._margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
+
+    def _padded(self, slot: Samples) -> SampleBuffer:
+        buffer = SampleBuffer(2 * self._margin)
+        buffer.append(np.pad(slot, (0, self._margin)))
+        return buffer
 
     def receive(self, slot: Samples) -> HeardRequest | None:
         """What the strongest sender in a slot seems to say, or None if there is none."""
         air, head = self._air, self._head
-        margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
-        buffer = SampleBuffer(2 * margin)
-        buffer.append(np.pad(self._cleaner.head(slot), (0, margin)))
-        candidates = self._acquisition.detector().scan(buffer.view(-margin, buffer.end), -margin)
+        slot = self._cleaner.head(slot)
+        buffer = self._padded(slot)
+        candidates = self._acquisition.detector().scan(buffer.view(-self._margin, buffer.end), -self._margin)
         if not candidates:
             return None
-        arrival = self._acquisition.acquire(buffer, max(candidates, key=lambda found: found.likeness))
+        candidate = max(candidates, key=lambda found: found.likeness)
+        arrival, mirrored = self._acquisition.acquire(buffer, candidate), False
+        if not (arrival and arrival.certain):
+            conjugates = self._padded(slot.conj())
+            if (other := self._acquisition.acquire(conjugates, candidate, True)) and other.certain:
+                buffer, arrival, mirrored = conjugates, other, True
         if arrival is None:
             return None
         samples = buffer.view(0, buffer.end)
@@ -65,4 +76,5 @@ class SlotReceiver:
             first_message(heard, self._size),
             round(window - window_offset(air)),
             Levels.of(heard, 0, air.num_subcarriers / 2, alignment.gain),
+            mirrored,
         )

@@ -40,6 +40,11 @@ class SpanCleaner:
             samples = found[0]
         return samples - samples.mean() if len(samples) else samples
 
+    def watch(self, samples: Samples, position: float) -> None:
+        """Logs the interference in samples that hold at most a head."""
+        if found := self._kernel.clean_head(self.upright(samples)):
+            self.log.note_steady(position, 0.0, found[1])
+
     def body(
         self,
         samples: Samples,
