@@ -24,7 +24,7 @@ KERNEL = ctypes.CFUNCTYPE(None, BYTES, BYTES, BYTES, BYTES, ctypes.c_uint, ctype
 
 @pytest.fixture
 def highest_costs():
-    """Puts a kernel with the widest metric of any VOLK release in VOLK's place, and notes each call's peak."""
+    """Puts a kernel with the widest metric of any VOLK release in VOLK's place, and notes its peaks."""
     peaks = []
 
     @KERNEL
