@@ -21,9 +21,11 @@ from ..blocks.link.transmitter import transmitter
 from ..blocks.plumbing.base import Block
 from ..blocks.plumbing.pdus import make_pdu
 from ..phy.air import AirConfig
+from ..phy.format.ladder import LADDER
+from ..phy.format.mcs import parse_mcs
 from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..simulation import stock_ofdm
-from ..simulation.channel import complex_noise
+from ..simulation.channel import complex_noise, noise_power
 from .command import RecordedTransfer
 
 _PACKET = 500
@@ -37,11 +39,17 @@ class Case(NamedTuple):
     users: int = 1
     size: int = 64
     length: int = 1  # times the usual
+    over_threshold_db: float | None = (
+        None  # the SNR, for a scheme of the ladder; if None, the channel is clean
+    )
 
     def __str__(self) -> str:
         notes = [f"{self.users} users"] * (self.users > 1) + [f"{self.length} times as long"] * (
             self.length > 1
         )
+        if self.over_threshold_db is not None:
+            side = "below" if self.over_threshold_db < 0 else "above"
+            notes.append(f"{abs(self.over_threshold_db):g} dB {side} threshold")
         return ", ".join([f"{self.end} {self.mcs}", *notes])
 
     def air(self) -> AirConfig:
@@ -52,7 +60,10 @@ class Case(NamedTuple):
         return allocate({user: share - (user == 0) for user in reversed(range(self.users))}, self.size)
 
 
-CASES = [Case(end, mcs) for end in ("tx", "rx") for mcs in ("stock", "qpsk-uncoded", "qpsk-1/2")]
+CASES = [
+    Case(end, mcs) for end in ("tx", "rx") for mcs in ("stock", "qpsk-uncoded", "qpsk-1/2", "qpsk-ldpc-1/2")
+]
+CASES += [Case("rx", "qpsk-ldpc-1/2", over_threshold_db=level) for level in (1, -1)]
 CASES += [Case("rx", "noise")]
 CASES += [
     Case(end, "qpsk-1/2", **other)
@@ -105,7 +116,7 @@ def _transmit(case: Case, samples: int) -> tuple[dict[str, float], int, int]:
 
 
 def _signal(case: Case) -> Any:
-    """A stretch that can be played in a loop, 30 dB above a little noise."""
+    """A stretch that can be played in a loop. A clean channel still has noise, 30 dB down."""
     rng = np.random.default_rng(0)
     if case.mcs == "noise":
         return complex_noise(rng, _LOOP_SAMPLES)
@@ -119,7 +130,12 @@ def _signal(case: Case) -> Any:
             for _ in range(max(1, frames * sender.frame_bytes(user) // (_PACKET + 8))):
                 sender.queue(user).put(rng.bytes(_PACKET))
         clean = np.concatenate(list(sender.bursts()))
-    return (clean + complex_noise(rng, len(clean), float(np.var(clean)) / 1000)).astype(np.complex64)
+    power = float(np.var(clean))
+    noise = power / 1000
+    if case.over_threshold_db is not None:
+        snr_db = LADDER[parse_mcs(case.mcs)] + case.over_threshold_db
+        noise = noise_power(power, (case.size - 1) / case.size, 2, snr_db)
+    return (clean + complex_noise(rng, len(clean), noise)).astype(np.complex64)
 
 
 def _receive(case: Case, samples: int) -> tuple[dict[str, float], int, int]:

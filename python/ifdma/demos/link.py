@@ -21,7 +21,7 @@ from ..simulation.channel import Channel, noise_power
 from ..studies.plotting import draw_map, new_figure
 
 _SIZES = {1: 32, 2: 16, 3: 7}
-_SCHEMES = {1: "16qam-3/4", 2: "8psk-2/3", 3: "qpsk-1/2"}
+_SCHEMES = {1: "16qam-ldpc-3/4", 2: "8psk-ldpc-2/3", 3: "qpsk-ldpc-1/2"}
 _FILE_SIZES = {1: 100_000, 2: 33_000, 3: 7000}
 CONDITIONS = (
     "25 dB SNR, echoes, 60 kHz and 40 ppm off at 2 MS/s, DC offset, IQ imbalance, phase noise, 8 bits"
