@@ -4,11 +4,14 @@ import argparse
 import itertools
 
 from ..allocation.bins import check_whole
-from ..studies import papr
+from ..phy.format.mcs import CONSTELLATION_BITS, PI2BPSK
+from ..studies import amplifier, papr
 from .output import whole_numbers
 from .study_options import add_list, add_study_options, names, numbers, run_study
 
-_COLUMNS = dict.fromkeys(("scheme", "size", "streams", "constellation", "rolloff"), "") | {"papr_db": ".2f"}
+_CONSTELLATIONS = ", ".join([*CONSTELLATION_BITS, PI2BPSK])
+_COLUMNS = dict.fromkeys(("scheme", "size", "streams", "constellation", "rolloff"), "")
+_COLUMNS |= dict.fromkeys(("papr_db", "backoff_db", "power_over_ofdma"), ".2f")
 
 
 def rolloffs(text: str) -> list[float] | list[None]:
@@ -16,7 +19,12 @@ def rolloffs(text: str) -> list[float] | list[None]:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "papr_db is the level that 0.1% of the blocks exceed, at 4 samples a chip."
+    parser.epilog = (
+        "papr_db is the level that 0.1% of the blocks exceed, at 4 samples a chip. backoff_db is how far "
+        "below saturation an amplifier (Rapp's model) must stay to keep the adjacent channel down by --aclr, "
+        "and power_over_ofdma compares the power that it then gives. For the lowest peaks, try "
+        "--constellation qpsk pi2bpsk."
+    )
     parser.add_argument("-M", "--num-subcarriers", type=int, default=64, metavar="M")
     parser.add_argument("--cp-len", type=int, metavar="CHIPS", help="(default 16)")
     add_list(
@@ -26,15 +34,33 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="the user's subcarriers (default: four sizes)",
     )
-    add_list(parser, "--constellation", parse=names, default=["qpsk"], metavar="NAME")
+    add_list(
+        parser,
+        "--constellation",
+        parse=names,
+        default=["qpsk"],
+        metavar="NAME",
+        help=f"{_CONSTELLATIONS} (default qpsk)",
+    )
     add_list(parser, "--rolloff", parse=rolloffs, default=[0.35], help="or none, for no shaping")
     parser.add_argument("--blocks", type=int, default=40_000, metavar="K")
+    parser.add_argument(
+        "--aclr",
+        type=float,
+        default=amplifier.DEFAULT_ACLR_DB,
+        metavar="DB",
+        help="how far down the adjacent channel must be (default 30)",
+    )
     add_study_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     total = args.num_subcarriers
     check_whole("--blocks", args.blocks, 10, 10**8)
+    if not 10 <= args.aclr <= 60:
+        raise ValueError(f"--aclr must be from 10 to 60 dB, not {args.aclr:g}")
+    for name in set(args.constellation) - {*CONSTELLATION_BITS, PI2BPSK}:
+        raise ValueError(f"the constellation must be one of {_CONSTELLATIONS}, not {name!r}")
     sizes = args.size or sorted({max(1, total * sixteenths // 16) for sixteenths in (4, 6, 7, 12)})
     cp_len = min(16, total) if args.cp_len is None else args.cp_len
     cases = [
@@ -44,5 +70,9 @@ def run(args: argparse.Namespace) -> int:
         )
     ]
     return run_study(
-        args, lambda runner: papr.sweep(cases, args.blocks, args.seed, runner), _COLUMNS, papr.draw
+        args,
+        lambda runner: papr.sweep(cases, args.blocks, args.seed, runner, args.aclr),
+        _COLUMNS,
+        papr.draw,
+        amplifier=amplifier.draw,
     )

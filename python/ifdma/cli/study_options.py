@@ -69,9 +69,12 @@ def run_study(
     study: Callable[[Runner], Rows],
     columns: Mapping[str, str],
     draw: Callable[[Any, Rows], None],
+    **more_plots: Callable[[Any, Rows], None],
 ) -> int:
     check_whole("--seed", args.seed, 0, 2**63)
-    paths = [args.out / f"{args.command}.{ending}" for ending in ("csv", "json", "png")] if args.out else []
+    plots = {args.command: draw, **more_plots}
+    files = [f"{args.command}.csv", f"{args.command}.json", *(f"{name}.png" for name in plots)]
+    paths = [args.out / name for name in files] if args.out else []
     check_new(paths, args.force)
     if args.out:
         args.out.mkdir(parents=True, exist_ok=True)
@@ -87,8 +90,9 @@ def run_study(
             writer.writeheader()
             writer.writerows(flat)
         paths[1].write_text(json.dumps(rows, indent=2) + "\n")
-        figure = new_figure()
-        draw(figure, rows)
-        figure.savefig(paths[2])
+        for path, plot in zip(paths[2:], plots.values(), strict=True):
+            figure = new_figure()
+            plot(figure, rows)
+            figure.savefig(path)
         log(f"Wrote {', '.join(map(str, paths))}")
     return DONE

@@ -1,5 +1,6 @@
-"""The PAPR of one user under IFDMA, localized FDMA and OFDMA, all with the same prefix and pulse."""
+"""One user under IFDMA, localized FDMA and OFDMA: its PAPR, and the power that it gets from an amplifier."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -7,15 +8,19 @@ import numpy as np
 from scipy.signal import upfirdn
 
 from ..allocation.pool import allocate
-from ..phy.format.mcs import constellation
+from ..phy.format.mcs import PI2BPSK, constellation
+from ..phy.format.pi2bpsk import Turns
 from ..phy.format.pulse import root_raised_cosine
+from ..phy.format.sequences import cover
 from ..phy.papr import papr_db
-from ..phy.waveform import check_waveform, modulate
+from ..phy.waveform import Samples, check_waveform, modulate
+from . import amplifier
 from .runner import Runner
 
 SCHEMES = ("ifdma", "lfdma", "ofdma")
 _SAMPLES_PER_CHIP, _SPAN = 4, 16
 _JOB_CHIPS = 400_000
+_AMPLIFIED_CHIPS = 40_000  # gives the back-off to about 0.05 dB
 _LEVELS = np.arange(0, 14.01, 0.1)
 
 
@@ -28,18 +33,48 @@ class Case(NamedTuple):
     cp_len: int = 16
 
 
+def _chips(case: Case, blocks: int, seed: list[int], spread: bool = False) -> Samples:
+    """Localized FDMA and OFDMA lie in the middle of the band, clear of the pulse's roll-off.
+
+    With `spread` they reach the band's edge as IFDMA does, or its neighbours would never notice them: OFDMA
+    takes IFDMA's subcarriers, and localized FDMA the highest ones.
+    """
+    total, size = case.num_subcarriers, case.size
+    layout = allocate({0: size}, total, reserved=())
+    turning = case.constellation == PI2BPSK
+    points = constellation("bpsk" if turning else case.constellation)
+    symbols = np.random.default_rng(seed).choice(points, (blocks, size))
+    if case.scheme == "ifdma":
+        if turning:  # the data blocks of a body whose only pilot comes after them
+            twists = [Turns(total, case.cp_len, stream).twists([blocks]) for stream in layout.streams(0)]
+            symbols *= np.hstack(twists) * cover(blocks)[:, None]
+        return modulate(layout, {0: symbols}, case.cp_len)
+    if turning:
+        symbols *= 1j ** np.arange(size)
+    places = np.arange(size) - size // 2
+    if spread:
+        places = (
+            np.array(layout.subcarriers(0)) if case.scheme == "ofdma" else np.arange(-size, 0) + total // 2
+        )
+    spectra = np.zeros((blocks, total), complex)
+    spectra[:, places] = np.fft.fft(symbols) if case.scheme == "lfdma" else symbols
+    return np.fft.ifft(spectra)[:, np.arange(-case.cp_len, total)].astype(np.complex64).ravel()
+
+
+def measure_backoff(job: tuple[Case, int, int, float]) -> float | None:
+    case, blocks, seed, limit_db = job
+    if case.rolloff is None:
+        return None
+    blocks = min(blocks, math.ceil(_AMPLIFIED_CHIPS / case.num_subcarriers))
+    pulse = root_raised_cosine(case.rolloff, amplifier.SAMPLES_PER_CHIP, _SPAN).astype(np.float32)
+    shaped = upfirdn(pulse, _chips(case, blocks, [seed], spread=True), amplifier.SAMPLES_PER_CHIP)
+    return amplifier.backoff_db(shaped, case.rolloff, limit_db)
+
+
 def measure(job: tuple[Case, int, list[int]]) -> Any:
     """Each block's PAPR in dB."""
     case, blocks, seed = job
-    total, size = case.num_subcarriers, case.size
-    symbols = np.random.default_rng(seed).choice(constellation(case.constellation), (blocks, size))
-    if case.scheme == "ifdma":
-        chips = modulate(allocate({0: size}, total, reserved=()), {0: symbols}, case.cp_len)
-    else:
-        spectra = np.zeros((blocks, total), complex)
-        # In the middle of the band, where the pulse's roll-off does not cut into it.
-        spectra[:, np.arange(size) - size // 2] = np.fft.fft(symbols) if case.scheme == "lfdma" else symbols
-        chips = np.fft.ifft(spectra)[:, np.arange(-case.cp_len, total)].astype(np.complex64).ravel()
+    chips, total = _chips(case, blocks, seed), case.num_subcarriers
     if case.rolloff is None:
         return papr_db(chips, total + case.cp_len)
     shaped = upfirdn(root_raised_cosine(case.rolloff, _SAMPLES_PER_CHIP, _SPAN), chips, _SAMPLES_PER_CHIP)
@@ -49,7 +84,9 @@ def measure(job: tuple[Case, int, list[int]]) -> Any:
     )
 
 
-def sweep(cases: Sequence[Case], blocks: int, seed: int, runner: Runner) -> list[dict[str, Any]]:
+def sweep(
+    cases: Sequence[Case], blocks: int, seed: int, runner: Runner, aclr_db: float = amplifier.DEFAULT_ACLR_DB
+) -> list[dict[str, Any]]:
     jobs, streams = [], {}
     for case in cases:
         streams[case] = [
@@ -61,8 +98,11 @@ def sweep(cases: Sequence[Case], blocks: int, seed: int, runner: Runner) -> list
         step = _JOB_CHIPS // case.num_subcarriers
         jobs += [(case, min(step, blocks - start), [seed, start]) for start in range(0, blocks, step)]
     results = runner.map(measure, jobs)
+    found_backoffs = runner.map(measure_backoff, [(case, blocks, seed, aclr_db) for case in cases])
+    backoffs = dict(zip(cases, found_backoffs, strict=True))
     rows = []
     for case in cases:
+        own, ofdma = backoffs[case], backoffs.get(case._replace(scheme="ofdma"))
         values = np.sort(
             np.concatenate([found for job, found in zip(jobs, results, strict=True) if job[0] is case])
         )
@@ -74,6 +114,8 @@ def sweep(cases: Sequence[Case], blocks: int, seed: int, runner: Runner) -> list
                 "blocks": blocks,
             }
             | {"papr_db": float(np.quantile(values, 0.999))}
+            | {"aclr_db": aclr_db, "backoff_db": own}
+            | {"power_over_ofdma": None if own is None or ofdma is None else 10 ** ((ofdma - own) / 10)}
             | {"ccdf": [[round(float(x), 1), float(p)] for x, p in zip(_LEVELS, exceeding, strict=True) if p]}
         )
     return rows

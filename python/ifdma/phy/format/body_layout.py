@@ -99,7 +99,7 @@ class Body:
         self.block_samples = 2 * air.block_chips
         self.air = air
         self._turns = {
-            user: [Turns(air, stream) for stream in subcarrier_map.streams(user)]
+            user: [Turns(air.num_subcarriers, air.cp_len, stream) for stream in subcarrier_map.streams(user)]
             for user, mcs in schemes.items()
             if mcs.constellation == PI2BPSK
         }

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...allocation.maps import Stream
-from ..air import AirConfig
 from ..waveform import Samples
 from .sequences import cover, quarter_turns
 
@@ -18,14 +17,14 @@ from .sequences import cover, quarter_turns
 _LINGERING = 1 / 18
 
 
-def _data_turns(air: AirConfig, stream: Stream) -> NDArray[np.complex128]:
+def _data_turns(total: int, stream: Stream) -> NDArray[np.complex128]:
     """What multiplies a block's BPSK symbols."""
-    total, size = air.num_subcarriers, stream.size
+    size = stream.size
     half_turns = (size * total - 4 * stream.shift * size + total) // (2 * total)
     return np.exp(1j * np.pi * half_turns * np.arange(size) / size)
 
 
-def _pilot(air: AirConfig, stream: Stream) -> NDArray[np.complex128]:
+def _pilot(total: int, cp_len: int, stream: Stream) -> NDArray[np.complex128]:
     """Symbols with a flat spectrum and a flat envelope after shaping.
 
     A plain chirp peaks as it crosses the band's edge, where the pulse passes both aliases of a subcarrier.
@@ -34,21 +33,24 @@ def _pilot(air: AirConfig, stream: Stream) -> NDArray[np.complex128]:
     """
     size = stream.size
     index = np.arange(size)
-    frequency = index / size + stream.shift / air.num_subcarriers
+    frequency = index / size + stream.shift / total
     lingering = _LINGERING * max(0, size - 4) * np.cos(2 * np.pi * frequency)
     phase = np.pi * index * (index + size % 2) / size + lingering
-    between_joints = (air.cp_len + size // 2) % size - size // 2
+    between_joints = (cp_len + size // 2) % size - size // 2
     start = (size + between_joints + 1) // 2
     return np.roll(np.fft.ifft(np.exp(-1j * phase), norm="ortho"), -start)
 
 
 class Turns:
-    """One stream's known symbols: its pilots, and the twists by which its data is multiplied."""
+    """One stream's known symbols: its pilots, and the twists by which its data is multiplied.
 
-    def __init__(self, air: AirConfig, stream: Stream) -> None:
-        kinds = np.array([_data_turns(air, stream), _pilot(air, stream)])
-        ends = np.array([-air.cp_len, air.num_subcarriers - 1])
-        ramp = 2 * np.pi * stream.shift * ends / air.num_subcarriers
+    A block has `total` chips after its prefix.
+    """
+
+    def __init__(self, total: int, cp_len: int, stream: Stream) -> None:
+        kinds = np.array([_data_turns(total, stream), _pilot(total, cp_len, stream)])
+        ends = np.array([-cp_len, total - 1])
+        ramp = 2 * np.pi * stream.shift * ends / total
         self._first, self._last = (np.angle(kinds[:, ends % stream.size]) + ramp).T
         self._kinds = kinds.astype(np.complex64)
         self._shift = stream.shift
