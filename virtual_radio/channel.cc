@@ -40,6 +40,36 @@ void resample(const Sample* input, double first, double step, const Filter* filt
     }
 }
 
+// Clarke's model: the gain is a sum of rays from all round a moving radio, and a function of time alone. Carriers
+// more than a megahertz or so apart, such as a cell's two, fade independently.
+void fade(const Path& path, double carrier, double seconds, double rate, Block& samples)
+{
+    constexpr int RAYS = 24;
+    constexpr int STEP = 32; // samples, between which the gain moves in a straight line
+    const uint64_t key = scramble(scramble(path.fading) + uint64_t(std::llround(carrier / 1e6)));
+    std::array<Sample, BLOCK / STEP + 1> gains{};
+    for (int ray = 0; ray < RAYS; ++ray) {
+        const uint64_t bits = scramble(key + uint64_t(ray + 1) * 0x9e3779b97f4a7c15);
+        const double hertz = path.doppler * std::cos(M_PI * (ray + double(bits >> 32) * 0x1p-32) / RAYS);
+        auto gain = std::polar(1 / std::sqrt(double(RAYS)), 2 * M_PI * (hertz * seconds + uint32_t(bits) * 0x1p-32));
+        const auto turn = std::polar(1.0, 2 * M_PI * hertz * STEP / rate);
+        for (size_t step = 0; step < gains.size(); ++step, gain *= turn)
+            gains[step] += Sample(gain);
+    }
+    for (int step = 0; step < BLOCK / STEP; ++step)
+        for (int index = 0; index < STEP; ++index)
+            samples[step * STEP + index] *= gains[step] + (gains[step + 1] - gains[step]) * (float(index) / STEP);
+}
+
+// `cycles` is the carrier's phase at the first sample, and `offset` its step.
+void add_on_carrier(const Block& samples, Sample gain, double cycles, double offset, Block& out)
+{
+    auto carrier = std::complex<double>(gain) * std::polar(1.0, 2 * M_PI * std::fmod(cycles, 1));
+    const auto turn = std::polar(1.0, 2 * M_PI * offset);
+    for (int index = 0; index < BLOCK; ++index, carrier *= turn)
+        out[index] += samples[index] * Sample(carrier);
+}
+
 } // namespace
 
 Channel::Channel(const Settings& settings) : settings_(settings), filters_(FRACTIONS + 1)
@@ -53,16 +83,19 @@ Channel::Channel(const Settings& settings) : settings_(settings), filters_(FRACT
             filters_[fraction][2 * tap] = filters_[fraction][2 * tap + 1] =
                 blackman * (x ? std::sin(settings.bandwidth * x) / x : settings.bandwidth);
         }
+    for (float tap : filters_[FRACTIONS / 4])
+        noise_gain_ += tap * tap / 2;
 }
 
-void Channel::add_path(const Emitter& from, Path path, const Chain& rx, int64_t start, Block& out) const
+void Channel::add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx, int64_t start,
+                       Block& out) const
 {
     const Slot& slot = from.slot;
     // Within a block the clocks' drift is too small to matter: position and phase go in straight lines.
     double position[2], cycles[2];
     for (int end = 0; end < 2; ++end) {
         const double local = (start + end * BLOCK) / rx.rate;
-        const double sent = slot.clock.local(settings_.clock.time(local) - path.delay);
+        const double sent = slot.clock.local(settings_.clock.time(local) - (there.delay + here.delay));
         position[end] = sent * slot.tx.rate;
         cycles[end] = slot.tx.frequency * (sent - local) + (slot.tx.frequency - rx.frequency) * local;
     }
@@ -75,15 +108,40 @@ void Channel::add_path(const Emitter& from, Path path, const Chain& rx, int64_t 
     const int64_t end = std::min(slot.written, low + int64_t(input.size()));
     for (int64_t index = std::max(low, slot.first); index < end; ++index)
         input[index - low] = from.ring[index % RING];
+    // A carrier leaks for as long as the transmitter is on, between its bursts too.
+    const int64_t leaks_until = !slot.leakage ? low : slot.sending ? low + int64_t(input.size()) : end;
+    const float leak = slot.leakage * amplitude(slot.tx.gain);
+    for (int64_t index = low; index < leaks_until; ++index)
+        input[index - low] += leak;
     if (std::all_of(input.begin(), input.end(), [](Sample sample) { return sample == Sample(); }))
         return;
 
-    auto carrier = std::complex<double>(path.gain) * std::polar(1.0, 2 * M_PI * std::fmod(cycles[0], 1));
-    const auto turn = std::polar(1.0, 2 * M_PI * offset);
     Block heard;
     resample(input.data(), position[0] - std::floor(position[0]), step, filters_.data(), heard);
-    for (int index = 0; index < BLOCK; ++index, carrier *= turn)
-        out[index] += heard[index] * Sample(carrier);
+    for (const Path* path : { &there, &here })
+        if (path->fading)
+            fade(*path, slot.tx.frequency, settings_.clock.time(start / rx.rate), rx.rate, heard);
+    add_on_carrier(heard, there.gain * here.gain, cycles[0], offset, out);
+}
+
+// Noise of the neighbour's width is white noise at a lower rate, brought up to ours.
+void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start, Block& out) const
+{
+    const double offset = neighbour.offset / rx.rate;
+    if (std::abs(offset) >= 0.5)
+        return;
+    Block heard;
+    heard.fill(1);
+    float gain = neighbour.amplitude;
+    if (neighbour.width) {
+        const double step = std::min(neighbour.width / rx.rate, 1.0) / settings_.bandwidth, first = start * step;
+        std::vector<Sample> noise(size_t(step * BLOCK) + 2 * REACH + 2);
+        for (size_t index = 0; index < noise.size(); ++index)
+            noise[index] = gaussian(key, uint64_t(first) + index, phases_);
+        resample(noise.data(), first - std::floor(first), step, filters_.data(), heard);
+        gain /= std::sqrt(noise_gain_);
+    }
+    add_on_carrier(heard, gain, offset * start, offset, out);
 }
 
 void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const
@@ -92,9 +150,11 @@ void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int
     for (const Emitter& from : emitters)
         for (const Path& there : from.slot.paths)
             for (const Path& here : settings_.paths)
-                add_path(from, { there.delay + here.delay, there.gain * here.gain }, rx, start, out);
+                add_path(from, there, here, rx, start, out);
     const float gain = amplitude(rx.gain), noise = settings_.noise, dc = settings_.dc;
     const uint64_t key = scramble(settings_.seed);
+    for (size_t index = 0; index < settings_.neighbours.size(); ++index)
+        add_neighbour(settings_.neighbours[index], scramble(key + index + 1), rx, start, out);
     for (int index = 0; index < BLOCK; ++index)
         out[index] = clipped(out[index] * gain + gaussian(key, start + index, phases_) * noise + dc, settings_.clip);
 }

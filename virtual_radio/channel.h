@@ -33,10 +33,13 @@ public:
     void receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const;
 
 private:
-    void add_path(const Emitter& from, Path path, const Chain& rx, int64_t start, Block& out) const;
+    void add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx, int64_t start,
+                  Block& out) const;
+    void add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start, Block& out) const;
 
     const Settings& settings_;
     std::vector<Filter> filters_; // one for each fraction of a sample
+    float noise_gain_ = 0;        // of those filters, in power
     std::vector<Sample> phases_;  // of the noise
 };
 

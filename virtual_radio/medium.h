@@ -21,6 +21,7 @@ struct Slot {
     bool receiving, sending, writing, in_burst;
     Clock clock;
     Paths paths;
+    float leakage; // of its carrier, before its gain
     Chain tx;
     int64_t first, written; // the samples it has sent, by its own count
     double heard;           // how far it has received

@@ -21,22 +21,71 @@ double parse(const std::string& name, const std::string& text, double low, doubl
     throw std::runtime_error(problem.str());
 }
 
+constexpr size_t MOST_IN_A_LIST = 7;
+
+// Items joined by '/', each of up to three fields joined by ':'.
+std::vector<std::array<std::string, 3>> split(const std::string& text, const std::string& plural)
+{
+    std::vector<std::array<std::string, 3>> items;
+    std::istringstream list(text);
+    for (std::string item; std::getline(list, item, '/');) {
+        if (items.size() == MOST_IN_A_LIST)
+            throw std::runtime_error("ifdma_virtual: there may be 7 " + plural + " at most");
+        std::istringstream fields(item);
+        auto& field = items.emplace_back();
+        std::getline(std::getline(std::getline(fields, field[0], ':'), field[1], ':'), field[2]);
+    }
+    return items;
+}
+
 void add_echoes(Paths& paths, const std::string& text)
 {
     const Path direct = paths.all[0];
-    std::istringstream echoes(text);
-    for (std::string echo; std::getline(echoes, echo, '/');) {
-        if (paths.count == paths.all.size())
-            throw std::runtime_error("ifdma_virtual: there may be 7 echoes at most");
-        std::istringstream fields(echo);
-        std::string delay, level, phase;
-        std::getline(std::getline(std::getline(fields, delay, ':'), level, ':'), phase);
+    for (const auto& [delay, level, phase] : split(text, "echoes")) {
         const float angle = phase.empty() ? 0 : parse("an echo's phase", phase, -360, 360) * M_PI / 180;
         paths.all[paths.count++] = {
             direct.delay + parse("an echo's delay", delay, 0, 1e-4),
             direct.gain * std::polar(amplitude(parse("an echo's level", level, -100, 20)), angle)
         };
     }
+}
+
+// Replaces the direct path with those of a profile from 3GPP TS 36.104, annex B, of the same mean power.
+void fade(Paths& paths, const std::string& name, double doppler, uint64_t seed)
+{
+    struct Profile {
+        std::vector<double> nanoseconds, decibels;
+    };
+    const std::map<std::string, Profile> profiles = {
+        { "epa", { { 0, 30, 70, 90, 110, 190, 410 }, { 0, -1, -2, -3, -8, -17.2, -20.8 } } },
+        { "eva",
+          { { 0, 30, 150, 310, 370, 710, 1090, 1730, 2510 }, { 0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9 } } },
+        { "etu", { { 0, 50, 120, 200, 230, 500, 1600, 2300, 5000 }, { -1, -1, -1, 0, 0, 0, -3, -5, -7 } } },
+    };
+    if (!profiles.count(name))
+        throw std::runtime_error("ifdma_virtual: fading must be epa, eva or etu, not '" + name + "'");
+    if (paths.count > 1)
+        throw std::runtime_error("ifdma_virtual: a fading profile has its own echoes, so give only one of the two");
+    const Profile& profile = profiles.at(name);
+    float total = 0;
+    for (double decibels : profile.decibels)
+        total += amplitude(2 * decibels);
+    const Path direct = paths.all[0];
+    paths.count = profile.decibels.size();
+    for (size_t i = 0; i < paths.count; ++i)
+        paths.all[i] = { direct.delay + profile.nanoseconds[i] * 1e-9,
+                         direct.gain * amplitude(profile.decibels[i]) / std::sqrt(total),
+                         seed * paths.all.size() + i + 1, doppler };
+}
+
+std::vector<Neighbour> parse_neighbours(const std::string& text)
+{
+    std::vector<Neighbour> neighbours;
+    for (const auto& [offset, level, width] : split(text, "neighbours"))
+        neighbours.push_back({ parse("a neighbour's offset", offset, -1e9, 1e9),
+                               width.empty() ? 0 : parse("a neighbour's width", width, 0, 1e9),
+                               amplitude(parse("a neighbour's level", level, -300, 20)) });
+    return neighbours;
 }
 
 } // namespace
@@ -65,6 +114,13 @@ Settings::Settings(const std::map<std::string, std::string>& arguments)
     overflow_samples = number("overflow_samples", 4096, 1, 1e9);
     patience = number("patience", 2, 0, 3600);
     seed = number("seed", 0, 0, 1e15);
+    const double doppler = number("doppler", 70, 0, 1000);
+    if (const std::string profile = text("fading"); !profile.empty())
+        fade(paths, profile, doppler, seed);
+    else if (arguments.count("doppler"))
+        throw std::runtime_error("ifdma_virtual: doppler needs a profile, as in fading=eva");
+    neighbours = parse_neighbours(text("neighbour"));
+    leakage = arguments.count("leakage") ? amplitude(number("leakage", 0, -300, 0)) : 0;
     radios = number("radios", 1, 1, 16);
     for (const auto& argument : arguments)
         if (!known.count(argument.first) && argument.first.rfind("soapy", 0) != 0)

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <map>
 #include <string>
+#include <vector>
 
 namespace virtual_radio {
 
@@ -25,14 +26,22 @@ struct Clock {
 struct Path {
     double delay;
     Sample gain;
+    uint64_t fading = 0; // the key of its random gain, or 0 if it holds still
+    double doppler = 0;  // Hz
 };
 
 // The ways between a radio and the point where all signals meet. Of fixed size, to be shared.
 struct Paths {
-    std::array<Path, 8> all;
+    std::array<Path, 9> all;
     size_t count;
     const Path* begin() const { return all.data(); }
     const Path* end() const { return all.data() + count; }
+};
+
+// Somebody else's signal: noise of some width, or a tone. In hertz from the receiver's tuning.
+struct Neighbour {
+    double offset, width;
+    float amplitude;
 };
 
 struct Settings {
@@ -41,6 +50,8 @@ struct Settings {
     std::string medium;
     Clock clock;
     Paths paths{};
+    std::vector<Neighbour> neighbours;
+    float leakage;
     double origin, noise, dc, bandwidth, clip, overflow_every, patience;
     int64_t overflow_samples;
     uint64_t seed;
