@@ -10,6 +10,7 @@ void bind_sample_checks(py::module_& module);
 void bind_resampler(py::module_& module);
 void bind_cleaners(py::module_& module);
 void bind_preamble(py::module_& module);
+void bind_spread_head(py::module_& module);
 
 } // namespace ifdma
 
@@ -24,4 +25,5 @@ PYBIND11_MODULE(_kernels, module)
     ifdma::bind_resampler(module);
     ifdma::bind_cleaners(module);
     ifdma::bind_preamble(module);
+    ifdma::bind_spread_head(module);
 }

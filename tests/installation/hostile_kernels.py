@@ -50,6 +50,8 @@ def recording():
             layout = ifdma.allocate({1: 7}, total)
             ifdma.demodulate(layout, ifdma.modulate(layout, {1: np.ones(35)}, prefix), prefix)
         Tuner(2.4).push(np.ones(300, np.complex64))
+        air = ifdma.AirConfig(16, cp_len=4, frame_blocks=96, head_length=2)
+        assert list(FrameReceiver(air).push(np.concatenate(send({1: 8}, frames=0, air=air)[1])))
     return found
 
 

@@ -10,7 +10,7 @@ from gnuradio import filter as gr_filter
 from gnuradio import ifdma
 from gnuradio.ifdma.phy.format import header_fields as header
 from gnuradio.ifdma.phy.format.body_layout import Body
-from gnuradio.ifdma.phy.format.head_layout import CHIP_POWER, Head
+from gnuradio.ifdma.phy.format.head_layout import CHIP_POWER, Head, HeadShape
 from gnuradio.ifdma.phy.format.mcs import SCHEMES, parse_mcs
 from gnuradio.ifdma.phy.format.pulse import root_raised_cosine
 from gnuradio.ifdma.phy.receive.unpacker import Unpacker
@@ -96,7 +96,7 @@ def test_the_pulse_is_gnu_radios(samples_per_chip):
 
 
 def test_the_head_has_a_constant_envelope_and_no_dc():
-    blocks = Head(AIR).chips(b"12345678", b"description", 2).reshape(-1, 80)
+    blocks = Head(AIR).chips(b"12345678", b"description", HeadShape(6, 6)).reshape(-1, 80)
     np.testing.assert_allclose(np.abs(blocks) ** 2, CHIP_POWER, atol=1e-5)
     assert np.abs(blocks[:, 16:].mean(axis=1)).max() < 1e-6
 
@@ -165,7 +165,7 @@ def test_hostile_headers_under_good_crcs_spare_the_next_frame(blocks, size, junk
     description, head = header.join_description(honest if junk is None else junk), Head(AIR)
     lead = header.Lead(7, blocks, len(description) if size is None else size, 1)
     hostile = Shaper(AIR).shape(
-        head.chips(lead.to_bytes(), description, head.groups(len(description), 1)), CHIP_POWER
+        head.chips(lead.to_bytes(), description, head.shape(1, len(description), 1)), CHIP_POWER
     )
     sent, bursts = send({1: 32}, frames=0)
     assert receive([hostile, *bursts])[0][1] == sent[1]

@@ -24,6 +24,10 @@ class BitReader:
         self._bits = format(int.from_bytes(b"\1" + data, "big"), "b")[1:]
         self._at = 0
 
+    @property
+    def bytes_read(self) -> int:
+        return (self._at + 7) // 8
+
     def fixed(self, width: int) -> int:
         start, self._at = self._at, self._at + width
         if self._at > len(self._bits):

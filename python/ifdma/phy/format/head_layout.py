@@ -1,4 +1,4 @@
-"""The head of a frame on the air: the preamble, then groups of header blocks.
+"""The short head of a frame on the air: the preamble, then groups of header blocks.
 
 It is a body of one stream whose first eight blocks are pilots. Its blocks do not depend on M, so a receiver
 that was given the wrong M can say which is right.
@@ -6,6 +6,7 @@ that was given the wrong M can say which is right.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,18 +15,35 @@ from ...allocation.maps import Stream, SubcarrierMap
 from ..air import AirConfig
 from ..waveform import Samples
 from .body_layout import body_kernel, pilot_tables
+from .header_fields import coded_bits, description_slots
 from .mcs import parse_mcs
 from .sequences import chirp, cover
 
 PREAMBLE_SIGNS = (1, 1, 1, -1, 1, -1, 1, 1)
 PREAMBLE_BLOCKS = len(PREAMBLE_SIGNS)
 GROUP_DATA_BLOCKS = 6  # and then a pilot
+LEAD_BLOCKS = {1: 6, 2: 5}  # by version
 CHIP_POWER = 0.5
 _MCS = parse_mcs("qpsk-1/2")
 
 
+class HeadShape(NamedTuple):
+    """The data blocks of a head's two messages. A pilot follows every six of them, and the last."""
+
+    first: int
+    second: int
+
+    @property
+    def blocks(self) -> int:
+        data = self.first + self.second
+        return PREAMBLE_BLOCKS + data + math.ceil(data / GROUP_DATA_BLOCKS)
+
+
+ONE_GROUP = HeadShape(GROUP_DATA_BLOCKS, 0)
+
+
 class Head:
-    """The first group holds a message of a size known in advance; any further groups hold a second one."""
+    """The first message has a size that is known in advance, and tells that of the second."""
 
     def __init__(self, air: AirConfig) -> None:
         self.size = max(64, 1 << (4 * air.cp_len - 1).bit_length())
@@ -39,31 +57,30 @@ class Head:
             odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len
         )
         self.pattern = lru_cache(maxsize=4)(self._make_pattern)
-        self._second: tuple[bytes, int, Samples] = b"", 1, np.empty(0, np.complex64)
+        self._second: tuple[bytes, int, Samples] = b"", 0, np.empty(0, np.complex64)
 
-    def _make_pattern(self, groups: int) -> _kernels.Pattern:
-        blocks = self.blocks(groups)
-        pilots = [*range(PREAMBLE_BLOCKS - 1), *range(PREAMBLE_BLOCKS - 1, blocks, GROUP_DATA_BLOCKS + 1)]
+    def _make_pattern(self, shape: HeadShape) -> _kernels.Pattern:
+        blocks = shape.blocks
+        later = range(PREAMBLE_BLOCKS + GROUP_DATA_BLOCKS, blocks - 1, GROUP_DATA_BLOCKS + 1)
+        pilots = [*range(PREAMBLE_BLOCKS), *later, blocks - 1]
         rising = [int(PREAMBLE_BLOCKS // 2 <= block < PREAMBLE_BLOCKS) for block in pilots]
         factors = cover(blocks)
         factors[:PREAMBLE_BLOCKS] = PREAMBLE_SIGNS
         return _kernels.Pattern(pilots, self.chirps[rising], self._chirp_spectra[rising], factors)
 
-    @staticmethod
-    def blocks(groups: int) -> int:
-        return PREAMBLE_BLOCKS + groups * (GROUP_DATA_BLOCKS + 1)
-
-    def length(self, groups: int) -> int:
+    def length(self, shape: HeadShape) -> int:
         """In chips."""
-        return self.blocks(groups) * self.block_chips
+        return shape.blocks * self.block_chips
 
-    def groups(self, size: int, repeats: int) -> int:
-        """All the groups of a head whose second message has `size` bytes."""
-        return 1 + math.ceil(repeats * _MCS.symbols(size) / (GROUP_DATA_BLOCKS * self.size // 2))
+    def shape(self, version: int, size: int, strength: int) -> HeadShape:
+        """Of a head whose description has `size` bytes. A block holds one coded bit for each of its chips."""
+        if version == 1:
+            groups = math.ceil(strength * coded_bits(size) / (GROUP_DATA_BLOCKS * self.size))
+            return HeadShape(LEAD_BLOCKS[1], groups * GROUP_DATA_BLOCKS)
+        return HeadShape(LEAD_BLOCKS[2], math.ceil(description_slots(size, strength) / self.size))
 
-    def chips(self, first: bytes, second: bytes = b"", groups: int = 1) -> Samples:
-        if (second, groups) != self._second[:2]:  # it seldom changes
-            rest = self.kernel.encode([second], 0, (groups - 1) * GROUP_DATA_BLOCKS)
-            self._second = second, groups, rest
-        symbols = np.concatenate([self.kernel.encode([first], 0, GROUP_DATA_BLOCKS), self._second[2]])
-        return self.kernel.assemble(self.pattern(groups), symbols)
+    def chips(self, first: bytes, second: bytes = b"", shape: HeadShape = ONE_GROUP) -> Samples:
+        if (second, shape.second) != self._second[:2]:  # it seldom changes
+            self._second = second, shape.second, self.kernel.encode([second], 0, shape.second)
+        symbols = np.concatenate([self.kernel.encode([first], 0, shape.first), self._second[2]])
+        return self.kernel.assemble(self.pattern(shape), symbols)

@@ -20,6 +20,12 @@ def root_raised_cosine(
     return taps * math.sqrt(samples_per_chip / np.sum(taps**2))
 
 
+def pulse_spectrum(rolloff: float, bins: int) -> NDArray[np.float64]:
+    """The pulse's gain in each bin of a transform at two samples a chip."""
+    across = (np.abs(2 * np.fft.fftfreq(bins, 1.0)) - (1 - rolloff) / 2) / rolloff
+    return np.cos(np.pi / 2 * np.clip(across, 0, 1))
+
+
 def tail_chips(air: AirConfig) -> int:
     """How far the pulse reaches on either side of its chip."""
     return max(8, math.ceil(round(2.8 / air.rolloff, 6)))

@@ -1,7 +1,7 @@
 """The known sequences of pilots and preambles."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..waveform import Samples
 
@@ -11,6 +11,12 @@ def quarter_turns(numbers: ArrayLike) -> Samples:
     mixed = (np.asarray(numbers, np.uint32) + np.uint32(1)) * np.uint32(0x9E3779B1)
     mixed = (mixed ^ mixed >> np.uint32(16)) * np.uint32(0x85EBCA6B)
     return np.array([1, 1j, -1, -1j], np.complex64)[mixed >> np.uint32(30)]
+
+
+def signs(numbers: ArrayLike) -> NDArray[np.float32]:
+    """A pseudo-random 1 or -1 for each number."""
+    turns = quarter_turns(numbers)
+    return turns.real + turns.imag
 
 
 def cover(blocks: int) -> Samples:

@@ -1,8 +1,10 @@
 """The lengths of what stations send, and where the access point expects it."""
 
 from ..air import AirConfig
-from .head_layout import Head
+from ..waveform import Samples
+from .head_layout import ONE_GROUP, Head
 from .pulse import tail_chips
+from .spread_head import REQUEST_PERIODS, SpreadHead
 
 
 def burst_chips(air: AirConfig, blocks: int) -> int:
@@ -17,5 +19,14 @@ def window_offset(air: AirConfig) -> float:
     return 2 * (tail_chips(air) + air.cp_len * 29 / 32)
 
 
+def request_head(air: AirConfig, message: bytes) -> Samples:
+    """The chips of a request, at `CHIP_POWER`: a head with one message."""
+    if air.head_length == 1:
+        return Head(air).chips(message)
+    return SpreadHead(air).chips(air.head_length, (message, REQUEST_PERIODS * air.head_length))
+
+
 def request_chips(air: AirConfig, head: Head) -> int:
-    return head.length(1) + 2 * tail_chips(air)
+    """The length of a request's burst."""
+    spread = SpreadHead(air).length(air.head_length, REQUEST_PERIODS * air.head_length)
+    return (head.length(ONE_GROUP) if air.head_length == 1 else spread) + 2 * tail_chips(air)

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from ..air import DEFAULT_PILOT_SPACING, AirConfig
-from .mcs import SCHEMES, Mcs
+from .mcs import BARE_SYMBOLS, SCHEMES, Mcs
 
 AIR_VERSIONS = (1, 2)
-FORMAT_1_SCHEMES = 20  # the first so many of SCHEMES
+_FORMAT_1_SCHEMES = 20  # the first so many of SCHEMES
+_BARE_NUMBER = 63
 
 
 class UnknownVersion(ValueError):
@@ -15,11 +16,13 @@ class UnknownVersion(ValueError):
 
 
 def scheme_number(scheme: Mcs) -> int:
-    return SCHEMES.index(scheme)
+    return _BARE_NUMBER if scheme == BARE_SYMBOLS else SCHEMES.index(scheme)
 
 
-def numbered_scheme(number: int) -> Mcs:
-    if number >= len(SCHEMES):
+def numbered_scheme(number: int, version: int = 2) -> Mcs:
+    if number == _BARE_NUMBER:
+        return BARE_SYMBOLS
+    if number >= (_FORMAT_1_SCHEMES if version == 1 else len(SCHEMES)):
         raise ValueError(f"MCS {number} is unknown")
     return SCHEMES[number]
 
@@ -27,4 +30,4 @@ def numbered_scheme(number: int) -> Mcs:
 def air_version(air: AirConfig, schemes: Iterable[Mcs]) -> int:
     """Format 1 wherever it can say what is sent, so that the first release can receive it."""
     plain = air.pilot_spacing == DEFAULT_PILOT_SPACING and air.head_length == 1
-    return 1 if plain and all(scheme_number(scheme) < FORMAT_1_SCHEMES for scheme in schemes) else 2
+    return 1 if plain and not any(scheme.needs_format_2 for scheme in schemes) else 2

@@ -15,8 +15,9 @@ from .front_end import FrontEnd
 from .gap_recovery import GapRecovery
 from .header_reader import Header, HeaderReader, OtherSettings
 from .heard_frame import Frame
-from .preamble_search import LOOK_BACK_BLOCKS, PreambleSearch
+from .preamble_search import PreambleSearch, search_look_back
 from .preamble_timing import Acquisition, Arrival
+from .run_search import FoundRun
 from .sample_buffer import SampleBuffer, Waiting
 
 _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
@@ -35,15 +36,16 @@ class FrameReceiver:
         self._air = air
         head = Head(air)
         self._acquisition = Acquisition(air, head)
-        look_back = LOOK_BACK_BLOCKS * self._acquisition.block
+        look_back = search_look_back(air, self._acquisition)
         self.buffer = SampleBuffer(look_back)
         self._front = FrontEnd(air, self.buffer)
-        self._search = PreambleSearch(self._acquisition, self._front.search)
+        self._search = PreambleSearch(air, self._acquisition, self._front.search)
         self._headers = HeaderReader(air, head, self._front.head)
         self._tracker = BodyTracker(air, self._front.body)
         self._recovery = GapRecovery(air, self._front.body, look_back)
         self._decoder = BodyDecoder(users)
         self.worker = self._decoder.worker  # start it to use a second core
+        self._busy_until = self._busy_likeness = 0.0  # the end of the last frame, and its preamble's
         self._steps = self._run()
 
     def push(self, samples: Samples) -> Iterator[Frame]:
@@ -71,28 +73,50 @@ class FrameReceiver:
         return self._decoder.take_all()  # its jobs read the buffer, which the next samples may move
 
     def _run(self) -> Waiting[None]:
-        busy_until, busy_likeness = 0.0, 0.0
         while True:
             while (candidate := self._search.next()) is None:
                 self._forget_before(self.buffer.end)
                 yield
-            origin = candidate.position - self._acquisition.block
-            self._forget_before(origin)
-            # Lost samples bring the next frame early, so a frame that may have lost some is searched too.
-            inside = candidate.position < busy_until
-            if inside and candidate.likeness < _LIKENESS_INSIDE * busy_likeness:
-                continue
+            self._forget_before(self.buffer.end)
             try:
-                found = yield from self._read_either_way_up(candidate, origin, inside)
+                if isinstance(candidate, FoundRun):
+                    yield from self._try_spread_head(candidate)
+                else:
+                    yield from self._try_short_head(candidate)
             except (UnknownVersion, OtherSettings) as error:
                 self.wrong_settings += 1
                 self.mismatch = str(error)
-                found = None
-                self._search.start_at(candidate.position + PREAMBLE_BLOCKS * self._acquisition.block)
-            self._front.keep_polarity()
-            if found:
-                end = yield from self._receive(*found, origin)
-                busy_until, busy_likeness = end - 2 * self._acquisition.block, candidate.likeness
+                self._front.keep_polarity()
+                self._search.start_at(
+                    candidate.reported
+                    if isinstance(candidate, FoundRun)
+                    else candidate.position + PREAMBLE_BLOCKS * self._acquisition.block
+                )
+
+    def _try_short_head(self, candidate: _kernels.Candidate) -> Waiting[None]:
+        # Lost samples bring the next frame early, so a frame that may have lost some is searched too.
+        inside = candidate.position < self._busy_until
+        if inside and candidate.likeness < _LIKENESS_INSIDE * self._busy_likeness:
+            return
+        origin = candidate.position - self._acquisition.block
+        if found := (yield from self._read_either_way_up(candidate, origin, inside)):
+            yield from self._receive(*found, origin, candidate.likeness)
+
+    def _try_spread_head(self, found: FoundRun) -> Waiting[None]:
+        self._front.head.cleaning = self._front.search.is_disturbed(int(found.start), found.reported)
+        self._front.try_polarity(found.run.mirrored)
+        try:
+            read = yield from self._headers.read_run(found)
+        except (UnknownVersion, OtherSettings):
+            raise
+        except ValueError:
+            read = None
+            # Where two windows search, the longer one sees the run too, and has the last word.
+            self.bad_headers += found.level == self._air.head_length and found.start >= self._busy_until
+        if read:
+            yield from self._receive(*read)
+        else:
+            self._front.try_polarity(False)
 
     def _read_either_way_up(
         self, candidate: _kernels.Candidate, origin: int, inside: bool
@@ -129,8 +153,9 @@ class FrameReceiver:
         position = min(position, self._search.needs_from)
         self._front.forget_before(min(position, self._recovery.needs_from(position)))
 
-    def _receive(self, header: Header, arrival: Arrival, origin: int) -> Waiting[float]:
-        """Read the rest of a frame, and return where it ends."""
+    def _receive(self, header: Header, arrival: Arrival, origin: int, likeness: float) -> Waiting[None]:
+        """Read the rest of a frame."""
+        self._front.keep_polarity()
         lead, plan = header.lead, header.plan
         position = arrival.centre - 2 * tail_chips(self._air)
         frame = Frame(
@@ -150,7 +175,7 @@ class FrameReceiver:
             self._decoder.put_bodiless(frame)
         self._search.start_at(int(search_from) - 2 * self._acquisition.block)
         self._recovery.remember(lead.frame, lead.blocks, intact_until)
-        return end
+        self._busy_until, self._busy_likeness = end - 2 * self._acquisition.block, likeness
 
     def _decode(self, frame: Frame, tracked: TrackedBody, end: float) -> float:
         """Returns the sample up to which the body is intact."""

@@ -1,16 +1,25 @@
 """Reads the header that follows a preamble: first the lead, which says how long the rest is."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 from ... import _kernels
 from ..air import AirConfig
 from ..format.body_layout import Body
-from ..format.head_layout import Head
-from ..format.header_fields import LEAD_SIZE, Lead, Plan, plan_from_bytes, split_description
+from ..format.head_layout import LEAD_BLOCKS, ONE_GROUP, Head
+from ..format.header_fields import LEAD_SIZE, Lead, Plan, read_plan, split_description
+from ..format.spread_head import MAX_DESCRIPTION_CHIPS, SpreadHead
+from ..format.versions import UnknownVersion
 from .head_equaliser import HeadEqualiser, first_message, second_message
 from .preamble_timing import Arrival
+from .run_search import FoundRun
 from .sample_buffer import SampleSource, Waiting
+from .spread_reader import HeardHead, SpreadReader
+
+_MAX_SHORT_HEAD_CHIPS = 1 << 21  # more than format 1's longest
+_HOPELESS = 1.0  # the Eb/N0, as a ratio, below which a lead is not worth decoding
+_STRONG_SHARE = 0.2  # of the power; below it, an unknown version is more likely a CRC that passed by chance
 
 
 class OtherSettings(ValueError):
@@ -24,42 +33,120 @@ class Header(NamedTuple):
     body: Body | None  # None if the map has no users
     alignment: _kernels.Alignment  # of the head, as its pilots refined it
     body_start: float  # the sample at which the body's first chip peaks
+    drift: float = 0.0  # the clock's, where the head was long enough to show it
+
+
+class _Layout(NamedTuple):
+    version: int
+    plan_bytes: bytes
+    plan: Plan
+    body: Body | None
+
+
+class SpreadHeader(NamedTuple):
+    header: Header
+    arrival: Arrival
+    origin: int  # the sample from which the header's alignment counts
+    likeness: float  # that a short head would have had
 
 
 class HeaderReader:
     def __init__(self, air: AirConfig, head: Head, buffer: SampleSource) -> None:
         self._air, self._head, self._buffer = air, head, buffer
         self._equaliser = HeadEqualiser(air, head)
-        self._last_plan: tuple[tuple[bytes, int], Plan, Body | None] | None = None
+        self._spread = SpreadHead(air)
+        self._spread_reader = SpreadReader(air, self._spread, buffer)
+        self._version = 1  # of the last short head, which the next one probably shares
+        self._layout: _Layout | None = None
 
     def read(self, arrival: Arrival, origin: int) -> Waiting[Header]:
-        """Reads from sample `origin` on. Raises ValueError if the header is bad."""
-        head, equaliser = self._head, self._equaliser
+        """Reads a short head from sample `origin` on. Raises ValueError if the header is bad."""
+        head, equaliser, buffer = self._head, self._equaliser, self._buffer
         alignment = arrival.alignment(head.cp_len, origin)
-        samples = yield from self._buffer.wait_for_blocks(origin, alignment, head.length(1), head.cp_len)
-        lead = Lead.from_bytes(first_message(equaliser.equalise(samples, 1, alignment), LEAD_SIZE))
+        samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(ONE_GROUP), head.cp_len)
+        lead = self._short_lead(equaliser.equalise(samples, ONE_GROUP, alignment))
 
-        groups = head.groups(lead.size, lead.repeats)
-        samples = yield from self._buffer.wait_for_blocks(origin, alignment, head.length(groups), head.cp_len)
-        alignment = equaliser.track(samples, groups, alignment)
-        description = second_message(equaliser.equalise(samples, groups, alignment), lead.size, groups)
-        plan_bytes, control = split_description(description)
-        plan, body = self._look_up(plan_bytes, lead.version)
-        body_start = arrival.centre + 2 * head.length(groups) * (1 + alignment.drift)
-        return Header(lead, plan, control, body, alignment, body_start)
+        shape = head.shape(lead.version, lead.size, lead.strength)
+        if not shape.second or head.length(shape) > _MAX_SHORT_HEAD_CHIPS:
+            raise ValueError("no description is that long")
+        samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(shape), head.cp_len)
+        alignment = equaliser.track(samples, shape, alignment)
+        description = second_message(equaliser.equalise(samples, shape, alignment), lead.size, shape)
+        layout, control = self._open(description, lead.version)
+        body_start = arrival.centre + 2 * head.length(shape) * (1 + alignment.drift)
+        return Header(lead, layout.plan, control, layout.body, alignment, body_start)
 
-    def _look_up(self, plan_bytes: bytes, version: int) -> tuple[Plan, Body | None]:
-        if self._last_plan is None or self._last_plan[0] != (plan_bytes, version):
-            plan, air = plan_from_bytes(plan_bytes, version), self._air
+    def read_run(self, found: FoundRun) -> Waiting[SpreadHeader | None]:
+        """Reads a spread head, if this is the run of one. Raises ValueError if the header is bad."""
+        first = yield from self._spread_reader.read(found, self._spread_lead)
+        if first is None:
+            return None
+        head, lead = first
+        periods = self._spread.description_periods(lead.size, lead.strength)
+        if periods * self._spread.period > MAX_DESCRIPTION_CHIPS:
+            raise ValueError("no description is that long")
+        if head.may_slip(periods):
+            yield from head.refine()
+        description = yield from head.read(lead.size, periods)
+        layout, control = self._open(description, lead.version)
+        head.accept(description, periods)
+        if head.may_slip(0):
+            yield from head.refine()
+
+        arrival, drift = head.arrival, head.channel.drift
+        origin = math.floor(arrival.earliest)
+        body_start = arrival.centre + 2 * head.chips * (1 + drift)
+        header = Header(
+            lead, layout.plan, control, layout.body, arrival.alignment(0, origin), body_start, drift
+        )
+        return SpreadHeader(header, arrival, origin, (head.channel.share / (2 - head.channel.share)) ** 2)
+
+    def _short_lead(self, heard: _kernels.Equalised) -> Lead:
+        """The formats' leads differ in how often they are repeated, so a strong one is read as either."""
+        try:
+            lead = Lead.from_bytes(first_message(heard, LEAD_SIZE, LEAD_BLOCKS[self._version]))
+        except ValueError:
+            lead = Lead.from_bytes(first_message(heard, LEAD_SIZE, LEAD_BLOCKS[3 - self._version]))
+        self._version = lead.version
+        return lead
+
+    def _spread_lead(self, head: HeardHead) -> Waiting[tuple[HeardHead, Lead] | None]:
+        """A longer lead only repeats a shorter one, so each length is tried in turn."""
+        layout = self._spread
+        yield from head.refine()
+        lengths = layout.possible_lead_periods(head.head_length)
+        for periods in lengths:
+            if (
+                periods < lengths[-1]
+                and 2 * layout.copies(LEAD_SIZE, periods) * head.channel.share < _HOPELESS
+            ):
+                continue
+            message = yield from head.read(LEAD_SIZE, periods)
+            try:
+                lead = Lead.from_bytes(message)
+            except UnknownVersion:
+                if head.channel.share > _STRONG_SHARE:
+                    raise
+            except ValueError:
+                pass
+            else:
+                if lead.version == 2 and lead.size:
+                    head.accept(message, layout.lead_periods(head.head_length, lead.strength))
+                    return head, lead
+        return None
+
+    def _open(self, description: bytes, version: int) -> tuple[_Layout, bytes]:
+        """Also gives the control bytes."""
+        content, control = split_description(description, version)
+        layout = self._layout
+        if layout is None or layout.version != version or not content.startswith(layout.plan_bytes):
+            (plan, size), air = read_plan(content, version), self._air
             if (plan.map.num_subcarriers, plan.cp_len) != (air.num_subcarriers, air.cp_len):
                 raise OtherSettings(
                     f"the signal has M = {plan.map.num_subcarriers} and a prefix of {plan.cp_len} chips, "
                     f"but the receiver is set to M = {air.num_subcarriers} and {air.cp_len}"
                 )
             air = replace(air, pilot_spacing=plan.pilot_spacing)
-            self._last_plan = (
-                (plan_bytes, version),
-                plan,
-                Body(air, plan.map, plan.schemes) if plan.schemes else None,
-            )
-        return self._last_plan[1:]
+            body = Body(air, plan.map, plan.schemes) if plan.schemes else None
+            layout = self._layout = _Layout(version, content[:size], plan, body)
+        return layout, control if version == 1 else content[len(layout.plan_bytes) :]

@@ -1,39 +1,64 @@
-"""Runs the preamble detector over a buffer, no further than it has to."""
+"""Runs the detectors of short and of spread heads over a buffer, no further than it has to."""
 
 from collections import deque
 
 from ... import _kernels
+from ..air import AirConfig
 from ..format.head_layout import PREAMBLE_BLOCKS
+from ..format.spread_head import SpreadHead
 from .preamble_timing import Acquisition
+from .run_search import FoundRun, RunSearch, run_look_back
 from .sample_buffer import SampleSource
 
-# The detector reports a preamble this many blocks after its start, at the latest.
-LOOK_BACK_BLOCKS = 2 * PREAMBLE_BLOCKS + 2
+_REPORT_BLOCKS = 2 * PREAMBLE_BLOCKS - 1  # from a preamble's start to where the detector reports it
+LOOK_BACK_BLOCKS = _REPORT_BLOCKS + 3
 _FIRST_STEP_BLOCKS = LOOK_BACK_BLOCKS + 2  # which takes in the next frame, if it follows at once
 
 
+def search_look_back(air: AirConfig, acquisition: Acquisition) -> int:
+    """The samples that must be kept from before where the search has got to."""
+    return max(LOOK_BACK_BLOCKS * acquisition.block, run_look_back(air, SpreadHead(air)))
+
+
 class PreambleSearch:
-    def __init__(self, acquisition: Acquisition, buffer: SampleSource) -> None:
+    """Gives candidates in the order in which they could be known, so the chunking does not matter."""
+
+    def __init__(self, air: AirConfig, acquisition: Acquisition, buffer: SampleSource) -> None:
         self._acquisition, self._buffer = acquisition, buffer
-        self._look_back = LOOK_BACK_BLOCKS * acquisition.block
+        self.look_back = search_look_back(air, acquisition)
+        # The shortest window finds a strong run of any length, so that the sender may have any head_length.
+        layout = SpreadHead(air)
+        self._runs = [RunSearch(air, layout, buffer, level) for level in sorted({1, air.head_length})]
         self.start_at(0)
 
     @property
     def needs_from(self) -> int:
-        """The first sample that the detector, or a candidate yet to come, may need."""
-        return min(self._scanned, self._buffer.end) - self._look_back
+        """The first sample that the detectors, the last candidate or one yet to come may need."""
+        return min(self._reached, self._buffer.end) - self.look_back
 
     def start_at(self, position: int) -> None:
-        """Forget what was found, and look for preambles that start at `position` or later."""
+        """Forget what was found, and look for heads that start at `position` or later."""
         self._detector = self._acquisition.detector(position)
-        self._candidates: deque[_kernels.Candidate] = deque()
-        self._scanned, self._step = position, _FIRST_STEP_BLOCKS * self._acquisition.block
+        for runs in self._runs:
+            runs.start_at(position)
+        self._candidates: deque[_kernels.Candidate | FoundRun] = deque()
+        self._scanned = self._reached = position
+        self._step = _FIRST_STEP_BLOCKS * self._acquisition.block
 
-    def next(self) -> _kernels.Candidate | None:
+    def next(self) -> _kernels.Candidate | FoundRun | None:
         """None if it takes more samples."""
         while not self._candidates and self._scanned < self._buffer.end:
             origin = self._scanned - 4 * self._acquisition.block
             self._scanned = min(self._scanned + self._step, self._buffer.end)
             self._step = min(2 * self._step, 1 << 16)
             self._candidates += self._detector.scan(self._buffer.view(origin, self._scanned), origin)
-        return self._candidates.popleft() if self._candidates else None
+            if found := [run for runs in self._runs for run in runs.scan(self._scanned)]:
+                self._candidates = deque(sorted([*self._candidates, *found], key=self._reported))
+        candidate = self._candidates.popleft() if self._candidates else None
+        self._reached = self._scanned if candidate is None else self._reported(candidate)
+        return candidate
+
+    def _reported(self, candidate: _kernels.Candidate | FoundRun) -> int:
+        if isinstance(candidate, FoundRun):
+            return candidate.reported
+        return candidate.position + _REPORT_BLOCKS * self._acquisition.block

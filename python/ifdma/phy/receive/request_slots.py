@@ -1,4 +1,4 @@
-"""A request on the air: a head of one group, from a station whose distance is not yet known."""
+"""A request on the air: a head with one message, from a station whose distance is not yet known."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,17 @@ import numpy as np
 
 from ... import _kernels
 from ..air import AirConfig
-from ..format.head_layout import PREAMBLE_BLOCKS, Head
+from ..format.head_layout import ONE_GROUP, PREAMBLE_BLOCKS, Head
+from ..format.spread_head import REQUEST_PERIODS, SpreadHead
 from ..format.uplink_timing import window_offset
 from ..waveform import Samples
 from .head_equaliser import HeadEqualiser, first_message
 from .heard_frame import decibels
-from .preamble_timing import Acquisition
-from .sample_buffer import SampleBuffer
+from .preamble_timing import Acquisition, Arrival
+from .run_search import RunSearch, run_look_back
+from .sample_buffer import SampleBuffer, Waiting
 from .span_cleaner import SpanCleaner
+from .spread_reader import HeardHead, SpreadReader
 
 
 class Levels(NamedTuple):
@@ -33,6 +36,8 @@ class HeardRequest(NamedTuple):
     message: bytes
     advance: int  # samples by which its sender must go early, for its paths to fall well inside the prefix
     levels: Levels
+    frequency: float  # cycles a sample
+    centre: float  # the mean of its paths, in samples from the slot's start, once it goes early by `advance`
     mirrored: bool = False  # I and Q are the other way round from what the cleaner takes them to be
 
 
@@ -40,20 +45,22 @@ class SlotReceiver:
     def __init__(self, air: AirConfig, message_size: int, cleaner: SpanCleaner) -> None:
         self._cleaner = cleaner
         self._air, self._size = air, message_size
-        self._head = Head(air)
+        self._head, self._spread = Head(air), SpreadHead(air)
         self._equaliser = HeadEqualiser(air, self._head)
         self._acquisition = Acquisition(air, self._head)
         self._margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
+
+    def receive(self, slot: Samples) -> HeardRequest | None:
+        """What the strongest sender in a slot seems to say, or None if there is none."""
+        slot = self._cleaner.head(slot)
+        return self._receive_short(slot) if self._air.head_length == 1 else self._receive_spread(slot)
 
     def _padded(self, slot: Samples) -> SampleBuffer:
         buffer = SampleBuffer(2 * self._margin)
         buffer.append(np.pad(slot, (0, self._margin)))
         return buffer
 
-    def receive(self, slot: Samples) -> HeardRequest | None:
-        """What the strongest sender in a slot seems to say, or None if there is none."""
-        air, head = self._air, self._head
-        slot = self._cleaner.head(slot)
+    def _receive_short(self, slot: Samples) -> HeardRequest | None:
         buffer = self._padded(slot)
         candidates = self._acquisition.detector().scan(buffer.view(-self._margin, buffer.end), -self._margin)
         if not candidates:
@@ -67,14 +74,49 @@ class SlotReceiver:
         if arrival is None:
             return None
         samples = buffer.view(0, buffer.end)
-        alignment = self._equaliser.track(samples, 1, arrival.alignment(head.cp_len, 0))
-        heard = self._equaliser.equalise(samples, 1, alignment)
+        alignment = self._equaliser.track(samples, ONE_GROUP, arrival.alignment(self._head.cp_len, 0))
+        heard = self._equaliser.equalise(samples, ONE_GROUP, alignment)
+        levels = Levels.of(heard, 0, self._air.num_subcarriers / 2, alignment.gain)
+        request = self._heard(first_message(heard, self._size), arrival, levels, alignment.frequency)
+        return request._replace(mirrored=mirrored)
+
+    def _ended(self, slot: Samples) -> SampleBuffer:
+        buffer = SampleBuffer(run_look_back(self._air, self._spread))
+        buffer.append(slot)
+        buffer.ended = True
+        return buffer
+
+    def _receive_spread(self, slot: Samples) -> HeardRequest | None:
+        air, layout, buffer = self._air, self._spread, self._ended(slot)
+        runs = RunSearch(air, layout, buffer, air.head_length).scan(buffer.end)
+        if not runs:
+            return None
+        found = max(runs, key=lambda found: found.run.share)
+        reader = SpreadReader(air, layout, self._ended(slot.conj()) if found.run.mirrored else buffer)
+        try:
+            next(reader.read(found, self._read))  # it never waits, since the buffer has ended
+        except StopIteration as finished:
+            request: HeardRequest | None = finished.value
+            return request and request._replace(mirrored=found.run.mirrored)
+        except ValueError:
+            pass
+        return None
+
+    def _read(self, head: HeardHead) -> Waiting[HeardRequest | None]:
+        if head.head_length != self._air.head_length:
+            return None
+        yield from head.refine()
+        message = yield from head.read(self._size, REQUEST_PERIODS * head.head_length)
+        signal, noise = head.signal_and_noise()
+        # As a short head would show them: on half of the subcarriers, with two samples a chip.
+        levels = Levels(2 * self._air.num_subcarriers * signal, noise, decibels(4 * signal, noise))
+        return self._heard(message, head.arrival, levels, head.channel.frequency)
+
+    def _heard(self, message: bytes, arrival: Arrival, levels: Levels, frequency: float) -> HeardRequest:
+        cp_len = self._air.cp_len
         # A weaker request in the same slot looks like an echo, and must not push the true path to the edge.
-        window = max(arrival.window(air.cp_len), arrival.strongest + air.cp_len)
-        window = min(window, arrival.strongest + 1.8 * air.cp_len)
-        return HeardRequest(
-            first_message(heard, self._size),
-            round(window - window_offset(air)),
-            Levels.of(heard, 0, air.num_subcarriers / 2, alignment.gain),
-            mirrored,
+        window = min(
+            max(arrival.window(cp_len), arrival.strongest + cp_len), arrival.strongest + 1.8 * cp_len
         )
+        advance = round(window - window_offset(self._air))
+        return HeardRequest(message, advance, levels, frequency, arrival.centre - advance)

@@ -9,10 +9,12 @@ from ...allocation.maps import SubcarrierMap
 from ..air import AirConfig, check_map
 from ..format.body_layout import Body
 from ..format.head_layout import CHIP_POWER, Head
-from ..format.header_fields import MAX_REPEATS, Lead, Plan, join_description, plan_to_bytes
+from ..format.header_fields import MAX_REPEATS, Lead, Plan, description_size, join_description, plan_to_bytes
 from ..format.mcs import SCHEMES, Mcs
+from ..format.spread_head import SpreadHead
 from ..format.versions import air_version
 from ..waveform import Samples
+from .head_choice import SHORT_HEAD_REACH_DB, HeadChoice, choose_head, weakest_snr_db
 from .shaping import DEFAULT_AMPLITUDE, Shaper
 
 # Filters on the way keep back their last few samples until more come, and those must not be needed.
@@ -20,41 +22,66 @@ GUARD_CHIPS = 32
 _GUARD = np.zeros(GUARD_CHIPS, np.complex64)
 
 
-def head_chips(air: AirConfig, head: Head, subcarrier_map: SubcarrierMap, control_size: int) -> int:
-    """The length of a head that is not repeated."""
-    plan = Plan(subcarrier_map, air.cp_len, dict.fromkeys(subcarrier_map.users, SCHEMES[0]))
-    return head.length(head.groups(len(join_description(plan_to_bytes(plan, 2))) + control_size, 1))
+def _fixed_snr_db(air: AirConfig) -> float:
+    """What a header is made for where it must not follow the users."""
+    return SHORT_HEAD_REACH_DB - 10 * math.log10(air.head_length)
+
+
+def head_chips(
+    air: AirConfig, head: Head, subcarrier_map: SubcarrierMap, control_size: int, snr_db: float | None = None
+) -> int:
+    """The longest head, whatever the schemes, of a builder that is given `snr_db` or does not repeat."""
+    unlike = {user: SCHEMES[index % 2] for index, user in enumerate(subcarrier_map.users)}
+    plan = Plan(subcarrier_map, air.cp_len, unlike, air.pilot_spacing)
+    size = description_size(plan_to_bytes(plan, 2), control_size, 2)
+    chips = choose_head(
+        air, head, SpreadHead(air), size, _fixed_snr_db(air) if snr_db is None else snr_db
+    ).chips
+    if snr_db is None and air_version(air, ()) == 1:
+        size = description_size(plan_to_bytes(plan, 1), control_size, 1)
+        chips = max(chips, head.length(head.shape(1, size, 1)))
+    return chips
 
 
 class FrameBuilder:
     def __init__(
         self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE, repeat_header: bool = True
     ) -> None:
-        self.head = Head(air)
+        self.head, self._spread = Head(air), SpreadHead(air)
         self.body: Body | None = None  # while the map has no users
         self._air = air
         self._shaper = Shaper(air, amplitude)
-        self._max_repeats = MAX_REPEATS if repeat_header else 1
+        self._repeat_header = repeat_header
         self._plan = b""
         self._version = 1
-        self._repeats = 1
+        self._repeats = 1  # in format 1
+        self._snr_db = 0.0  # in format 2
+        self._choices: dict[int, HeadChoice] = {}  # by the description's size
 
-    def use(self, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
-        """Lay out the frames from now on. The header is repeated to be as sturdy as the body."""
-        check_map(self._air, subcarrier_map)
-        self._version = air_version(self._air, schemes.values())
-        plan = Plan(subcarrier_map, self._air.cp_len, schemes, self._air.pilot_spacing)
-        self._plan = plan_to_bytes(plan, self._version)
-        self.body = Body(self._air, subcarrier_map, schemes) if schemes else None
-        self._repeats = 1
-        if self.body:
+    def use(
+        self, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], snr_db: float | None = None
+    ) -> None:
+        """Lay out the frames from now on, with a header as sturdy as the body.
+
+        With `snr_db` they are in format 2, and the header is made for that SNR in a band of the chip rate.
+        """
+        air = self._air
+        check_map(air, subcarrier_map)
+        self._version = air_version(air, schemes.values()) if snr_db is None else 2
+        self._plan = plan_to_bytes(
+            Plan(subcarrier_map, air.cp_len, schemes, air.pilot_spacing), self._version
+        )
+        self.body = Body(air, subcarrier_map, schemes) if schemes else None
+        if snr_db is None:
+            snr_db = weakest_snr_db(subcarrier_map, schemes) if self._repeat_header else _fixed_snr_db(air)
+        self._snr_db, self._repeats, self._choices = snr_db, 1, {}
+        if self.body and self._repeat_header:
             # The power is constant, so fewer subcarriers each have more of it.
             sturdiest = 2 if any(mcs.bits == 1 for mcs in schemes.values()) else 1
-            self._repeats = min(self._max_repeats, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
+            self._repeats = min(MAX_REPEATS, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
 
     def head_chips(self, control_size: int) -> int:
-        size = len(join_description(self._plan)) + control_size
-        return self.head.length(self.head.groups(size, self._repeats))
+        return self._choose(description_size(self._plan, control_size, self._version)).chips
 
     def build(
         self,
@@ -65,11 +92,38 @@ class FrameBuilder:
         room: Samples | None = None,
     ) -> Samples:
         """`segments` are in the order of the body's users; with no blocks the frame is its head alone."""
-        description = join_description(self._plan, control)
-        lead = Lead(frame, blocks, len(description), self._repeats, self._version)
-        head = self.head.chips(lead.to_bytes(), description, self.head.groups(lead.size, lead.repeats))
-        if self.body is None or not blocks:
+        chips = self.body.chips(segments, blocks, frame) if self.body and blocks else None
+        return self.wrap(frame, blocks, chips, control, room)
+
+    def wrap(
+        self,
+        frame: int,
+        blocks: int,
+        body_chips: Samples | None,
+        control: bytes = b"",
+        room: Samples | None = None,
+    ) -> Samples:
+        """A frame around the chips of a body, pilots and all, whose mean power is the body's `chip_power`."""
+        head = self._head(frame, blocks, join_description(self._plan, control, self._version))
+        if self.body is None or body_chips is None or not blocks:
             return self._shaper.shape([head, _GUARD], CHIP_POWER, room)
         head *= math.sqrt(self.body.chip_power / CHIP_POWER)
-        parts = [head, self.body.chips(segments, blocks, frame), _GUARD]
-        return self._shaper.shape(parts, self.body.chip_power, room)
+        return self._shaper.shape([head, body_chips, _GUARD], self.body.chip_power, room)
+
+    def _choose(self, size: int) -> HeadChoice:
+        if size not in self._choices:
+            if self._version == 1:
+                shape = self.head.shape(1, size, self._repeats)
+                self._choices[size] = HeadChoice(self._repeats, shape, 0, 0, self.head.length(shape))
+            else:
+                self._choices[size] = choose_head(self._air, self.head, self._spread, size, self._snr_db)
+        return self._choices[size]
+
+    def _head(self, frame: int, blocks: int, description: bytes) -> Samples:
+        choice = self._choose(len(description))
+        lead = Lead(frame, blocks, len(description), choice.strength, self._version).to_bytes()
+        if choice.short:
+            return self.head.chips(lead, description, choice.short)
+        return self._spread.chips(
+            self._air.head_length, (lead, choice.lead_periods), (description, choice.description_periods)
+        )

@@ -1,0 +1,251 @@
+#include "run_detector.h"
+
+#include <algorithm>
+#include <numeric>
+#include <stdexcept>
+
+namespace ifdma {
+namespace {
+
+// Of the chip rate, on either side: further out there is more noise than signal.
+constexpr double used_band = 0.55;
+// Times the mean power of its row. A tooth of the weakest run that can be found has about 2.
+constexpr float tooth_cap = 6;
+constexpr double max_clock_error = 100e-6;
+// In nats. About one comb of random phases in 30,000 reaches it.
+constexpr double min_evidence = 15;
+// Echoes are taken to lie within this part of a period, which is more than the cyclic prefix.
+constexpr double max_echo_spread = 0.45;
+// Windows of up to so many periods are screened, by their correlations at the first few multiples of a
+// period.
+constexpr int screened_periods = 16, screened_lags = 6;
+// Noise gives a sum of six unit exponentials. The weakest run that can be found gives about 25.
+constexpr float min_repetition = 9;
+
+int checked_chips(size_t teeth, int periods, double max_frequency)
+{
+    if (teeth < 64 || teeth > 8192 || teeth % 8 || periods < 8 || periods > 256 || periods % 8 ||
+        !(max_frequency >= 0 && max_frequency < 0.1))
+        throw std::invalid_argument("the period, the window or the carrier offset is out of range");
+    return int(teeth / 2);
+}
+
+// The log-likelihood ratio that `part` of all delays hold `share` of the energy, against its being even.
+double concentration(double share, double part, int delays)
+{
+    if (!(share > part))
+        return 0;
+    share = std::min(share, 0.99);
+    return delays * (part * std::log(part / share) + (1 - part) * std::log((1 - part) / (1 - share)));
+}
+
+// The most that stretches of 1, 2, 4 or more chips stand out of a circular profile of half chips.
+double evidence_of_paths(const std::vector<float>& profile, std::vector<float>& sums)
+{
+    const int lags = int(profile.size()), chips = lags / 2, widest = int(max_echo_spread * chips);
+    sums[0] = 0;
+    std::partial_sum(profile.begin(), profile.end(), sums.begin() + 1);
+    const float total = sums[lags];
+    for (int lag = 1; lag <= lags; lag++)
+        sums[lags + lag] = total + sums[lag];
+    const float peak = *std::max_element(profile.begin(), profile.end());
+    double evidence = concentration(2 * peak / total, 1.0 / chips, chips);
+    for (int doubled = 2; doubled < 2 * widest; doubled *= 2) {
+        const int width = std::min(doubled, widest);
+        float most = 0;
+        for (int lag = 0; lag < lags; lag++)
+            most = std::max(most, sums[lag + 2 * width] - sums[lag]);
+        evidence = std::max(evidence, concentration(most / total, double(width) / chips, chips));
+    }
+    return evidence;
+}
+
+} // namespace
+
+struct RunDetector::Scratch {
+    aligned<cf> window, spectrum;
+    std::vector<float> powers; // of each half bin, capped, with a margin for slants at either end
+    std::vector<float> scales; // for each row, what makes its mean power 1
+    std::vector<float> scores; // for each column
+};
+
+RunDetector::RunDetector(std::vector<cf> teeth, int periods, double max_frequency)
+    : teeth_(std::move(teeth)),
+      chips_(checked_chips(teeth_.size(), periods, max_frequency)),
+      periods_(periods),
+      reach_(int(used_band * chips_)),
+      max_shift_(int(max_frequency * 2 * chips_) + 1),
+      max_slant_(int(2 * reach_ * periods_ * max_clock_error + 0.5)),
+      // Noise passes less often where the period is longer, because correlating costs more there.
+      threshold_(float(2 * reach_ + std::sqrt(2 * reach_ * 2 * std::log(2.5 * chips_)) * 0.9)),
+      window_fft_(2 * chips_ * periods_, 1, Direction::forward),
+      delay_fft_(2 * chips_, 1, Direction::inverse)
+{
+}
+
+IFDMA_VECTORISED bool RunDetector::may_repeat(const cf* samples, Scratch& scratch) const
+{
+    // Adding pairs of samples halves the work, and keeps out much of the noise that lies outside the band.
+    const int count = chips_ * periods_;
+    cf* chips = scratch.window.data();
+    quad total{};
+    for (int i = 0; i < count; i += 4) {
+        const quad a = load(samples + 2 * i), b = load(samples + 2 * i + 4);
+        const quad sum = shuffle<0, 1, 4, 5, 8, 9, 12, 13>(a, b) + shuffle<2, 3, 6, 7, 10, 11, 14, 15>(a, b);
+        store(chips + i, sum);
+        total += sum;
+    }
+    const quad dc = repeat(sum_lanes(total) / float(count));
+    quad energy{};
+    for (int i = 0; i < count; i += 4) {
+        const quad x = load(chips + i) - dc;
+        store(chips + i, x);
+        energy += x * x;
+    }
+    // The silence after the chips lets one loop serve every lag.
+    std::fill_n(chips + count, screened_lags * chips_, cf());
+    quad real[screened_lags]{}, imag[screened_lags]{};
+    for (int i = 0; i < count - chips_; i += 4) {
+        const quad x = load(chips + i), swapped = swap_parts(x);
+#pragma GCC unroll 6
+        for (int lag = 0; lag < screened_lags; lag++) {
+            const quad later = load(chips + i + (lag + 1) * chips_);
+            real[lag] += x * later, imag[lag] += swapped * later;
+        }
+    }
+    const cf energies = sum_lanes(energy);
+    const float scale = float(count) / (energies.real() + energies.imag() + 1e-30f);
+    float repetition = 0;
+    for (int lag = 0; lag < screened_lags; lag++) {
+        const cf along = sum_lanes(real[lag]) * scale, across = sum_lanes(imag[lag]) * scale;
+        repetition += power(cf(along.real() + along.imag(), across.real() - across.imag())) /
+                      float(count - (lag + 1) * chips_);
+    }
+    return repetition > min_repetition;
+}
+
+// A tooth may fall between two bins. The difference of neighbours is the spectrum half way between them.
+IFDMA_VECTORISED void RunDetector::weigh_teeth(Scratch& scratch) const
+{
+    constexpr quad halves{ 1, 0.5f, 1, 0.5f, 1, 0.5f, 1, 0.5f };
+    const int columns = 2 * periods_;
+    for (int row = 0; row < 2 * reach_; row++) {
+        const cf* bins = &scratch.spectrum[first_bin(row - reach_)];
+        float* powers = &scratch.powers[max_slant_ + row * columns];
+        quad total{};
+        for (int i = 0; i < periods_; i += 4) {
+            const quad on = load(bins + i), between = on - load(bins + i + 1);
+            const quad real = shuffle<0, 8, 2, 10, 4, 12, 6, 14>(on, between);
+            const quad imag = shuffle<1, 9, 3, 11, 5, 13, 7, 15>(on, between);
+            const quad both = (real * real + imag * imag) * halves;
+            store(powers + 2 * i, both);
+            total += both;
+        }
+        const cf sums = sum_lanes(total);
+        scratch.scales[row] = float(columns) / (sums.real() + sums.imag() + 1e-30f);
+    }
+    for (int row = 0; row < 2 * reach_; row++) {
+        float* powers = &scratch.powers[max_slant_ + row * columns];
+        const float scale = scratch.scales[row];
+        for (int i = 0; i < columns; i++) {
+            const float scaled = powers[i] * scale;
+            powers[i] = scaled < tooth_cap ? scaled : tooth_cap;
+        }
+    }
+}
+
+IFDMA_VECTORISED RunDetector::Comb RunDetector::best_comb(Scratch& scratch) const
+{
+    const int columns = 2 * periods_;
+    float* scores = scratch.scores.data();
+    Comb best;
+    for (int slant = -max_slant_; slant <= max_slant_; slant++) {
+        std::fill_n(scores, columns, 0.f);
+        for (int row = 0; row < 2 * reach_; row++) {
+            const int off = slant ? columns_off(row - reach_, slant) : 0;
+            const float* powers = &scratch.powers[max_slant_ + row * columns + off];
+            for (int i = 0; i < columns; i += 8)
+                store(scores + i, load(scores + i) + load(powers + i));
+        }
+        const float* most = std::max_element(scores, scores + columns);
+        if (*most > best.score)
+            best = { int(most - scores), slant, *most };
+    }
+    return best;
+}
+
+std::optional<Run> RunDetector::correlate(const Comb& comb, Scratch& scratch) const
+{
+    const int lags = 2 * chips_, size = lags * periods_;
+    std::vector<cf> heard(2 * reach_);
+    float energy = 0;
+    for (int row = 0; row < 2 * reach_; row++) {
+        const int tooth = row - reach_;
+        const int half_bin =
+            (2 * first_bin(tooth) + comb.column + columns_off(tooth, comb.slant)) % (2 * size);
+        const cf* bin = &scratch.spectrum[half_bin / 2];
+        // The sign refers each tooth's phase to the middle of the window.
+        const cf value = (half_bin % 2 ? (bin[0] - bin[1]) * std::sqrt(0.5f) : bin[0]) *
+                         (std::sqrt(scratch.scales[row]) * (half_bin / 2 % 2 ? -1.f : 1.f));
+        heard[row] = value * std::sqrt(tooth_cap / std::max(power(value), tooth_cap));
+        energy += std::min(power(value), float(periods_));
+    }
+
+    aligned<cf> product(lags), echoes(lags);
+    std::vector<float> profile(lags), sums(2 * lags + 1);
+    std::optional<Run> best;
+    for (int trial = 0; trial < 4 * max_shift_; trial++) {
+        const int shift = trial / 2 - max_shift_;
+        const bool mirrored = trial % 2;
+        std::fill(product.begin(), product.end(), cf());
+        for (int row = 0; row < 2 * reach_; row++) {
+            const int sent = row - reach_ - shift, at = sent < 0 ? sent + lags : sent;
+            product[at] = heard[row] * (mirrored ? teeth_[at ? lags - at : 0] : std::conj(teeth_[at]));
+        }
+        delay_fft_(product.data(), echoes.data());
+        std::transform(echoes.begin(), echoes.end(), profile.begin(), power);
+        const double evidence = evidence_of_paths(profile, sums);
+        if (!(evidence > (best ? best->evidence : min_evidence)))
+            continue;
+        const double drift = -comb.slant / (2.0 * reach_ * periods_);
+        best = Run{ 0,
+                    double(std::max_element(profile.begin(), profile.end()) - profile.begin()),
+                    (comb.column / 2.0 + shift * periods_ * (1 - drift)) / (mirrored ? -size : size),
+                    drift,
+                    std::max(energy / (2.0 * reach_) - 1, 0.1) / (periods_ - 1),
+                    evidence,
+                    mirrored };
+    }
+    return best;
+}
+
+std::vector<Run> RunDetector::scan(const cf* samples, size_t count, size_t hop) const
+{
+    const size_t size = 2 * size_t(chips_) * periods_, rows = 2 * reach_, columns = 2 * periods_;
+    if (hop < size / 8 || hop > size)
+        throw std::invalid_argument("the hop must be from an eighth of a window to a whole one");
+    std::vector<Run> found;
+    if (count < size)
+        return found;
+    Scratch scratch{ aligned<cf>(size), aligned<cf>(size + 1),
+                     std::vector<float>(rows * columns + 2 * max_slant_), std::vector<float>(rows),
+                     std::vector<float>(columns) };
+    for (size_t start = 0; start + size <= count; start += hop) {
+        if (periods_ <= screened_periods && !may_repeat(samples + start, scratch))
+            continue;
+        std::copy_n(samples + start, size, scratch.window.data());
+        window_fft_(scratch.window.data(), scratch.spectrum.data());
+        scratch.spectrum[size] = scratch.spectrum[0] = 0; // DC would drown the rest of its row
+        weigh_teeth(scratch);
+        const Comb comb = best_comb(scratch);
+        if (!(comb.score > threshold_))
+            continue;
+        if (std::optional<Run> run = correlate(comb, scratch)) {
+            run->window = int64_t(start);
+            found.push_back(*run);
+        }
+    }
+    return found;
+}
+
+} // namespace ifdma
