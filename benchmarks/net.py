@@ -82,6 +82,8 @@ def main():
                 node.wait_for("is up")
         else:
             nodes = [hosts[n].net("station", radios[n], *CELL, "--user", n + 1, *passed_on) for n in (0, 1)]
+            for node in nodes:
+                node.wait_for("is up")
             nodes.append(hosts[2].net("access-point", radios[2], *CELL, *passed_on))
             for node in nodes[:2]:
                 node.wait_for("joined")

@@ -32,20 +32,20 @@ parameters:
 
 inputs:
 - domain: message
-  id: host_in
-- domain: message
   id: air_in
 - domain: message
   id: room
+- domain: message
+  id: host_in
 
 outputs:
-- domain: message
-  id: host_out
 - domain: message
   id: air_out
 - domain: message
   id: stats
   optional: true
+- domain: message
+  id: host_out
 
 asserts:
 - ${ role == 'access_point' or 1 <= user <= 65533 }
