@@ -1,5 +1,6 @@
 """What a long run needs: a progress bar, and an orderly end at Ctrl-C, SIGTERM or a hang-up."""
 
+import math
 import signal
 import threading
 import time
@@ -49,9 +50,9 @@ class Interruption:
 class Progress:
     """A bar on standard error. It never fails, for the terminal may have gone."""
 
-    def __init__(self, total: int | None, unit: str) -> None:
+    def __init__(self, total: int | None, unit: str, hidden: bool = False) -> None:
         self._total, self._unit = total, unit
-        self._start = time.monotonic()
+        self._shown_from = math.inf if hidden else time.monotonic() + _QUIET_SECONDS
         self._bar: Any = None
 
     def show(self, done: int, remark: str = "") -> None:
@@ -59,7 +60,7 @@ class Progress:
             if self._bar is not None:
                 self._bar.set_postfix_str(remark, refresh=False)
                 self._bar.update(done - self._bar.n)
-            elif time.monotonic() > self._start + _QUIET_SECONDS:
+            elif time.monotonic() > self._shown_from:
                 from tqdm import tqdm
 
                 self._bar = tqdm(

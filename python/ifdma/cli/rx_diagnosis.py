@@ -88,11 +88,13 @@ def _options_for(bands: list[Band], reception: Reception, air: AirConfig, rate: 
 
 
 def _where_the_power_is(reception: Reception, air: AirConfig) -> str:
+    if reception.survey.too_short:
+        return f"There are only {reception.samples} samples: is the recording truncated?"
     if reception.survey.silent:
         return "The samples are all the same: check the radio's gain, or whatever made the recording"
     bands = reception.survey.bands()
     if not bands:
-        return "The band holds nothing but even noise: check the frequency, the gain and --format"
+        return "Nothing in the band stands above the noise: check the frequency, the gain and --format"
     rate, centre = reception.sample_rate or DEFAULT_SAMPLE_RATE, next(iter(reception.centres), None)
     text = "The power is " + "; and ".join(_describe_band(band, rate, centre) for band in bands[:_BANDS_TOLD])
     wide = [band for band in bands if band.width >= _NARROWEST_SIGNAL]

@@ -25,22 +25,25 @@ def guesses(args: argparse.Namespace, air: AirConfig, recording: Recording | Non
         chip_rate = check_rate("--chip-rate", args.chip_rate)
         if sample_rate is None:
             raise ValueError("--chip-rate needs the recording's own rate too: give --sample-rate")
-    if args.samples_per_chip:
-        return [Guess(air.samples_per_chip)]
-    # A sender that was given this sample rate and nothing else made this many samples a chip.
-    as_sent = Guess(air.samples_per_chip, assumed=chip_rate is None)
+    # A sender that was given this sample rate made this many samples a chip.
+    as_sent = Guess(air.samples_per_chip, assumed=chip_rate is None and not args.samples_per_chip)
     if sample_rate is None:
         return [as_sent]
-    ratio = sample_rate / (chip_rate or DEFAULT_CHIP_RATE)
-    fits = 1 + air.rolloff - 1e-9 <= ratio <= MAX_SAMPLES_PER_CHIP
-    if chip_rate is None:
-        return list(dict.fromkeys([Guess(ratio, assumed=True)] * fits + [as_sent]))
-    if not fits:
+    likely = [chip_rate] if chip_rate else [DEFAULT_CHIP_RATE, DEFAULT_SAMPLE_RATE / air.samples_per_chip]
+    narrowest = 1 + air.rolloff - 1e-9
+    found = [
+        Guess(sample_rate / rate, assumed=chip_rate is None)
+        for rate in likely
+        if narrowest <= sample_rate / rate <= MAX_SAMPLES_PER_CHIP
+    ]
+    if chip_rate is None or args.samples_per_chip:
+        found.append(as_sent)
+    elif not found:
         raise ValueError(
-            f"a sample rate of {with_unit(sample_rate, 'S/s')} is {ratio:.3g} samples a chip; "
-            f"it must be from {1 + air.rolloff:g}, to hold the signal, to {MAX_SAMPLES_PER_CHIP}"
+            f"a sample rate of {with_unit(sample_rate, 'S/s')} is {sample_rate / chip_rate:.3g} samples "
+            f"a chip; it must be from {1 + air.rolloff:g}, to hold the signal, to {MAX_SAMPLES_PER_CHIP}"
         )
-    return [Guess(ratio)]
+    return list({guess.samples_per_chip: guess for guess in found}.values())
 
 
 def listed(frequencies: Collection[float]) -> str:

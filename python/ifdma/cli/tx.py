@@ -171,8 +171,10 @@ def _record(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> 
     with closing(_writer(args, air, layout)) as writer, Interruption() as interruption:
         if any(path.resolve() in sent for path in writer.paths):
             raise ValueError(f"{args.recording} is one of the files to send")
+        # A bar would spoil a JSON report that shares standard error with it.
+        progress = Progress(sum(file.size for file in files), "B", hidden=args.json and writer.uses_standard_output)
         try:
-            with interruption.at_once(), closing(Progress(sum(file.size for file in files), "B")) as progress:
+            with interruption.at_once(), closing(progress):
                 for burst in frames:
                     writer.write(burst)
                     progress.show(sum(file.sent for file in files))

@@ -6,6 +6,7 @@ import lzma
 import os
 import select
 import stat
+import sys
 import tarfile
 import tempfile
 import zipfile
@@ -129,7 +130,7 @@ class ByteSource:
             for _ in self.blocks(count):
                 pass
         else:
-            self.seek(min(self._position + count, self.size))
+            self.seek(count, os.SEEK_CUR)
 
     def remaining(self, unknown: int) -> int:
         return unknown if self.size is None else self.size - self._position
@@ -144,7 +145,9 @@ class ByteSource:
         if whence == os.SEEK_END and self.size is None:
             self.skip(None)
             self.size = self._position
-        position = offset + (0, self._position, self.size or 0)[whence]
+        # A damaged archive may ask for any place at all.
+        wanted = offset + (0, self._position, self.size or 0)[whence]
+        position = max(0, min(wanted, sys.maxsize if self.size is None else self.size))
         if position != self._position:
             try:
                 self._file.seek(self._origin + position)

@@ -74,7 +74,7 @@ class Archive:
         member, size = self.members[name]
         try:
             file = self._extract(member)
-        except (zipfile.BadZipFile, RuntimeError, EOFError) as error:  # damaged, encrypted or oddly packed
+        except (zipfile.BadZipFile, RuntimeError, EOFError, UnicodeError) as error:  # damaged, encrypted or oddly packed
             raise ValueError(f"{self.name}: cannot unpack {shown(name)} ({shown(str(error))})") from None
         return self._source.unpacked(file, f"{self.name}: {shown(name)}", size)
 
@@ -103,7 +103,7 @@ def open_zip(source: ByteSource) -> Archive:
     file: Any = source
     try:
         packed = source.inputs.enter_context(zipfile.ZipFile(file))
-    except (zipfile.BadZipFile, NotImplementedError) as error:
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
         raise ValueError(f"{source.name} is a truncated or damaged zip archive ({error})") from None
     archive = Archive(source, packed.open)
     for member in packed.infolist():

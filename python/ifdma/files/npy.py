@@ -81,7 +81,7 @@ def _rows_in_turn(source: ByteSource, rows: int, length: int, item_size: int) ->
     for start in range(0, length, step):
         pieces = []
         for row in range(rows):
-            source.seek(min(origin + (row * length + start) * item_size, 1 << 62))
+            source.seek(origin + (row * length + start) * item_size)
             pieces.append(source.read(min(step, length - start) * item_size))
         if not (count := min(map(len, pieces)) // item_size):
             return

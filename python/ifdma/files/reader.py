@@ -122,6 +122,8 @@ def _open_raw(source: ByteSource, choices: Choices) -> Recording:
     nameless = not source.path and not split_ending(source.name)[1]
     sample_type = choices.type or named_type or (CF32 if nameless and _looks_like_floats(source) else None)
     if sample_type is None:
+        if source.path and (namesake := DiskFolder(source.inputs).find(source.name, META)):
+            raise ValueError(f"{source.name} is not a recording, but {namesake} is: name that instead")
         ending = split_ending(source.name)[1]
         if ending in (*CONTAINERS, *ARCHIVES):
             cause = f"{source.name} does not start as a {ending} file does: it is damaged, or raw samples"

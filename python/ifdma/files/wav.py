@@ -17,10 +17,13 @@ _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _WANTED = (b"fmt ", b"ds64", b"auxi")
 _MAX_WANTED_BYTES = 1 << 16
 _MAX_CHUNKS = 1000
-# What a recorder leaves for the size until it closes the file, or for good when it writes to a pipe.
-_OPEN_SIZES = (0, 0xFFFFFFFF, 0x7FFFFFFF, 0x7FFFF000, 0x80000000)
 _CHUNK_NAME = re.compile(rb"[A-Za-z_][\w ]{3}")
 _XML_FREQUENCY = re.compile(rb'RadioCenterFreq="(\d{1,12})"')
+
+
+def _is_open(size: int) -> bool:
+    """Whether it is what a recorder puts down until it closes the file: 0, or about the largest that fits."""
+    return size == 0 or any(0 <= (1 << bits) - size < 1 << 13 for bits in (31, 32, 63, 64))
 
 
 class _Chunks:
@@ -37,7 +40,7 @@ class _Chunks:
             name, size = struct.unpack(f"{self.order}4sI", head)
             if name == b"data":
                 large = self.found.get(b"ds64", b"")[8:16]
-                return int.from_bytes(large, "little") if large and size in _OPEN_SIZES else int(size)
+                return int.from_bytes(large, "little") if large and _is_open(size) else int(size)
             kept = self._source.read(min(size, _MAX_WANTED_BYTES)) if name in _WANTED else b""
             if kept:
                 self.found.setdefault(name, kept)
@@ -60,7 +63,7 @@ def open_wav(source: ByteSource, choices: Choices) -> Recording:
     size = chunks.up_to_data()
     if size is None:
         raise ValueError(f"{source.name} is a WAV file with no data chunk: it is truncated or damaged")
-    finished = size not in _OPEN_SIZES and size < 1 << 63
+    finished = not _is_open(size)
     if finished and size < source.remaining(unknown=0):
         start = source.tell()
         source.skip(size)

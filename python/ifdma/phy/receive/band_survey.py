@@ -45,10 +45,8 @@ class BandSurvey:
         samples = np.concatenate([self._held, samples])
         whole = len(samples) - len(samples) % (stride * _AVERAGED)
         self._held = samples[whole:]
-        self._take(samples[:whole].reshape(-1, _AVERAGED, stride)[..., :_BINS])
-
-    def _take(self, stretches: Samples) -> None:
-        if stretches.size:
+        if whole:
+            stretches = samples[:whole].reshape(-1, _AVERAGED, stride)[..., :_BINS]
             finite = np.where(np.isfinite(stretches), stretches, 0).astype(complex)
             finite -= finite.mean(axis=(1, 2), keepdims=True)  # the radio's DC offset is no signal
             spectra = np.fft.fft(finite * self._window)
@@ -56,15 +54,15 @@ class BandSurvey:
             self._highest = np.maximum(self._highest, powers.max(axis=0))
 
     @property
+    def too_short(self) -> bool:
+        return self._seen < _BINS * _AVERAGED
+
+    @property
     def silent(self) -> bool:
-        return not self._highest.any() and bool(np.all(self._held == self._held[:1]))
+        return not self._highest.any()
 
     def bands(self) -> list[Band]:
         """The strongest first."""
-        if not self._highest.any():
-            self._take(
-                self._held[: len(self._held) // _BINS * _BINS].reshape(1, len(self._held) // _BINS, _BINS)
-            )
         spectrum = np.convolve(
             np.fft.fftshift(self._highest), np.full(_SMOOTHING_BINS, 1 / _SMOOTHING_BINS), "same"
         )
