@@ -24,7 +24,9 @@ CI16 = SampleType.named("ci16")
 
 
 def chunk(name, content, size=None):
-    return name + struct.pack("<I", len(content) if size is None else size) + content + bytes(len(content) % 2)
+    return (
+        name + struct.pack("<I", len(content) if size is None else size) + content + bytes(len(content) % 2)
+    )
 
 
 FORMAT = chunk(b"fmt ", struct.pack("<HHIIHH", 1, 2, 2_400_000, 9_600_000, 4, 16))
@@ -164,7 +166,10 @@ def meta_sink(source, size=8, part="FLOAT", paired=True, segment=7, detached=Fal
 
 
 def tags(*entries):
-    return [gr.tag_utils.python_to_tag((at, pmt.intern(key), pmt.from_double(value), pmt.PMT_F)) for at, key, value in entries]
+    return [
+        gr.tag_utils.python_to_tag((at, pmt.intern(key), pmt.from_double(value), pmt.PMT_F))
+        for at, key, value in entries
+    ]
 
 
 @pytest.mark.parametrize("detached", [False, True])
@@ -186,7 +191,11 @@ def test_a_file_meta_sink_that_was_killed(detached):
 
 def test_file_meta_sink_s_integers():
     holds_ramp(meta_sink(blocks.vector_source_s(SHORTS.ravel(), False, 2), 4, "SHORT"))
-    holds_ramp(meta_sink(blocks.vector_source_b((PAIRS.ravel() * 128).astype("i1").view("u1"), False, 2), 2, "BYTE", False))
+    holds_ramp(
+        meta_sink(
+            blocks.vector_source_b((PAIRS.ravel() * 128).astype("i1").view("u1"), False, 2), 2, "BYTE", False
+        )
+    )
     with pytest.raises(ValueError, match="--format ci16"):
         read(meta_sink(blocks.vector_source_s(SHORTS.ravel()), 2, "SHORT", False))
     holds_ramp("r.dat", type=CI16)  # though its segments end between an I and its Q
@@ -201,7 +210,10 @@ def test_file_meta_sink_follows_a_radio_s_tags(rx):
 
 @pytest.mark.parametrize(
     ("name", "rate", "frequency"),
-    [("gqrx_20260101_120000_915000000_2400000_fc.raw", 2.4e6, 915e6), ("g001_433.92M_250k.cf32", 250e3, 433.92e6)],
+    [
+        ("gqrx_20260101_120000_915000000_2400000_fc.raw", 2.4e6, 915e6),
+        ("g001_433.92M_250k.cf32", 250e3, 433.92e6),
+    ],
 )
 def test_a_raw_file_s_name_gives_its_tuning(name, rate, frequency):
     RAMP.tofile(name)
@@ -233,7 +245,14 @@ def test_a_container_that_cannot_be_read_is_named(rx):
 
 @pytest.mark.parametrize(
     ("name", "sigmf_name"),
-    [("fc64", "cf64_le"), ("fc32", "cf32_le"), ("sc16", "ci16_le"), ("sc8", "ci8"), ("CS16", "ci16_le"), ("short", "ci16_le")],
+    [
+        ("fc64", "cf64_le"),
+        ("fc32", "cf32_le"),
+        ("sc16", "ci16_le"),
+        ("sc8", "ci8"),
+        ("CS16", "ci16_le"),
+        ("short", "ci16_le"),
+    ],
 )
 def test_other_tools_names_for_types(name, sigmf_name):
     assert SampleType.named(name).name == sigmf_name

@@ -77,7 +77,9 @@ def test_containers_through_a_pipe():
 
 def test_a_pipe_of_floats_needs_no_format_and_any_other_does(rx):
     rx(fed("floats", sent().tobytes()))
-    for number, values in enumerate([sent().astype(complex), (sent().view(np.float32) * 127 + 127.5).astype("u1")]):
+    for number, values in enumerate(
+        [sent().astype(complex), (sent().view(np.float32) * 127 + 127.5).astype("u1")]
+    ):
         assert "--format" in rx(fed(f"other{number}", values.tobytes()), status=2)
 
 
@@ -87,7 +89,7 @@ def test_an_endless_pipe_ends_when_it_is_told_to(rx):
 
 
 def test_tx_into_rx_with_the_report_aside():
-    script = '"$0" tx - --format sc16 --json --user 1:32:file 2>report | "$0" rx /dev/stdin --format sc16 --out out'
+    script = '"$0" tx - --json --user 1:32:file 2>report | "$0" rx /dev/stdin --out out'
     done = subprocess.run(["bash", "-o", "pipefail", "-c", script, IFDMA], capture_output=True, check=True)
     assert Path("out/1.bin").read_bytes() == CONTENT and b"ifdma rx" not in done.stderr
     assert json.loads(Path("report").read_text())["samples"] == len(sent())
@@ -106,7 +108,9 @@ def test_a_signal_ends_the_wait_on_a_pipe_and_keeps_what_came(number):
     def hear_hangups():
         signal.signal(signal.SIGHUP, signal.SIG_DFL)
 
-    with subprocess.Popen([IFDMA, "rx", "-", "--format", "cf32", "--out", "out"], preexec_fn=hear_hangups, **PIPES) as process:
+    with subprocess.Popen(
+        [IFDMA, "rx", "-", "--format", "cf32", "--out", "out"], preexec_fn=hear_hangups, **PIPES
+    ) as process:
         process.stdin.write(sent()[:50_000].tobytes() + PAST_THE_BUFFERS), process.stdin.flush()
         process.stdout.close(), process.stderr.close()  # as when the terminal goes
         process.send_signal(number)
@@ -152,7 +156,12 @@ def test_a_named_pipe_is_streamed_to_and_stays_one(monkeypatch, capsys):
     ],
 )
 def test_what_is_never_written(words, cause, capsys):
-    os.mkfifo("pair.sigmf-data"), os.mkfifo("pipe.sigmf"), os.mkdir("folder.cf32"), os.symlink("file", "link.cf32")
+    (
+        os.mkfifo("pair.sigmf-data"),
+        os.mkfifo("pipe.sigmf"),
+        os.mkdir("folder.cf32"),
+        os.symlink("file", "link.cf32"),
+    )
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind("socket.cf32")
     before = {path: path.lstat().st_ino for path in Path().iterdir()}

@@ -84,7 +84,10 @@ def test_each_capture_is_tuned_by_its_own_frequency(rx):
     # The halves meet with the phase that a receiver which follows the signal would give them.
     pieces[915.5e6] = pieces[915.5e6] * np.complex64(np.exp(2j * np.pi * 1.5e6 / 5e6 * cut))
     starts = np.cumsum([0, *map(len, pieces.values())]).tolist()
-    captures = [{"core:sample_start": at, "core:frequency": centre} for at, centre in zip(starts, pieces, strict=False)]
+    captures = [
+        {"core:sample_start": at, "core:frequency": centre}
+        for at, centre in zip(starts, pieces, strict=False)
+    ]
     pair("r", np.concatenate([*pieces.values()]), sample_rate=5e6, captures=captures)
     rx("r", "--freq", 915e6)
     assert "several frequencies (914 MHz, 433 MHz, 915.5 MHz)" in rx("r", status=1)
@@ -100,9 +103,14 @@ def test_when_nothing_is_found_the_message_leads_to_the_signal(rx):
     heard = np.pad(signal, 300_000)
     heard += complex_noise(rng, len(heard), np.var(signal)) + tone(0.31, len(heard)) * np.std(signal) + 0.3
     message = rx(pair("r", heard, sample_rate=10e6, captures=[{"core:frequency": 915e6}]), status=1)
-    centre, width = re.search(r"at (-\S+) MHz from the centre \(912\.\d+ MHz\), (\S+) MHz wide", message).groups()
+    centre, width = re.search(
+        r"at (-\S+) MHz from the centre \(912\.\d+ MHz\), (\S+) MHz wide", message
+    ).groups()
     assert abs(float(centre) + 2.5) < 0.03 and 1.05 < float(width) < 1.35
-    assert "+3.1 MHz from the centre (918.1 MHz), narrow" in message and "assumed chip rate of 1 Mchip/s" in message
+    assert (
+        "+3.1 MHz from the centre (918.1 MHz), narrow" in message
+        and "assumed chip rate of 1 Mchip/s" in message
+    )
     rx("r", *re.search(r"give (--offset \S+)$", message).group(1).split())
 
 
@@ -113,7 +121,9 @@ def test_noise_and_silence_are_called_so(rx):
 
 
 def test_clipped_and_invalid_samples_are_counted_before_resampling(rx):
-    heard = np.concatenate([np.full(500, 1 + 1j), [np.nan] * 7, np.zeros(999), captured(2.4e6)]).astype(np.complex64)
+    heard = np.concatenate([np.full(500, 1 + 1j), [np.nan] * 7, np.zeros(999), captured(2.4e6)]).astype(
+        np.complex64
+    )
     report = rx(pair("r", heard, sample_rate=2.4e6), warning="clipped")
     assert report["invalid_samples"] == 7 and report["clipped"] >= 499
 

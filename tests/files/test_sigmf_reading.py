@@ -14,7 +14,9 @@ from gnuradio.ifdma.files.sample_types import SampleType
 from support.recordings import RAMP, holds_ramp, metadata, pair, read, sent
 
 DATA = RAMP.tobytes()
-TYPES = ["ci8", "cu8"] + [f"c{part}_{order}" for part in ("f32", "f64", "i16", "u16", "i32", "u32") for order in ("le", "be")]
+TYPES = ["ci8", "cu8"] + [
+    f"c{part}_{order}" for part in ("f32", "f64", "i16", "u16", "i32", "u32") for order in ("le", "be")
+]
 
 
 def tar(name, members, mode="w"):
@@ -34,7 +36,9 @@ def recording(name, data=DATA, **fields):
 def test_every_complex_type_reads_as_the_sigmf_library_reads_it(name):
     kind, bits = name[1], int(name[2:].partition("_")[0])
     values = RAMP.view(np.float32).astype(float) * (1 if kind == "f" else 2 ** (bits - 1))
-    stored = (values + 2 ** (bits - 1) * (kind == "u")).astype(f"{'>' if 'be' in name else '<'}{kind}{bits // 8}")
+    stored = (values + 2 ** (bits - 1) * (kind == "u")).astype(
+        f"{'>' if 'be' in name else '<'}{kind}{bits // 8}"
+    )
     half_a_step = 2.0**-bits * (kind == "u")  # an unsigned converter's zero is between two counts
     holds_ramp(pair("r", stored, datatype=name), atol=half_a_step + 1e-7)
     np.testing.assert_allclose(sigmf.sigmffile.fromfile("r").read_samples(), RAMP, atol=1e-7)
@@ -49,7 +53,10 @@ def test_real_samples_are_refused_unless_they_are_said_to_be_pairs():
 @pytest.mark.parametrize(("offset", "first"), [(0, 0), (10**6, 10**6), (10**6, 0)])
 def test_headers_in_every_capture_a_trailer_and_an_offset(offset, first):
     data = b"abc" + DATA[:80] + b"12345" + DATA[80:200] + DATA[200:] + b"the end"
-    captures = [{"core:sample_start": first + start, "core:header_bytes": size} for start, size in ((0, 3), (10, 5), (25, 0))]
+    captures = [
+        {"core:sample_start": first + start, "core:header_bytes": size}
+        for start, size in ((0, 3), (10, 5), (25, 0))
+    ]
     notes = [{"core:sample_start": first + 20, "core:sample_count": 40}]
     digest = hashlib.sha512(data).hexdigest()
     fields = {"dataset": "r.bin", "offset": offset, "trailing_bytes": 7, "sha512": digest.upper()}

@@ -27,7 +27,9 @@ def sent(*options):
 
 def captured(rate, offset=0.0, options=()):
     """The transmission at 1 Mchip/s, as a radio at this rate hears it."""
-    samples = resample_poly(sent(*options), *Fraction(round(rate), 2_000_000).as_integer_ratio(), window=("kaiser", 9))
+    samples = resample_poly(
+        sent(*options), *Fraction(round(rate), 2_000_000).as_integer_ratio(), window=("kaiser", 9)
+    )
     return (samples * np.exp(2j * np.pi * offset / rate * np.arange(len(samples)))).astype(np.complex64)
 
 

@@ -116,6 +116,7 @@ class _Run:
     def __init__(self, args: argparse.Namespace, reception: Reception, live: bool, total: int | None) -> None:
         self.progress = Progress(total, "S")
         self.warned: set[str] = set()
+        self.satisfied = False  # every file is whole, and no more was asked for
         self._reception, self._live = reception, live
         self._until_whole = args.until_whole or args.radio is not None
         self._own_rates = args.sample_rate is None
@@ -136,7 +137,8 @@ class _Run:
                 if kind not in self.warned:
                     self.warned.add(kind)
                     log(f"ifdma rx: {warning}")
-        return reception.samples < self._limit and not (whole and self._until_whole)
+        self.satisfied = whole and self._until_whole
+        return reception.samples < self._limit and not self.satisfied
 
     def read(self, recording: Recording, interruption: Interruption) -> None:
         chunks = recording.chunks()
@@ -232,7 +234,8 @@ def _receive(args: argparse.Namespace, recording: Recording | None, radio: "Radi
             run.read(recording, interruption)
         else:
             run.listen(source, interruption)
-        reception.flush()
+        if not run.satisfied:  # or the frame under way would be counted as damaged
+            reception.flush()
     return _conclude(args, air, recording, reception, run.warned)
 
 

@@ -18,6 +18,7 @@ _TRIED_SAMPLES = 1 << 20
 _HARMLESS_CLIPPING = 100  # samples
 _BANDS_TOLD = 3
 _NARROWEST_SIGNAL = 0.01  # of the sample rate; a narrower band is a tone, as far as the survey can tell
+_FAINT_TONE_DB = 10  # above the floor; a weaker one is likely a wide band's sidelobe
 _OFF_CENTRE = 0.05  # of its width, from which a band is worth tuning to
 _OTHER_WIDTH = 0.2  # the share by which a band's width may differ before it suggests another chip rate
 
@@ -92,12 +93,13 @@ def _where_the_power_is(reception: Reception, air: AirConfig) -> str:
         return f"There are only {reception.samples} samples: is the recording truncated?"
     if reception.survey.silent:
         return "The samples are all the same: check the radio's gain, or whatever made the recording"
-    bands = reception.survey.bands()
+    found = reception.survey.bands()
+    wide = [band for band in found if band.width >= _NARROWEST_SIGNAL]
+    bands = wide + [band for band in found if band not in wide and band.above_floor_db > _FAINT_TONE_DB]
     if not bands:
         return "Nothing in the band stands above the noise: check the frequency, the gain and --format"
     rate, centre = reception.sample_rate or DEFAULT_SAMPLE_RATE, next(iter(reception.centres), None)
     text = "The power is " + "; and ".join(_describe_band(band, rate, centre) for band in bands[:_BANDS_TOLD])
-    wide = [band for band in bands if band.width >= _NARROWEST_SIGNAL]
     options = _options_for(wide, reception, air, rate) if wide else []
     if reception.sample_rate is None:
         return (
@@ -155,8 +157,7 @@ def why_nothing_came(
             f"wrong sample type: the samples are {other}, not {recording.type}; give --format {other}",
             BAD_INPUT,
         )
-    if stats["bad_headers"]:
-        cause = "preambles but no good header (the signal is weak or cut short, or --cp-len is wrong)"
-    else:
-        cause = "no signal found"
-    return f"{cause} at {_rates_tried(reception)}. {_where_the_power_is(reception, air)}", DATA_MISSING
+    cause = f"no signal found at {_rates_tried(reception)}"
+    if any(listener.link.source.bad_headers for listener in reception.listeners):
+        cause += ", only preambles with no good header, as when it is weak, mistuned or cut short"
+    return f"{cause}. {_where_the_power_is(reception, air)}", DATA_MISSING

@@ -172,7 +172,9 @@ def _record(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> 
         if any(path.resolve() in sent for path in writer.paths):
             raise ValueError(f"{args.recording} is one of the files to send")
         # A bar would spoil a JSON report that shares standard error with it.
-        progress = Progress(sum(file.size for file in files), "B", hidden=args.json and writer.uses_standard_output)
+        progress = Progress(
+            sum(file.size for file in files), "B", hidden=args.json and writer.uses_standard_output
+        )
         try:
             with interruption.at_once(), closing(progress):
                 for burst in frames:

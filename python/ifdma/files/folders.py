@@ -74,7 +74,12 @@ class Archive:
         member, size = self.members[name]
         try:
             file = self._extract(member)
-        except (zipfile.BadZipFile, RuntimeError, EOFError, UnicodeError) as error:  # damaged, encrypted or oddly packed
+        except (
+            zipfile.BadZipFile,
+            RuntimeError,
+            EOFError,
+            UnicodeError,
+        ) as error:  # damaged, encrypted or oddly packed
             raise ValueError(f"{self.name}: cannot unpack {shown(name)} ({shown(str(error))})") from None
         return self._source.unpacked(file, f"{self.name}: {shown(name)}", size)
 

@@ -49,8 +49,7 @@ class Listener:
         self.worker = source.worker if isinstance(source, FrameReceiver) else None
 
     def evidence(self) -> tuple[int, ...]:
-        source = self.link.source
-        return self.packets, self.link.frames, source.wrong_settings, source.bad_headers
+        return self.packets, self.link.frames, self.link.source.wrong_settings
 
 
 class Reception:

@@ -13,6 +13,7 @@ from .byte_source import ByteSource
 from .sample_types import SampleType
 
 MAX_CHANNELS = 4096
+_CHUNK = 1 << 18  # samples at most, so that they stay in the processor's cache
 _KEPT_START = 1 << 23  # bytes
 
 
@@ -86,9 +87,9 @@ class Recording:
                     self.start += block
                 block = rest + block
                 whole = len(block) - len(block) % stride
-                samples, rest = self.type.decode(block[:whole]), block[whole:]
-                count += whole // stride
-                if whole:
+                count, rest = count + whole // stride, block[whole:]
+                for start in range(0, whole, _CHUNK * stride):
+                    samples = self.type.decode(block[start : min(start + _CHUNK * stride, whole)])
                     own = np.ascontiguousarray(samples[self.channel :: self.channels])
                     yield Chunk(own, frequency, sample_rate)
         name, complain = self.source.name, self.source.inputs.complain

@@ -17,8 +17,9 @@ _EVERY_SAMPLE_UNTIL = 1 << 22  # after which it looks at only a share of them, t
 _LATER_SHARE = 8
 _SMOOTHING_BINS = 5
 _FLOOR_PERCENTILE = 10  # of the bins, since the signal may fill most of the band
+_TOP_PERCENTILE = 97  # which leaves out a few tones, however strong
 _ABOVE_FLOOR = 10 ** (4 / 10)
-_DYNAMIC_RANGE = 10 ** (60 / 10)  # what is further below the peak is taken for its skirts
+_DYNAMIC_RANGE = 10 ** (60 / 10)  # what is further below the top is taken for its skirts
 _GAP_BINS = 8  # runs with less between them are one band, as a comb of subcarriers is
 _OUTSIDE = 0.005  # a band's width leaves out this share of its power on each side
 
@@ -66,7 +67,8 @@ class BandSurvey:
         spectrum = np.convolve(
             np.fft.fftshift(self._highest), np.full(_SMOOTHING_BINS, 1 / _SMOOTHING_BINS), "same"
         )
-        floor = max(float(np.percentile(spectrum, _FLOOR_PERCENTILE)), spectrum.max() / _DYNAMIC_RANGE)
+        bottom, top = np.percentile(spectrum, (_FLOOR_PERCENTILE, _TOP_PERCENTILE))
+        floor = max(bottom, top / _DYNAMIC_RANGE)
         busy = np.flatnonzero(spectrum > _ABOVE_FLOOR * floor)
         runs = np.split(busy, np.flatnonzero(np.diff(busy) > _GAP_BINS) + 1) if len(busy) else []
         found = [_measure(spectrum[run[0] : run[-1] + 1], run[0], floor) for run in runs]
