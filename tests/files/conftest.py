@@ -22,7 +22,7 @@ def rx(capsys):
         if status:
             return err
         assert Path("out/1.bin").read_bytes() == CONTENT
-        assert warning in err if warning else "ifdma rx" not in err
+        assert warning in err if warning else "ifdma rx" not in err, err
         return json.loads(out)
 
     return run

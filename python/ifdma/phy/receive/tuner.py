@@ -32,21 +32,30 @@ def low_pass(times: NDArray[np.float64], reach: int = REACH) -> NDArray[np.float
 
 
 class _Resampler:
+    """Going down, it mutes the outputs that reach past the stream's ends, where a strong neighbour clicks."""
+
     def __init__(self, step: float) -> None:
         stretch, reach = (step, REACH) if step >= 1 else (1.0, _REACH_GOING_UP)
-        self.reach = 2 * math.ceil(reach * stretch / 2)  # in samples of the input
+        self._reach = 2 * math.ceil(reach * stretch / 2)  # in samples of the input
         phases = math.ceil(_PHASES / stretch)
-        times = np.arange(1 - self.reach, self.reach + 1) - np.arange(phases + 1)[:, None] / phases
+        times = np.arange(1 - self._reach, self._reach + 1) - np.arange(phases + 1)[:, None] / phases
         self._taps = np.repeat(low_pass(times / stretch, reach) / stretch, 2, axis=1).astype(np.float32)
         self._step, self._start = step, 0.0
-        self._held: Samples = np.zeros(self.reach - 1, np.complex64)
+        self._to_mute = REACH if step > 1 else 0
+        self._held: Samples = np.zeros(self._reach - 1, np.complex64)
 
     def push(self, samples: Samples) -> Samples:
         samples = np.concatenate([self._held, samples])
         out = _kernels.resample(samples, self._taps, self._start, self._step)
         used, self._start = divmod(self._start + len(out) * self._step, 1)
         self._held = samples[int(used) :]
+        out[: self._to_mute] = 0
+        self._to_mute = max(0, self._to_mute - len(out))
         return out
+
+    def flush(self) -> Samples:
+        out = self.push(np.zeros(self._reach, np.complex64))
+        return np.zeros_like(out) if self._step > 1 else out
 
 
 class Tuner:
@@ -78,9 +87,7 @@ class Tuner:
 
     def flush(self) -> Samples:
         """What the filter still holds when the stream ends."""
-        if not self._resampler:
-            return np.empty(0, np.complex64)
-        return self._resampler.push(np.zeros(self._resampler.reach, np.complex64))
+        return self._resampler.flush() if self._resampler else np.empty(0, np.complex64)
 
     def _remove_dc(self, samples: Samples) -> None:
         """The radio's DC offset would become a tone among our subcarriers."""
