@@ -74,9 +74,14 @@ void bind_body(py::module_& module)
                                 heard.symbols.data() + heard.body.offset(int(user), heard.data_blocks));
              })
         .def_readonly("missing_pilots", &Equalised::missing_pilots)
+        .def_readonly("doubted_from", &Equalised::doubted_from)
         .def_readonly("signal", &Equalised::signal)
         .def_readonly("noise", &Equalised::noise)
-        .def_readonly("frequency", &Equalised::frequency);
+        .def_readonly("frequency", &Equalised::frequency)
+        .def_readonly("delay", &Equalised::delay)
+        .def_readonly("earliest", &Equalised::earliest)
+        .def_readonly("latest", &Equalised::latest)
+        .def_readonly("delay_period", &Equalised::delay_period);
 
     py::class_<Body>(module, "Body", local)
         .def(py::init<const std::vector<int>&, std::vector<Stream>, std::vector<User>, int>())

@@ -1,51 +1,37 @@
-// One sender's channel through a frame, from that sender's pilots alone.
+// One sender's channel through one run of its pilots.
 #pragma once
 
-#include "simd.h"
-
-#include <vector>
+#include "path_filter.h"
+#include "phase_walk.h"
 
 namespace ifdma {
 
 class ChannelEstimate
 {
 public:
-    // `observed` has a row of bins for each of `pilot_blocks`: what came, over what was sent.
-    ChannelEstimate(std::vector<cf> observed, const std::vector<int>& pilot_blocks, const std::vector<float>& frequencies,
-                    int block_samples);
+    // The pilots' steady turning has been undone. The estimate is to serve the blocks from `first` to `last`.
+    ChannelEstimate(const Band& band, const Pilots& pilots, int first, int last);
 
-    // The channel at a pilot is response(pilot) turned by phase[pilot].
-    const cf* response(int pilot) const { return &responses_[pilot * bins_]; }
-    // Whether the channel carries on from this pilot to the next.
-    bool continues(int pilot) const { return runs_[pilot].end > pilot + 1; }
-    // Whether the response is that of the pilot before, so that nothing need be worked out again.
-    bool unchanged(int pilot) const { return pilot > 0 && window(pilot, reach_) == window(pilot - 1, reach_); }
-    // False for a pilot that is like neither neighbour: it probably holds no signal.
-    bool trusted(int pilot) const { return runs_[pilot].size() > 1; }
+    bool steady() const { return knots_.count() == 1; }
+    // For each bin: the channel, still to be turned by the walk; and the variance of all that disturbs it, which is
+    // the noise, the estimate's own error, and what the channel's motion leaks from the other bins.
+    void at(int block, cf* response, float* disturbance) const;
 
-    std::vector<double> phase;
-    std::vector<float> noise;   // in each bin, with the estimate's own error
-    std::vector<float> signal;  // mean power in each bin
-    float noise_floor = 0;      // in a typical bin, without that error
-    double radians_per_block = 0;
-    double phase_wander = 0;    // the variance that the phase gains in a block, beyond its steady turning
+    PhaseWalk walk;
+    std::vector<Path> paths;
+    std::vector<float> signal; // the mean power in each bin
+    float noise_floor = 0;     // in an ordinary bin
+    double doppler = 0;        // radians a block
 
 private:
-    struct Range {
-        int begin, end;
-        int size() const { return end - begin; }
-        bool operator==(Range other) const { return begin == other.begin && end == other.end; }
-    };
+    struct TimeFit;
 
-    Range window(int pilot, int reach) const;
-    std::vector<float> prediction_errors(int reach) const;
-    void choose_reach();
-    void measure_wander(const std::vector<int>& pilot_blocks);
+    void hold_steady(const Band& band, const Pilots& pilots, const TimeFit& fit);
+    void follow_fading(const Band& band, Pilots pilots, const TimeFit& fit, int first, int last);
 
-    size_t bins_;
-    int pilots_, reach_ = 0;
-    std::vector<cf> sums_, responses_; // row i of sums_ adds up the pilots before i
-    std::vector<Range> runs_;
+    Pilots knots_;                   // the channel moves along straight lines between these
+    std::vector<float> knot_errors_; // the variance at each, in a bin whose `error_shape_` is 1
+    std::vector<float> error_shape_, noise_;
 };
 
 } // namespace ifdma

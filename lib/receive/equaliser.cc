@@ -1,288 +1,189 @@
 #include "equaliser.h"
 
-#include "pilot_tracker.h"
+#include "block_faults.h"
+#include "rows.h"
+#include "sender.h"
 
 #include <algorithm>
-#include <numeric>
 
 namespace ifdma {
 namespace {
 
-std::vector<int> stream_at_each_subcarrier(const Body& body)
+constexpr double max_drift = 1e-3;
+
+std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader)
 {
-    const int subcarriers = body.multiplexer.subcarriers();
-    std::vector<int> streams(subcarriers, -1);
-    for (size_t i = 0; i < body.streams.size(); i++)
-        for (int k = body.streams[i].shift; k < subcarriers; k += subcarriers / body.streams[i].size)
-            streams[k] = int(i);
-    return streams;
+    std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
+    std::vector<Sender> senders;
+    senders.reserve(bands.size());
+    for (size_t i = 0; i < bands.size(); i++)
+        senders.emplace_back(bands[i], std::move(pilots[i]));
+    return senders;
 }
 
-// The bins that one sender fills.
-struct Band {
-    std::vector<int> bins, subcarriers;
-    std::vector<float> frequencies;
+// What undoes every sender's turning and phase walk, in each bin, from block to block.
+class Unturning
+{
+public:
+    explicit Unturning(size_t bins) : now_(bins), step_(bins), ramp_(bins) {}
 
-    explicit Band(size_t expected) { bins.reserve(expected), subcarriers.reserve(expected), frequencies.reserve(expected); }
-
-    void add(const Spectra& spectra, int bin)
+    // Sets a sender's bins for the blocks from one pilot to the next, and on from there if it has no walk.
+    void aim(const Sender& sender, const ChannelEstimate& estimate, int from, int to)
     {
-        bins.push_back(bin);
-        subcarriers.push_back(spectra.subcarrier(bin));
-        frequencies.push_back(float(two_pi / 2 * spectra.frequency(bin) / spectra.subcarriers()));
+        const Turning& turning = sender.track.turning;
+        const double walked = estimate.walk.at(from), slope = (estimate.walk.at(to) - walked) / (to - from);
+        spread(sender.band, turning.radians * from + walked, turning.samples * from, now_);
+        spread(sender.band, turning.radians + slope, turning.samples, step_);
     }
 
-    void observe(const cf* spectrum, const cf* pilot, cf* channel) const
+    IFDMA_VECTORISED void advance(const cf* taps, cf* turned)
     {
-        for (size_t i = 0; i < bins.size(); i++)
-            channel[i] = spectrum[bins[i]] * std::conj(pilot[subcarriers[i]]);
+        cf *now = now_.data(), *step = step_.data();
+        for (size_t i = 0, bins = now_.size(); i < bins; i += 4) {
+            const quad next = times(load(now + i), load(step + i));
+            store(now + i, next), store(turned + i, times(next, load(taps + i)));
+        }
     }
+
+private:
+    void spread(const Band& band, double radians, double delay, std::vector<cf>& into)
+    {
+        band.ramp(-radians, -delay, ramp_.data());
+        for (size_t i = 0; i < band.size(); i++)
+            into[band.bins[i]] = ramp_[i];
+    }
+
+    std::vector<cf> now_, step_, ramp_;
 };
-
-IFDMA_VECTORISED void advance(cf* __restrict taps, const cf* __restrict step, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        taps[i] += step[i];
-}
 
 } // namespace
 
 std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
                                  size_t count, Alignment alignment)
 {
-    const std::vector<int> stream_at = stream_at_each_subcarrier(body);
-    Band band(spectra.bins());
-    for (int bin = 0; bin < spectra.bins(); bin++)
-        if (stream_at[spectra.subcarrier(bin)] >= 0)
-            band.add(spectra, bin);
-
     Spectra::Reader reader(spectra, samples, count, alignment);
-    bool unbroken = true;
-    PilotTracker tracker(band.frequencies, spectra.block_samples());
-    std::vector<cf> spectrum(spectra.bins()), channel(band.bins.size());
-    for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
-        const int block = pattern.pilot_blocks[pilot];
-        const double delay = tracker.expected_delay(block);
-        reader.read(block, delay, std::conj(pattern.cover[block]), spectrum.data());
-        band.observe(spectrum.data(), pattern.pilot_spectra + pilot * spectra.subcarriers(), channel.data());
-        tracker.add(block, delay, channel.data());
-        unbroken &= pilot == 0 || !tracker.starts_run();
-    }
-    constexpr double max_drift = 1e-3;
-    alignment.frequency += tracker.radians_per_block() / (two_pi * spectra.block_samples());
-    alignment.drift = std::clamp(alignment.drift + tracker.samples_per_block() / spectra.block_samples(), -max_drift, max_drift);
-    return { alignment, unbroken && tracker.locked() };
+    const std::vector<Band> bands = Band::of(body, spectra, true);
+    if (bands.empty() || !bands[0].size())
+        return { alignment, false };
+    const Track found(bands[0], read_pilots(bands, pattern, reader)[0]);
+    alignment.frequency += found.turning.radians / (two_pi * spectra.block_samples());
+    alignment.drift = std::clamp(alignment.drift + found.turning.samples / spectra.block_samples(), -max_drift, max_drift);
+    return { alignment, found.unbroken };
 }
 
-Equalised::Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
-                     const Alignment& alignment, bool one_sender)
-    : body(body),
-      data_blocks(pattern.data_blocks()),
-      symbols(body.size(data_blocks)),
-      weights(symbols.size()),
-      spectra_(spectra),
-      stream_at_(stream_at_each_subcarrier(body))
+Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
+                     Alignment alignment, bool one_sender)
+    : body(body_), data_blocks(pattern.data_blocks()), symbols(body.size(data_blocks)), weights(symbols.size())
 {
+    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period })
+        each->resize(body.users.size());
+    std::vector<int> filled(body.users.size());
+    for (const Stream& stream : body.streams)
+        stream_offsets_.push_back(filled[stream.user]), filled[stream.user] += stream.size;
+
+    std::vector<Band> bands = Band::of(body, spectra, one_sender);
+    bands.erase(std::remove_if(bands.begin(), bands.end(), [](const Band& band) { return !band.size(); }), bands.end());
     Spectra::Reader reader(spectra, samples, count, alignment);
-    estimate_channels(pattern, reader, one_sender);
-    equalise(pattern, reader);
-    for (const Sender& sender : senders_)
-        follow_phase_noise(pattern, sender);
-    measure(alignment);
-    for (int pilot = 0; one_sender && !senders_.empty() && pilot < pattern.pilots(); pilot++)
-        if (!senders_[0].estimate.trusted(pilot))
+    std::vector<Sender> senders = hear(bands, pattern, reader);
+    const bool alone = one_sender && !senders.empty();
+    const double window_shift = alone ? senders[0].better_window() : 0;
+    if (window_shift != 0) {
+        reader.shift(window_shift);
+        senders = hear(bands, pattern, reader);
+    }
+
+    const std::vector<float> upsets = find_upsets(equalise(spectra, pattern, reader, senders));
+    for (const Sender& sender : senders) {
+        discount_upsets(upsets, sender, *this);
+        follow_phase_noise(pattern, sender, *this);
+        measure(sender, alignment, window_shift);
+    }
+    if (alone && senders[0].track.in_doubt >= 0)
+        doubted_from = pattern.pilot_blocks[senders[0].track.in_doubt];
+    for (int pilot = 0; alone && pilot < pattern.pilots(); pilot++)
+        if (senders[0].missing(pilot))
             missing_pilots.push_back(pattern.pilot_blocks[pilot]);
 }
 
-void Equalised::estimate_channels(const Pattern& pattern, Spectra::Reader& reader, bool one_sender)
+std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader,
+                                       std::vector<Sender>& senders)
 {
-    const int users = int(body.users.size()), bins = spectra_.bins();
-    std::vector<Band> bands;
-    for (int sender = 0; sender < (one_sender ? std::min(users, 1) : users); sender++)
-        bands.emplace_back(one_sender ? bins : 2 * body.multiplexer.width(sender));
-    std::vector<std::vector<int>> members(bands.size());
-    for (int user = 0; user < users; user++) {
-        sender_of_user_.push_back(one_sender ? 0 : user);
-        members[sender_of_user_[user]].push_back(user);
-    }
-    for (int bin = 0; bin < bins; bin++)
-        if (const int stream = stream_at_[spectra_.subcarrier(bin)]; stream >= 0)
-            bands[sender_of_user_[body.streams[stream].user]].add(spectra_, bin);
-
-    std::vector<cf> pilots(size_t(pattern.pilots()) * bins);
-    for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
-        const int block = pattern.pilot_blocks[pilot];
-        reader.read(block, 0, std::conj(pattern.cover[block]), &pilots[pilot * bins]);
-    }
-    for (size_t i = 0; i < bands.size(); i++) {
-        const Band& band = bands[i];
-        std::vector<cf> observed(pattern.pilots() * band.bins.size());
-        for (int pilot = 0; pilot < pattern.pilots(); pilot++)
-            band.observe(&pilots[pilot * bins], pattern.pilot_spectra + pilot * spectra_.subcarriers(),
-                         &observed[pilot * band.bins.size()]);
-        senders_.push_back({ members[i], band.bins,
-                             ChannelEstimate(std::move(observed), pattern.pilot_blocks, band.frequencies,
-                                             spectra_.block_samples()) });
-    }
-}
-
-// MMSE taps that combine each subcarrier's aliases, scaled so that every stream's symbols come out unbiased.
-// False if they are those of the pilot before.
-bool Equalised::design(int pilot, Taps& taps) const
-{
-    if (std::all_of(senders_.begin(), senders_.end(), [&](const Sender& s) { return s.estimate.unchanged(pilot); }))
-        return false;
-    const int subcarriers = spectra_.subcarriers();
-    std::vector<float> snr(subcarriers), error(body.streams.size());
-    for (const Sender& sender : senders_)
-        for (size_t i = 0; i < sender.bins.size(); i++) {
-            const cf response = sender.estimate.response(pilot)[i];
-            taps.bins[sender.bins[i]] = std::conj(response) / sender.estimate.noise[i];
-            snr[spectra_.subcarrier(sender.bins[i])] += power(response) / sender.estimate.noise[i];
-        }
-    for (int k = 0; k < subcarriers; k++)
-        if (stream_at_[k] >= 0)
-            error[stream_at_[k]] += 1 / ((1 + snr[k]) * float(body.streams[stream_at_[k]].size));
-    for (size_t i = 0; i < error.size(); i++) {
-        error[i] = std::clamp(error[i], 1e-9f, 0.999f);
-        const bool trusted = senders_[sender_of_user_[body.streams[i].user]].estimate.trusted(pilot);
-        taps.sinr[i] = trusted ? (1 - error[i]) / error[i] : 0;
-    }
-    const float unitary = 1 / std::sqrt(float(subcarriers));
-    for (const Sender& sender : senders_)
-        for (int bin : sender.bins) {
-            const int k = spectra_.subcarrier(bin);
-            taps.bins[bin] *= unitary / ((1 + snr[k]) * (1 - error[stream_at_[k]]));
-        }
-    return true;
-}
-
-void Equalised::equalise(const Pattern& pattern, Spectra::Reader& reader)
-{
-    const size_t bins = spectra_.bins(), subcarriers = spectra_.subcarriers(), length = body.multiplexer.block_chips();
-    Taps left{ std::vector<cf>(bins), std::vector<float>(body.streams.size()) };
-    design(0, left);
-    Taps right = left;
-    std::vector<cf> taps(bins), step(bins), turned(bins), chips;
-    std::vector<double> slopes(senders_.size());
+    const size_t bins = size_t(spectra.bins() + 3) / 4 * 4, streams = body.streams.size();
+    const size_t subcarriers = spectra.subcarriers(), length = body.multiplexer.block_chips();
+    std::vector<cf> taps(bins), turned(bins), chips;
+    std::vector<float> sinr(streams), sinr_by_block, powers(data_blocks);
     std::vector<cf*> out(body.users.size());
-    const bool shared_phase = senders_.size() == 1;
-    bool moved = true; // the taps are not yet those of the pilot before
+    std::vector<Sender*> fading;
+    Unturning unturning(bins);
 
     for (int pilot = 0; pilot + 1 < pattern.pilots(); pilot++) {
-        const bool moving = design(pilot + 1, right);
         const int count = pattern.data_blocks_after(pilot), start = pattern.pilot_blocks[pilot];
-        const size_t first = start - pilot;
-        // Between pilots the taps and the phase move in a straight line; beside a break they hold still.
-        for (size_t s = 0; s < senders_.size(); s++) {
-            const ChannelEstimate& estimate = senders_[s].estimate;
-            const Taps& from = estimate.trusted(pilot) ? left : right;
-            const float share = estimate.continues(pilot) ? 1.f / float(count + 1) : 0;
-            slopes[s] = (estimate.phase[pilot + 1] - estimate.phase[pilot]) / (count + 1);
-            if (!moving && !moved)
-                continue;
-            for (int bin : senders_[s].bins) {
-                taps[bin] = from.bins[bin];
-                step[bin] = (right.bins[bin] - left.bins[bin]) * share;
-            }
+        const size_t first = size_t(start - pilot);
+        fading.clear();
+        for (Sender& sender : senders) {
+            const ChannelEstimate* estimate = sender.after(pilot);
+            const bool fresh = pilot == 0 || estimate != sender.after(pilot - 1);
+            if (estimate && (fresh || estimate->walk))
+                unturning.aim(sender, *estimate, start, start + count + 1);
+            if (estimate && !estimate->steady())
+                fading.push_back(&sender);
+            else if (fresh)
+                sender.design(body, estimate, start, taps.data(), sinr.data());
         }
         chips.resize(std::max(chips.size(), count * length));
+        sinr_by_block.clear();
         for (int i = 1; i <= count; i++) {
-            const auto unturn = [&](size_t s) { return turn(-senders_[s].estimate.phase[pilot] - slopes[s] * i); };
-            if (moving)
-                advance(taps.data(), step.data(), bins);
-            for (size_t s = 0; !shared_phase && s < senders_.size(); s++) {
-                const cf factor = unturn(s);
-                for (int bin : senders_[s].bins)
-                    turned[bin] = taps[bin] * factor;
-            }
-            reader.read_chips(start + i, (shared_phase ? taps : turned).data(),
-                              std::conj(pattern.cover[start + i]) * (shared_phase ? unturn(0) : 1),
-                              &chips[i * length - subcarriers]);
+            for (Sender* sender : fading)
+                sender->design(body, sender->after(pilot), start + i, taps.data(), sinr.data());
+            if (!fading.empty())
+                sinr_by_block.insert(sinr_by_block.end(), sinr.begin(), sinr.end());
+            unturning.advance(taps.data(), turned.data());
+            powers[first + i - 1] = reader.read_chips(start + i, turned.data(), std::conj(pattern.cover[start + i]),
+                                                      &chips[i * length - subcarriers]);
         }
+        unturning.advance(taps.data(), turned.data()); // past the next pilot
         for (int user = 0; user < int(out.size()); user++)
             out[user] = symbols.data() + body.offset(user, data_blocks) + first * body.multiplexer.width(user);
         body.multiplexer.separate(chips.data(), out.data(), count);
         for (int user = 0; user < int(out.size()); user++)
             body.untwist(user, first, count, out[user]);
-        weigh(left, right, pilot, first, count);
-        if ((moved = moving))
-            left = right;
+        fading.empty() ? weigh(sinr.data(), 0, first, count) : weigh(sinr_by_block.data(), streams, first, count);
     }
+    return powers;
 }
 
-IFDMA_VECTORISED void Equalised::weigh(const Taps& left, const Taps& right, int pilot, size_t first, int count)
+// Gives `count` data blocks their streams' SINRs, which lie `stride` apart from block to block.
+IFDMA_VECTORISED void Equalised::weigh(const float* sinr, size_t stride, size_t first, int count)
 {
-    filled_.assign(body.users.size(), 0);
-    for (size_t i = 0; i < body.streams.size(); i++) {
+    for (size_t i = 0; count && i < body.streams.size(); i++) {
         const Stream& stream = body.streams[i];
-        const ChannelEstimate& estimate = senders_[sender_of_user_[stream.user]].estimate;
-        const float sinr = estimate.continues(pilot) ? std::min(left.sinr[i], right.sinr[i])
-                           : estimate.trusted(pilot) ? left.sinr[i]
-                                                     : right.sinr[i];
         const size_t width = body.multiplexer.width(stream.user);
-        float* row = weights.data() + body.offset(stream.user, data_blocks) + first * width + filled_[stream.user];
-        if (size_t(stream.size) == width)
-            std::fill_n(row, count * width, sinr);
+        float* row = weights.data() + body.offset(stream.user, data_blocks) + first * width + stream_offsets_[i];
+        if (stride == 0 && size_t(stream.size) == width)
+            std::fill_n(row, count * width, sinr[i]);
         else
             for (int block = 0; block < count; block++)
-                std::fill_n(row + block * width, stream.size, sinr);
-        filled_[stream.user] += stream.size;
+                std::fill_n(row + block * width, stream.size, sinr[block * stride + i]);
     }
 }
 
-// Where the pilots show that the phase strays between them, a Kalman filter follows it on symbol decisions.
-void Equalised::follow_phase_noise(const Pattern& pattern, const Sender& sender)
+void Equalised::measure(const Sender& sender, const Alignment& alignment, double window_shift)
 {
-    const ChannelEstimate& estimate = sender.estimate;
-    const double snr = std::accumulate(estimate.signal.begin(), estimate.signal.end(), 0.0) /
-                       (double(sender.bins.size()) * estimate.noise_floor);
-    if (estimate.phase_wander * snr < 0.01 || snr < 4)
-        return;
-    for (int pilot = 0; pilot + 1 < pattern.pilots(); pilot++) {
-        double phase = 0, variance = 0;
-        const int count = pattern.data_blocks_after(pilot);
-        for (int i = 0; i < count; i++) {
-            const auto each_symbol = [&, block = size_t(pattern.pilot_blocks[pilot] - pilot + i)](auto visit) {
-                for (int user : sender.users) {
-                    const size_t width = body.multiplexer.width(user);
-                    for (size_t at = body.offset(user, data_blocks) + block * width, n = 0; n < width; n++)
-                        visit(body.users[user].constellation, symbols[at + n], weights[at + n]);
-                }
-            };
-            // The stray is zero again at the next pilot.
-            const double kept = double(count - i) / (count - i + 1);
-            phase *= kept;
-            variance = variance * kept * kept + estimate.phase_wander * kept;
-
-            cf unturn = turn(-phase);
-            float error = 0, precision = 0;
-            each_symbol([&](const Constellation& constellation, cf symbol, float weight) {
-                const cf point = constellation.nearest(symbol * unturn);
-                error += weight * (symbol * unturn * std::conj(point)).imag();
-                precision += weight * power(point);
-            });
-            variance /= 1 + variance * precision;
-            phase += variance * error;
-            unturn = turn(-phase);
-            each_symbol([&](const Constellation&, cf& symbol, float) { symbol *= unturn; });
-        }
-    }
-}
-
-void Equalised::measure(const Alignment& alignment)
-{
-    signal.resize(body.users.size());
-    for (const Sender& sender : senders_) {
-        for (size_t i = 0; i < sender.bins.size(); i++) {
-            const int user = body.streams[stream_at_[spectra_.subcarrier(sender.bins[i])]].user;
-            signal[user] += sender.estimate.signal[i] / double(body.multiplexer.width(user));
-        }
-    }
-    for (int sender : sender_of_user_) {
-        const ChannelEstimate& estimate = senders_[sender].estimate;
-        noise.push_back(estimate.noise_floor);
-        frequency.push_back(alignment.frequency + estimate.radians_per_block / (two_pi * spectra_.block_samples()));
+    const Band& band = sender.band;
+    std::vector<int> user_at;
+    for (int stream : band.streams)
+        user_at.insert(user_at.end(), size_t(body.streams[stream].size), body.streams[stream].user);
+    for (size_t i = 0; i < band.size(); i++)
+        signal[user_at[band.slots[i]]] += sender.signal(i);
+    const Timing timing = sender.timing();
+    for (int user : band.users) {
+        signal[user] = std::max(signal[user], 0.0) / std::max(body.multiplexer.width(user), 1);
+        noise[user] = sender.noise();
+        frequency[user] = alignment.frequency + sender.track.turning.radians / (two_pi * band.spectra->block_samples());
+        delay[user] = timing.mean + window_shift;
+        earliest[user] = timing.earliest + window_shift;
+        latest[user] = timing.latest + window_shift;
+        delay_period[user] = timing.period;
     }
 }
 

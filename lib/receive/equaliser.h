@@ -5,13 +5,14 @@
 #pragma once
 
 #include "format/body.h"
-#include "channel_estimate.h"
 #include "spectra.h"
 
 namespace ifdma {
 
+class Sender;
+
 // Follows the pilots of a body from one radio. Returns the alignment with its frequency and drift refined, and
-// whether every pilot was plainly there.
+// whether the pilots were plainly there from end to end.
 std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
                                  size_t count, Alignment alignment);
 
@@ -19,40 +20,27 @@ class Equalised
 {
 public:
     Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
-              const Alignment& alignment, bool one_sender);
+              Alignment alignment, bool one_sender);
 
     const Body& body;
     size_t data_blocks;
-    std::vector<cf> symbols;
-    std::vector<float> weights; // the SINR of each symbol
+    std::vector<cf> symbols;         // unbiased
+    std::vector<float> weights;      // the SINR of each symbol; 0 where the pilots are missing
     std::vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
+    int doubted_from = -1; // the block of its first pilot that lost samples may have moved, if any
     // For each user:
     std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
     std::vector<double> frequency;     // in cycles a sample
+    // The mean, first and last of its paths, as `Timing` defines them, against the alignment's window.
+    std::vector<double> delay, earliest, latest, delay_period;
 
 private:
-    struct Sender {
-        std::vector<int> users, bins;
-        ChannelEstimate estimate;
-    };
-    // The equaliser as it stands at one pilot.
-    struct Taps {
-        std::vector<cf> bins;
-        std::vector<float> sinr; // for each stream
-    };
+    // Returns the power of the samples in each data block.
+    std::vector<float> equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader, std::vector<Sender>& senders);
+    void weigh(const float* sinr, size_t stride, size_t first, int count);
+    void measure(const Sender& sender, const Alignment& alignment, double window_shift);
 
-    void estimate_channels(const Pattern& pattern, Spectra::Reader& reader, bool one_sender);
-    bool design(int pilot, Taps& taps) const;
-    void equalise(const Pattern& pattern, Spectra::Reader& reader);
-    void weigh(const Taps& left, const Taps& right, int pilot, size_t first, int count);
-    void follow_phase_noise(const Pattern& pattern, const Sender& sender);
-    void measure(const Alignment& alignment);
-
-    const Spectra& spectra_;
-    std::vector<Sender> senders_;
-    std::vector<int> stream_at_;      // for each subcarrier, or -1
-    std::vector<int> sender_of_user_;
-    std::vector<int> filled_;         // scratch: how much of each user's block has its weights
+    std::vector<int> stream_offsets_; // where each stream's symbols start in its user's block
 };
 
 } // namespace ifdma

@@ -2,7 +2,28 @@
 
 #include "format/ldpc_segment.h"
 
+#include <algorithm>
+
 namespace ifdma {
+namespace {
+
+// Symbols are seldom wrong once half the distance between points is this many times the noise, in power.
+constexpr float safe_distance = 3;
+
+// The SINR to which the Viterbi decoder's few levels of softness are fitted. That is the usual one; but if
+// some symbols have faded, they need the levels, and the strong ones can do with hard decisions.
+float unit_weight(const float* weights, size_t count, const Constellation& constellation)
+{
+    float log_sum = 0, sampled = 0, least = INFINITY;
+    for (size_t i = 0, stride = count / 32 + 1; i < count; i += stride)
+        if (weights[i] > 0)
+            log_sum += std::log(weights[i]), sampled++, least = std::min(least, weights[i]);
+    const float usual = std::exp(log_sum / std::max(sampled, 1.f));
+    const float safe = safe_distance / (constellation.step() * constellation.step());
+    return least < usual / 2 ? std::min(usual, safe) : usual;
+}
+
+} // namespace
 
 std::string decode_segment(const Equalised& heard, int user, size_t size, unsigned key, size_t first,
                            size_t blocks)
@@ -16,12 +37,7 @@ std::string decode_segment(const Equalised& heard, int user, size_t size, unsign
     if (sender.rate.ldpc)
         return ldpc::decode_segment(size, sender.rate, key + sender.key, sender.constellation, count,
                                     heard.symbols.data() + start, weights);
-    // The geometric mean keeps a faded stream's soft bits from vanishing beside a strong one's.
-    double log_sum = 0, sampled = 0;
-    for (size_t i = 0, stride = count / 32 + 1; i < count; i += stride)
-        if (weights[i] > 0)
-            log_sum += std::log(weights[i]), sampled++;
-    const float scale = float(std::exp(-log_sum / std::max(sampled, 1.0)));
+    const float scale = 1 / unit_weight(weights, count, sender.constellation);
     std::vector<int8_t> soft(count * sender.constellation.bits());
     sender.constellation.demap(heard.symbols.data() + start, weights, scale, count, soft.data());
     return decode_bits(soft.data(), soft.size(), sender.rate.convolutional(), key + sender.key, size);

@@ -1,5 +1,7 @@
 #include "spectra.h"
 
+#include "rows.h"
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -31,16 +33,6 @@ IFDMA_VECTORISED void correct(const cf* __restrict samples, const cf* __restrict
     }
 }
 
-// out = a * b * factor, element by element.
-IFDMA_VECTORISED void multiply(const cf* a, const cf* b, cf factor, size_t count, cf* out)
-{
-    size_t i = 0;
-    for (; i + 4 <= count; i += 4)
-        store(out + i, times(times(load(a + i), load(b + i)), factor));
-    for (; i < count; i++)
-        out[i] = a[i] * b[i] * factor;
-}
-
 // out += a * b * c * factor
 IFDMA_VECTORISED void add_product(const cf* a, const cf* b, const cf* c, cf factor, size_t count, cf* out)
 {
@@ -63,6 +55,13 @@ Spectra::Spectra(int subcarriers, int prefix, double rolloff)
       fft_(2 * subcarriers, 1, Direction::forward),
       inverse_(subcarriers, 1, Direction::inverse)
 {
+    for (int teeth = 1; teeth <= subcarriers; teeth++)
+        if (subcarriers % teeth == 0)
+            to_delays_.emplace(2 * teeth, Fft(2 * teeth, 1, Direction::inverse));
+    for (int bin = 0; bin < bins(); bin++) {
+        const double past_flat = std::abs(frequency(bin)) / double(subcarriers) - (1 - rolloff) / 2;
+        pulse_.push_back(past_flat > 0 ? float(std::cos(two_pi / 4 * past_flat / rolloff)) : 1);
+    }
     for (int step = 0; step <= delay_steps; step++)
         for (int bin = 0; bin < bins(); bin++)
             ramps_.push_back(turn(two_pi * frequency(bin) * (double(step) / delay_steps - 0.5) / (2 * subcarriers)));
@@ -89,10 +88,10 @@ Spectra::Reader::Reader(const Spectra& spectra, const cf* samples, size_t count,
     }
 }
 
-const cf* Spectra::Reader::transform(int block, double delay, cf& factor)
+const cf* Spectra::Reader::transform(int block, cf& factor)
 {
     const ptrdiff_t size = 2 * spectra_.subcarriers_;
-    const double exact = alignment_.start + (double(block) * spectra_.block_samples() * (1 + alignment_.drift) + delay);
+    const double exact = alignment_.start + double(block) * spectra_.block_samples() * (1 + alignment_.drift);
     const ptrdiff_t first = ptrdiff_t(std::floor(exact + 0.5));
 
     const ptrdiff_t from = std::clamp<ptrdiff_t>(-first, 0, size), to = std::clamp(count_ - first, from, size);
@@ -108,24 +107,26 @@ const cf* Spectra::Reader::transform(int block, double delay, cf& factor)
     return &spectra_.ramps_[step * spectra_.bins()];
 }
 
-void Spectra::Reader::read(int block, double delay, cf factor, cf* bins)
+void Spectra::Reader::read(int block, cf factor, cf* bins)
 {
-    const cf* ramp = transform(block, delay, factor);
+    const cf* ramp = transform(block, factor);
     const int edge = spectra_.edge_;
     multiply(row(spectrum) + 2 * spectra_.subcarriers_ - edge, ramp, factor, edge, bins);
     multiply(row(spectrum), ramp + edge, factor, edge + 1, bins + edge);
 }
 
-void Spectra::Reader::read_chips(int block, const cf* taps, cf factor, cf* chips)
+float Spectra::Reader::read_chips(int block, const cf* taps, cf factor, cf* chips)
 {
-    const cf* ramp = transform(block, 0, factor);
+    const cf* ramp = transform(block, factor);
     const int edge = spectra_.edge_, subcarriers = spectra_.subcarriers_;
+    const float mean_power = energy(row(spectrum), 2 * subcarriers) / float(2 * subcarriers);
     cf* sums = row(window);
     std::fill_n(sums, subcarriers, cf());
     add_product(row(spectrum), ramp + edge, taps + edge, factor, edge + 1, sums);
     add_product(row(spectrum) + 2 * subcarriers - edge, ramp, taps, factor, edge, sums + subcarriers - edge);
     spectra_.inverse_(sums, row(spectrum));
     std::copy_n(row(spectrum), subcarriers, chips);
+    return mean_power;
 }
 
 } // namespace ifdma

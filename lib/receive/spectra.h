@@ -3,6 +3,7 @@
 
 #include "fft.h"
 
+#include <map>
 #include <vector>
 
 namespace ifdma {
@@ -25,26 +26,34 @@ public:
     Spectra(int subcarriers, int prefix, double rolloff);
 
     int subcarriers() const { return subcarriers_; }
+    int prefix() const { return prefix_; }
     int block_samples() const { return 2 * (subcarriers_ + prefix_); }
     int bins() const { return 2 * edge_ + 1; }
     int frequency(int bin) const { return bin - edge_; }
-    int subcarrier(int bin) const { return (frequency(bin) + subcarriers_) % subcarriers_; }
+    int subcarrier(int bin) const { return frequency(bin) + (bin < edge_ ? subcarriers_ : 0); }
+    // The gain of the root-raised-cosine pulse.
+    float pulse(int bin) const { return pulse_[bin]; }
+    // An inverse transform of `period` points, which is twice some divisor of M.
+    const Fft& to_delays(int period) const { return to_delays_.at(period); }
 
     // Reads the blocks of one frame. Samples outside the array count as zero.
     class Reader
     {
     public:
         Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment);
-        // The spectrum of `block`, times `factor`, read `delay` samples later than the alignment says.
-        void read(int block, double delay, cf factor, cf* bins);
+        // Moves every window so many samples later.
+        void shift(double samples) { alignment_.start += samples; }
+        // The spectrum of `block`, times `factor`.
+        void read(int block, cf factor, cf* bins);
         // The M chips of `block`, once its bins are weighed by `taps` and each subcarrier's are added together.
-        void read_chips(int block, const cf* taps, cf factor, cf* chips);
+        // Returns the mean power of the block's samples.
+        float read_chips(int block, const cf* taps, cf factor, cf* chips);
 
     private:
         enum Row { straight, crossed, window, spectrum, row_count };
         cf* row(Row which) { return &rows_[which * row_]; }
         // Fills the spectrum's row. It is still to be multiplied by `factor`, and by the ramp that is returned.
-        const cf* transform(int block, double delay, cf& factor);
+        const cf* transform(int block, cf& factor);
 
         const Spectra& spectra_;
         const cf* samples_;
@@ -58,6 +67,8 @@ private:
     static constexpr int delay_steps = 128;
     int subcarriers_, prefix_, edge_;
     Fft fft_, inverse_;
+    std::map<int, Fft> to_delays_;
+    std::vector<float> pulse_;
     std::vector<cf> ramps_; // for each fraction of a sample from -1/2 to 1/2, what undoes it in each bin
 };
 

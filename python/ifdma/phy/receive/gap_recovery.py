@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from ... import _kernels
 from ..air import AirConfig
+from ..format.body_layout import MIN_BLOCKS
 from ..format.pulse import tail_chips
+from .body_equaliser import track
 from .body_tracker import TrackedBody
 from .heard_frame import Frame
-from .salvage import broken_from, find_headless, mend
+from .salvage import broken_from, find_gap, find_headless, mend
 from .sample_buffer import SampleSource
 
 
@@ -45,14 +47,20 @@ class GapRecovery:
 
     @staticmethod
     def mend(tracked: TrackedBody) -> tuple[_kernels.Equalised, float]:
-        """Equalises a body in which pilots are missing. Also returns the sample up to which it is intact."""
-        body, equalised = tracked.body, tracked.equalise()
-        broken = broken_from(body, equalised, tracked.blocks)
+        """Equalises a body whose pilots are in doubt. Also returns the sample up to which it is intact."""
+        body, blocks, samples, equalised = tracked.body, tracked.blocks, tracked.samples, tracked.equalise()
+        end = tracked.first_chip + body.block_samples * blocks
+        broken = broken_from(equalised)
         if broken is None:
-            return equalised, tracked.first_chip + body.block_samples * tracked.blocks
-        spacing = body.air.pilot_spacing
-        best = tracked.alignment if broken > spacing else tracked.untracked
-        mended = mend(
-            body, tracked.blocks, tracked.samples, best, tracked.first_chip - tracked.origin, broken
-        )
-        return mended or equalised, tracked.first_chip + body.block_samples * max(0, broken - spacing)
+            return equalised, end
+        intact = max((block + 1 for block in body.pilot_blocks(blocks) if block < broken), default=0)
+        alignment = tracked.untracked
+        if intact >= MIN_BLOCKS:
+            alignment, _ = track(body, samples, intact, alignment)
+        first_chip = round(tracked.first_chip) - tracked.origin
+        gap = find_gap(body, blocks, samples, alignment.frequency, first_chip, broken)
+        if gap == 0:
+            return equalised, end
+        if gap:
+            equalised = mend(body, blocks, samples, alignment, first_chip, broken, gap)
+        return equalised, tracked.first_chip + body.block_samples * intact

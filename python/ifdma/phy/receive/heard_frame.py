@@ -28,12 +28,14 @@ class Frame:
     # For each user:
     snr_db: dict[int, float] = field(default_factory=dict)
     frequencies: dict[int, float] = field(default_factory=dict)
+    delays: dict[int, float] = field(default_factory=dict)  # 0 to 2 * cp_len lie inside the prefix
     equalised: _kernels.Equalised | None = None
 
     def measure(self, equalised: _kernels.Equalised) -> None:
         self.equalised = equalised
         self.snr_db = dict(zip(self.schemes, map(decibels, equalised.signal, equalised.noise), strict=True))
         self.frequencies = dict(zip(self.schemes, equalised.frequency, strict=True))
+        self.delays = dict(zip(self.schemes, equalised.delay, strict=True))  # type: ignore[attr-defined]
 
     def symbols(self, user: int) -> Samples:
         assert self.equalised is not None

@@ -13,36 +13,45 @@ _COHERENT_BLOCKS = 64  # the carrier and the clock are known well enough to add 
 _SLACK = 4  # samples by which a pilot may have drifted
 _DOUBTFUL_PILOTS = 6
 _SAME_CARRIER = 0.01  # radians a block
+_FAINTEST = 0.1  # the SNR on a subcarrier below which no scheme can be decoded
 _CLEAR = 8  # times the usual score
 
 
-def broken_from(body: Body, heard: _kernels.Equalised, blocks: int) -> int | None:
-    """The block from which most pilots are missing, if there is one with a few pilots after it."""
-    if sum(heard.signal) < 0.5 * sum(heard.noise):  # none was ever found, so none is missed
+def broken_from(heard: _kernels.Equalised) -> int | None:
+    """The block of the first pilot that lost samples may have moved, if there is one."""
+    if sum(heard.signal) < _FAINTEST * sum(heard.noise):  # none was ever found, so none is missed
         return 0
-    missing_pilots = heard.missing_pilots
-    pilots = body.pilot_blocks(blocks) if missing_pilots else []
-    for index, block in enumerate(missing_pilots):
-        later = len(pilots) - pilots.index(block)
-        if later > 1 and 2 * (len(missing_pilots) - index) > later:
-            return block
-    return None
+    return heard.doubted_from if heard.doubted_from >= 0 else None  # type: ignore[attr-defined]
+
+
+def find_gap(
+    body: Body, blocks: int, samples: Samples, frequency: float, first_chip: int, broken: int
+) -> int | None:
+    """By how many samples the pilots from block `broken` on came early. None if they are nowhere."""
+    last_intact = max((block for block in body.pilot_blocks(blocks) if block < broken), default=-1)
+    skipped = (last_intact + 1) * body.block_samples
+    # An echo may be the strongest path by now, and a slip within the prefix does no harm.
+    in_place = max(_SLACK, body.air.cp_len)
+    start = _find(body, blocks, samples[first_chip + skipped :], frequency, 2 * in_place - skipped)
+    if start is None:
+        return None
+    gap = -skipped - start
+    return gap if gap > in_place else 0
 
 
 def mend(
-    body: Body, blocks: int, samples: Samples, alignment: _kernels.Alignment, first_chip: float, broken: int
-) -> _kernels.Equalised | None:
-    """Equalise a body whose samples from block `broken` on came early, with them put back in their place."""
-    cut = round(first_chip) + broken * body.block_samples
-    searched = max(round(first_chip), cut - body.air.pilot_spacing * body.block_samples)
-    start = _find(body, blocks, samples[searched:], alignment.frequency, round(first_chip) - searched - 2)
-    if start is None:
-        return None
-    gap = round(first_chip) - searched - start
+    body: Body,
+    blocks: int,
+    samples: Samples,
+    alignment: _kernels.Alignment,
+    first_chip: int,
+    broken: int,
+    gap: int,
+) -> _kernels.Equalised:
+    """Equalise a body whose samples from block `broken` on came `gap` early, with them put back."""
+    cut = first_chip + broken * body.block_samples
     rest = np.pad(samples, (gap, 0))[cut:]
-    whole, _ = _blank_lost_pilots(
-        body, blocks, np.concatenate([samples[:cut], rest]), round(first_chip), alignment
-    )
+    whole, _ = _blank_lost_pilots(body, blocks, np.concatenate([samples[:cut], rest]), first_chip, alignment)
     return equalise(body, whole, blocks, track(body, whole, blocks, alignment)[0], one_sender=True)
 
 

@@ -1,0 +1,41 @@
+// Wiener smoothing across frequency, from the delays at which the channel has paths.
+#pragma once
+
+#include "pilots.h"
+
+namespace ifdma {
+
+struct Path {
+    double delay; // samples after the earliest arrival that the transform's window takes whole
+    double power; // over the noise, and summed over the bins
+};
+
+class PathFilter
+{
+public:
+    // `views` are the channel at some times. The noise in each is `share` of `noise`, and they amount to
+    // `looks` independent ones.
+    PathFilter(const Band& band, const std::vector<float>& noise, Pilots views, double share, double looks);
+
+    void apply(cf* row);
+    // The variance of a filtered bin's error, over that of its noise before.
+    std::vector<float> errors() const;
+
+    std::vector<Path> paths;
+
+private:
+    void pursue(const Band& band, Pilots& views, double share, double looks);
+    void weigh_remainder(const Pilots& remainder, double share, double looks);
+
+    size_t bins_;
+    std::vector<float> whiten_, unwhiten_;
+    std::vector<cf> basis_;         // an orthonormal row for each path
+    std::vector<float> path_gains_; // how much is kept of what lies along each
+    std::vector<float> bin_gains_;  // and of what remains in each bin
+    std::vector<cf> scratch_;
+};
+
+// A band on a comb cannot tell delays that are this many samples apart.
+inline int delay_period(const Band& band) { return 2 * band.spectra->subcarriers() / band.comb; }
+
+} // namespace ifdma

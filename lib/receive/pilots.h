@@ -1,0 +1,59 @@
+// The bins that one sender fills, and what its pilots show of the channel in them.
+#pragma once
+
+#include "format/body.h"
+#include "spectra.h"
+
+namespace ifdma {
+
+struct Band {
+    // One band for all the users of a body, or one for each.
+    static std::vector<Band> of(const Body& body, const Spectra& spectra, bool one_sender);
+
+    size_t size() const { return bins.size(); }
+    // With fewer subcarriers, a pilot's shape across them cannot be told from that of data.
+    bool wide() const { return subcarriers >= 8; }
+    // The response of a path that is turned by `radians` and is `delay` samples late.
+    void ramp(double radians, double delay, cf* out) const;
+
+    const Spectra* spectra = nullptr;
+    std::vector<int> users, streams; // places in the body's lists
+    int subcarriers = 0;
+    int comb = 0; // every two of its bins are a multiple of this apart
+    // For each bin, in order of frequency:
+    std::vector<int> bins;          // its place in the spectra
+    std::vector<int> slots;         // its subcarrier's place among those of `streams`, stream after stream
+    std::vector<float> frequencies; // radians a sample
+    std::vector<float> pulse;       // the gain of the transmitter's pulse
+};
+
+// A row of bins for each of some blocks.
+struct Pilots {
+    Pilots(std::vector<int> blocks_, size_t bins_)
+        : blocks(std::move(blocks_)),
+          bins(bins_),
+          values(blocks.size() * bins)
+    {
+    }
+
+    int count() const { return int(blocks.size()); }
+    cf* row(int pilot) { return values.data() + size_t(pilot) * bins; }
+    const cf* row(int pilot) const { return values.data() + size_t(pilot) * bins; }
+
+    Pilots only(const std::vector<int>& pilots) const;
+    std::vector<cf> mean() const;
+    std::vector<float> bin_energies() const;
+    // A copy in which an ordinary pilot has an energy of 1, and a pulse, a tone or the noise at the band's
+    // edges cannot outweigh the rest.
+    Pilots levelled(const Band& band) const;
+
+    std::vector<int> blocks;
+    size_t bins;
+    std::vector<cf> values;
+};
+
+// For each band, what came in its pilots over what was sent.
+std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& pattern,
+                                Spectra::Reader& reader);
+
+} // namespace ifdma
