@@ -9,7 +9,7 @@ from gnuradio import ifdma
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import SCHEMES, parse_mcs
 from support import nr_ldpc
-from test_air_format import mapped, scrambled, turn
+from support.specified import mapped, scrambled, turn
 
 LDPC_SCHEMES = [str(mcs) for mcs in SCHEMES if mcs.ldpc]
 
