@@ -200,7 +200,9 @@ def pool_like(old: SubcarrierMap, **options: Any) -> SubcarrierPool:
     return pool
 
 
-class _Batch(SubcarrierPool):
+class BatchPool(SubcarrierPool):
+    """A pool that also takes sort-first: each stream goes to the lowest bin, and the caller sorts."""
+
     _BATCH = True
 
 
@@ -212,7 +214,7 @@ def allocate(
     **options: Any,
 ) -> SubcarrierMap:
     """The map for a batch of requests, {user: size}, with the options of `SubcarrierPool`."""
-    pool = _Batch(num_subcarriers, factors, policy, **options)
+    pool = BatchPool(num_subcarriers, factors, policy, **options)
     sizes = check_requests(requests)
     # Only min-small-change, and packed with it, can fill the band in any order.
     in_order = policy in ("min-small-change", "packed")

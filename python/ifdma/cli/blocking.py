@@ -19,7 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_list(
         parser, "--load", parse=numbers, default=numbers("0.1:1:0.1"), metavar="G", help="or FIRST:LAST:STEP"
     )
-    add_list(parser, "--policy", parse=names, default=blocking.POLICIES, help=", ".join(blocking.POLICIES))
+    add_list(
+        parser, "--policy", parse=names, default=blocking.DEFAULT_POLICIES, help=", ".join(blocking.POLICIES)
+    )
     add_list(
         parser,
         "--max-size",

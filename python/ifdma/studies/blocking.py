@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..allocation.pool import Blocked, SubcarrierPool
+from ..allocation.pool import BatchPool, Blocked, SubcarrierPool
 from ..allocation.traffic import Traffic
 from .exact_blocking import MAX_CHAIN_SUBCARRIERS, kaufman_roberts, markov_chain, nonblocking_bound
 from .intervals import mean_interval
 from .runner import Runner
 
-POLICIES = ("ofdma", "random", "min-small-change", "packed", "multi-stream")
+DEFAULT_POLICIES = ("ofdma", "random", "min-small-change", "packed", "multi-stream")
+POLICIES = (*DEFAULT_POLICIES, "lowest-bin-first")
 _REPLICAS, _BATCHES = 4, 5
 _WARM_UP = 20  # holding times
 
@@ -60,7 +61,9 @@ def simulate(job: Job) -> list[Batch]:
     rng, sizes, total = Random(job.seed), job.traffic.sizes, job.traffic.num_subcarriers
     single = job.policy not in ("ofdma", "multi-stream")
     pool: Any = _Ofdma(total)
-    if job.policy != "ofdma":
+    if job.policy == "lowest-bin-first":  # where sort-first puts each request, without the sorting
+        pool = BatchPool(total, None, "sort-first", (), 1)
+    elif job.policy != "ofdma":
         policy = job.policy if single else "min-small-change"
         pool = SubcarrierPool(total, None, policy, (), 1 if single else None, seed=rng.getrandbits(64))
     thresholds = list(accumulate(job.traffic.rates))
@@ -106,7 +109,7 @@ def _exact(policy: str, traffic: Traffic) -> dict[str, Any]:
     if policy in ("ofdma", "multi-stream"):
         return {"exact_p_blocked": kaufman_roberts(traffic), "exact_p_fragmented": 0.0}
     row: dict[str, Any] = {"nonblocking_below": nonblocking_bound(traffic.num_subcarriers)}
-    if policy != "packed" and traffic.num_subcarriers <= MAX_CHAIN_SUBCARRIERS:
+    if policy in ("random", "min-small-change") and traffic.num_subcarriers <= MAX_CHAIN_SUBCARRIERS:
         chain = markov_chain(traffic, policy)
         row |= {"exact_p_blocked": chain.p_blocked, "exact_p_fragmented": chain.p_fragmented}
         row |= {"states": chain.states, "merged_states": chain.merged_states}
@@ -147,7 +150,7 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
     figure.set_size_inches(9, 3.4 * len(limits))
     for limit, pair in zip(limits, grid, strict=True):
         for axes, key, name in zip(pair, ("p_blocked", "p_fragmented"), ("$P_B$", "$P_f$"), strict=True):
-            for policy, marker in zip(POLICIES, "osv^x", strict=True):
+            for policy, marker in zip(POLICIES, "osv^x+", strict=True):
                 own = [row for row in rows if (row["policy"], row["max_size"]) == (policy, limit)]
                 if own:
                     loads, colour = [row["load"] for row in own], f"C{POLICIES.index(policy)}"
