@@ -73,6 +73,12 @@ void bind_body(py::module_& module)
                  return Samples(py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
                                 heard.symbols.data() + heard.body.offset(int(user), heard.data_blocks));
              })
+        .def("sinr",
+             [](const Equalised& heard, size_t user) {
+                 require(user < heard.body.users.size(), "no such user");
+                 return py::array_t<float>(py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
+                                           heard.weights.data() + heard.body.offset(int(user), heard.data_blocks));
+             })
         .def_readonly("missing_pilots", &Equalised::missing_pilots)
         .def_readonly("doubted_from", &Equalised::doubted_from)
         .def_readonly("signal", &Equalised::signal)

@@ -131,11 +131,17 @@ class Alignment:
 
 class Equalised:
     missing_pilots: list[int]
+    doubted_from: int
     signal: list[float]
     noise: list[float]
     frequency: list[float]
+    delay: list[float]
+    earliest: list[float]
+    latest: list[float]
+    delay_period: list[float]
     def decode(self, sizes: Sequence[int], key: int, first: int, blocks: int) -> list[bytes]: ...
     def symbols(self, user: int) -> _Samples: ...
+    def sinr(self, user: int) -> NDArray[np.float32]: ...
 
 class Body:
     def __init__(

@@ -42,7 +42,7 @@ def recording():
             _, bursts = send({1: total // 2, 2: 3}, frames=0, packet_size=20, air=air)
             receiver = FrameReceiver(air)
             for frame in [*receiver.push(np.concatenate(bursts)), *receiver.flush()]:
-                frame.equalised.symbols(0)
+                frame.equalised.symbols(0), frame.equalised.sinr(0)
             heard = np.concatenate(bursts) + np.exp(0.7j * np.arange(sum(map(len, bursts)), dtype=np.float32))
             heard[2000:2100] *= 9
             disturbed = FrameReceiver(air)

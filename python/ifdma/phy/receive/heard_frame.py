@@ -35,7 +35,7 @@ class Frame:
         self.equalised = equalised
         self.snr_db = dict(zip(self.schemes, map(decibels, equalised.signal, equalised.noise), strict=True))
         self.frequencies = dict(zip(self.schemes, equalised.frequency, strict=True))
-        self.delays = dict(zip(self.schemes, equalised.delay, strict=True))  # type: ignore[attr-defined]
+        self.delays = dict(zip(self.schemes, equalised.delay, strict=True))
 
     def symbols(self, user: int) -> Samples:
         assert self.equalised is not None

@@ -21,7 +21,7 @@ def broken_from(heard: _kernels.Equalised) -> int | None:
     """The block of the first pilot that lost samples may have moved, if there is one."""
     if sum(heard.signal) < _FAINTEST * sum(heard.noise):  # none was ever found, so none is missed
         return 0
-    return heard.doubted_from if heard.doubted_from >= 0 else None  # type: ignore[attr-defined]
+    return heard.doubted_from if heard.doubted_from >= 0 else None
 
 
 def find_gap(
