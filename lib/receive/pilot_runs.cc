@@ -31,7 +31,8 @@ constexpr float lone_step = 6;     // times the smaller step beside it
 
 float squared(float x) { return x * x; }
 
-// The energy of the difference between two rows, once one is turned to suit the other: a turn may be phase noise.
+// The energy of the difference between two rows, once one is turned to suit the other: a turn may be phase
+// noise.
 float difference(const cf* a, const cf* b, size_t bins)
 {
     return std::max(energy(a, bins) + energy(b, bins) - 2 * std::sqrt(power(dot(a, b, bins))), 0.f);
@@ -92,7 +93,8 @@ public:
             const bool end = before == after;
             const auto [quieter, louder] = std::minmax(energies_[run[before]], energies_[run[after]]);
             const float own = energies_[run[i]];
-            const bool abrupt = own > sudden * std::max(louder, 1.f) || (!end && band_.wide() && sudden * own < quieter);
+            const bool abrupt =
+                own > sudden * std::max(louder, 1.f) || (!end && band_.wide() && sudden * own < quieter);
             const bool alone =
                 !end && misses[i] > rare_miss * usual_if_fading &&
                 misses[i] > 2 * std::max(before ? misses[before] : 0, after + 1 < count ? misses[after] : 0);

@@ -24,6 +24,8 @@ Result = TypeVar("Result")
 
 _PREAMBLE_PERIODS = RUN_PERIODS + SYNC_PERIODS
 _LOOK_FURTHER = 1.35  # each time; more would wait past the end of the shortest head
+# Extents of the run, below which other sync words are tried, and below which none can still be to come.
+_ENDED, _LONG_ENDED = 0.9, 0.7
 _STEADY_CHIPS = 5000  # in which 50 ppm moves the chips by a quarter of one
 _SYNC_LAGS = 6  # the strongest, which are enough to find the word
 _PIECE_SNR = 15  # that each piece of a word should have; shorter pieces bear faster fading
@@ -101,8 +103,8 @@ class SpreadReader:
             responses = channel.weighed((yield from channel.survey(-back, run)), _SYNC_LAGS)
             if not channel.clear:
                 return None
-            ended = _has_ended(responses, channel.group)
-            for head_length in _lengths_to_try(expected, len(responses), ended):
+            extent = _extent_of_run(responses, channel.group)
+            for head_length in _lengths_to_try(expected, len(responses), extent < _ENDED):
                 sync = _find_sync(responses, head_length, channel, layout.period)
                 if sync is None or (head_length, sync) in tried:
                     continue
@@ -114,7 +116,7 @@ class SpreadReader:
                         (1, self._air.head_length), channel.position(sync - back)
                     )
                     return result
-            if ahead >= _PREAMBLE_PERIODS * (expected if ended else MAX_HEAD_LENGTH):
+            if ahead >= _PREAMBLE_PERIODS * (expected if extent < _LONG_ENDED else MAX_HEAD_LENGTH):
                 # A longer window may yet do better with the same run.
                 until = channel.position(window + ahead - expected * RUN_PERIODS)
                 self._tried_until |= dict.fromkeys((1, found.level), until)
@@ -122,10 +124,10 @@ class SpreadReader:
             ahead = max(ahead + SYNC_PERIODS, math.ceil(ahead * _LOOK_FURTHER))
 
 
-def _has_ended(responses: Samples, group: int) -> bool:
-    """Whether the run stopped early enough in these periods for any sync word after it to be among them."""
+def _extent_of_run(responses: Samples, group: int) -> float:
+    """The part of these periods after which the sequence is not seen again."""
     energies = power(np.add.reduceat(responses, np.arange(0, len(responses), group))).sum(axis=1)
-    return bool(np.flatnonzero(energies >= 0.5 * energies.max())[-1] < 0.7 * len(energies))
+    return float(np.flatnonzero(energies >= 0.5 * energies.max())[-1] + 1) / len(energies)
 
 
 def _lengths_to_try(expected: int, periods: int, ended: bool) -> Iterator[int]:
