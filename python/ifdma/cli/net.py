@@ -15,6 +15,7 @@ from ..blocks.network.tun import Tun
 from ..network import interface
 from ..network.addresses import DEFAULT_NETWORK, AddressPlan
 from ..phy.air import MAX_FRAME_BLOCKS, AirConfig
+from ..phy.format.head_layout import Head
 from ..phy.format.packets import MAX_PACKET
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
 from . import link_options as options
@@ -24,7 +25,9 @@ from .running import Interruption, run_flowgraph
 
 DEFAULT_LATENCY = 0.01
 # A ping takes about five frames, so they are short; but each costs a head, and the host a turn of work.
-_FRAME_SECONDS, _FRAME_CHIPS, _FRAME_BLOCKS = 0.01, 10_000, 96
+_FRAME_SECONDS = 0.01
+_FRAME_HEAD_BLOCKS = 125  # or a beacon would take too much of a frame
+_FRAME_BLOCKS = 96  # the fewest that the air settings allow
 _SMALLEST_MTU = {4: 68, 6: 1280}  # by IP version
 
 
@@ -123,7 +126,8 @@ def _air(args: argparse.Namespace, sample_rate: float) -> AirConfig:
     air = AirConfig(**options.given_air_settings(args))
     if args.frame_blocks is not None:
         return air
-    chips = max(_FRAME_CHIPS, round(_FRAME_SECONDS * sample_rate / air.samples_per_chip))
+    shortest = _FRAME_HEAD_BLOCKS * Head(air).block_chips * air.head_length
+    chips = max(shortest, round(_FRAME_SECONDS * sample_rate / air.samples_per_chip))
     return replace(air, frame_blocks=min(max(chips // air.block_chips, _FRAME_BLOCKS), MAX_FRAME_BLOCKS))
 
 
