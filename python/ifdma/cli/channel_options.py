@@ -9,7 +9,7 @@ from ..files.recordings import check_rate
 from ..phy.air import AirConfig
 from ..simulation.interferers import Interferer, NoiseBand, Pulses, Tone
 from ..studies.error_rates import CHANNELS
-from .link_options import DEFAULT_SAMPLE_RATE
+from .link_options import DEFAULT_SAMPLE_RATE, frequency
 
 _NEIGHBOUR_OFFSET, _NEIGHBOUR_WIDTH = 0.88, 0.1  # of the chip rate
 _MAX_CLOCK_PPM = 1000
@@ -38,9 +38,14 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
     add("--channel", choices=CHANNELS, default="awgn", help="epa, eva and etu are 3GPP's fading profiles")
     add("--doppler", type=float, default=70.0, metavar="HZ", help="of those profiles (default 70)")
     add("--backoff", type=float, default=2.0, metavar="DB", help="of the amplifier (default 2)")
-    add("--sample-rate", type=float, default=DEFAULT_SAMPLE_RATE, metavar="HZ", help="(default 2e6)")
+    add("--sample-rate", type=frequency, default=DEFAULT_SAMPLE_RATE, metavar="HZ", help="(default 2e6)")
     add("--clock-ppm", type=float, default=0.0, metavar="PPM", help="the sample clock's offset (default 0)")
-    add("--carrier-offset", type=float, metavar="HZ", help="(default: drawn, up to a tenth of the chip rate)")
+    add(
+        "--carrier-offset",
+        type=frequency,
+        metavar="HZ",
+        help="(default: drawn, up to a tenth of the chip rate)",
+    )
     add("--swap-iq", action="store_true", help="exchange I and Q at the receiver")
     group = parser.add_argument_group(
         "interferers",

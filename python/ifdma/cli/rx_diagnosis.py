@@ -59,16 +59,23 @@ def _other_sample_type(recording: Recording, reception: Reception) -> SampleType
     return None
 
 
+def _is_wide(band: Band) -> bool:
+    return band.width >= _NARROWEST_SIGNAL
+
+
 def _describe_band(band: Band, rate: float, centre: float | None) -> str:
     offset = round(band.centre * rate, -3) + 0.0
     place = f"{'+' * (offset >= 0)}{with_unit(offset, digits=3)} from the centre"
     place += f" ({with_unit(round(centre + offset, -3))})" if centre else ""
-    width = "narrow" if band.width < _NARROWEST_SIGNAL else f"{with_unit(band.width * rate, digits=3)} wide"
+    width = f"{with_unit(band.width * rate, digits=3)} wide" if _is_wide(band) else "narrow"
     return f"at {place}, {width} and {band.above_floor_db:.0f} dB above the floor"
 
 
-def _options_for(bands: list[Band], reception: Reception, air: AirConfig, rate: float) -> list[str]:
-    """Those that would receive the band whose width is nearest to what was expected."""
+def _other_tuning(reception: Reception, air: AirConfig) -> list[str]:
+    """The options, if it takes any, to receive the band whose width is nearest to what was expected."""
+    rate, bands = reception.sample_rate, [band for band in reception.survey.bands() if _is_wide(band)]
+    if not (rate and bands):
+        return []
     chips_wide = 1 + air.rolloff / 2  # about what holds 99% of a root-raised-cosine's power
     ratios = [listener.guess.samples_per_chip for listener in reception.listeners]
 
@@ -93,20 +100,20 @@ def _where_the_power_is(reception: Reception, air: AirConfig) -> str:
         return f"There are only {reception.samples} samples: is the recording truncated?"
     if reception.survey.silent:
         return "The samples are all the same: check the radio's gain, or whatever made the recording"
-    found = reception.survey.bands()
-    wide = [band for band in found if band.width >= _NARROWEST_SIGNAL]
-    bands = wide + [band for band in found if band not in wide and band.above_floor_db > _FAINT_TONE_DB]
+    bands = [
+        band for band in reception.survey.bands() if _is_wide(band) or band.above_floor_db > _FAINT_TONE_DB
+    ]
+    bands.sort(key=_is_wide, reverse=True)
     if not bands:
         return "Nothing in the band stands above the noise: check the frequency, the gain and --format"
     rate, centre = reception.sample_rate or DEFAULT_SAMPLE_RATE, next(iter(reception.centres), None)
     text = "The power is " + "; and ".join(_describe_band(band, rate, centre) for band in bands[:_BANDS_TOLD])
-    options = _options_for(wide, reception, air, rate) if wide else []
     if reception.sample_rate is None:
         return (
             f"{text}, if the sample rate is {with_unit(rate, 'S/s')}. The recording does not give its rate: "
             "give --sample-rate, and check --format and --cp-len"
         )
-    if options:
+    if options := _other_tuning(reception, air):
         return f"{text}. If ours is there, give {' and '.join(options)}"
     return (
         f"{text}. Check --format, --sample-rate, --chip-rate, -M and --cp-len, and that nothing is truncated"
@@ -139,7 +146,8 @@ def why_nothing_came(
 ) -> tuple[str, int]:
     """The cause as far as it can be told, and the exit status."""
     stats = reception.stats()
-    if stats["mismatch"]:
+    # One odd header may be a CRC that passed by chance, which must not hide a signal that lies elsewhere.
+    if stats["mismatch"] and (stats["wrong_settings"] > 1 or not _other_tuning(reception, air)):
         return warnings(reception, stats)["mismatch"], BAD_INPUT
     if reception.aim.frequency and reception.sample_rate and reception.passed_over == reception.samples > 0:
         return outside_band(reception.aim.frequency, reception.centres, reception.sample_rate), BAD_INPUT
