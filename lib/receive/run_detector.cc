@@ -1,7 +1,6 @@
 #include "run_detector.h"
 
 #include <algorithm>
-#include <numeric>
 #include <stdexcept>
 
 namespace ifdma {
@@ -33,29 +32,42 @@ int checked_chips(size_t teeth, int periods, double max_frequency)
 // The log-likelihood ratio that `part` of all delays hold `share` of the energy, against its being even.
 double concentration(double share, double part, int delays)
 {
-    if (!(share > part))
+    // Less than this never comes near enough evidence, and spares the logarithms.
+    if (!(share > part + 8.0 / delays))
         return 0;
     share = std::min(share, 0.99);
     return delays * (part * std::log(part / share) + (1 - part) * std::log((1 - part) / (1 - share)));
 }
 
-// The most that stretches of 1, 2, 4 or more chips stand out of a circular profile of half chips.
-double evidence_of_paths(const std::vector<float>& profile, std::vector<float>& sums)
+// The largest sum of `width` neighbours, from running sums.
+inline float largest_stretch(const float* sums, int lags, int width)
 {
-    const int lags = int(profile.size()), chips = lags / 2, widest = int(max_echo_spread * chips);
-    sums[0] = 0;
-    std::partial_sum(profile.begin(), profile.end(), sums.begin() + 1);
-    const float total = sums[lags];
-    for (int lag = 1; lag <= lags; lag++)
+    quad most{};
+    for (int lag = 0; lag < lags; lag += 8) {
+        const quad stretches = load(sums + lag + width) - load(sums + lag);
+        most = stretches > most ? stretches : most;
+    }
+    float largest = 0;
+    for (int lane = 0; lane < 8; lane++)
+        largest = std::max(largest, float(most[lane]));
+    return largest;
+}
+
+// The most that stretches of 1, 2, 4 or more chips stand out of a circular response at each half chip.
+// `sums` is scratch for two rounds of it.
+IFDMA_VECTORISED double evidence_of_paths(const cf* echoes, int chips, float* sums)
+{
+    const int lags = 2 * chips, widest = int(max_echo_spread * chips);
+    float total = 0;
+    for (int lag = 0; lag < lags; lag++)
+        sums[lag] = total, total += power(echoes[lag]);
+    for (int lag = 0; lag < lags; lag++)
         sums[lags + lag] = total + sums[lag];
-    const float peak = *std::max_element(profile.begin(), profile.end());
-    double evidence = concentration(2 * peak / total, 1.0 / chips, chips);
+    double evidence = concentration(2 * largest_stretch(sums, lags, 1) / total, 1.0 / chips, chips);
     for (int doubled = 2; doubled < 2 * widest; doubled *= 2) {
         const int width = std::min(doubled, widest);
-        float most = 0;
-        for (int lag = 0; lag < lags; lag++)
-            most = std::max(most, sums[lag + 2 * width] - sums[lag]);
-        evidence = std::max(evidence, concentration(most / total, double(width) / chips, chips));
+        const double share = largest_stretch(sums, lags, 2 * width) / total;
+        evidence = std::max(evidence, concentration(share, double(width) / chips, chips));
     }
     return evidence;
 }
@@ -192,7 +204,7 @@ std::optional<Run> RunDetector::correlate(const Comb& comb, Scratch& scratch) co
     }
 
     aligned<cf> product(lags), echoes(lags);
-    std::vector<float> profile(lags), sums(2 * lags + 1);
+    std::vector<float> sums(2 * lags);
     std::optional<Run> best;
     for (int trial = 0; trial < 4 * max_shift_; trial++) {
         const int shift = trial / 2 - max_shift_;
@@ -203,13 +215,14 @@ std::optional<Run> RunDetector::correlate(const Comb& comb, Scratch& scratch) co
             product[at] = heard[row] * (mirrored ? teeth_[at ? lags - at : 0] : std::conj(teeth_[at]));
         }
         delay_fft_(product.data(), echoes.data());
-        std::transform(echoes.begin(), echoes.end(), profile.begin(), power);
-        const double evidence = evidence_of_paths(profile, sums);
+        const double evidence = evidence_of_paths(echoes.data(), chips_, sums.data());
         if (!(evidence > (best ? best->evidence : min_evidence)))
             continue;
         const double drift = -comb.slant / (2.0 * reach_ * periods_);
+        const auto strongest =
+            std::max_element(echoes.begin(), echoes.end(), [](cf a, cf b) { return power(a) < power(b); });
         best = Run{ 0,
-                    double(std::max_element(profile.begin(), profile.end()) - profile.begin()),
+                    double(strongest - echoes.begin()),
                     (comb.column / 2.0 + shift * periods_ * (1 - drift)) / (mirrored ? -size : size),
                     drift,
                     std::max(energy / (2.0 * reach_) - 1, 0.1) / (periods_ - 1),

@@ -33,7 +33,7 @@ class Header(NamedTuple):
     body: Body | None  # None if the map has no users
     alignment: _kernels.Alignment  # of the head, as its pilots refined it
     body_start: float  # the sample at which the body's first chip peaks
-    drift: float = 0.0  # the clock's, where the head was long enough to show it
+    drift: float = 0.0  # the clock's; a short head's estimate is too rough to stretch over a body
 
 
 class _Layout(NamedTuple):

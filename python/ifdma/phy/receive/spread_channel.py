@@ -149,6 +149,7 @@ class SpreadChannel:
 
     def _profiles(self, responses: Samples) -> NDArray[np.float32]:
         """For each group of periods, the power at each lag, above the noise's and as for one period."""
+        self._max_group = min(self._max_group, len(responses) // 2)
         group = self.group
         groups = responses[: len(responses) // group * group].reshape(-1, group, responses.shape[1])
         return (power(groups.sum(axis=1)) / group - 1) / group

@@ -24,7 +24,7 @@ Result = TypeVar("Result")
 
 _PREAMBLE_PERIODS = RUN_PERIODS + SYNC_PERIODS
 _LOOK_FURTHER = 1.35  # each time; more would wait past the end of the shortest head
-# Extents of the run, below which other sync words are tried, and below which none can still be to come.
+# Extents of the run, below which it seems to have ended, and below which no sync word can still be to come.
 _ENDED, _LONG_ENDED = 0.9, 0.7
 _STEADY_CHIPS = 5000  # in which 50 ppm moves the chips by a quarter of one
 _SYNC_LAGS = 6  # the strongest, which are enough to find the word
@@ -104,7 +104,8 @@ class SpreadReader:
             if not channel.clear:
                 return None
             extent = _extent_of_run(responses, channel.group)
-            for head_length in _lengths_to_try(expected, len(responses), extent < _ENDED):
+            ended = extent < (_ENDED if ahead >= _PREAMBLE_PERIODS * expected else _LONG_ENDED)
+            for head_length in _lengths_to_try(expected, len(responses), ended):
                 sync = _find_sync(responses, head_length, channel, layout.period)
                 if sync is None or (head_length, sync) in tried:
                     continue
