@@ -21,6 +21,17 @@ class Shaper:
         self, parts: Sequence[_Samples], gain: float, limit: float, room: _Samples | None = None
     ) -> _Samples: ...
 
+def filter_drifting(
+    values: _Samples,
+    taps: NDArray[np.float32],
+    step: int,
+    size: int,
+    delay: float,
+    stretch: float,
+    frequency: float,
+    gain: complex,
+    limit: float,
+) -> _Samples: ...
 def resample(samples: _Samples, taps: NDArray[np.float32], start: float, step: float) -> _Samples: ...
 def screen(samples: _Samples, previous: complex, out: _Samples) -> tuple[int, int]: ...
 def survey(samples: _Samples) -> tuple[tuple[complex, float], float, tuple[complex, float]]: ...

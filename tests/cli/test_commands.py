@@ -31,7 +31,7 @@ def test_demo(tmp_path):
 
 def test_bench_runs_every_case(tmp_path):
     result = report(tmp_path, "bench", "--quick")
-    assert all(row["msps"] > 0 for row in result["waveform"] + result["link"][:-2])
+    assert all(row["msps"] > 0 for row in result["waveform"] + result["link"][:-2] + result["cell"])
 
 
 def test_ber_follows_theory_and_counts_missed_frames(tmp_path):

@@ -15,6 +15,7 @@ from gnuradio import ifdma
 from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.tuner import Tuner
+from gnuradio.ifdma.phy.transmit.shaping import Correction, TimedShaper
 from kernel_calls import BINDINGS, Recording, Spoiler
 from support.link import send
 
@@ -49,6 +50,7 @@ def recording():
             list(disturbed.push(heard)), disturbed.interference()
             layout = ifdma.allocate({1: 7}, total)
             ifdma.demodulate(layout, ifdma.modulate(layout, {1: np.ones(35)}, prefix), prefix)
+        TimedShaper(air).shape(np.ones(99, np.complex64), 1, 0.3, Correction(1e-4, 0.01))
         Tuner(2.4).push(np.ones(300, np.complex64))
         air = ifdma.AirConfig(16, cp_len=4, frame_blocks=96, head_length=2)
         assert list(FrameReceiver(air).push(np.concatenate(send({1: 8}, frames=0, air=air)[1])))

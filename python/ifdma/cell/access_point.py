@@ -10,6 +10,7 @@ from ..phy.format.head_layout import Head
 from ..phy.format.mcs import Mcs, parse_mcs
 from ..phy.format.uplink_timing import request_chips
 from ..phy.transmit.frame_builder import head_chips
+from ..phy.transmit.head_choice import SHORT_HEAD_REACH_DB
 from .events import Change, Event, Failed, Received
 from .member import Member, Reading, Terms
 from .messages import (
@@ -28,9 +29,12 @@ from .schedule import GAP, Schedule, body_blocks, frame_chips, most_bytes, patie
 from .scheduler import Scheduler
 from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic
 
-_BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
+BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
 _BUSY_SLOTS, _BUSY_FRAMES = 4, 8
 _MAX_SLOTS = 32
+HEAD_RANGE_DB = 4  # between the sturdiest head and the shortest
+_STURDY_FRAMES = 4  # one head in so many is the sturdiest, for a weak newcomer to hear
+_HEAD_MARGIN_DB, _HEAD_MARGIN_SPREADS = 1, 3  # below the weakest station's mean SNR
 _REFUSAL_FRAMES = 4  # for which a stranger's refusal is repeated
 _ALIVE_FRAMES = 4  # a station heard this lately has not restarted, so its id is not free
 
@@ -43,7 +47,7 @@ class Announcement(NamedTuple):
     uplink: dict[int, Mcs]
     beacon: Beacon
     terms: dict[int, Terms]
-    weakest_db: float  # the lowest SNR at which a station is known to hear a full downlink
+    head_snr_db: float  # over the whole band, at which its head is to be read
 
 
 class AccessPoint:
@@ -55,13 +59,14 @@ class AccessPoint:
         self.requests = self.collisions = 0
         self._air, self._lead, self._head = air, lead, Head(air)
         self._period = frame_chips(air)
+        self._reach_db = SHORT_HEAD_REACH_DB - decibels(air.head_length)
         self._slot_chips = request_chips(air, self._head) + round_trip + GAP
         self._members: dict[int, Member] = {}
         self._refusals: dict[Notice, int] = {}  # with the frame until which each is sent
         self._power, self._scheduler = PowerControl(), Scheduler(self.events)
         self._busy_until = 0
-        self._longest_head = self._head_chips(self.map)
-        if self._longest_head > _BODY_SHARE * self._period or self._slots_within(1 - _BODY_SHARE) < 1:
+        self._max_notices, self._usual_head = self._beacon_room(self.map)
+        if not self._max_notices or self._slots_within(1 - BODY_SHARE) < 1:
             raise ValueError(
                 f"a frame of {self._period} chips is too short for a beacon and a request: "
                 "raise frame_blocks, or lower cp_len, head_length or max_round_trip"
@@ -69,15 +74,15 @@ class AccessPoint:
 
     def set_map(self, new: SubcarrierMap) -> None:
         check_map(self._air, new)
-        longest_head = self._head_chips(new)
-        if longest_head > _BODY_SHARE * self._period:
+        max_notices, usual_head = self._beacon_room(new)
+        if not max_notices:
             self._scheduler.limit_streams(1)
             for user in set(new.users) & self._members.keys():
                 if not self._members[user].answer:
                     self._scheduler.ask(user, self.map.size(user))
                     self._answer_no(user, "beacon full")
             raise ValueError("the map is too long for a beacon: raise frame_blocks")
-        self.map, self._longest_head = new, longest_head
+        self.map, self._max_notices, self._usual_head = new, max_notices, usual_head
         for user, member in list(self._members.items()):
             if member.size and not new.size(user):
                 self._remove(user, "lost", "its subcarriers were taken back")
@@ -145,8 +150,7 @@ class AccessPoint:
         downlink = usual | {user: own.downlink.mcs for user, own in terms.items()}
         uplink = usual | {user: own.uplink.mcs for user, own in terms.items()}
         beacon = Beacon(self._lead, schedule, notices, tuple(uplink.values()) if uplink != downlink else ())
-        weakest = min((member.downlink.level.mean for member in present.values()), default=0.0)
-        return Announcement(self.map, downlink, uplink, beacon, terms, weakest)
+        return Announcement(self.map, downlink, uplink, beacon, terms, self._head_snr_db(frame))
 
     def demand(self, user: int) -> int:
         """The size of a segment that would take all that waits for this user."""
@@ -258,7 +262,7 @@ class AccessPoint:
         else:
             usual = frame % 2 or any(member.unheard for member in self._members.values())
             wanted = _BUSY_SLOTS if frame < self._busy_until else int(usual)
-            slots = min(self._slots_within(1 - _BODY_SHARE), wanted)
+            slots = min(self._slots_within(1 - BODY_SHARE), wanted)
             blocks = body_blocks(self._air, self._period - slots * self._slot_chips)
         return Schedule(self._air.frame_blocks, blocks, slots, self._slot_chips)
 
@@ -272,27 +276,39 @@ class AccessPoint:
             notice = member.update_notice(frame + self._lead, cuts[user])
             if not member.confirmed:
                 due.append(notice)
-        first = frame * MAX_NOTICES % max(len(due), 1)
-        return tuple((due[first:] + due[:first])[:MAX_NOTICES])
+        first = frame * self._max_notices % max(len(due), 1)
+        return tuple((due[first:] + due[:first])[: self._max_notices])
 
     def _fewest_data_blocks(self, slots: int) -> tuple[int, int]:
-        """In an uplink body beside so many slots, and in a downlink body after the longest head."""
+        """In an uplink body beside so many slots, and in a downlink body after a sturdy head."""
         air = self._air
         up, down = (
             max(1, data_blocks(body_blocks(air, self._period - taken), air.pilot_spacing))
-            for taken in (slots * self._slot_chips, self._longest_head)
+            for taken in (slots * self._slot_chips, self._usual_head)
         )
         return up, down
 
-    def _head_chips(self, subcarrier_map: SubcarrierMap) -> int:
-        """With the longest beacon."""
-        adapting = any(member.request.mcs is None for member in self._members.values())
-        control = beacon_size(len(subcarrier_map.users) * adapting)
-        return head_chips(self._air, self._head, subcarrier_map, control)
+    def _beacon_room(self, subcarrier_map: SubcarrierMap) -> tuple[int, int]:
+        """How many notices fit beside this map, and the chips of the sturdiest head with one."""
+        schemes = len(subcarrier_map.users) * any(m.request.mcs is None for m in self._members.values())
+        most = int(BODY_SHARE * self._period)
+
+        def chips(notices: int, snr_db: float) -> int:
+            return head_chips(self._air, self._head, subcarrier_map, beacon_size(notices, schemes), snr_db)
+
+        fitting = (n for n in range(MAX_NOTICES, 0, -1) if chips(n, self._reach_db + HEAD_RANGE_DB) <= most)
+        return next(fitting, 0), min(chips(1, self._reach_db), most)
+
+    def _head_snr_db(self, frame: int) -> float:
+        members = self._members.values()
+        if not members or frame % _STURDY_FRAMES == 1 or any(m.unheard or not m.active for m in members):
+            return self._reach_db
+        weakest = min(m.downlink.level.mean - _HEAD_MARGIN_SPREADS * m.downlink.level.spread for m in members)
+        return self._reach_db + min(max(int(weakest - _HEAD_MARGIN_DB - self._reach_db), 0), HEAD_RANGE_DB)
 
     def _slots_within(self, share: float) -> int:
         return int(share * self._period) // self._slot_chips
 
     def _too_narrow(self, request: Request) -> bool:
-        blocks = data_blocks(int(_BODY_SHARE * self._air.frame_blocks), self._air.pilot_spacing)
+        blocks = data_blocks(int(BODY_SHARE * self._air.frame_blocks), self._air.pilot_spacing)
         return request.mcs is not None and request.mcs.capacity(request.size * blocks) < MIN_SEGMENT

@@ -3,18 +3,18 @@
 import math
 from typing import Any
 
+from .. import _kernels
 from ..allocation.bins import check_whole
 from ..phy.air import AirConfig
 from ..phy.format.body_layout import Body, blocks_for
 from ..phy.format.uplink_timing import burst_chips
-from ..phy.receive.heard_frame import Frame
 from ..phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
 from ..phy.receive.sample_buffer import SampleBuffer
 from ..phy.receive.uplink import Separator
 from ..phy.transmit.frame_builder import FrameBuilder
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Burst
 from ..phy.waveform import Samples
-from .access_point import AccessPoint, Announcement
+from .access_point import BODY_SHARE, HEAD_RANGE_DB, AccessPoint, Announcement
 from .member import Reading
 from .messages import REQUEST_SIZE, Request
 from .modem import Modem
@@ -26,6 +26,7 @@ DEFAULT_ROUND_TRIP = 128  # chips
 _LENGTH_STEP, _SHORTEST_BODY = 16, 32  # blocks of a downlink body; a shorter one has too few pilots
 _EARLY = 2 * GAP  # samples before its slot from which a request is looked for
 _WATCHED = 4096  # samples of an uplink frame with no body that are examined for interference
+_SHORTEST_PERIOD = 16  # samples; a station that jumps by half of this asks to be measured afresh
 _PATH_PLACE = 0.35  # of the prefix's slack goes before the first path, as when a request is measured
 
 
@@ -107,7 +108,11 @@ class AccessPointModem(Modem):
             self._layout = announcement[:2]
             builder.use(announcement.map, announcement.downlink)
         control, body = announcement.beacon.to_bytes(), builder.body
-        room = body_blocks(self._air, self._period // 2 - builder.head_chips(len(control)))
+        for weaker in range(HEAD_RANGE_DB + 1):  # a long beacon must leave room for a body
+            builder.aim_head(announcement.head_snr_db + weaker)
+            if 2 * (head := builder.head_chips(len(control))) <= BODY_SHARE * self._period:
+                break
+        room = body_blocks(self._air, self._period // 2 - head)
         blocks = min(room, self._blocks_wanted(body)) if body else 0
         capacities = zip(body.users, body.capacities(blocks), strict=True) if body and blocks else ()
         segments = [self.cell.segment(frame, user, capacity) for user, capacity in capacities]
@@ -166,7 +171,7 @@ class AccessPointModem(Modem):
         advance = heard.advance + 2 * slot_chips * (slot - request.slot)
         if advance > 2 * self._round_trip + GAP:
             self.too_far = request.user, advance // 2
-        self.cell.hear_request(self.frames, request, Reading(heard.levels, 0.0, advance))
+        self.cell.hear_request(self.frames, request, Reading(heard.levels, heard.frequency, advance))
 
     def _receive_body(self, samples: Samples, body: Body, announcement: Announcement) -> None:
         blocks = announcement.beacon.schedule.blocks
@@ -176,8 +181,15 @@ class AccessPointModem(Modem):
         for index, (user, size) in enumerate(zip(body.users, body.sizes, strict=True)):
             if terms := announcement.terms.get(user):
                 levels = Levels.of(frame.equalised, index, size, gain)
-                heard = Reading(levels, frame.frequencies[user], self._lateness(frame, index))
+                heard = Reading(levels, frame.frequencies[user], self._lateness(frame.equalised, index))
                 self.cell.hear_segment(self.frames, user, frame.segments.get(user, b""), heard, terms)
 
-    def _lateness(self, frame: Frame, index: int) -> float | None:
-        return None
+    def _lateness(self, heard: _kernels.Equalised, index: int) -> float | None:
+        """Pilots on a comb show a delay only modulo some period, which for a narrow stream is too short."""
+        prefix, period = 2 * self._air.cp_len, heard.delay_period[index]
+        if period < min(prefix / 2, _SHORTEST_PERIOD):
+            return None
+        late = heard.delay[index] - _PATH_PLACE * prefix
+        if period >= 2 * prefix:  # the echoes show too
+            late = (1 - _PATH_PLACE) * heard.earliest[index] + _PATH_PLACE * (heard.latest[index] - prefix)
+        return (late + period / 2) % period - period / 2

@@ -28,9 +28,8 @@ REQUEST_SIZE = _REQUEST.size + CRC_SIZE
 REPORT_SIZE = 2
 
 
-def beacon_size(schemes: int) -> int:
-    """The most bytes that a beacon with so many uplink schemes can have."""
-    return _BEACON.size + MAX_NOTICES * _NOTICE.size + schemes
+def beacon_size(notices: int, schemes: int) -> int:
+    return _BEACON.size + notices * _NOTICE.size + schemes
 
 
 def _check_version(data: bytes) -> None:

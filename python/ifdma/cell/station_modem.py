@@ -7,7 +7,7 @@ from ..phy.air import AirConfig
 from ..phy.format.body_layout import Body
 from ..phy.format.head_layout import CHIP_POWER, Head
 from ..phy.format.mcs import Mcs, parse_mcs
-from ..phy.format.uplink_timing import request_chips
+from ..phy.format.uplink_timing import request_chips, request_head
 from ..phy.receive.frame_receiver import FrameReceiver
 from ..phy.receive.heard_frame import Frame
 from ..phy.transmit.frame_builder import GUARD_CHIPS
@@ -199,7 +199,7 @@ class StationModem(Modem):
         if asked := station.request(heard.number, beacon):
             slot, request = asked
             start += 2 * beacon.schedule.slot_start(self._air, slot) * (1 + clock.error)
-            chips = self._head.chips(request.to_bytes())
+            chips = request_head(self._air, request.to_bytes())
             self._send(self._shaper.shape(chips, CHIP_POWER, start, clock.correction()))
 
     def _send_body(self, heard: _Heard, session: Session, start: float) -> None:

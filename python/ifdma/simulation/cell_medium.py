@@ -1,11 +1,14 @@
 """An access point, its allocator and its stations, joined by simulated channels. Times are in seconds."""
 
+import cmath
 import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from .. import _kernels
 from ..allocation.pool import Blocked, SubcarrierPool
 from ..cell.access_point_modem import DEFAULT_LATENCY, AccessPointModem
 from ..cell.events import Ask, Compact, Event
@@ -14,13 +17,33 @@ from ..cell.schedule import frame_chips
 from ..cell.station_clock import Carriers
 from ..cell.station_modem import StationModem
 from ..phy.air import AirConfig
-from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Burst
+from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, DELAY_STEPS, Burst
 from ..phy.waveform import Samples
-from .channel import Channel, complex_noise, noise_power
+from .channel import complex_noise, noise_power
 from .fading import Fading
 
 DOWNLINK, UPLINK, SAMPLE_RATE = 915e6, 905e6, 2e6
 ACCESS_POINT = -1  # stands for a user
+_TAPS = 16  # of the filter that delays by part of a sample, with errors 55 dB down in the signal's band
+_NOISE_STRETCHES = 16
+
+
+def _delay_taps() -> NDArray[np.float32]:
+    distance = np.arange(_TAPS + 1) - _TAPS // 2 - np.arange(DELAY_STEPS)[:, None] / DELAY_STEPS
+    window = np.i0(6 * np.sqrt(np.maximum(1 - (2 * distance / _TAPS) ** 2, 0))) / np.i0(6)
+    return (np.sinc(distance) * window).astype(np.float32)
+
+
+def _echoed(samples: Samples, echoes: tuple[complex, ...]) -> Samples:
+    if echoes == (1,):
+        return samples
+    real, imaginary = (
+        _kernels.Shaper(list(taps), 1).shape([samples], 1, math.inf)
+        for taps in (np.real(echoes), np.imag(echoes))
+    )
+    imaginary *= 1j
+    real += imaginary
+    return real
 
 
 @dataclass(frozen=True)
@@ -70,7 +93,9 @@ class SimulatedCell:
         self.rng = np.random.default_rng(seed)
         self.radios: dict[int, Radio] = {}
         self._latency, self._pool_options = latency, {"seed": seed} | pool
-        self._noise = noise_power(DEFAULT_AMPLITUDE**2, 1, 2, snr_db)
+        self._delays = _delay_taps()
+        self._noise: Samples = np.zeros(0, np.complex64)
+        self._noise_power = noise_power(DEFAULT_AMPLITUDE**2, 1, 2, snr_db)
 
     def start_access_point(self, ppm: float = 0.0) -> AccessPointModem:
         modem = AccessPointModem(self.air, self._latency * SAMPLE_RATE)
@@ -107,7 +132,7 @@ class SimulatedCell:
             self.time += frames * self.frame_seconds / max(parts, 1)
             for radio in self.radios.values():
                 count = max(0, math.floor(radio.sample_at(self.time)) - radio.modem.now)
-                radio.modem.push(radio.collect(count, complex_noise(self.rng, count, self._noise)))
+                radio.modem.push(radio.collect(count, self._draw_noise(count)))
             for user, radio in self.radios.items():
                 self._broadcast(user, radio)
                 events += [(user, event) for event in self._take_events(radio.modem)]
@@ -131,11 +156,21 @@ class SimulatedCell:
         if fading := station.fadings.get(down):  # a burst ends in silence, so no echo is left in the filter
             fading.position = round(sent * SAMPLE_RATE)
             samples, arrival = fading.apply(samples), arrival - fading.latency
-        offset = (sender.ppm - listener.ppm) * 1e-6 * (DOWNLINK if down else UPLINK) / SAMPLE_RATE
-        channel = Channel(
-            path.echoes, arrival % 1, listener.ppm - sender.ppm, offset, gain=10 ** (-path.loss_db / 20)
+        samples, stretch = _echoed(samples, path.echoes), (listener.ppm - sender.ppm) * 1e-6
+        size = math.ceil(len(samples) * (1 + stretch)) + _TAPS + 1
+        offset = -stretch * (DOWNLINK if down else UPLINK) / SAMPLE_RATE
+        gain = cmath.rect(10 ** (-path.loss_db / 20), math.tau * self.rng.random())
+        samples = _kernels.filter_drifting(
+            samples, self._delays, 1, size, arrival % 1, stretch, offset, gain, math.inf
         )
-        listener.arriving.append(Burst(math.floor(arrival), channel.apply(samples, self.rng)))
+        listener.arriving.append(Burst(math.floor(arrival) - _TAPS // 2, samples))
+
+    def _draw_noise(self, count: int) -> Samples:
+        """A random stretch of a long table, as fresh noise would take longer to make than to receive."""
+        if len(self._noise) < _NOISE_STRETCHES * count:
+            self._noise = complex_noise(self.rng, (_NOISE_STRETCHES + 1) * count, self._noise_power)
+        start = self.rng.integers(len(self._noise) - count + 1)
+        return self._noise[start : start + count] * cmath.rect(1, math.tau * self.rng.random())
 
     def _take_events(self, modem: Modem) -> list[Event]:
         events = modem.take_events()

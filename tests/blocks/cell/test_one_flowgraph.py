@@ -94,6 +94,14 @@ CHANNELS = {
     "a delay": (lambda: [blocks.delay(SAMPLE, 100), model()], lambda: [blocks.delay(SAMPLE, 140), model(2)]),
     "beyond the slots": (lambda: [blocks.delay(SAMPLE, 700), model()], lambda: [model(2)]),
     "an advance": (lambda: [blocks.skiphead(SAMPLE, 60), model()], lambda: [model(2), model(3)]),
+    "one oscillator": (
+        lambda: [model(frequency_offset=0.02, epsilon=1.00004, taps=[1, 0, 0.3j])],
+        lambda: [model(2, frequency_offset=-0.02, epsilon=1 / 1.00004)],
+    ),
+    "offsets that no radio has": (
+        lambda: [model(frequency_offset=0.04, epsilon=1.00001)],
+        lambda: [model(2, frequency_offset=0.05, epsilon=1.00001)],
+    ),
 }
 
 

@@ -80,6 +80,11 @@ class FrameBuilder:
             sturdiest = 2 if any(mcs.bits == 1 for mcs in schemes.values()) else 1
             self._repeats = min(MAX_REPEATS, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
 
+    def aim_head(self, snr_db: float) -> None:
+        """Make the heads of format 2 for another SNR, under the same map."""
+        if snr_db != self._snr_db:
+            self._snr_db, self._choices = snr_db, {}
+
     def head_chips(self, control_size: int) -> int:
         return self._choose(description_size(self._plan, control_size, self._version)).chips
 

@@ -2,7 +2,6 @@
 
 import math
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +9,11 @@ import numpy as np
 from ... import _kernels
 from ..air import AirConfig
 from ..format.pulse import root_raised_cosine, tail_chips
-from ..waveform import Samples, tone
+from ..waveform import Samples
 
 DEFAULT_AMPLITUDE = 0.25
 PEAK_LIMIT = 0.95
-_DELAY_STEPS = 64  # to a sample, which leaves an error 48 dB down
+DELAY_STEPS = 64  # to a sample, which leaves an error 48 dB down
 
 
 def _check_amplitude(amplitude: float) -> float:
@@ -23,9 +22,9 @@ def _check_amplitude(amplitude: float) -> float:
     return amplitude
 
 
-@lru_cache(maxsize=4 * _DELAY_STEPS)
-def _kernel(air: AirConfig, steps: int) -> _kernels.Shaper:
-    taps = root_raised_cosine(air.rolloff, air.samples_per_chip, 2 * tail_chips(air), steps / _DELAY_STEPS)
+@lru_cache(maxsize=16)
+def _kernel(air: AirConfig) -> _kernels.Shaper:
+    taps = root_raised_cosine(air.rolloff, air.samples_per_chip, 2 * tail_chips(air))
     return _kernels.Shaper(list(taps), air.samples_per_chip)
 
 
@@ -34,7 +33,7 @@ class Shaper:
 
     def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE) -> None:
         self._amplitude = _check_amplitude(amplitude)
-        self._kernel = _kernel(air, 0)
+        self._kernel = _kernel(air)
 
     def shape(self, parts: list[Samples], chip_power: float, room: Samples | None = None) -> Samples:
         """The parts as one burst, which is made at the start of `room` if it fits there."""
@@ -56,26 +55,23 @@ class Correction(NamedTuple):
 class TimedShaper:
     """A `Shaper` whose bursts start between samples, and are stretched and moved in frequency.
 
-    Each ends in `silence` chips of nothing.
+    It makes two samples a chip, and ends each burst with `silence` chips of nothing.
     """
 
     def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE, silence: int = 0) -> None:
-        self._air, self._amplitude, self._silence = air, _check_amplitude(amplitude), silence
+        self._amplitude, span = _check_amplitude(amplitude), 2 * tail_chips(air)
+        self._tail = 2 * (span + silence)
+        delays = np.arange(DELAY_STEPS) / DELAY_STEPS
+        self._taps = np.array(
+            [root_raised_cosine(air.rolloff, 2, span, delay) for delay in delays], np.float32
+        )
 
     def shape(self, chips: Samples, chip_power: float, start: float, correction: Correction) -> Burst:
-        air, step = self._air, self._air.samples_per_chip
-        drift = correction.stretch * step * len(chips)
-        first = math.floor(start + min(drift, 0))
-        delays = np.rint((start - first + np.linspace(0, drift, len(chips))) * _DELAY_STEPS).astype(int)
-        edges = [0, *map(int, np.flatnonzero(np.diff(delays)) + 1), len(chips)]
-        size = (
-            step * (len(chips) + 2 * tail_chips(air) + self._silence) + int(delays.max()) // _DELAY_STEPS + 1
+        first, gain = math.floor(start), self._amplitude / math.sqrt(chip_power)
+        size = math.ceil(2 * len(chips) * (1 + correction.stretch)) + self._tail + 1
+        return Burst(
+            first,
+            _kernels.filter_drifting(
+                chips, self._taps, 2, size, start - first, *correction, gain, PEAK_LIMIT
+            ),
         )
-        samples, gain = np.zeros(size, np.complex64), self._amplitude / math.sqrt(chip_power)
-        for begin, end in pairwise(edges):
-            whole, steps = divmod(int(delays[begin]), _DELAY_STEPS)
-            piece = _kernel(air, steps).shape([chips[begin:end]], gain, math.inf)
-            samples[step * begin + whole :][: len(piece)] += piece
-        samples *= tone(correction.frequency, size)
-        samples *= min(1, PEAK_LIMIT / float(np.abs(samples).max()))
-        return Burst(first, samples)

@@ -1,0 +1,149 @@
+"""The cell's speed: an access point alone, and whole simulated cells. Everybody is busy both ways."""
+
+import logging
+import statistics
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pmt
+from gnuradio import analog, blocks, channels, gr, pdu
+
+from ..blocks.cell.access_point import access_point
+from ..blocks.cell.station import station
+from ..blocks.waveform.allocator import allocator
+from ..cell.schedule import frame_chips
+from ..cell.station_modem import AUTO
+from ..phy.air import AirConfig
+from ..simulation.cell_medium import SAMPLE_RATE
+from ..studies.cell_load import Flow, LoadedCell
+
+_AIR = AirConfig()
+_FRAME = 2 * frame_chips(_AIR)
+_SAMPLE = gr.sizeof_gr_complex
+_PACKET = 1500
+_NOISE = 0.025  # for an SNR of 23 dB, at which the fastest LDPC scheme is chosen
+_FRAMES, _FEWEST_FRAMES = 500, 24
+_FAST_RATE = 20e6
+
+Run = Callable[[], tuple[int, int]]  # returns the samples that passed, and the bytes that the uplink carried
+
+
+class _Flowgraph(gr.top_block):
+    def __init__(self, stations: int) -> None:
+        super().__init__()
+        self.users = range(1, stations + 1)
+        self.hub, pool = access_point(_AIR, self.users, packet_size=_PACKET, continuous=True), allocator()
+        self.msg_connect(self.hub, "request", pool, "request")
+        for port in ("map", "reply"):
+            self.msg_connect(pool, port, self.hub, port)
+        for user in self.users:
+            self.connect(blocks.null_source(1), (self.hub, user))
+        self.msg_connect(self.hub, "pdu_out", pdu.pdu_filter(pmt.intern("user"), pmt.PMT_NIL), "pdus")
+
+    def add_stations(
+        self, size: int | str, mcs: str, frames: int, channel: Callable[[int], list[Any]]
+    ) -> Any:
+        """Returns the sum of their uplinks."""
+        head, add = blocks.head(_SAMPLE, frames * _FRAME), blocks.add_cc()
+        self.connect(self.hub, head)
+        for user in self.users:
+            modem = station(
+                _AIR, user, size, mcs=mcs, byte_input=True, packet_size=_PACKET, seed=0, continuous=True
+            )
+            self.connect(blocks.null_source(1), (modem, 1))
+            self.connect(head, *channel(user), modem, *channel(user + 100), (add, user - 1))
+        return add
+
+    def carry(self) -> tuple[int, int]:
+        self.run()
+        return self.hub.stats()["samples"], sum(self.hub._core.queue(u).counts["bytes"] for u in self.users)
+
+
+def _replay(size: int | str, mcs: str, frames: int, path: Path) -> Callable[[], Run]:
+    """A cell in one flowgraph repeats exactly, so a recording of its uplink can stand in for the stations."""
+    live, sink = _Flowgraph(8), blocks.file_sink(_SAMPLE, str(path))
+    add = live.add_stations(size, mcs, frames, lambda _: [])
+    live.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, _NOISE, 1), (add, 8))
+    live.connect(add, live.hub)
+    live.connect(add, sink)
+    recorded = live.carry()
+    sink.close()
+
+    def prepare() -> Run:
+        flowgraph, source = _Flowgraph(8), blocks.file_source(_SAMPLE, str(path))
+        flowgraph.connect(source, flowgraph.hub, blocks.null_sink(_SAMPLE))
+
+        def run() -> tuple[int, int]:
+            if flowgraph.carry() != recorded:
+                raise RuntimeError("the access point did not repeat what it did when it was recorded")
+            return recorded
+
+        return run
+
+    return prepare
+
+
+def _one_flowgraph(frames: int) -> Run:
+    flowgraph = _Flowgraph(4)
+    add = flowgraph.add_stations(
+        AUTO, AUTO, frames, lambda n: [channels.channel_model(_NOISE / 2, noise_seed=n)]
+    )
+    flowgraph.connect(add, flowgraph.hub)
+    return flowgraph.carry
+
+
+def _simulator(frames: int) -> Run:
+    cell = LoadedCell(_AIR, 23, packet_size=_PACKET)
+    flows = [Flow(user, up) for user in [cell.add() for _ in range(4)] for up in (True, False)]
+
+    def run() -> tuple[int, int]:
+        rate = sum(rate for flow, rate in cell.goodput(frames, flows).items() if flow.up)
+        return frames * _FRAME, round(rate * cell.time / 8)
+
+    return run
+
+
+def _row(case: str, prepare: Callable[[], Run], runs: int, rate: float) -> dict[str, Any]:
+    times = []
+    for _ in range(runs):
+        run = prepare()
+        start, cpu = time.perf_counter(), time.process_time()
+        samples, size = run()
+        times.append((time.perf_counter() - start, time.process_time() - cpu))
+    seconds, cpu_s = map(statistics.median, zip(*times, strict=True))
+    return {
+        "case": case,
+        "mbps": 8 * size / seconds / 1e6,
+        "msps": samples / seconds / 1e6,
+        "cpu_ns": cpu_s / samples * 1e9,
+        "ratio": samples / seconds / rate,
+        "to": f"air time at {rate / 1e6:g} MS/s",
+    }
+
+
+def measure(scale: float, runs: int) -> list[dict[str, Any]]:
+    frames, rows = max(_FEWEST_FRAMES, round(scale * _FRAMES)), []
+    with tempfile.TemporaryDirectory() as folder, _quietly():
+        for size, mcs in ((7, "qpsk-ldpc-1/2"), (AUTO, AUTO)):
+            prepare = _replay(size, mcs, frames, Path(folder) / "uplink")
+            rows.append(_row(f"access point, 8 stations, {mcs}", prepare, runs, _FAST_RATE))
+        frames = max(_FEWEST_FRAMES, frames // 4)
+        rows.append(_row("4 stations, simulator", lambda: _simulator(frames), runs, SAMPLE_RATE))
+        rows.append(_row("4 stations, Channel Models", lambda: _one_flowgraph(frames), runs, SAMPLE_RATE))
+    return rows
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Every run ends with full queues, and the blocks would list what was in them."""
+    log = logging.getLogger("gnuradio.ifdma")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
