@@ -13,6 +13,9 @@ constexpr float tooth_cap = 6;
 constexpr double max_clock_error = 100e-6;
 // In nats. About one comb of random phases in 30,000 reaches it.
 constexpr double min_evidence = 15;
+// Many echoes leave less evidence. This much will do for a comb that stands so many standard deviations out
+// of the noise, since such combs are rare.
+constexpr double min_evidence_if_clear = 13, clear_comb = 5;
 // Echoes are taken to lie within this part of a period, which is more than the cyclic prefix.
 constexpr double max_echo_spread = 0.45;
 // Windows of up to so many periods are screened, by their correlations at the first few multiples of a
@@ -205,6 +208,7 @@ std::optional<Run> RunDetector::correlate(const Comb& comb, Scratch& scratch) co
 
     aligned<cf> product(lags), echoes(lags);
     std::vector<float> sums(2 * lags);
+    const bool clear = comb.score > 2 * reach_ + clear_comb * std::sqrt(2 * reach_);
     std::optional<Run> best;
     for (int trial = 0; trial < 4 * max_shift_; trial++) {
         const int shift = trial / 2 - max_shift_;
@@ -216,7 +220,7 @@ std::optional<Run> RunDetector::correlate(const Comb& comb, Scratch& scratch) co
         }
         delay_fft_(product.data(), echoes.data());
         const double evidence = evidence_of_paths(echoes.data(), chips_, sums.data());
-        if (!(evidence > (best ? best->evidence : min_evidence)))
+        if (!(evidence > (best ? best->evidence : clear ? min_evidence_if_clear : min_evidence)))
             continue;
         const double drift = -comb.slant / (2.0 * reach_ * periods_);
         const auto strongest =

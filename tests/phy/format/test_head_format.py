@@ -120,7 +120,9 @@ def sign(a):
 def spread_head(air, first, second, strength):
     p, h = next(p for p in PRIMES if p > 2.5 * air.cp_len), air.head_length
     sequence = [-1 if pow(pow(PRIMES[p], i, p) + 1, (p - 1) // 2, p) == p - 1 else 1 for i in range(p - 1)]
-    preamble = np.kron([1] * 24 * h + [sign(4096 + 256 * (h - 1) + i) for i in range(8 * h)], sequence)
+    preamble = np.kron(
+        [1] * max(24 * h, 32) + [sign(4096 + 256 * (h - 1) + i) for i in range(8 * h)], sequence
+    )
     periods = [math.ceil(4 * copies(2, strength) * (16 * len(m) + 12) / (3 * p - 3)) for m in (first, second)]
     periods[0] = min(max(periods[0], 14 * h), 64 * h)
     bits = np.concatenate(
@@ -227,6 +229,14 @@ def test_the_longest_head_can_be_known_before_the_schemes(head_length, snr_db):
     for schemes in (SCHEMES[5:6] * 12, SCHEMES[:12], SCHEMES[-12:]):
         builder.use(layout, dict(zip(layout.users, schemes, strict=True)), snr_db)
         assert builder.head_chips(30) <= head_chips(air, Head(air), layout, 30, snr_db)
+
+
+@pytest.mark.parametrize("spread", [False, True])
+def test_a_later_format_is_reported_as_such(spread):
+    message, receiver = with_crc16(b"\x30later"), FrameReceiver(AIR)
+    chips = SpreadHead(AIR).chips(1, (message, 14)) if spread else Head(AIR).chips(message)
+    assert not list(receiver.push(np.pad(Shaper(AIR).shape(chips, CHIP_POWER), 3000)))
+    assert receiver.wrong_settings >= 1 and "air format 3" in receiver.mismatch
 
 
 def a_plan(version):

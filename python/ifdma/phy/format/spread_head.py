@@ -19,13 +19,22 @@ from .header_fields import LEAD_SIZE, MAX_STRENGTH, coded_bits, description_slot
 from .sequences import signs
 
 # In periods, for each unit of head_length:
-RUN_PERIODS, SYNC_PERIODS = 24, 8
+_RUN_PERIODS, SYNC_PERIODS = 24, 8
 MIN_LEAD_PERIODS, MAX_LEAD_PERIODS = 14, 64
 REQUEST_PERIODS = 30
 
 PILOT_EVERY = 4  # chips
 MAX_DESCRIPTION_CHIPS = 1 << 20  # which bounds what a false lead can make a receiver wait for
 _PRIMES = {41: 6, 97: 5, 193: 5, 401: 3, 641: 3, 1297: 10, 2593: 7}  # each with its least primitive root
+
+
+def run_periods(head_length: int) -> int:
+    """Enough to hold a whole window of the search, wherever that falls. The shortest ones do not overlap."""
+    return max(_RUN_PERIODS * head_length, 32)
+
+
+def preamble_periods(head_length: int) -> int:
+    return run_periods(head_length) + SYNC_PERIODS * head_length
 
 
 def _turning(values: NDArray[np.float32]) -> Samples:
@@ -78,10 +87,10 @@ class SpreadHead:
 
     def length(self, head_length: int, header_periods: int) -> int:
         """In chips."""
-        return ((RUN_PERIODS + SYNC_PERIODS) * head_length + header_periods) * self.period
+        return (preamble_periods(head_length) + header_periods) * self.period
 
     def preamble(self, head_length: int) -> Samples:
-        run = np.ones(RUN_PERIODS * head_length, np.float32)
+        run = np.ones(run_periods(head_length), np.float32)
         return np.concatenate([run, sync_word(head_length)])[:, None] * self.sequence
 
     def scrambling(self, place: int, periods: int) -> Samples:

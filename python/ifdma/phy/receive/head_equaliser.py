@@ -1,8 +1,10 @@
 """From the samples of a head whose place is known, to its two messages."""
 
+import numpy as np
+
 from ... import _kernels
 from ..air import AirConfig
-from ..format.head_layout import ONE_GROUP, Head, HeadShape
+from ..format.head_layout import LEAD_BLOCKS, ONE_GROUP, Head, HeadShape
 from ..waveform import Samples
 from .body_equaliser import spectra
 
@@ -19,6 +21,12 @@ class HeadEqualiser:
         self, samples: Samples, shape: HeadShape, alignment: _kernels.Alignment
     ) -> _kernels.Equalised:
         return self._head.kernel.equalise(self._spectra, self._head.pattern(shape), samples, alignment, True)
+
+    def likeness(self, heard: _kernels.Equalised, message: bytes) -> float:
+        """The correlation of a first message's codeword with what was heard. Noise decodes to about 0.5."""
+        sent = self._head.kernel.encode([message], 0, min(LEAD_BLOCKS.values()))
+        symbols = heard.symbols(0)[: len(sent)]
+        return float(np.vdot(sent, symbols).real / (np.linalg.norm(sent) * np.linalg.norm(symbols) + 1e-30))
 
 
 def first_message(heard: _kernels.Equalised, size: int, blocks: int = ONE_GROUP.first) -> bytes:

@@ -19,7 +19,9 @@ from .spread_reader import HeardHead, SpreadReader
 
 _MAX_SHORT_HEAD_CHIPS = 1 << 21  # more than format 1's longest
 _HOPELESS = 1.0  # the Eb/N0, as a ratio, below which a lead is not worth decoding
-_STRONG_SHARE = 0.2  # of the power; below it, an unknown version is more likely a CRC that passed by chance
+# An unknown version has no description to bear it out, and may be a CRC that passed by chance. So it is
+# believed only if a short lead has this likeness to its symbols, or a spread head this share of the power.
+_CLEAR_LEAD, _STRONG_SHARE = 0.7, 0.2
 
 
 class OtherSettings(ValueError):
@@ -103,12 +105,19 @@ class HeaderReader:
 
     def _short_lead(self, heard: _kernels.Equalised) -> Lead:
         """The formats' leads differ in how often they are repeated, so a strong one is read as either."""
-        try:
-            lead = Lead.from_bytes(first_message(heard, LEAD_SIZE, LEAD_BLOCKS[self._version]))
-        except ValueError:
-            lead = Lead.from_bytes(first_message(heard, LEAD_SIZE, LEAD_BLOCKS[3 - self._version]))
-        self._version = lead.version
-        return lead
+        for version in (self._version, 3 - self._version):
+            message = first_message(heard, LEAD_SIZE, LEAD_BLOCKS[version])
+            try:
+                lead = Lead.from_bytes(message)
+            except UnknownVersion:
+                if self._equaliser.likeness(heard, message) > _CLEAR_LEAD:
+                    raise
+            except ValueError:
+                pass
+            else:
+                self._version = lead.version
+                return lead
+        raise ValueError("bad lead")
 
     def _spread_lead(self, head: HeardHead) -> Waiting[tuple[HeardHead, Lead] | None]:
         """A longer lead only repeats a shorter one, so each length is tried in turn."""

@@ -8,7 +8,7 @@ import numpy as np
 from ... import _kernels
 from ..air import MAX_HEAD_LENGTH, AirConfig
 from ..format.pulse import pulse_spectrum
-from ..format.spread_head import RUN_PERIODS, SpreadHead
+from ..format.spread_head import SpreadHead, run_periods
 from .preamble_timing import MAX_FREQUENCY_OFFSET
 from .sample_buffer import SampleSource
 
@@ -24,7 +24,7 @@ class FoundRun(NamedTuple):
 
 def run_look_back(air: AirConfig, layout: SpreadHead) -> int:
     """Samples from the start of a spread head of any length to where it is reported, at the most."""
-    return 2 * layout.period * (RUN_PERIODS * MAX_HEAD_LENGTH + 2 * WINDOW_PERIODS * air.head_length + 4)
+    return 2 * layout.period * (run_periods(MAX_HEAD_LENGTH) + 2 * WINDOW_PERIODS * air.head_length + 4)
 
 
 @lru_cache(maxsize=8)
@@ -41,8 +41,7 @@ class RunSearch:
         self._buffer, self._level, self._detector = buffer, level, _detector(air, level)
         self._period = 2 * layout.period
         self._window = WINDOW_PERIODS * level * self._period
-        # Windows that overlap by half put one wholly inside each run. Every receiver pays for level 1, so
-        # there they do not overlap, which halves the work and costs about 1 dB.
+        # Every receiver pays for level 1, so there the windows do not overlap, and the run is longer.
         self._hop = self._window if level == 1 else self._window // 2
         self._next_window = 0  # the sample at which it starts
 

@@ -7,13 +7,14 @@ has plainly ended, the others. It never waits for much more than the head itself
 
 import math
 from collections.abc import Callable, Iterator
+from copy import copy
 from typing import TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..air import MAX_HEAD_LENGTH, AirConfig
-from ..format.spread_head import RUN_PERIODS, SYNC_PERIODS, SpreadHead, sync_word
+from ..format.spread_head import SYNC_PERIODS, SpreadHead, preamble_periods, run_periods, sync_word
 from ..waveform import Samples
 from .preamble_timing import Arrival
 from .run_search import WINDOW_PERIODS, FoundRun
@@ -22,7 +23,6 @@ from .spread_channel import SpreadChannel, power
 
 Result = TypeVar("Result")
 
-_PREAMBLE_PERIODS = RUN_PERIODS + SYNC_PERIODS
 _LOOK_FURTHER = 1.35  # each time; more would wait past the end of the shortest head
 # Extents of the run, below which it seems to have ended, and below which no sync word can still be to come.
 _ENDED, _LONG_ENDED = 0.9, 0.7
@@ -37,7 +37,7 @@ class HeardHead:
 
     def __init__(self, layout: SpreadHead, channel: SpreadChannel, head_length: int, sync: int) -> None:
         self.head_length, self.channel = head_length, channel
-        self._layout, self._first = layout, sync - RUN_PERIODS * head_length
+        self._layout, self._first = layout, sync - run_periods(head_length)
         self._known = layout.preamble(head_length)
         self._place = 0  # of the next message, in periods from the header's start
 
@@ -60,7 +60,7 @@ class HeardHead:
 
     def signal_and_noise(self) -> tuple[float, float]:
         """Their powers in one sample."""
-        return self.channel.signal_and_noise(self._first + 1, RUN_PERIODS * self.head_length - 2)
+        return self.channel.signal_and_noise(self._first + 1, run_periods(self.head_length) - 2)
 
     @property
     def arrival(self) -> Arrival:
@@ -95,7 +95,7 @@ class SpreadReader:
         )
         expected = self._last_length or self._air.head_length
         # The window that finds a run usually reaches at least half its own length into it.
-        ahead = max(_PREAMBLE_PERIODS * (self._last_length or found.level) - window // 2, window)
+        ahead = max(preamble_periods(self._last_length or found.level) - window // 2, window)
         self._last_length = 0
         back, tried = window // 2, set()
         while True:
@@ -104,22 +104,22 @@ class SpreadReader:
             if not channel.clear:
                 return None
             extent = _extent_of_run(responses, channel.group)
-            ended = extent < (_ENDED if ahead >= _PREAMBLE_PERIODS * expected else _LONG_ENDED)
+            ended = extent < (_ENDED if ahead >= preamble_periods(expected) else _LONG_ENDED)
             for head_length in _lengths_to_try(expected, len(responses), ended):
                 sync = _find_sync(responses, head_length, channel, layout.period)
                 if sync is None or (head_length, sync) in tried:
                     continue
                 tried.add((head_length, sync))
-                head = HeardHead(layout, channel, head_length, sync - back)
+                head = HeardHead(layout, copy(channel), head_length, sync - back)
                 if (result := (yield from read_first(head))) is not None:
                     self._last_length = head_length
                     self._tried_until = dict.fromkeys(
-                        (1, self._air.head_length), channel.position(sync - back)
+                        (1, self._air.head_length), head.channel.position(sync - back)
                     )
                     return result
-            if ahead >= _PREAMBLE_PERIODS * (expected if extent < _LONG_ENDED else MAX_HEAD_LENGTH):
+            if ahead >= preamble_periods(expected if extent < _LONG_ENDED else MAX_HEAD_LENGTH):
                 # A longer window may yet do better with the same run.
-                until = channel.position(window + ahead - expected * RUN_PERIODS)
+                until = channel.position(window + ahead - run_periods(expected))
                 self._tried_until |= dict.fromkeys((1, found.level), until)
                 raise ValueError("no header follows the run")
             ahead = max(ahead + SYNC_PERIODS, math.ceil(ahead * _LOOK_FURTHER))
