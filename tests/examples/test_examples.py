@@ -46,13 +46,22 @@ def test_every_block_has_a_documented_definition():
     assert {found["id"] for found in definitions} == {f"ifdma_{name}" for name in names | {"air"}}
 
 
-@pytest.mark.parametrize("names", [["waveform_loopback"], ["waveform_to_file", "waveform_from_file"]])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["waveform_loopback"],
+        ["waveform_to_file", "waveform_from_file"],
+        ["framer_to_file", "framer_from_file"],
+    ],
+)
 def test_waveform_examples(tmp_path, compiled, names):
     for program in map(compiled, names):
         assert grc.start(program).wait(60) == 0
     for user, count in {1: 12000, 2: 19500, 3: 2000}.items():
         got = np.fromfile(tmp_path / f"user{user}.u8", np.uint8)
         np.testing.assert_array_equal(got[:count], np.arange(count) ** 2 // 7 % 4)
+    if "waveform_from_file" not in names:
+        assert grc.start(program, "--noise", 0.5).wait(60) == 1
 
 
 def test_link_loopback(tmp_path, compiled):
@@ -138,6 +147,11 @@ def test_udp_link(tmp_path, compiled):
     ("name", "change", "shown"),
     [
         ("waveform_live_qt", "set_size_2(20)", "view.map.size(2) == 20"),
+        (
+            "framer_live_qt",
+            "set_size_2(20)",
+            "view.map.size(2) == 20 and flowgraph.deframer.stats()['blocks']",
+        ),
         (
             "link_live_qt",
             "set_size_3(3)",

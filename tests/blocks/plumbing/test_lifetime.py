@@ -26,7 +26,7 @@ def link(flowgraph, folder, endless):
 
 
 def waveform(flowgraph, folder, endless):
-    ours = ifdma.modulator(64, [1], maps=[MAP]), ifdma.demodulator(64, [1])
+    ours = ifdma.modulator(64, [1], maps=[MAP]), ifdma.framer(), ifdma.deframer(), ifdma.demodulator(64, [1])
     flowgraph.connect(blocks.vector_source_c(np.ones(320), endless), *ours, blocks.null_sink(8))
     return ours
 

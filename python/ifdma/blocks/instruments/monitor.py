@@ -132,7 +132,7 @@ class monitor(Block):
         if self._history and samples < self._history[-1][0]:  # the receiver has started again
             self._history.clear()
         rate = float(stats["sample_rate"])
-        users = stats.get("users", [stats])  # a station is its own only user
+        users = stats.get("users", [stats] * ("user" in stats))  # a station is its own only user
         counts = {int(user["user"]): int(user["bytes"]) for user in users}
         for user, count in counts.items():
             if count != self._progress.get(user, (None,))[0]:

@@ -6,6 +6,7 @@ from typing import Any
 from ... import _kernels
 from ..air import AirConfig
 from ..format.head_layout import PREAMBLE_BLOCKS, Head
+from ..format.mcs import BARE_SYMBOLS
 from ..format.pulse import tail_chips
 from ..format.versions import UnknownVersion
 from ..waveform import Samples
@@ -24,16 +25,21 @@ _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
 _PIECE = 1 << 18  # samples taken at a time
 # Narrow streams repeat, so inside a frame a candidate must have this share of its preamble's likeness.
 _LIKENESS_INSIDE = 0.6
+_BARE = "the signal carries a framer's symbols, not packets: receive it with a deframer"
+_NOT_BARE = "the signal carries packets, not a framer's symbols: receive it with a receiver"
 
 
 class FrameReceiver:
-    """Takes two samples a chip. With `users`, only their segments are decoded."""
+    """Takes two samples a chip. With `users`, only their segments are decoded.
 
-    def __init__(self, air: AirConfig, users: Container[int] | None = None) -> None:
+    With `bare` it receives a framer's frames, which hold bare symbols, and otherwise those that hold packets.
+    """
+
+    def __init__(self, air: AirConfig, users: Container[int] | None = None, *, bare: bool = False) -> None:
         self.bad_headers = 0
         self.wrong_settings = 0  # frames that are whole but not for these settings
         self.mismatch = ""  # what was wrong with the last of them
-        self._air = air
+        self._air, self._bare = air, bare
         head = Head(air)
         self._acquisition = Acquisition(air, head)
         look_back = search_look_back(air, self._acquisition)
@@ -157,6 +163,8 @@ class FrameReceiver:
         """Read the rest of a frame."""
         self._front.keep_polarity()
         lead, plan = header.lead, header.plan
+        if plan.schemes and (BARE_SYMBOLS in plan.schemes.values()) != self._bare:
+            raise OtherSettings(_NOT_BARE if self._bare else _BARE)
         position = arrival.centre - 2 * tail_chips(self._air)
         frame = Frame(
             lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
@@ -183,7 +191,7 @@ class FrameReceiver:
             previous, blocks, found = salvaged
             self._decoder.put(previous, tracked.body, blocks, lambda: found)
         if not tracked.unbroken:
-            equalised, intact_until = self._recovery.mend(tracked)
+            equalised, intact_until = self._recovery.mend(frame, tracked)
             self._decoder.put(frame, tracked.body, tracked.blocks, lambda: equalised)
             return intact_until
         self._decoder.put(frame, tracked.body, tracked.blocks, tracked.equalise)

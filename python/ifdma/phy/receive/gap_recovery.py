@@ -1,5 +1,6 @@
 """Decides what to salvage after a radio has dropped samples: the rest of a body, or a frame with no head."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 from ... import _kernels
@@ -46,7 +47,7 @@ class GapRecovery:
         return (previous, blocks, found) if found else None
 
     @staticmethod
-    def mend(tracked: TrackedBody) -> tuple[_kernels.Equalised, float]:
+    def mend(frame: Frame, tracked: TrackedBody) -> tuple[_kernels.Equalised, float]:
         """Equalises a body whose pilots are in doubt. Also returns the sample up to which it is intact."""
         body, blocks, samples, equalised = tracked.body, tracked.blocks, tracked.samples, tracked.equalise()
         end = tracked.first_chip + body.block_samples * blocks
@@ -61,6 +62,8 @@ class GapRecovery:
         gap = find_gap(body, blocks, samples, alignment.frequency, first_chip, broken)
         if gap == 0:
             return equalised, end
+        pilots, resumed = body.pilot_blocks(blocks), broken + 1 + gap // body.block_samples if gap else blocks
+        frame.damaged = range(*(block - bisect_left(pilots, block) for block in (intact, resumed)))
         if gap:
             equalised = mend(body, blocks, samples, alignment, first_chip, broken, gap)
         return equalised, tracked.first_chip + body.block_samples * intact

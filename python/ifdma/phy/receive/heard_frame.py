@@ -24,6 +24,7 @@ class Frame:
     frequency: float = 0.0
     control: bytes = b""
     headless: bool = False  # its map is borrowed from the next frame
+    damaged: range = range(0)  # the data blocks among which a radio dropped samples
     segments: dict[int, bytes] = field(default_factory=dict)
     # For each user:
     snr_db: dict[int, float] = field(default_factory=dict)

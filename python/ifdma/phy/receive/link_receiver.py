@@ -15,6 +15,22 @@ Delivery = tuple[Frame, dict[int, list[Packet]]]
 _IDLE = bytes(POINTER_SIZE + 2)  # how a segment starts that has no packet under way, and begins none
 
 
+def air_stats(source: FrameReceiver | UplinkReceiver, last: Frame | None) -> dict[str, Any]:
+    """What does not depend on the frames' contents."""
+    snrs = list(last.snr_db.values()) if last else []
+    return {
+        "samples": source.buffer.end,
+        "invalid_samples": source.buffer.invalid,
+        "clipped": source.buffer.clipped,
+        "bad_headers": source.bad_headers,
+        "wrong_settings": source.wrong_settings,
+        "mismatch": source.mismatch,
+        **source.interference(),
+        "snr_db": sum(snrs) / len(snrs) if snrs else 0.0,
+        "freq_offset": last.frequency if last else 0.0,
+    }
+
+
 class LinkReceiver:
     def __init__(self, source: FrameReceiver | UplinkReceiver) -> None:
         self.source = source
@@ -57,23 +73,13 @@ class LinkReceiver:
 
     def stats(self) -> dict[str, Any]:
         """Counts since the start, and the last frame's measurements. Samples are at two a chip."""
-        source, last = self.source, self._last
-        snrs = list(last.snr_db.values()) if last else []
-        return {
-            "samples": source.buffer.end,
-            "invalid_samples": source.buffer.invalid,
-            "clipped": source.buffer.clipped,
+        return air_stats(self.source, self._last) | {
             "frames": self.frames,
             "lost_frames": self._senders.lost_frames,
-            "bad_headers": source.bad_headers,
-            "wrong_settings": source.wrong_settings,
-            **source.interference(),
             **{
                 name: sum(getattr(unpacker, name) for unpacker in self._unpackers.values())
                 for name in ("packets", "lost", "bad_crc")
             },
-            "snr_db": sum(snrs) / len(snrs) if snrs else 0.0,
-            "freq_offset": last.frequency if last else 0.0,
             "users": [
                 {
                     "user": user,

@@ -1,0 +1,52 @@
+id: ifdma_deframer
+label: IFDMA Deframer
+category: '[IFDMA]/Waveform'
+flags:
+- python
+
+parameters:
+- id: air
+  label: Air Settings
+  dtype: raw
+  default: ifdma.AirConfig()
+- id: sample_rate
+  label: Sample Rate
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- label: in
+  domain: stream
+  dtype: complex
+
+outputs:
+- label: chips
+  domain: stream
+  dtype: complex
+- domain: message
+  id: map
+  optional: true
+- domain: message
+  id: stats
+  optional: true
+
+asserts:
+- ${ type(air).__name__ == 'AirConfig' }
+- ${ sample_rate >= 0 }
+
+templates:
+  imports: from gnuradio import ifdma
+  make: ifdma.deframer(${air}, sample_rate=${sample_rate})
+
+documentation: |-
+  Finds an IFDMA Framer's frames, corrects the carrier and the clock, equalises, and gives back the chips that the framer was given, at their scale. Follow it with an IFDMA Demodulator that has the modulator's settings.
+
+  Input: samples from a radio, a file or a channel.
+  Output chips: tagged ifdma_map where a map starts. Zeros stand for the chips of a lost frame, so that the streams stay in step, and start with an ifdma_lost tag.
+  Outputs map and stats: for an IFDMA Monitor.
+
+  Air Settings: the same as the framer's.
+  Sample Rate: only passed on in stats, so that the monitor can show hertz.
+
+file_format: 1

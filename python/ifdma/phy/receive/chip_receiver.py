@@ -1,0 +1,139 @@
+"""A framer's frames in, the modulator's chips out, with zeros in the place of those that were lost.
+
+The link's stages equalise each user's symbols, which are then modulated again. Each label counts the blocks
+sent before it and lists the latest maps, so the blocks of lost frames can be made up under the right ones.
+"""
+
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..air import MAX_FRAME_BLOCKS, AirConfig
+from ..format.chip_label import Label, Reign
+from ..waveform import ChipFormat, Samples, modulate
+from .frame_receiver import FrameReceiver
+from .heard_frame import Frame
+from .link_receiver import air_stats
+
+# Lost blocks are made up if they would have fitted in the samples that came meanwhile, and so many more,
+# which a radio may have dropped: two seconds at 2 MS/s. A longer gap is another transmission or a late start.
+_DROPPED_SAMPLES = 1 << 22
+# Symbols keep their scale unless that makes their error this much larger than the least possible (0.6 dB).
+_ALLOWED_EXCESS = 0.15
+_LOST_SINR = 0.05  # a block whose best symbols are below this (-13 dB) holds nothing of the signal
+
+
+class ChipRun(NamedTuple):
+    """Blocks under one map, whose `start_block` is the first that the framer sent under it."""
+
+    format: ChipFormat
+    blocks: int
+    chips: Samples | None  # None stands for zeros
+    lost: bool
+
+
+def shrinkage(sinr: NDArray[np.float32]) -> NDArray[np.float32]:
+    """What unbiased symbols are multiplied by: 1 from 8 dB up, and less in a fade, which swells the noise."""
+    least_error = 1 / (1 + sinr)
+    best = 1 - least_error
+    return np.minimum(1, best + np.sqrt(_ALLOWED_EXCESS * least_error * best))
+
+
+class ChipReceiver:
+    def __init__(self, air: AirConfig) -> None:
+        self.source = FrameReceiver(air, bare=True)
+        self.frames = self.lost_frames = self.blocks = self.lost_blocks = self.slips = 0
+        self._air = air
+        self._last: Frame | None = None
+        self._measured: Frame | None = None  # the last that had a body
+        self._next_block = 0
+        self._reigns: dict[int, Reign] = {}  # the last map heard, by its serial number
+
+    def push(self, samples: Samples) -> Iterator[ChipRun]:
+        return self._runs(self.source.push(samples))
+
+    def flush(self) -> Iterator[ChipRun]:
+        return self._runs(self.source.flush())
+
+    def _runs(self, frames: Iterable[Frame]) -> Iterator[ChipRun]:
+        for frame in frames:
+            label = self._label_of(frame)
+            if label is None:
+                continue
+            for run in (*self._missed(frame, label), *self._heard(frame, label)):
+                self.blocks += run.blocks
+                self.lost_blocks += run.blocks * run.lost
+                yield run
+
+    def _label_of(self, frame: Frame) -> Label | None:
+        if frame.headless:  # its level went with its header
+            return None
+        try:
+            return Label.from_bytes(frame.control, self._air.num_subcarriers)
+        except ValueError as error:
+            self.source.wrong_settings += 1
+            self.source.mismatch = f"a header has no framer's label: {error}"
+            return None
+
+    def _missed(self, frame: Frame, label: Label) -> list[ChipRun]:
+        """The blocks between the last frame and this one."""
+        last, first = self._last, self._next_block
+        if label.first_block < first:  # the sender has started again
+            last, first, self._reigns = None, 0, {}
+        elapsed = frame.position - (self._last.position if self._last else 0)
+        skipped = (frame.number - last.number - 1) % 65536 if last else frame.number
+        gap = label.first_block - first
+        told = [*label.earlier, Reign(label.start, frame.map)]
+        reigns = self._reigns | dict(enumerate(told, label.serial - len(label.earlier)))
+        self._reigns = {label.serial: told[-1]}
+
+        longest_frames = 4 * MAX_FRAME_BLOCKS * 2 * self._air.block_chips
+        in_time = 2 * gap * self._air.block_chips <= elapsed + max(_DROPPED_SAMPLES, longest_frames)
+        all_maps_known = len(reigns) == label.serial + 1 - (min(reigns) if last else 0)
+        if not last and not (in_time and all_maps_known):
+            return []  # a late start, which loses nothing that could have been heard
+        self.lost_frames += skipped
+        self.slips += not (in_time and all_maps_known)
+        ordered = [reigns[serial] for serial in sorted(reigns)] if in_time else []
+        ends = [*(reign.start for reign in ordered[1:]), label.first_block]
+        return [
+            ChipRun(self._format(reign, label), end - max(reign.start, first), None, bool(reign.map.users))
+            for reign, end in zip(ordered, ends, strict=False)
+            if max(reign.start, first) < end <= label.first_block
+        ]
+
+    def _heard(self, frame: Frame, label: Label) -> list[ChipRun]:
+        self.frames += 1
+        self._last, self._next_block = frame, label.first_block
+        if frame.equalised is None:
+            return []
+        self._measured = frame
+        found, symbols, best_sinr = frame.map, {}, np.zeros(1)
+        for index, user in enumerate(found.users):
+            sinr = frame.equalised.sinr(index)
+            symbols[user] = frame.symbols(user) * (shrinkage(sinr) * np.float32(label.amplitude))
+            best_sinr = np.maximum(best_sinr, sinr.reshape(-1, found.size(user)).max(axis=1))
+        rows = modulate(found, symbols, label.cp_len).reshape(len(best_sinr), -1)
+        self._next_block += len(rows)
+        lost = ~(best_sinr >= _LOST_SINR)
+        lost[frame.damaged.start : frame.damaged.stop] = True
+        chip_format = self._format(Reign(label.start, found), label)
+        edges = [0, *map(int, np.flatnonzero(np.diff(lost)) + 1), len(rows)]
+        return [
+            ChipRun(
+                chip_format, end - begin, None if lost[begin] else rows[begin:end].ravel(), bool(lost[begin])
+            )
+            for begin, end in pairwise(edges)
+        ]
+
+    @staticmethod
+    def _format(reign: Reign, label: Label) -> ChipFormat:
+        return ChipFormat(reign.map.replace(start_block=reign.start), label.cp_len, label.scaling)
+
+    def stats(self) -> dict[str, Any]:
+        """Counts since the start, and the last body's measurements. Samples are at two a chip."""
+        counted = "frames", "lost_frames", "blocks", "lost_blocks", "slips"
+        return air_stats(self.source, self._measured) | {name: getattr(self, name) for name in counted}
