@@ -8,6 +8,7 @@ namespace {
 
 constexpr int lanes = 4;
 constexpr int max_subcarriers = 8192, max_users = 65536;
+constexpr int batch_chips = 1024; // few enough to stay in the first-level cache from one node to the next
 
 // Copies `size` values from each of `rows` rows into the lanes of `work`.
 inline void gather(const cf* from, size_t stride, int rows, int size, float gain, cf* work)
@@ -63,11 +64,44 @@ inline void butterflies(cf* work, int half, int count, const cf* twiddles, Butte
                 apply(work + r * lanes, twiddles[r]);
 }
 
-cf* workspace(int subcarriers)
+// The same part of several blocks.
+template <typename Item>
+struct Rows {
+    Item* first;
+    size_t stride;
+    float gain;
+};
+
+inline void scale(Rows<const cf> from, Rows<cf> to, int rows, int size)
 {
-    thread_local aligned<cf> work;
-    work.resize(std::max<size_t>(work.size(), subcarriers * lanes));
-    return work.data();
+    const float gain = from.gain * to.gain;
+    for (; rows--; from.first += from.stride, to.first += to.stride)
+        for (int i = 0; i < size; i++)
+            to.first[i] = from.first[i] * gain;
+}
+
+inline void join_wide(Rows<const cf> a, Rows<const cf> b, Rows<cf> to, int rows, int half, const cf* cosines,
+                      const cf* sines)
+{
+    for (; rows--; a.first += a.stride, b.first += b.stride, to.first += to.stride)
+#pragma GCC unroll 2
+        for (int r = 0; r < half; r += lanes) {
+            const quad x = load(a.first + r) * a.gain, y = load(b.first + r);
+            const quad turned = (y * load(cosines + r) + swap_parts(y) * load(sines + r)) * b.gain;
+            store(to.first + r, x + turned), store(to.first + half + r, x - turned);
+        }
+}
+
+inline void separate_wide(Rows<const cf> from, Rows<cf> a, Rows<cf> b, int rows, int half, const cf* cosines,
+                          const cf* sines)
+{
+    for (; rows--; a.first += a.stride, b.first += b.stride, from.first += from.stride)
+#pragma GCC unroll 2
+        for (int r = 0; r < half; r += lanes) {
+            const quad x = load(from.first + r), y = load(from.first + half + r), difference = (x - y) * b.gain;
+            store(a.first + r, (x + y) * a.gain);
+            store(b.first + r, difference * load(cosines + r) - swap_parts(difference) * load(sines + r));
+        }
 }
 
 } // namespace
@@ -84,47 +118,115 @@ Multiplexer::Multiplexer(const std::vector<int>& factors, const std::vector<Stre
     }
     if (prefix < 0 || prefix > subcarriers_)
         throw std::invalid_argument("the cyclic prefix must be from 0 to M chips");
+    batch_ = lanes * std::max(1, batch_chips / (lanes * subcarriers_));
+    add_levels(factors);
+    root_ = plan_wide(0, 0, place(streams));
+    merge_neighbours();
+}
 
+void Multiplexer::add_levels(const std::vector<int>& factors)
+{
     int size = subcarriers_;
     for (int radix : factors) {
-        Level level{ size, radix, {}, {} };
+        Level level{ size, radix, {}, {}, {}, {} };
         const int child = size / radix;
         for (int i = 1; i < radix; i++)
             for (int r = 0; r < child; r++)
                 level.twiddles.push_back(turn(two_pi * i * r / size));
-        if (radix > 2)
+        if (radix == 2)
+            for (cf twiddle : level.twiddles) {
+                level.cosines.emplace_back(twiddle.real(), twiddle.real());
+                level.sines.emplace_back(-twiddle.imag(), twiddle.imag());
+            }
+        else
             for (auto direction : { Direction::inverse, Direction::forward })
                 level.across.emplace_back(radix, child * lanes, direction, Fft::Layout::columns_inplace);
         levels_.push_back(std::move(level));
         size = child;
     }
+}
 
-    std::vector<int> leaf_size_at(subcarriers_), used_before(subcarriers_ + 1);
+Multiplexer::Bins Multiplexer::place(const std::vector<Stream>& streams)
+{
+    Bins bins{ std::vector<Branch>(subcarriers_), std::vector<int>(subcarriers_ + 1) };
     for (const Stream& stream : streams) {
         // Digit reversal: the shift's lowest digit picks the root's child, and so on down.
         int bin = 0, span = subcarriers_, digits = stream.shift;
-        for (size_t level = 0; level < factors.size() && span > stream.size; level++) {
-            span /= factors[level];
-            bin += digits % factors[level] * span;
-            digits /= factors[level];
+        for (size_t level = 0; level < levels_.size() && span > stream.size; level++) {
+            span /= levels_[level].radix;
+            bin += digits % levels_[level].radix * span;
+            digits /= levels_[level].radix;
         }
-        if (span != stream.size || stream.shift < 0 || digits != 0 || stream.user < 0 || stream.user >= users)
+        if (span != stream.size || stream.shift < 0 || digits != 0 || stream.user < 0 || stream.user >= users())
             throw std::invalid_argument("a stream does not fit the bin tree");
         for (int i = bin; i < bin + span; i++)
-            if (used_before[i + 1]++)
+            if (bins.used_before[i + 1]++)
                 throw std::invalid_argument("two streams overlap");
-        leaf_size_at[bin] = span;
-        leaves_.push_back({ stream.user, widths_[stream.user], bin, span, stream.weight });
+        const float gain_out = span / (stream.weight * subcarriers_);
+        bins.stream_at[bin] = { stream.user, widths_[stream.user], bin, span, stream.weight, gain_out };
         widths_[stream.user] += span;
     }
     for (int i = 0; i < subcarriers_; i++)
-        used_before[i + 1] += used_before[i];
-    plan(0, 0, leaf_size_at, used_before);
+        bins.used_before[i + 1] += bins.used_before[i];
+    return bins;
+}
 
-    // Small neighbours share one pass, or a map of many streams would cost more in set-up than in arithmetic.
-    std::stable_sort(nodes_.begin(), nodes_.end(), [](const Node& a, const Node& b) { return a.level > b.level; });
-    std::vector<Node> runs;
-    for (const Node& node : nodes_) {
+Multiplexer::Branch Multiplexer::branch_at(int bin, size_t level, const Bins& bins) const
+{
+    const int size = level < levels_.size() ? levels_[level].size : 1;
+    if (bins.stream_at[bin].size == size)
+        return bins.stream_at[bin];
+    return { bins.used_before[bin + size] == bins.used_before[bin] ? unused : subtree, 0, bin, size, 1, 1 };
+}
+
+// A node that is all small streams stays narrow, since they have to be turned into lanes anyway.
+bool Multiplexer::is_wide(int bin, size_t level, const Bins& bins) const
+{
+    const int size = levels_[level].size;
+    const auto first = bins.stream_at.begin() + bin;
+    const auto streams = std::count_if(first, first + size, [](const Branch& stream) { return stream.size > 0; });
+    return levels_[level].radix == 2 && size % (2 * lanes) == 0 && streams <= std::max(lanes, size / lanes);
+}
+
+Multiplexer::Branch Multiplexer::plan_wide(int bin, size_t level, const Bins& bins)
+{
+    const Branch branch = branch_at(bin, level, bins);
+    if (branch.user != subtree)
+        return branch;
+    if (is_wide(bin, level, bins)) {
+        const Branch first = plan_wide(bin, level + 1, bins);
+        const Branch second = plan_wide(bin + first.size, level + 1, bins);
+        wide_nodes_.push_back({ int(level), first, second });
+    } else {
+        plan_narrow(bin, level, bins);
+        if (narrow_spans_.empty() || narrow_spans_.back().bin + narrow_spans_.back().size != bin)
+            narrow_spans_.push_back({ bin, 0 });
+        narrow_spans_.back().size += branch.size;
+    }
+    return branch;
+}
+
+void Multiplexer::plan_narrow(int bin, size_t level, const Bins& bins)
+{
+    const Branch branch = branch_at(bin, level, bins);
+    if (branch.user == unused) {
+        narrow_gaps_.push_back({ bin, branch.size });
+    } else if (branch.user == subtree) {
+        for (int child = 0; child < branch.size; child += branch.size / levels_[level].radix)
+            plan_narrow(bin + child, level + 1, bins);
+        narrow_nodes_.push_back({ bin, int(level), 1 });
+    } else {
+        narrow_leaves_.push_back(branch);
+    }
+}
+
+// Small neighbours share one pass, or a map of many streams would cost more in set-up than in arithmetic.
+void Multiplexer::merge_neighbours()
+{
+    std::stable_sort(narrow_nodes_.begin(), narrow_nodes_.end(),
+                     [](const NarrowNode& a, const NarrowNode& b) { return a.level > b.level; });
+    std::vector<NarrowNode> runs;
+    for (const NarrowNode& node : narrow_nodes_) {
         const Level& level = levels_[node.level];
         if (level.radix == 2 && !runs.empty() && runs.back().level == node.level &&
             runs.back().bin + runs.back().count * level.size == node.bin)
@@ -132,96 +234,138 @@ Multiplexer::Multiplexer(const std::vector<int>& factors, const std::vector<Stre
         else
             runs.push_back(node);
     }
-    nodes_ = std::move(runs);
+    narrow_nodes_ = std::move(runs);
 }
 
-void Multiplexer::plan(int bin, size_t level, const std::vector<int>& leaf_size_at, const std::vector<int>& used_before)
+// Leaves each narrow subtree of `rows` blocks in its own bins of `chips`.
+inline void Multiplexer::join_narrow(const cf* const* symbols, size_t block, int rows, cf* chips, cf* work) const
 {
-    const int size = level < levels_.size() ? levels_[level].size : 1;
-    if (used_before[bin + size] == used_before[bin]) {
-        gaps_.push_back({ bin, size });
-    } else if (leaf_size_at[bin] != size) {
-        for (int child = 0; child < size; child += size / levels_[level].radix)
-            plan(bin + child, level + 1, leaf_size_at, used_before);
-        nodes_.push_back({ bin, int(level), 1 });
+    for (const Span& gap : narrow_gaps_)
+        for (int bin = gap.bin; bin < gap.bin + gap.size; bin++)
+            store(work + bin * lanes, quad{});
+    for (const Branch& leaf : narrow_leaves_) {
+        const size_t width = widths_[leaf.user];
+        gather(symbols[leaf.user] + block * width + leaf.offset, width, rows, leaf.size, leaf.gain_in,
+               work + leaf.bin * lanes);
+    }
+    for (const NarrowNode& node : narrow_nodes_) {
+        const Level& level = levels_[node.level];
+        const cf* twiddles = level.twiddles.data();
+        const int turned = int(level.twiddles.size());
+        cf* first = work + node.bin * lanes;
+        cf* rest = first + (level.size - turned) * lanes;
+        if (level.radix == 2) {
+            butterflies(first, turned, node.count, twiddles, [](quad& a, quad& b, cf twiddle) {
+                const quad turned_b = times(b, twiddle);
+                b = a - turned_b, a += turned_b;
+            });
+        } else {
+            for (int r = 0; r < turned; r++, rest += lanes)
+                store(rest, times(load(rest), twiddles[r]));
+            level.across[0](first, first);
+        }
+    }
+    for (const Span& span : narrow_spans_)
+        scatter(work + span.bin * lanes, span.size, 1, chips + span.bin, block_chips(), rows);
+}
+
+inline void Multiplexer::separate_narrow(const cf* chips, size_t stride, cf* const* symbols, size_t block, int rows,
+                                         cf* work) const
+{
+    for (const Span& span : narrow_spans_)
+        gather(chips + span.bin, stride, rows, span.size, 1, work + span.bin * lanes);
+    for (auto node = narrow_nodes_.rbegin(); node != narrow_nodes_.rend(); ++node) {
+        const Level& level = levels_[node->level];
+        const cf* twiddles = level.twiddles.data();
+        const int turned = int(level.twiddles.size());
+        cf* first = work + node->bin * lanes;
+        cf* rest = first + (level.size - turned) * lanes;
+        if (level.radix == 2) {
+            butterflies(first, turned, node->count, twiddles, [](quad& a, quad& b, cf twiddle) {
+                const quad difference = a - b;
+                a += b, b = times(difference, std::conj(twiddle));
+            });
+        } else {
+            level.across[1](first, first);
+            for (int r = 0; r < turned; r++, rest += lanes)
+                store(rest, times(load(rest), std::conj(twiddles[r])));
+        }
+    }
+    for (const Branch& leaf : narrow_leaves_) {
+        const size_t width = widths_[leaf.user];
+        scatter(work + leaf.bin * lanes, leaf.size, leaf.gain_out, symbols[leaf.user] + block * width + leaf.offset,
+                width, rows);
     }
 }
 
+// Subtrees are joined in place, in their own bins of the output.
 IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips, size_t blocks, cf* work) const
 {
+    static const cf silence[max_subcarriers]{};
     const size_t stride = block_chips();
-    for (size_t block = 0; block < blocks; block += lanes) {
-        const int rows = int(std::min<size_t>(lanes, blocks - block));
-        for (const Span& gap : gaps_)
-            std::fill_n(work + gap.bin * lanes, gap.size * lanes, cf());
-        for (const Leaf& leaf : leaves_) {
-            const size_t width = widths_[leaf.user];
-            gather(symbols[leaf.user] + block * width + leaf.offset, width, rows, leaf.size, leaf.weight,
-                   work + leaf.bin * lanes);
-        }
-        for (const Node& node : nodes_) {
-            const Level& level = levels_[node.level];
-            const cf* twiddles = level.twiddles.data();
-            const int turned = int(level.twiddles.size());
-            cf* first = work + node.bin * lanes;
-            cf* rest = first + (level.size - turned) * lanes;
-            if (level.radix == 2) {
-                butterflies(first, turned, node.count, twiddles, [](quad& a, quad& b, cf twiddle) {
-                    const quad turned_b = times(b, twiddle);
-                    b = a - turned_b, a += turned_b;
-                });
-            } else {
-                for (int r = 0; r < turned; r++, rest += lanes)
-                    store(rest, times(load(rest), twiddles[r]));
-                level.across[0](first, first);
-            }
-        }
-        cf* out = chips + block * stride;
-        scatter(work, subcarriers_, 1, out + prefix_, stride, rows);
+    for (size_t block = 0; block < blocks; block += batch_) {
+        const int rows = int(std::min<size_t>(batch_, blocks - block));
+        cf* out = chips + block * stride + prefix_;
+        const auto source = [&](const Branch& branch) -> Rows<const cf> {
+            if (branch.user < 0)
+                return branch.user == subtree ? Rows<const cf>{ out + branch.bin, stride, 1 }
+                                              : Rows<const cf>{ silence, 0, 1 };
+            const size_t width = widths_[branch.user];
+            return { symbols[branch.user] + block * width + branch.offset, width, branch.gain_in };
+        };
+        for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes)
+            join_narrow(symbols, block + row, std::min(lanes, rows - row), out + row * stride, work);
+        for (const WideNode& node : wide_nodes_)
+            join_wide(source(node.first), source(node.second), { out + node.first.bin, stride, 1 }, rows,
+                      node.first.size, levels_[node.level].cosines.data(), levels_[node.level].sines.data());
+        if (root_.user != subtree)
+            scale(source(root_), { out, stride, 1 }, rows, subcarriers_);
         for (int row = 0; prefix_ && row < rows; row++, out += stride)
-            std::copy_n(out + subcarriers_, prefix_, out);
+            std::copy_n(out + subcarriers_ - prefix_, prefix_, out - prefix_);
     }
 }
 
+// The root is read from the input. Subtrees, and what nobody uses, are split in place in the workspace.
 IFDMA_VECTORISED void Multiplexer::separate_all(const cf* chips, cf* const* symbols, size_t blocks, cf* work) const
 {
-    const size_t stride = block_chips();
-    for (size_t block = 0; block < blocks; block += lanes) {
-        const int rows = int(std::min<size_t>(lanes, blocks - block));
-        gather(chips + block * stride + prefix_, stride, rows, subcarriers_, 1, work);
-        for (auto node = nodes_.rbegin(); node != nodes_.rend(); ++node) {
-            const Level& level = levels_[node->level];
-            const cf* twiddles = level.twiddles.data();
-            const int turned = int(level.twiddles.size());
-            cf* first = work + node->bin * lanes;
-            cf* rest = first + (level.size - turned) * lanes;
-            if (level.radix == 2) {
-                butterflies(first, turned, node->count, twiddles, [](quad& a, quad& b, cf twiddle) {
-                    const quad difference = a - b;
-                    a += b, b = times(difference, std::conj(twiddle));
-                });
-            } else {
-                level.across[1](first, first);
-                for (int r = 0; r < turned; r++, rest += lanes)
-                    store(rest, times(load(rest), std::conj(twiddles[r])));
-            }
-        }
-        for (const Leaf& leaf : leaves_) {
-            const size_t width = widths_[leaf.user];
-            scatter(work + leaf.bin * lanes, leaf.size, leaf.size / (leaf.weight * subcarriers_),
-                    symbols[leaf.user] + block * width + leaf.offset, width, rows);
-        }
+    const size_t stride = block_chips(), size = subcarriers_;
+    cf* const parts = work + lanes * size;
+    for (size_t block = 0; block < blocks; block += batch_) {
+        const int rows = int(std::min<size_t>(batch_, blocks - block));
+        const auto target = [&](const Branch& branch) -> Rows<cf> {
+            if (branch.user < 0)
+                return { parts + branch.bin, size, 1 };
+            const size_t width = widths_[branch.user];
+            return { symbols[branch.user] + block * width + branch.offset, width, branch.gain_out };
+        };
+        Rows<const cf> from{ chips + block * stride + prefix_, stride, 1 };
+        if (root_.user >= 0)
+            scale(from, target(root_), rows, subcarriers_);
+        for (auto node = wide_nodes_.rbegin(); node != wide_nodes_.rend(); ++node, from = { parts, size, 1 })
+            separate_wide({ from.first + node->first.bin, from.stride, 1 }, target(node->first), target(node->second),
+                          rows, node->first.size, levels_[node->level].cosines.data(),
+                          levels_[node->level].sines.data());
+        for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes)
+            separate_narrow(from.first + row * from.stride, from.stride, symbols, block + row,
+                            std::min(lanes, rows - row), work);
     }
+}
+
+cf* Multiplexer::workspace() const
+{
+    thread_local aligned<cf> work;
+    work.resize(std::max<size_t>(work.size(), (lanes + batch_) * subcarriers_));
+    return work.data();
 }
 
 void Multiplexer::join(const cf* const* symbols, cf* chips, size_t blocks) const
 {
-    join_all(symbols, chips, blocks, workspace(subcarriers_));
+    join_all(symbols, chips, blocks, workspace());
 }
 
 void Multiplexer::separate(const cf* chips, cf* const* symbols, size_t blocks) const
 {
-    separate_all(chips, symbols, blocks, workspace(subcarriers_));
+    separate_all(chips, symbols, blocks, workspace());
 }
 
 } // namespace ifdma

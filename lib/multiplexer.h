@@ -1,7 +1,9 @@
 // Joins and separates IFDMA streams along the bin tree.
 //
 // A stream is a node of the tree, and joining siblings is one butterfly stage of a Cooley-Tukey FFT. So any
-// map costs at most one M-point transform. Four blocks go through together, one in each vector lane.
+// map costs at most one M-point transform. Near the root, where children are wide, a vector holds neighbouring
+// chips of one block, and streams are read and written where they lie. Among small streams, and under any factor
+// but 2, the nodes are narrow: there four blocks go through together, one in each vector lane.
 #pragma once
 
 #include "fft.h"
@@ -33,32 +35,57 @@ public:
     int width(int user) const { return widths_[user]; }
 
 private:
-    struct Leaf {
-        int user, offset, bin, size;
-        float weight;
+    static constexpr int subtree = -1, unused = -2; // in place of a user
+
+    struct Branch {
+        int user, offset, bin, size; // `offset` is among the user's symbols of one block
+        float gain_in, gain_out;
     };
     struct Span {
         int bin, size;
     };
-    struct Node {
+    struct WideNode {
+        int level;
+        Branch first, second;
+    };
+    struct NarrowNode {
         int bin, level, count; // neighbours at one level
     };
     struct Level {
         int size, radix;
-        std::vector<cf> twiddles; // for child i > 0 and chip r: exp(2 pi j i r / size)
-        std::vector<Fft> across;  // inverse then forward, over the children; none for radix 2
+        std::vector<cf> twiddles;       // for child i > 0 and chip r: exp(2 pi j i r / size)
+        std::vector<cf> cosines, sines; // of the twiddles, as (cos, cos) and (-sin, sin)
+        std::vector<Fft> across;        // inverse then forward, over the children; none for radix 2
+    };
+    struct Bins {
+        std::vector<Branch> stream_at; // of size 0 where none starts
+        std::vector<int> used_before;
     };
 
-    void plan(int bin, size_t level, const std::vector<int>& leaf_size_at, const std::vector<int>& used_before);
+    void add_levels(const std::vector<int>& factors);
+    Bins place(const std::vector<Stream>& streams);
+    Branch branch_at(int bin, size_t level, const Bins& bins) const;
+    bool is_wide(int bin, size_t level, const Bins& bins) const;
+    Branch plan_wide(int bin, size_t level, const Bins& bins);
+    void plan_narrow(int bin, size_t level, const Bins& bins);
+    void merge_neighbours();
+
+    void join_narrow(const cf* const* symbols, size_t block, int rows, cf* chips, cf* work) const;
+    void separate_narrow(const cf* chips, size_t stride, cf* const* symbols, size_t block, int rows, cf* work) const;
     void join_all(const cf* const* symbols, cf* chips, size_t blocks, cf* work) const;
     void separate_all(const cf* chips, cf* const* symbols, size_t blocks, cf* work) const;
+    cf* workspace() const;
 
     int subcarriers_ = 1, prefix_;
+    int batch_; // blocks that go through each node together
     std::vector<int> widths_;
-    std::vector<Leaf> leaves_;
-    std::vector<Span> gaps_;
-    std::vector<Node> nodes_; // children before their parents
     std::vector<Level> levels_;
+    Branch root_;
+    // Nodes are listed with children before their parents.
+    std::vector<WideNode> wide_nodes_;
+    std::vector<NarrowNode> narrow_nodes_;
+    std::vector<Branch> narrow_leaves_;
+    std::vector<Span> narrow_spans_, narrow_gaps_;
 };
 
 } // namespace ifdma
