@@ -66,21 +66,23 @@ def _call_rate(call: Callable[[], object], chips: int) -> float:
 
 
 def _block_rate(
-    block: Any, inputs: list[int], outputs: int, chips: int, vector: int = 1, buffer: int = 0
+    block: Any, inputs: list[int], outputs: int, chips: int, vector: int = 1, buffer: int = LARGE_BUFFER
 ) -> float:
     """Between null sources with `head`, which pass `inputs` items, and null sinks.
 
-    `buffer` is the samples in the buffers on both sides of the block, if it is not to choose them itself.
+    Every buffer holds `buffer` samples, or is left to the scheduler if that is 0. A small one after a source
+    would make the source the slowest block, and hide the difference between those that we compare.
     """
     flowgraph = gr.top_block()
-    for port, count in enumerate(inputs):
-        head = blocks.head(_ITEM * vector, count)
-        if buffer:
-            head.set_min_output_buffer(0, buffer // vector)
-            block.set_min_output_buffer(0, buffer // vector)
-        flowgraph.connect(blocks.null_source(_ITEM * vector), head, (block, port))
+    writers = [(block, port) for port in range(outputs)]
     for port in range(outputs):
         flowgraph.connect((block, port), blocks.null_sink(_ITEM * vector))
+    for port, count in enumerate(inputs):
+        source, head = blocks.null_source(_ITEM * vector), blocks.head(_ITEM * vector, count)
+        flowgraph.connect(source, head, (block, port))
+        writers += [(source, 0), (head, 0)]
+    for writer, port in writers if buffer else ():
+        writer.set_min_output_buffer(port, buffer // vector)
     start = time.perf_counter()
     flowgraph.run()
     return chips / (time.perf_counter() - start)
@@ -94,9 +96,9 @@ def _rows(size: int, chips: int, runs: int) -> list[dict[str, Any]]:
     fftw, (join, separate), (join_many, _) = _fftw(size), _kernels(layout), _kernels(many_streams)
     cases: dict[str, tuple[str, Callable[[], float]]] = {
         "fft_vcc": ("fft_vcc", lambda: _block_rate(fft.fft_vcc(size, True, []), [count], 1, chips, size)),
-        "fft_vcc, with our buffers": (
+        "fft_vcc, with default buffers": (
             "fft_vcc",
-            lambda: _block_rate(fft.fft_vcc(size, True, []), [count], 1, chips, size, LARGE_BUFFER),
+            lambda: _block_rate(fft.fft_vcc(size, True, []), [count], 1, chips, size, 0),
         ),
         "modulator": (
             "fft_vcc",

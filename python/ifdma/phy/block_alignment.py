@@ -35,6 +35,9 @@ def likely_delay(chips: Samples, subcarrier_map: SubcarrierMap, cp_len: int) -> 
 
     reach = min(_REACH, length // 2)
     with np.errstate(all="ignore"):
-        best = min(sorted(range(-reach, reach + 1), key=abs), key=misfit)
         floor = _NEGLIGIBLE * np.sum(np.abs(chips[: count * length].astype(complex)) ** 2)
-        return best if misfit(best) + floor < _FAR_BETTER * misfit(0) else 0
+        to_beat = _FAR_BETTER * misfit(0) - floor
+        if to_beat <= 0:
+            return 0
+        best = min(sorted(range(-reach, reach + 1), key=abs), key=misfit)
+        return best if misfit(best) < to_beat else 0

@@ -8,6 +8,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
+from .gateway import Gateway
 from .lifetime import HierBlock, flowgraph_of, holder_of, keep, running
 from .pmts import Pmt
 from .wiring import Wiring
@@ -23,11 +24,11 @@ LARGE_BUFFER = 1 << 18  # items
 _blocks: "weakref.WeakSet[Block]" = weakref.WeakSet()
 
 
-class Block(gr.basic_block):
+class Block(Gateway):
     """A general block. `refused` counts the messages it has turned down."""
 
     def __init__(self, name: str, inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> None:
-        gr.basic_block.__init__(self, name=f"ifdma_{name}", in_sig=list(inputs), out_sig=list(outputs))
+        super().__init__(f"ifdma_{name}", inputs, outputs)
         self.refused = 0
         self._log = logging.getLogger(f"gnuradio.ifdma.{name}")
         self._warnings: dict[str, int] = {}
@@ -59,7 +60,7 @@ class Block(gr.basic_block):
         flowgraph = flowgraph_of(self) if self._inputs else None
         self._wiring = None if flowgraph is None else Wiring(flowgraph)
         self.set_relative_rate(1.0)  # see _use_large_buffers
-        return True
+        return super().start()
 
     def stop(self) -> bool:
         # The scheduler also stops blocks to pause them, for lock() and stop().
@@ -68,7 +69,7 @@ class Block(gr.basic_block):
             for follower in self._followers:
                 follower._end_if_alone()
         running.discard(self)
-        return True
+        return super().stop()
 
     def _ran_out(self) -> bool:
         """In `stop`: whether the block has come to its end, and is not merely paused or stopped."""

@@ -26,6 +26,7 @@ _EARLIEST, _LATEST = -4096, 1 << 40  # of the delay; an early input has to be se
 _SILENCE_KEPT = -_EARLIEST  # chips; a tag just after them may start its block among them
 _LONGEST_AWAITED_SILENCE = 1 << 15  # chips; more is a silent source, which should not be held up
 _AWAIT_TAG_SECONDS = 1.0
+_GATHER_SECONDS = 0.0001  # in which the fastest of sources fills less than half our buffer
 _NO_TAGS = (
     ". The input has no ifdma_map tag either: tags do not cross a file or a radio, "
     "but a framer and a deframer carry the map over both"
@@ -61,6 +62,7 @@ class demodulator(MapFollower):
         self._look_ahead = max(0, 1 - self._delay - self._block_chips)
         self._follows_tags = False
         self._silent_since = 0.0
+        self._most_blocks = 0  # in one call
         self._marks: deque[tuple[int, SubcarrierMap]] = deque()  # where each tagged map starts
         self._losses: deque[tuple[int, int]] = deque()  # where lost chips start, and how many they are
         self._rewind()
@@ -158,7 +160,18 @@ class demodulator(MapFollower):
         self.consume(0, used)
         self._left_over = end - first - used
         self._wanted = self._next + self._block_chips + self._look_ahead - first - used
+        if self._left_over < self._wanted:
+            self._let_input_gather(blocks)
         return int(gr.WORK_CALLED_PRODUCE)
+
+    def _let_input_gather(self, blocks: int) -> None:
+        """A source that writes a little at a time would wake us, and all who read from us, for each write.
+
+        A call is short by the measure of the longest so far, so a flowgraph with small buffers is not slowed.
+        """
+        self._most_blocks = max(self._most_blocks, blocks)
+        if 0 < blocks < self._most_blocks // 2 and not (self._marks or self._waiting):
+            time.sleep(_GATHER_SECONDS)
 
     def _may_precede_a_tag(self, chips: Samples) -> bool:
         """A Delay block writes its zeros before the tag comes, so silence at the start is left a while."""

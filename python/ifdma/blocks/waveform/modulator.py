@@ -32,24 +32,26 @@ class modulator(MapFollower):
         ids = check_users(users)
         settings = num_subcarriers, ids, cp_len, scaling
         super().__init__("modulator", [np.complex64] * len(ids), [np.complex64], settings, maps)
-        self.unsent: dict[int, int] = {}
+        self._seen = [0] * len(ids)  # symbols that wait at each input
         self._tagged: SubcarrierMap | None = None
         self._map_port = self._add_output("map")
 
+    @property
+    def unsent(self) -> dict[int, int]:
+        return dict(zip(self._users, self._seen, strict=True))
+
     def start(self) -> bool:
         # unlock() empties the buffers, and the last tag may have gone with them.
-        self._tagged, self.unsent = None, {}
+        self._tagged, self._seen = None, [0] * len(self._users)
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         self._use_due_map()
-        seen = (self.unsent.get(user, 0) for user in self._users)
-        return list(map(self._needed, self._widths, seen))
+        return list(map(self._needed, self._widths, self._seen))
 
     def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
-        self.unsent = dict(zip(self._users, map(len, inputs), strict=True))
-        ungranted = (user for user, width in zip(self._users, self._widths, strict=True) if not width)
-        self._map_watch.check(self._map, [] if self._waiting else [u for u in ungranted if self.unsent[u]])
+        self._seen = list(map(len, inputs))
+        self._map_watch.check(self._map, () if self._waiting or all(self._widths) else self._stranded())
         # Under others' grants a silent station keeps time with zeros; with none at all, time stands still.
         if not self._waiting and not (self._map and self._map.users):
             return self._wait_for_map()
@@ -67,11 +69,16 @@ class modulator(MapFollower):
             self.add_item_tag(0, self.nitems_written(0), MAP_TAG, tag)
             self.message_port_pub(self._map_port, map_to_pmt(begun))
         self._kernel.join(inputs, outputs[0], blocks)
-        for port, (user, width) in enumerate(zip(self._users, self._widths, strict=True)):
+        for port, width in enumerate(self._widths):
             self.consume(port, blocks * width)
-            self.unsent[user] -= blocks * width
+            self._seen[port] -= blocks * width
         self._block += blocks
         return blocks * self._block_chips
+
+    def _stranded(self) -> list[int]:
+        """The users who have symbols to send, and no subcarriers."""
+        inputs = zip(self._users, self._widths, self._seen, strict=True)
+        return [user for user, width, seen in inputs if seen and not width]
 
     def stop(self) -> bool:
         left = {user: count for user, count in self.unsent.items() if count}
