@@ -9,8 +9,15 @@ namespace {
 
 IFDMA_VECTORISED void apply_window(const cf* samples, cf dc, const cf* window, int size, cf* out)
 {
+    const quad offset = repeat(dc);
     for (int i = 0; i < size; i += 4)
-        store(out + i, (load(samples + i) - repeat(dc)) * load(window + i));
+        store(out + i, (load(samples + i) - offset) * load(window + i));
+}
+
+IFDMA_VECTORISED void add_powers(const cf* __restrict spectrum, int size, double* __restrict sums)
+{
+    for (int bin = 0; bin < size; bin++)
+        sums[bin] += power(spectrum[bin]);
 }
 
 } // namespace
@@ -56,8 +63,7 @@ const cf* Excisor::interference()
 void Excisor::tally()
 {
     tallied_.resize(size_);
-    for (int bin = 0; bin < size_; bin++)
-        tallied_[bin] += power(foreign_[bin]);
+    add_powers(foreign_.data(), size_, tallied_.data());
     tallied_rest_ += sieve_.remaining();
 }
 

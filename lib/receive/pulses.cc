@@ -10,6 +10,7 @@ namespace {
 // A pulse of n cells must be `pulse_factor + short_pulse_factor / n` times the background. A Gaussian signal
 // that fills our band gets there about once in a billion cells.
 constexpr float pulse_factor = 3.5f, short_pulse_factor = 5;
+constexpr float rise_factor = 2.5f;
 constexpr float edge_factor = 2; // for the cells at its ends, which it covers in part
 
 float mean_of(const std::vector<float>& powers, size_t first, size_t end)
@@ -43,6 +44,23 @@ std::optional<Pulse> pulse_from(const std::vector<float>& powers, size_t first, 
     return Pulse{ first - covered(first - 1), end + covered(end), sum / cells, background };
 }
 
+// A quick test for the start of a pulse, which nearly every cell fails.
+IFDMA_VECTORISED size_t next_rise(const float* powers, size_t cell, size_t until)
+{
+    constexpr size_t back = 4; // cells; it is compared with the mean of this one and the one before
+    if (cell <= back)
+        return cell;
+    for (; cell + 8 <= until; cell += 8) {
+        const quad before = (load(powers + cell - back) + load(powers + cell - back - 1)) * (rise_factor / 2);
+        const quad now = load(powers + cell), rises = now > before ? now : quad{};
+        if (sum_lanes(rises) != cf())
+            break;
+    }
+    while (cell < until && !(powers[cell] > (powers[cell - back] + powers[cell - back - 1]) * (rise_factor / 2)))
+        cell++;
+    return cell;
+}
+
 // How alike samples one chip apart are: near 1 for a narrow signal, and near 0 for a wide one.
 float narrowness(const cf* samples, size_t count, cf dc)
 {
@@ -68,27 +86,44 @@ IFDMA_VECTORISED cf mean_of_cells(const cf* samples, size_t cells)
 
 IFDMA_VECTORISED float cell_powers(const cf* samples, size_t cells, cf dc, float* powers)
 {
-    float total = 0;
-    for (size_t cell = 0; cell < cells; cell++, samples += cell_samples) {
-        quad squares{};
+    const quad offset = repeat(dc);
+    const auto squares = [&](size_t cell) {
+        quad sum{};
         for (int i = 0; i < cell_samples; i += 4) {
-            const quad x = load(samples + i) - repeat(dc);
-            squares += x * x;
+            const quad x = load(samples + cell * cell_samples + i) - offset;
+            sum += x * x;
         }
-        const cf parts = sum_lanes(squares);
-        const float mean = (parts.real() + parts.imag()) / cell_samples;
-        total += powers[cell] = mean < 1e32f ? mean : 0;
+        return sum;
+    };
+    const auto pair_up = [](quad a, quad b) {
+        return shuffle<0, 2, 8, 10, 4, 6, 12, 14>(a, b) + shuffle<1, 3, 9, 11, 5, 7, 13, 15>(a, b);
+    };
+    const auto four = [&](size_t cell) {
+        return pair_up(pair_up(squares(cell), squares(cell + 1)), pair_up(squares(cell + 2), squares(cell + 3)));
+    };
+    constexpr float absurd = 1e32f;
+    quad totals{};
+    size_t cell = 0;
+    for (; cell + 8 <= cells; cell += 8) {
+        const quad a = four(cell), b = four(cell + 4);
+        quad means = (shuffle<0, 1, 2, 3, 8, 9, 10, 11>(a, b) + shuffle<4, 5, 6, 7, 12, 13, 14, 15>(a, b)) / cell_samples;
+        totals += means = means < absurd ? means : quad{};
+        store(powers + cell, means);
+    }
+    const auto sum = [](quad x) { return sum_lanes(x).real() + sum_lanes(x).imag(); };
+    float total = sum(totals);
+    for (; cell < cells; cell++) {
+        const float mean = sum(squares(cell)) / cell_samples;
+        total += powers[cell] = mean < absurd ? mean : 0;
     }
     return total / float(std::max<size_t>(cells, 1));
 }
 
 std::optional<Pulse> next_pulse(const std::vector<float>& powers, size_t from, size_t until, size_t longest)
 {
-    constexpr size_t rise_cells = 4; // a quick test that nearly every cell fails
-    for (size_t cell = from; cell < until; cell++)
-        if (cell < rise_cells || powers[cell] > edge_factor * powers[cell - rise_cells])
-            if (const auto pulse = pulse_from(powers, cell, longest))
-                return pulse;
+    for (size_t cell = from; (cell = next_rise(powers.data(), cell, until)) < until; cell++)
+        if (const auto pulse = pulse_from(powers, cell, longest))
+            return pulse;
     return {};
 }
 

@@ -15,16 +15,17 @@ namespace {
 // each subcarrier 32 bins, up to a length over which real tones hold still.
 constexpr size_t shortest_body_window = 4096, longest_body_window = 16384, bins_per_subcarrier = 32;
 constexpr int lookout_period = 24; // windows: one in a frame of the default length
+constexpr size_t rough_mean_cells = 64; // in each part of a span, for a DC that serves while it is only watched
 // In cells. A request, our shortest burst, is 150.
 constexpr size_t longest_pulse_in_head = 64, longest_pulse_in_body = 128;
 
-// The median of some parts' means, which a pulse cannot move.
-cf steady_mean(const cf* samples, size_t cells)
+// The median of some parts' means, which a pulse cannot move. It reads at most `most` cells of each.
+cf steady_mean(const cf* samples, size_t cells, size_t most)
 {
     constexpr size_t parts = 5;
     std::array<float, parts> real, imag;
     for (size_t part = 0; part < parts; part++) {
-        const cf mean = mean_of_cells(samples + part * (cells / parts) * cell_samples, cells / parts);
+        const cf mean = mean_of_cells(samples + part * (cells / parts) * cell_samples, std::min(cells / parts, most));
         const bool valid = power(mean) < 1e32f;
         real[part] = valid ? mean.real() : 0, imag[part] = valid ? mean.imag() : 0;
     }
@@ -132,9 +133,10 @@ CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody*
     if (count < SpectrumSieve::smallest)
         return cleaned;
     powers_.resize(count / cell_samples);
-    const Span span{ samples, count, steady_mean(samples, powers_.size()), body };
+    Span span{ samples, count, steady_mean(samples, powers_.size(), rough_mean_cells), body };
     cell_powers(samples, powers_.size(), span.dc, powers_.data());
     if (Excisor& excisor = excisor_for(span); is_disturbed(span, excisor)) {
+        span.dc = steady_mean(samples, powers_.size(), powers_.size());
         excisor.clear_tally();
         cleaned.samples = excise(span, excisor);
         cleaned.interferers = excisor.interferers();
