@@ -23,6 +23,9 @@ public:
     int size() const { return size_; }
     int hop() const { return size_ / 2; }
 
+    // The next window does not follow the last.
+    void restart() { sieve_.forget(), clear_tally(); }
+
     // Whether `size()` samples, less `dc`, hold interference.
     bool examine(const cf* samples, cf dc, const Occupancy* body);
     // The same for the window whose second half is the first half of `samples`, which have nothing before

@@ -14,7 +14,8 @@ namespace {
 // Taking a tone out costs our signal about three parts in the window's length. A body's window also gives
 // each subcarrier 32 bins, up to a length over which real tones hold still.
 constexpr size_t shortest_body_window = 4096, longest_body_window = 16384, bins_per_subcarrier = 32;
-constexpr int lookout_period = 24; // windows: one in a frame of the default length
+// In windows. A body of the default length is examined once.
+constexpr int head_lookout_period = 4, body_lookout_period = 24;
 constexpr size_t rough_mean_cells = 64; // in each part of a span, for a DC that serves while it is only watched
 // In cells. A request, our shortest burst, is 150.
 constexpr size_t longest_pulse_in_head = 64, longest_pulse_in_body = 128;
@@ -56,7 +57,8 @@ Excisor& SpanCleaner::excisor_for(const Span& span)
 bool SpanCleaner::is_disturbed(const Span& span, Excisor& excisor) const
 {
     const size_t hop = excisor.hop(), last = span.count - excisor.size(), cells = hop / cell_samples;
-    Lookout lookout(lookout_period);
+    excisor.restart();
+    Lookout lookout(span.body ? body_lookout_period : head_lookout_period);
     for (size_t next = span.body ? span.body->start : 0;; next += hop) {
         const size_t start = std::min(next, last);
         const float* second_half = &powers_[(start + hop) / cell_samples];
@@ -137,7 +139,6 @@ CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody*
     cell_powers(samples, powers_.size(), span.dc, powers_.data());
     if (Excisor& excisor = excisor_for(span); is_disturbed(span, excisor)) {
         span.dc = steady_mean(samples, powers_.size(), powers_.size());
-        excisor.clear_tally();
         cleaned.samples = excise(span, excisor);
         cleaned.interferers = excisor.interferers();
         cell_powers(cleaned.samples.data(), powers_.size(), span.dc, powers_.data());

@@ -11,6 +11,13 @@ namespace {
 // By what factor a bin's power must pass the envelope. Echoes lift parts of our band up to ten times above
 // it, but do not make them sinusoids, and there is nothing of ours to lose outside the band.
 constexpr float band_factor = 20, tone_factor = 6, outside_factor = 3;
+// A band of noise shows sooner in a cell's energy. That must pass the usual cell's by the first factor, and by the
+// second what the cell would hold if all its bins were as high as ours ever are.
+constexpr float cell_factor = 16, full_cell_factor = 2;
+// Cutting a band in some windows and not in others does more harm than either, so for some windows after a cell was
+// noisy, this share of those factors is enough for it and the cells beside it.
+constexpr float share_once_noisy = 0.3f;
+constexpr int noisy_memory = 8; // windows
 // What drift leaves beside a sinusoid is taken too, from this factor up.
 constexpr float leftover_factor = 2;
 // A sinusoid must explain this share of the energy within `tone_context` bins of its peak.
@@ -27,25 +34,36 @@ constexpr double unknown_offset = 0.02;
 constexpr int lobes_per_spoiled = 6;
 constexpr int skirt_reach = 32; // subcarriers, beyond which lies 0.3% of a subcarrier's power
 
-IFDMA_VECTORISED float measure(const cf* spectrum, int size, float* powers, int cells, float* peaks)
+IFDMA_VECTORISED void measure(const cf* spectrum, int size, float* powers, int cells, float* peaks, float* energies)
 {
-    float total = 0;
     for (int i = 0; i < size; i++)
-        total += powers[i] = power(spectrum[i]);
+        powers[i] = power(spectrum[i]);
     const int width = size / cells;
     for (int cell = 0; cell < cells; cell++) {
-        quad most{};
-        for (int i = cell * width; i < (cell + 1) * width; i += 8)
-            most = load(powers + i) > most ? load(powers + i) : most;
+        quad most{}, sum{};
+        for (int i = cell * width; i < (cell + 1) * width; i += 8) {
+            const quad some = load(powers + i);
+            most = some > most ? some : most, sum += some;
+        }
         peaks[cell] = std::max({ most[0], most[1], most[2], most[3], most[4], most[5], most[6], most[7] });
+        energies[cell] = sum_lanes(sum).real() + sum_lanes(sum).imag();
     }
-    return total;
 }
 
 float nth_largest(float* begin, float* end, size_t rank)
 {
     std::nth_element(begin, begin + rank, end, std::greater<>());
     return begin[rank];
+}
+
+// Of the cells within half the chip rate of the centre.
+template <size_t cells>
+float upper_quartile(const std::array<float, cells>& values)
+{
+    std::array<float, cells / 2> middle;
+    std::copy_n(values.begin(), cells / 4, middle.begin());
+    std::copy_n(values.end() - cells / 4, cells / 4, middle.begin() + cells / 4);
+    return nth_largest(middle.data(), middle.data() + middle.size(), middle.size() / 4);
 }
 
 } // namespace
@@ -179,27 +197,55 @@ void SpectrumSieve::take_run(int seed, cf* spectrum, cf* foreign)
     }
 }
 
+void SpectrumSieve::take_tones(const std::vector<Suspect>& suspects, cf* spectrum, cf* foreign)
+{
+    for (const Suspect& suspect : suspects)
+        for (int tones = 0; !suspect.outside && tones < tones_in_cell; tones++) {
+            const float* first = &powers_[suspect.cell * cell_bins()];
+            const int peak = int(std::max_element(first, first + cell_bins()) - powers_.data());
+            if (!(powers_[peak] > tone_factor * ours_[peak]) || !take_tone(peak, spectrum, foreign))
+                break;
+        }
+}
+
+void SpectrumSieve::take_bands(const std::vector<Suspect>& suspects, float usual_energy, cf* spectrum, cf* foreign)
+{
+    std::array<float, cells> factors;
+    for (const Suspect& suspect : suspects) {
+        const int first = suspect.cell * cell_bins();
+        const float energy = std::accumulate(&powers_[first], &powers_[first] + cell_bins(), 0.f);
+        const float full = std::accumulate(&ours_[first], &ours_[first] + cell_bins(), 0.f);
+        const float share = suspect.was_noisy ? share_once_noisy : 1;
+        const bool noisy = energy > share * std::max(cell_factor * usual_energy, full_cell_factor * full);
+        for (int beside = -1; noisy && beside <= 1; beside++)
+            noisy_for_[(suspect.cell + cells + beside) % cells] = noisy_memory;
+        factors[suspect.cell] = noisy ? 1 : suspect.outside ? outside_factor : band_factor;
+    }
+    for (const Suspect& suspect : suspects)
+        for (int bin = suspect.cell * cell_bins(); bin < (suspect.cell + 1) * cell_bins(); bin++)
+            if (powers_[bin] > factors[suspect.cell] * ours_[bin])
+                take_run(bin, spectrum, foreign);
+}
+
 bool SpectrumSieve::sift(cf* spectrum, const Occupancy* body, cf* foreign)
 {
-    std::array<float, cells> peaks;
-    const float total = measure(spectrum, size_, powers_.data(), cells, peaks.data());
+    std::array<float, cells> peaks, energies;
+    measure(spectrum, size_, powers_.data(), cells, peaks.data(), energies.data());
+    const float total = std::accumulate(energies.begin(), energies.end(), 0.f);
     if (!(total > 1e-30f && total < 1e36f))
         return false;
-    std::array<float, cells / 2> middle; // the cells within half the chip rate
-    std::copy_n(peaks.begin(), cells / 4, middle.begin());
-    std::copy_n(peaks.end() - cells / 4, cells / 4, middle.begin() + cells / 4);
-    // Rounding leaves a floor about 100 dB down.
-    const float envelope = std::max(
-        nth_largest(middle.data(), middle.data() + middle.size(), middle.size() / 4), 1e-10f * total);
+    const float envelope = std::max(upper_quartile(peaks), 1e-10f * total); // rounding is 100 dB down
 
-    const int width = size_ / cells;
-    std::vector<std::pair<int, bool>> suspects; // the first bin of a cell, and whether it is outside our band
+    std::vector<Suspect> suspects;
     for (int cell = 0; cell < cells; cell++) {
-        if (!(peaks[cell] > outside_factor * envelope))
+        const bool was_noisy = noisy_for_[cell] > 0;
+        noisy_for_[cell] -= was_noisy;
+        if (!was_noisy && !(peaks[cell] > outside_factor * envelope))
             continue;
-        const bool beyond = outside(cell * width + width / 2, body);
-        if (beyond || peaks[cell] > tone_factor * envelope)
-            suspects.emplace_back(cell * width, beyond);
+        const bool beyond = outside(cell * cell_bins() + cell_bins() / 2, body);
+        if (was_noisy || beyond || peaks[cell] > tone_factor * envelope ||
+            energies[cell] > full_cell_factor * envelope * float(cell_bins()))
+            suspects.push_back({ cell, beyond, was_noisy });
     }
     if (suspects.empty())
         return false;
@@ -207,16 +253,8 @@ bool SpectrumSieve::sift(cf* spectrum, const Occupancy* body, cf* foreign)
     std::fill(ours_.begin(), ours_.end(), envelope);
     const float harmless = body ? harmless_to_body / float(std::max(guard(*body), 1)) : harmless_to_head;
     std::fill_n(foreign, size_, cf());
-    for (const auto& [first, beyond] : suspects)
-        for (int tones = 0; !beyond && tones < tones_in_cell; tones++) {
-            const int peak = int(std::max_element(&powers_[first], &powers_[first] + width) - powers_.data());
-            if (!(powers_[peak] > tone_factor * ours_[peak]) || !take_tone(peak, spectrum, foreign))
-                break;
-        }
-    for (const auto& [first, beyond] : suspects)
-        for (int bin = first; bin < first + width; bin++)
-            if (powers_[bin] > (beyond ? outside_factor : band_factor) * ours_[bin])
-                take_run(bin, spectrum, foreign);
+    take_tones(suspects, spectrum, foreign);
+    take_bands(suspects, upper_quartile(energies), spectrum, foreign);
     remaining_ = std::accumulate(powers_.begin(), powers_.end(), 0.f);
     return total > (1 + harmless) * remaining_;
 }

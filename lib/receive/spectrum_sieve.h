@@ -9,6 +9,7 @@
 
 #include "simd.h"
 
+#include <array>
 #include <vector>
 
 namespace ifdma {
@@ -29,21 +30,31 @@ public:
     // Moves what is not ours from the spectrum of a Hann window to `foreign`, if there is enough of it to
     // matter. With no `body`, only a head counts as ours. The spectrum is spoiled either way.
     bool sift(cf* spectrum, const Occupancy* body, cf* foreign);
+    void forget() { noisy_for_ = {}; } // the next window does not follow the last
     float remaining() const { return remaining_; } // the energy that the last successful `sift` left
 
 private:
     static constexpr int cells = 64;
 
+    struct Suspect {
+        int cell;
+        bool outside, was_noisy;
+    };
+
+    int cell_bins() const { return size_ / cells; }
     int wrap(int bin) const { return bin & (size_ - 1); }
     bool outside(int bin, const Occupancy* body) const;
     int guard(const Occupancy& body);
     float lobe_level(double centre, double width, bool see_past_tone);
     bool take_tone(int peak, cf* spectrum, cf* foreign);
     void take_run(int seed, cf* spectrum, cf* foreign);
+    void take_tones(const std::vector<Suspect>& suspects, cf* spectrum, cf* foreign);
+    void take_bands(const std::vector<Suspect>& suspects, float usual_energy, cf* spectrum, cf* foreign);
 
     int size_;
     double rolloff_;
     float remaining_ = 0;
+    std::array<int, cells> noisy_for_{}; // windows for which each cell is still remembered as noisy
     std::vector<float> powers_, ours_, scratch_; // `ours_` is the most that a bin of ours usually has
 };
 

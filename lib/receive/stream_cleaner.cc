@@ -43,7 +43,7 @@ void StreamCleaner::restart(int64_t position)
     disturbed_for_ = 0, judged_ = 0;
     lookout_ = Lookout(lookout_period);
     corrections_.clear(), blanks_.clear(), powers_.clear();
-    excisor_.clear_tally();
+    excisor_.restart();
 }
 
 void StreamCleaner::forget_before(int64_t position)

@@ -140,10 +140,10 @@ class FrameReceiver:
         return None
 
     def _read_header(self, arrival: Arrival, origin: int) -> Waiting[Header | None]:
-        """From raw samples if the preamble's were clean, and from cleaned ones if not, or if that fails."""
+        """From cleaned samples if the preamble's needed it and from raw ones if not, and then the other."""
         preamble_end = origin + (PREAMBLE_BLOCKS + 1) * self._acquisition.block
         disturbed = self._front.search.is_disturbed(origin, preamble_end)
-        for cleaning in (True,) if disturbed else (False, True) if arrival.certain else (False,):
+        for cleaning in (disturbed, not disturbed) if arrival.certain else (disturbed,):
             self._front.head.cleaning = cleaning
             try:
                 return (
