@@ -5,9 +5,11 @@
 namespace ifdma {
 namespace {
 
-std::vector<std::tuple<double, double, double>> as_tuples(const std::vector<Interferer>& interferers)
+using Findings = std::vector<std::tuple<double, double, double>>;
+
+Findings as_tuples(const std::vector<Interferer>& interferers)
 {
-    std::vector<std::tuple<double, double, double>> tuples;
+    Findings tuples;
     for (const Interferer& other : interferers)
         tuples.emplace_back(other.frequency, other.width, other.power);
     return tuples;
@@ -37,19 +39,25 @@ void bind_cleaners(py::module_& module)
         .def(
             "clean_body",
             [](SpanCleaner& self, const Samples& samples, const Senders& senders, size_t block_samples,
-               size_t start, double frequency, float power) {
+               size_t start, double frequency, float power, const std::optional<Findings>& seen_in_head) {
                 require(senders.size() >= 2 && senders.size() <= 8192, "M is out of range");
                 require(std::abs(frequency) <= 1, "the frequency is out of range");
                 require(block_samples <= 1 << 16, "the block is too long");
-                const KnownBody body{ { { senders.data(), senders.data() + senders.size() }, frequency },
-                                      start,
-                                      block_samples,
-                                      power };
+                KnownBody body{ { { senders.data(), senders.data() + senders.size() }, frequency, {} },
+                                start,
+                                block_samples,
+                                power };
+                if (seen_in_head) {
+                    auto& seen = body.occupancy.seen_in_head.emplace();
+                    for (const auto& [centre, width, level] : *seen_in_head)
+                        seen.push_back({ centre, width, level });
+                }
                 for (int sender : body.occupancy.senders)
                     require(sender < senders.size(), "a sender's number must be below M");
                 return as_result(self.clean(samples.data(), samples.size(), &body));
             },
-            "samples"_a, "senders"_a, "block_samples"_a, "start"_a, "frequency"_a, "power"_a);
+            "samples"_a, "senders"_a, "block_samples"_a, "start"_a, "frequency"_a, "power"_a,
+            "seen_in_head"_a);
 
     py::class_<StreamCleaner>(module, "StreamCleaner", py::module_local())
         .def(py::init<double>(), "rolloff"_a)

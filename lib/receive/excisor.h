@@ -10,11 +10,6 @@
 
 namespace ifdma {
 
-struct Interferer {
-    double frequency, width; // in cycles a sample; a tone's width is 0
-    double power;            // over that of all that was left
-};
-
 class Excisor
 {
 public:

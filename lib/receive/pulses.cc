@@ -56,7 +56,8 @@ IFDMA_VECTORISED size_t next_rise(const float* powers, size_t cell, size_t until
         if (sum_lanes(rises) != cf())
             break;
     }
-    while (cell < until && !(powers[cell] > (powers[cell - back] + powers[cell - back - 1]) * (rise_factor / 2)))
+    while (cell < until &&
+           !(powers[cell] > (powers[cell - back] + powers[cell - back - 1]) * (rise_factor / 2)))
         cell++;
     return cell;
 }
@@ -99,14 +100,16 @@ IFDMA_VECTORISED float cell_powers(const cf* samples, size_t cells, cf dc, float
         return shuffle<0, 2, 8, 10, 4, 6, 12, 14>(a, b) + shuffle<1, 3, 9, 11, 5, 7, 13, 15>(a, b);
     };
     const auto four = [&](size_t cell) {
-        return pair_up(pair_up(squares(cell), squares(cell + 1)), pair_up(squares(cell + 2), squares(cell + 3)));
+        return pair_up(pair_up(squares(cell), squares(cell + 1)),
+                       pair_up(squares(cell + 2), squares(cell + 3)));
     };
     constexpr float absurd = 1e32f;
     quad totals{};
     size_t cell = 0;
     for (; cell + 8 <= cells; cell += 8) {
         const quad a = four(cell), b = four(cell + 4);
-        quad means = (shuffle<0, 1, 2, 3, 8, 9, 10, 11>(a, b) + shuffle<4, 5, 6, 7, 12, 13, 14, 15>(a, b)) / cell_samples;
+        quad means = (shuffle<0, 1, 2, 3, 8, 9, 10, 11>(a, b) + shuffle<4, 5, 6, 7, 12, 13, 14, 15>(a, b)) /
+                     cell_samples;
         totals += means = means < absurd ? means : quad{};
         store(powers + cell, means);
     }
@@ -149,6 +152,27 @@ bool could_be_ours(const Pulse& pulse, const std::vector<float>& powers, size_t 
         narrow)
         factor = std::max(factor, narrow_factor);
     return !(pulse.power > factor * median);
+}
+
+bool spills_over(const Pulse& pulse, const cf* samples, double frequency)
+{
+    // Halved differences, taken so many times, pass this share of white noise and under 0.4% of our signal.
+    constexpr size_t differences = 16;
+    constexpr float share_of_white = 0.14f, least_share = 0.01f;
+    const size_t first = pulse.first * cell_samples;
+    std::vector<cf> passed(samples + first - std::min(first, differences),
+                           samples + pulse.end * cell_samples);
+    const cf step = turn(two_pi * frequency);
+    for (size_t round = 0; round < differences; round++) {
+        for (size_t i = 0; i + 1 < passed.size(); i++)
+            passed[i] = (passed[i + 1] - passed[i] * step) / 2.f;
+        passed.pop_back();
+    }
+    float energy = 0;
+    for (cf sample : passed)
+        energy += power(sample);
+    return energy >
+           float(passed.size()) * (least_share * pulse.power + 2 * share_of_white * pulse.background);
 }
 
 } // namespace ifdma

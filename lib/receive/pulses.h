@@ -35,4 +35,8 @@ std::optional<Pulse> next_pulse(const std::vector<float>& powers, size_t from, s
 bool could_be_ours(const Pulse& pulse, const std::vector<float>& powers, size_t reach, const cf* samples,
                    cf dc);
 
+// Whether the pulse reaches to half the sample rate from our carrier, where no payload of ours can. The
+// carrier's `frequency` is in cycles a sample.
+bool spills_over(const Pulse& pulse, const cf* samples, double frequency);
+
 } // namespace ifdma

@@ -16,7 +16,8 @@ namespace {
 constexpr size_t shortest_body_window = 4096, longest_body_window = 16384, bins_per_subcarrier = 32;
 // In windows. A body of the default length is examined once.
 constexpr int head_lookout_period = 4, body_lookout_period = 24;
-constexpr size_t rough_mean_cells = 64; // in each part of a span, for a DC that serves while it is only watched
+constexpr size_t rough_mean_cells =
+    64; // in each part of a span, for a DC that serves while it is only watched
 // In cells. A request, our shortest burst, is 150.
 constexpr size_t longest_pulse_in_head = 64, longest_pulse_in_body = 128;
 
@@ -26,7 +27,8 @@ cf steady_mean(const cf* samples, size_t cells, size_t most)
     constexpr size_t parts = 5;
     std::array<float, parts> real, imag;
     for (size_t part = 0; part < parts; part++) {
-        const cf mean = mean_of_cells(samples + part * (cells / parts) * cell_samples, std::min(cells / parts, most));
+        const cf mean =
+            mean_of_cells(samples + part * (cells / parts) * cell_samples, std::min(cells / parts, most));
         const bool valid = power(mean) < 1e32f;
         real[part] = valid ? mean.real() : 0, imag[part] = valid ? mean.imag() : 0;
     }
@@ -101,7 +103,10 @@ std::vector<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
 void SpanCleaner::blank(const Span& span, CleanedSpan& cleaned)
 {
     constexpr size_t blocks_compared = 16, least_compared = 512; // blocks, and cells
-    constexpr float above_expected = 3;                          // a framer's payload may come and go
+    constexpr float above_expected = 3;                          // times the head's power
+    // In cells. What is loud at an end may be the burst before, or the click of a neighbour where the stream
+    // starts.
+    constexpr size_t uncounted_edge = 32;
     const KnownBody* body = span.body;
     const size_t longest = body ? longest_pulse_in_body : longest_pulse_in_head;
     const bool excised = !cleaned.samples.empty();
@@ -114,14 +119,15 @@ void SpanCleaner::blank(const Span& span, CleanedSpan& cleaned)
             if (pulse->power < above_expected * body->power ||
                 could_be_ours(*pulse, powers_, reach, samples, span.dc))
                 continue;
+            if (body->occupancy.seen_in_head && !spills_over(*pulse, samples, body->occupancy.frequency))
+                continue;
         }
         if (cleaned.samples.empty())
             cleaned.samples.assign(span.samples, span.samples + span.count);
         const size_t end = pulse->end == powers_.size() ? span.count : pulse->end * cell_samples;
         std::fill(&cleaned.samples[pulse->first * cell_samples], cleaned.samples.data() + end, span.dc);
         std::fill(&powers_[pulse->first], powers_.data() + pulse->end, pulse->background);
-        // What is loud at the very start may be the end of the burst before.
-        if (pulse->first > pulse_context) {
+        if (pulse->first > uncounted_edge && pulse->end + uncounted_edge < powers_.size()) {
             cleaned.pulses++;
             cleaned.pulse_power =
                 std::max(cleaned.pulse_power, double(pulse->power) / std::max(pulse->background, 1e-30f));

@@ -11,11 +11,11 @@ namespace {
 // By what factor a bin's power must pass the envelope. Echoes lift parts of our band up to ten times above
 // it, but do not make them sinusoids, and there is nothing of ours to lose outside the band.
 constexpr float band_factor = 20, tone_factor = 6, outside_factor = 3;
-// A band of noise shows sooner in a cell's energy. That must pass the usual cell's by the first factor, and by the
-// second what the cell would hold if all its bins were as high as ours ever are.
+// A band of noise shows sooner in a cell's energy. That must pass the usual cell's by the first factor, and
+// by the second what the cell would hold if all its bins were as high as ours ever are.
 constexpr float cell_factor = 16, full_cell_factor = 2;
-// Cutting a band in some windows and not in others does more harm than either, so for some windows after a cell was
-// noisy, this share of those factors is enough for it and the cells beside it.
+// Cutting a band in some windows and not in others does more harm than either, so for some windows after a
+// cell was noisy, this share of those factors is enough for it and the cells beside it.
 constexpr float share_once_noisy = 0.3f;
 constexpr int noisy_memory = 8; // windows
 // What drift leaves beside a sinusoid is taken too, from this factor up.
@@ -34,7 +34,8 @@ constexpr double unknown_offset = 0.02;
 constexpr int lobes_per_spoiled = 6;
 constexpr int skirt_reach = 32; // subcarriers, beyond which lies 0.3% of a subcarrier's power
 
-IFDMA_VECTORISED void measure(const cf* spectrum, int size, float* powers, int cells, float* peaks, float* energies)
+IFDMA_VECTORISED void measure(const cf* spectrum, int size, float* powers, int cells, float* peaks,
+                              float* energies)
 {
     for (int i = 0; i < size; i++)
         powers[i] = power(spectrum[i]);
@@ -144,6 +145,19 @@ int SpectrumSieve::guard(const Occupancy& body)
     return senders;
 }
 
+void SpectrumSieve::guard_all_but(const std::vector<Interferer>& interferers, const Occupancy& body)
+{
+    constexpr double margin = 1.0 / 256; // cycles a sample, for the head's short windows see less sharply
+    for (int bin = 0; bin < size_; bin++) {
+        const auto covers = [&](const Interferer& other) {
+            const double turns = double(bin) / size_ - other.frequency;
+            return std::abs(turns - std::rint(turns)) < 0.6 * other.width + margin;
+        };
+        if (!outside(bin, &body) && std::none_of(interferers.begin(), interferers.end(), covers))
+            ours_[bin] = INFINITY;
+    }
+}
+
 // A sinusoid d bins away gives sinc(d) / (1 - d^2), with a sign that alternates from bin to bin.
 bool SpectrumSieve::take_tone(int peak, cf* spectrum, cf* foreign)
 {
@@ -208,7 +222,8 @@ void SpectrumSieve::take_tones(const std::vector<Suspect>& suspects, cf* spectru
         }
 }
 
-void SpectrumSieve::take_bands(const std::vector<Suspect>& suspects, float usual_energy, cf* spectrum, cf* foreign)
+void SpectrumSieve::take_bands(const std::vector<Suspect>& suspects, float usual_energy, cf* spectrum,
+                               cf* foreign)
 {
     std::array<float, cells> factors;
     for (const Suspect& suspect : suspects) {
@@ -252,6 +267,8 @@ bool SpectrumSieve::sift(cf* spectrum, const Occupancy* body, cf* foreign)
 
     std::fill(ours_.begin(), ours_.end(), envelope);
     const float harmless = body ? harmless_to_body / float(std::max(guard(*body), 1)) : harmless_to_head;
+    if (body && body->seen_in_head)
+        guard_all_but(*body->seen_in_head, *body);
     std::fill_n(foreign, size_, cf());
     take_tones(suspects, spectrum, foreign);
     take_bands(suspects, upper_quartile(energies), spectrum, foreign);

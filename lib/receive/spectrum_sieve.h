@@ -10,14 +10,24 @@
 #include "simd.h"
 
 #include <array>
+#include <optional>
 #include <vector>
 
 namespace ifdma {
 
-// What a body is known to send. Frequencies here are in cycles a sample, at two samples a chip.
+// Frequencies here are in cycles a sample, at two samples a chip.
+struct Interferer {
+    double frequency, width; // a tone's width is 0
+    double power;            // over that of all that was left
+};
+
+// What a body is known to send.
 struct Occupancy {
     std::vector<int> senders; // for each subcarrier, a number below M, or -1 if it is empty
     double frequency = 0;     // the carrier offset
+    // Given if the payload is not scrambled, and so may look like anything. Then only these are cut inside
+    // the band.
+    std::optional<std::vector<Interferer>> seen_in_head;
 };
 
 class SpectrumSieve
@@ -30,7 +40,7 @@ public:
     // Moves what is not ours from the spectrum of a Hann window to `foreign`, if there is enough of it to
     // matter. With no `body`, only a head counts as ours. The spectrum is spoiled either way.
     bool sift(cf* spectrum, const Occupancy* body, cf* foreign);
-    void forget() { noisy_for_ = {}; } // the next window does not follow the last
+    void forget() { noisy_for_ = {}; }             // the next window does not follow the last
     float remaining() const { return remaining_; } // the energy that the last successful `sift` left
 
 private:
@@ -45,6 +55,7 @@ private:
     int wrap(int bin) const { return bin & (size_ - 1); }
     bool outside(int bin, const Occupancy* body) const;
     int guard(const Occupancy& body);
+    void guard_all_but(const std::vector<Interferer>& interferers, const Occupancy& body);
     float lobe_level(double centre, double width, bool see_past_tone);
     bool take_tone(int peak, cf* spectrum, cf* foreign);
     void take_run(int seed, cf* spectrum, cf* foreign);
@@ -54,7 +65,7 @@ private:
     int size_;
     double rolloff_;
     float remaining_ = 0;
-    std::array<int, cells> noisy_for_{}; // windows for which each cell is still remembered as noisy
+    std::array<int, cells> noisy_for_{};         // windows for which each cell is still remembered as noisy
     std::vector<float> powers_, ours_, scratch_; // `ours_` is the most that a bin of ours usually has
 };
 

@@ -65,6 +65,7 @@ class SpanCleaner:
         start: int,
         frequency: float,
         power: float,
+        seen_in_head: _Findings | None,
     ) -> _Cleaned: ...
 
 class StreamCleaner:

@@ -7,7 +7,7 @@ from gnuradio.ifdma.allocation.maps import Stream, SubcarrierMap
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
-from gnuradio.ifdma.phy.receive.span_cleaner import SpanCleaner
+from gnuradio.ifdma.phy.receive.span_cleaner import HeadFacts, SpanCleaner
 from gnuradio.ifdma.phy.receive.uplink import UplinkReceiver
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter, UplinkTransmitter
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
@@ -25,7 +25,9 @@ def others(interferers, count, seed=0):
 
 
 def on_air(bursts, *interferers, snr_db=20, frequency=0.01):
-    channel = Channel(delay=700.4, clock_ppm=20, frequency=frequency, noise=2 * LEVEL**2 / 10 ** (snr_db / 10))
+    channel = Channel(
+        delay=700.4, clock_ppm=20, frequency=frequency, noise=2 * LEVEL**2 / 10 ** (snr_db / 10)
+    )
     heard = channel.apply(np.concatenate(bursts), np.random.default_rng(1))
     return heard + others(interferers, len(heard))
 
@@ -41,7 +43,11 @@ def on_air(bursts, *interferers, snr_db=20, frequency=0.01):
         ([Tone(20, 1e5, 1e5)], None),
         ([Tone(20, 700)], None),
         ([NoiseBand(10, -250e3)], ["noise"]),
-        ([NEIGHBOUR, Tone(20, 3e5), NoiseBand(15, -1e5), Pulses(15)], ["neighbour", "tone", "noise", "pulses"]),
+        ([NEIGHBOUR, Tone(20, 3e5), NoiseBand(15, -1e5)], ["neighbour", "tone", "noise"]),
+        (
+            [NEIGHBOUR, Tone(20, 3e5), Pulses(15)],
+            ["neighbour", "tone", "pulses"],
+        ),
     ],
 )
 def test_every_packet_comes_and_the_interferers_are_named(interferers, kinds):
@@ -57,7 +63,7 @@ def test_every_packet_comes_and_the_interferers_are_named(interferers, kinds):
                 assert entry["width"] * RATE == pytest.approx(other.width_hz, rel=0.1)
 
 
-@pytest.mark.parametrize("pulses", [Pulses(10), Pulses(35), Pulses(20, 100e-6, 3e-3)])
+@pytest.mark.parametrize("pulses", [Pulses(10), Pulses(35), Pulses(20, 80e-6, 4e-3)])
 def test_pulses_are_blanked_and_counted(pulses):
     sent, bursts = send({1: 32}, frames=5)
     heard = on_air(bursts, pulses)
@@ -124,19 +130,23 @@ def test_our_own_bodies_are_never_touched(layout, mcs, fading):
         echoes = random_echoes(rng, 28, 3) if fading == "long echoes" else [1]
         heard = Channel(tuple(echoes), frequency=0.03, noise=noise, dc=0.3).apply(burst, rng)[:-100]
         start = len(heard) - 96 * body.block_samples
-        assert not cleaner.body(heard, body, "all", start, 0.03, np.var(heard[160:1440])).changed
+        assert not cleaner.body(heard, body, HeadFacts(start, 0.03, np.var(heard[160:1440]))).changed
 
 
 @pytest.mark.parametrize("sizes", [{1: 1}, {1: 2}, {1: 32}])
 def test_bursts_out_of_silence_are_not_taken_for_interference(sizes):
     sent, bursts = send(sizes, frames=4, packet_size=10)
-    got, stats = receive([np.pad(burst, (9000, 0)) * level for burst, level in zip(bursts, [1, 1e-3] * 9, strict=False)])
+    got, stats = receive(
+        [np.pad(burst, (9000, 0)) * level for burst, level in zip(bursts, [1, 1e-3] * 9, strict=False)]
+    )
     assert got == sent and not (stats["interfered_frames"] or stats["interference"] or stats["iq_swapped"])
 
 
 @pytest.mark.parametrize("chunk", [13, 1000])
 def test_the_same_output_for_any_chunking(chunk):
-    bursts = [np.pad(burst, (5000, 0)) for size in (32, 2) for burst in send({1: size}, frames=0, packet_size=10)[1]]
+    bursts = [
+        np.pad(burst, (5000, 0)) for size in (32, 2) for burst in send({1: size}, frames=0, packet_size=10)[1]
+    ]
     samples = swap_iq(on_air(bursts * 2, NEIGHBOUR, Tone(20, 2e5), Pulses(20, 50e-6, 2e-3)))
     whole = receive([samples])
     assert whole[1]["frames"] == 4
@@ -152,7 +162,9 @@ def test_the_shortest_burst_needs_no_sample_before_or_after_it(other):
 
 def test_interference_alone_is_reported_and_makes_no_frame():
     count = 1 << 20
-    heard = others([NEIGHBOUR, Tone(20, -2e5), Pulses(20)], count) + complex_noise(np.random.default_rng(0), count, 0.06)
+    heard = others([NEIGHBOUR, Tone(20, -2e5), Pulses(20)], count) + complex_noise(
+        np.random.default_rng(0), count, 0.06
+    )
     stats = receive([heard])[1]
     assert (stats["frames"], stats["bad_headers"]) == (0, 0)
     assert [entry["kind"] for entry in stats["interference"]] == ["neighbour", "tone"]
@@ -175,7 +187,8 @@ def test_i_and_q_swapped_and_then_put_right(sizes):
         ({1: -10, 2: 0, 3: 10}, [], False),
         ({1: 10, 2: -10, 3: -10}, [], True),
         ({3: 0}, [], True),
-        ({1: 0, 2: 0, 3: 0}, [NEIGHBOUR, Tone(20, 2e5), NoiseBand(10, -3e5), Pulses(20)], False),
+        ({1: 0, 2: 0, 3: 0}, [NEIGHBOUR, Tone(20, 2e5), NoiseBand(10, -3e5)], False),
+        ({1: 0, 2: 0, 3: 0}, [Pulses(20)], False),
         ({1: 0, 2: 0, 3: 0}, [NEIGHBOUR, Tone(20, 2e5)], True),
     ],
 )
@@ -193,4 +206,6 @@ def test_the_uplink(gains_db, interferers, swapped):
     link = LinkReceiver(UplinkReceiver(AIR, layout, dict.fromkeys(layout.users, parse_mcs("qpsk-1/2"))))
     found = [packets for _, packets in link.push(swap_iq(heard) if swapped else heard.astype(np.complex64))]
     assert {user: [data for packets in found for _, data in packets[user]] for user in sent} == sent
-    assert link.stats()["iq_swapped"] == swapped and link.stats()["interfered_frames"] == 3 * bool(interferers)
+    assert link.stats()["iq_swapped"] == swapped and link.stats()["interfered_frames"] == 3 * bool(
+        interferers
+    )

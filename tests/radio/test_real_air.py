@@ -1,10 +1,14 @@
 """The virtual radio's fading, neighbours and carrier leakage: against theory, and met by the examples."""
 
+import sys
+
 import numpy as np
 import pytest
 from scipy.special import j0
 from SoapySDR import SOAPY_SDR_RX
+from support import grc
 from test_driver import CARRIER, RATE, START, heard, open_radio, read  # noqa: F401
+from test_radios import device, interrupt_after_a_file, make
 
 # ruff: noqa: F811
 
@@ -46,3 +50,16 @@ def test_a_carrier_leaks_at_the_senders_frequency(open_radio):
 def test_bad_air_is_refused(open_radio, settings, cause):
     with pytest.raises(RuntimeError, match=cause):
         open_radio(SOAPY_SDR_RX, settings)
+
+
+@pytest.mark.parametrize("library", ["usrp", pytest.param("soapy", marks=pytest.mark.slow)])
+def test_the_examples_in_motion_beside_a_neighbour_with_a_leaking_carrier(tmp_path, launch, library):
+    content = make(tmp_path, 30_000)
+    tx, rx = grc.compile_examples(tmp_path, f"{library}_tx", f"{library}_rx")
+    listening = "ppm=-20,loss=40,fading=eva,doppler=70,neighbour=-880e3:-42:100e3,noise=-80,radios=2"
+    receiver = launch(sys.executable, rx, *device(library, tmp_path, listening))
+    sender = launch(
+        sys.executable, tx, *device(library, tmp_path, "ppm=20,leakage=-22,radios=2"), "--file", "sent"
+    )
+    interrupt_after_a_file(receiver)
+    assert sender.wait(30) == 0 and (tmp_path / "received/1.bin").read_bytes() == content

@@ -20,6 +20,7 @@ from .preamble_search import PreambleSearch, search_look_back
 from .preamble_timing import Acquisition, Arrival
 from .run_search import FoundRun
 from .sample_buffer import SampleBuffer, Waiting
+from .span_cleaner import HeadFacts
 
 _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
 _PIECE = 1 << 18  # samples taken at a time
@@ -172,8 +173,8 @@ class FrameReceiver:
         end = intact_until = header.body_start + 2 * lead.blocks * self._air.block_chips
         search_from = header.body_start
         if header.body and lead.blocks:
-            start = round(header.body_start) - origin
-            self._front.body.expect(header.body, "all", start, frame.frequency, arrival.power)
+            facts = HeadFacts(round(header.body_start) - origin, frame.frequency, arrival.power)
+            self._front.begin_body(header.body, origin, facts, scrambled=not self._bare)
             tracked = yield from self._tracker.follow(header, header.body, arrival, origin)
             self._front.finish_body(origin, frame.frequency)
             intact_until = self._decode(frame, tracked, end)

@@ -13,7 +13,7 @@ from ..air import AirConfig
 from ..format.body_layout import Body
 from ..waveform import Samples
 from .sample_buffer import SampleBuffer, SampleSource, Waiting
-from .span_cleaner import Cleaned, SpanCleaner
+from .span_cleaner import Cleaned, HeadFacts, SpanCleaner
 
 # A body is cleaned again only if the clock's drift makes it longer by more samples than this.
 _NEGLIGIBLE_DRIFT = 4
@@ -81,9 +81,8 @@ class HeadSamples(_Stage):
 class BodySamples(_Stage):
     cleaned: Cleaned | None = None  # the samples that were last waited for
 
-    def expect(self, body: Body, alike: str, start: int, frequency: float, power: float) -> None:
-        """The body that comes next, as `SpanCleaner.body` takes it."""
-        self._known = body, alike, start, frequency, power
+    def expect(self, body: Body, head: HeadFacts) -> None:
+        self._known = body, head
         self.cleaned = None
 
     def view(self, start: int, stop: int) -> Samples:
@@ -118,6 +117,13 @@ class FrontEnd:
     def forget_before(self, position: int) -> None:
         self.search.kernel.forget_before(position)
         self._raw.forget_before(min(position, self.search.kernel.needs_from))
+
+    def begin_body(self, body: Body, origin: int, head: HeadFacts, scrambled: bool) -> None:
+        """Its head has been read from sample `origin` on."""
+        if not scrambled:
+            samples = self._raw.view(origin, origin + head.body_start * 7 // 8)  # the rest may be yet to come
+            head = head._replace(only_cut=self.cleaner.beside_head(samples))
+        self.body.expect(body, head)
 
     def finish_body(self, origin: int, frequency: float) -> None:
         """The body that was waited for from sample `origin` has been read."""

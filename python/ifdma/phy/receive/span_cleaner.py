@@ -20,6 +20,16 @@ class Cleaned(NamedTuple):
     changed: bool = True
 
 
+class HeadFacts(NamedTuple):
+    """What a head tells of the body after it."""
+
+    body_start: int = 0  # a sample of the span
+    frequency: float = 0.0
+    power: float = 0.0
+    # A framer's payload may look like anything, so inside our band only what was beside its head is cut.
+    only_cut: list[Finding] | None = None
+
+
 class SpanCleaner:
     """With `swapped` set, samples are conjugated first, which differs from a swap only by a quarter turn."""
 
@@ -27,7 +37,7 @@ class SpanCleaner:
         self.log = InterferenceLog(air)
         self.swapped = False
         self._kernel = _kernels.SpanCleaner(air.rolloff)
-        self._layout: tuple[Body, str] | None = None
+        self._layout: tuple[Body, bool] | None = None
         self._senders = np.empty(0, np.int32)
 
     def upright(self, samples: Samples) -> Samples:
@@ -40,38 +50,26 @@ class SpanCleaner:
             samples = found[0]
         return samples - samples.mean() if len(samples) else samples
 
+    def beside_head(self, samples: Samples) -> list[Finding]:
+        """The steady interference in samples that hold at most a head."""
+        found = self._kernel.clean_head(self.upright(samples))
+        return found[1] if found else []
+
     def watch(self, samples: Samples, position: float) -> None:
-        """Logs the interference in samples that hold at most a head."""
-        if found := self._kernel.clean_head(self.upright(samples)):
-            self.log.note_steady(position, 0.0, found[1])
+        """Logs it."""
+        self.log.note_steady(position, 0.0, self.beside_head(samples))
 
-    def body(
-        self,
-        samples: Samples,
-        body: Body,
-        alike: str,
-        start: int = 0,
-        frequency: float = 0.0,
-        power: float = 0.0,
-    ) -> Cleaned:
-        """`alike` says which subcarriers are sent at one level: "all", each "user"'s, or "none".
-
-        The body begins at sample `start`, after any head. `power` is that of the head.
-        """
+    def body(self, samples: Samples, body: Body, head: HeadFacts | None = None) -> Cleaned:
+        """A body with no head is an uplink's, whose users each have their own level."""
         samples = self.upright(samples)
-        if self._layout != (body, alike):
-            self._layout, self._senders = (body, alike), _senders(body, alike)
-        found = self._kernel.clean_body(samples, self._senders, body.block_samples, start, frequency, power)
+        if self._layout != (body, head is None):
+            self._layout = body, head is None
+            self._senders = np.full(body.air.num_subcarriers, -1, np.int32)
+            for index, user in enumerate(body.users):
+                self._senders[list(body.map.subcarriers(user))] = 0 if head else index
+        found = self._kernel.clean_body(samples, self._senders, body.block_samples, *(head or HeadFacts()))
         return Cleaned(*found) if found else Cleaned(samples, changed=False)
 
     def note(self, cleaned: Cleaned, position: float, frequency: float = 0.0) -> None:
         if cleaned.changed:
             self.log.note_frame(position, frequency, cleaned.findings, cleaned.pulses, cleaned.pulse_power)
-
-
-def _senders(body: Body, alike: str) -> np.ndarray:
-    senders = np.full(body.air.num_subcarriers, -1, np.int32)
-    for index, user in enumerate(body.users):
-        subcarriers = list(body.map.subcarriers(user))
-        senders[subcarriers] = {"all": 0, "user": index, "none": subcarriers}[alike]
-    return senders

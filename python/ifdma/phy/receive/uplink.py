@@ -30,7 +30,7 @@ class Separator:
         self, samples: Samples, body: Body, blocks: int, number: int, start: int
     ) -> tuple[Frame, float]:
         """The frame, and the gain under which its powers were measured."""
-        cleaned = self.cleaner.body(samples, body, "user")
+        cleaned = self.cleaner.body(samples, body)
         self.cleaner.note(cleaned, start)
         samples, alignment = cleaned.samples, _kernels.Alignment(self._window)
         self._radio_faults.correct(samples, alignment)

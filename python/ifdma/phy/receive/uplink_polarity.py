@@ -45,7 +45,7 @@ class UplinkPolarity:
     def _agreement(self, samples: Samples, swapped: bool) -> tuple[float, float]:
         """The pilots' energy that agrees from each to the next, and its share of all their energy."""
         self._cleaner.swapped = swapped
-        heard = self._cleaner.body(samples, self._body, "user").samples[self._windows].astype(complex)
+        heard = self._cleaner.body(samples, self._body).samples[self._windows].astype(complex)
         channel = np.fft.fft(heard - heard.mean())[:, self._bins] * self._sent.conj()
         agreed = float(np.abs(np.sum(channel[1:] * channel[:-1].conj(), axis=0)).sum())
         return agreed, agreed / max(float(np.sum(np.abs(channel[1:]) ** 2)), 1e-300)
