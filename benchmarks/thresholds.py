@@ -59,10 +59,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("schemes", nargs="*", default=[str(scheme) for scheme in SCHEMES])
     parser.add_argument("--size", type=int, default=32, help="the user's subcarriers")
+    parser.add_argument("--head-length", type=int, default=1)
     parser.add_argument("--frames", type=int, default=200, help="in a long run")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    setup = Setup("per", AirConfig(), args.size, axis="snr_db")
+    setup = Setup("per", AirConfig(head_length=args.head_length), args.size, axis="snr_db")
     print("| Scheme | Bits a symbol | SNR, dB | Eb/N0, dB |\n|---|---|---|---|")
     for scheme in args.schemes:
         mcs = parse_mcs(scheme)
