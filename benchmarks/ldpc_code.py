@@ -1,4 +1,4 @@
-"""The LDPC code alone, in white noise with perfect soft bits: the Eb/N0 at which 1% of its blocks are lost."""
+"""The LDPC code alone, in white noise with perfect soft bits: the Eb/N0 at which 1% of blocks are lost."""
 
 import argparse
 import math

@@ -127,7 +127,8 @@ class Spoiler:
         copy = array.copy()
         if copy.size:
             where = slice(None) if how == "fill" else self._random.randrange(copy.size)
-            copy.flat[where] = self._choose(*FLOATS)
+            whole = np.iinfo(copy.dtype) if copy.dtype.kind in "iu" else None
+            copy.flat[where] = self._choose(*((whole.min, 0, whole.max) if whole else FLOATS))
         return copy
 
     def _spoil_list(self, items: list[Any]) -> list[Any]:
