@@ -90,7 +90,7 @@ RunDetector::RunDetector(std::vector<cf> teeth, int periods, double max_frequenc
       periods_(periods),
       reach_(int(used_band * chips_)),
       max_shift_(int(max_frequency * 2 * chips_) + 1),
-      max_slant_(int(2 * reach_ * periods_ * max_clock_error + 0.5)),
+      max_slant_(int(2 * reach_ * periods_ * max_clock_error)),
       // Noise passes less often where the period is longer, because correlating costs more there.
       threshold_(float(2 * reach_ + std::sqrt(2 * reach_ * 2 * std::log(2.5 * chips_)) * 0.9)),
       window_fft_(2 * chips_ * periods_, 1, Direction::forward),

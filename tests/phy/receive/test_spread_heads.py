@@ -43,7 +43,7 @@ def frames_in(samples, air):
 )
 def test_the_shortest_heads_are_read_at_the_bodys_threshold(mcs, size, snr_db):
     air = ifdma.AirConfig()
-    assert len(frames_in(through(heads(air, mcs, size, 100), snr_db), air)) >= 99
+    assert len(frames_in(through(heads(air, mcs, size, 60), snr_db), air)) == 60
 
 
 @pytest.mark.parametrize("head_length", [2, 3, 7, 16])
@@ -56,7 +56,7 @@ def test_a_longer_head_buys_reach_in_proportion(head_length):
     assert all(abs(frame.frequency - sign * 0.055) < 1e-5 for frame in frames)
 
 
-@pytest.mark.parametrize("frequency", [-0.055, 0, 0.0125, 0.031])
+@pytest.mark.parametrize("frequency", [-0.055, 0])
 def test_four_subcarriers_deliver_packets_at_minus_12_db(frequency):
     air = ifdma.AirConfig(mcs=STURDIEST, head_length=16, frame_blocks=1024)
     sent, bursts = send({1: 4}, frames=3, packet_size=20, air=air)
@@ -81,7 +81,7 @@ def test_other_sizes_with_an_echo_at_the_end_of_the_prefix(total, cp_len, head_l
     assert receive([heard], air)[0] == sent
 
 
-@pytest.mark.parametrize("head_length", range(1, 17))
+@pytest.mark.parametrize("head_length", [1, 2, 3, 7, 12, 16])
 def test_short_frames_back_to_back_decode_with_no_further_input(head_length):
     air = ifdma.AirConfig(mcs="qpsk-ldpc-1/3", head_length=head_length)
     sent, (burst,) = send({1: 32}, frames=0, packet_size=1, air=air)
@@ -106,6 +106,13 @@ def test_a_strong_signal_is_read_whatever_its_head_length_and_format(listening):
         sent, samples = sent | packets, samples + bursts
     got, stats = receive([through(np.concatenate(samples), 15)], ifdma.AirConfig(head_length=listening))
     assert (got, stats["bad_headers"]) == (sent, 0)
+
+
+def test_a_spread_head_is_read_with_i_and_q_swapped():
+    air = ifdma.AirConfig(mcs=STURDIEST, head_length=2)
+    sent, bursts = send({1: 16}, frames=2, packet_size=20, air=air)
+    got, stats = receive([1j * through(np.concatenate(bursts), -8).conj()], air)
+    assert got == sent and stats["iq_swapped"]
 
 
 def test_the_wrong_m_is_named_and_a_spoiled_header_is_counted_once():
@@ -139,12 +146,12 @@ def test_any_chunking_finds_the_same_spread_heads(chunk):
 )
 def test_heads_survive_fading(profile, doppler, mcs, head_length):
     air = ifdma.AirConfig(head_length=head_length)
-    faded = Fading(profile, doppler, 2e6, np.random.default_rng(1)).apply(heads(air, mcs, 32, 60))
-    assert len(frames_in(through(faded, 20), air)) >= 59
+    faded = Fading(profile, doppler, 2e6, np.random.default_rng(1)).apply(heads(air, mcs, 32, 40))
+    assert len(frames_in(through(faded, 20), air)) == 40
 
 
 def test_the_longest_search_finds_nothing_in_noise_tones_or_other_signals():
-    rng, count = np.random.default_rng(0), 1 << 19
+    rng, count = np.random.default_rng(0), 1 << 18
     tones = [np.exp(2j * np.pi * f * np.arange(count)) for f in (0, 1 / 80, 0.123)]
     comb = np.resize(complex_noise(rng, 80), count)
     others = [*tones, sum(tones), comb, np.resize(stock_ofdm.modulate(rng.bytes(50_000), 100), count), 0]

@@ -80,17 +80,24 @@ class HeaderReader:
 
     def read_run(self, found: FoundRun) -> Waiting[SpreadHeader | None]:
         """Reads a spread head, if this is the run of one. Raises ValueError if the header is bad."""
-        first = yield from self._spread_reader.read(found, self._spread_lead)
-        if first is None:
+        return self._spread_reader.read(found, self._spread_header)
+
+    def _spread_header(self, head: HeardHead) -> Waiting[SpreadHeader | None]:
+        lead = yield from self._spread_lead(head)
+        if lead is None:
             return None
-        head, lead = first
         periods = self._spread.description_periods(lead.size, lead.strength)
         if periods * self._spread.period > MAX_DESCRIPTION_CHIPS:
-            raise ValueError("no description is that long")
+            return None
         if head.may_slip(periods):
             yield from head.refine()
         description = yield from head.read(lead.size, periods)
-        layout, control = self._open(description, lead.version)
+        try:
+            layout, control = self._open(description, lead.version)
+        except OtherSettings:
+            raise
+        except ValueError:
+            return None
         head.accept(description, periods)
         if head.may_slip(0):
             yield from head.refine()
@@ -119,7 +126,7 @@ class HeaderReader:
                 return lead
         raise ValueError("bad lead")
 
-    def _spread_lead(self, head: HeardHead) -> Waiting[tuple[HeardHead, Lead] | None]:
+    def _spread_lead(self, head: HeardHead) -> Waiting[Lead | None]:
         """A longer lead only repeats a shorter one, so each length is tried in turn."""
         layout = self._spread
         yield from head.refine()
@@ -141,7 +148,7 @@ class HeaderReader:
             else:
                 if lead.version == 2 and lead.size:
                     head.accept(message, layout.lead_periods(head.head_length, lead.strength))
-                    return head, lead
+                    return lead
         return None
 
     def _open(self, description: bytes, version: int) -> tuple[_Layout, bytes]:

@@ -54,7 +54,10 @@ class SpreadChannel:
         """Period 0 starts at sample `start`, and the run was found in the `window` periods from there."""
         self._buffer, self._period, self._despreader = buffer, period, _despreader(period, rolloff)
         self._start, self._max_group = start, window // 2
-        self.frequency, self.drift = run.frequency, run.drift
+        self.frequency = run.frequency
+        # The search knows the drift only to about a chip in its window.
+        self.drift = run.drift / (1 + (0.5 / (window * period) / _USUAL_DRIFT) ** 2)
+        self._start += (run.drift - self.drift) * window * period
         self.share = run.share  # the signal's, of the power in a band of the chip rate
         self.clear = False  # whether any path stands out of the noise
         self.lags, self._powers = np.array([period]), np.ones(1, np.float32)  # of the paths, strongest first

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from ..air import MAX_HEAD_LENGTH, AirConfig
 from ..format.spread_head import SYNC_PERIODS, SpreadHead, preamble_periods, run_periods, sync_word
@@ -29,7 +30,9 @@ _ENDED, _LONG_ENDED = 0.9, 0.7
 _STEADY_CHIPS = 5000  # in which 50 ppm moves the chips by a quarter of one
 _SYNC_LAGS = 6  # the strongest, which are enough to find the word
 _PIECE_SNR = 15  # that each piece of a word should have; shorter pieces bear faster fading
-_MIN_LIKENESS = 0.4  # of the run's energy, for a sync word; out of place one has at most 0.3
+_MIN_LIKENESS = 0.55  # of a sync word, which has 1 in its place and at most 0.3 out of it
+_SYNC_OVER_NOISE = 8  # standard deviations
+_FADING = 0.5  # by what part the power may differ between the run and the word
 
 
 class HeardHead:
@@ -81,9 +84,9 @@ class SpreadReader:
         ] = {}  # for each level, the sample up to which a run has been tried
 
     def read(
-        self, found: FoundRun, read_first: Callable[[HeardHead], Waiting[Result | None]]
+        self, found: FoundRun, read_head: Callable[[HeardHead], Waiting[Result | None]]
     ) -> Waiting[Result | None]:
-        """What `read_first` makes of the first likely head for which it does not give None.
+        """What `read_head` makes of the first likely head for which it does not give None.
 
         Gives None if this was no run after all, or has been tried. Raises ValueError if no head can be read.
         """
@@ -93,33 +96,37 @@ class SpreadReader:
         channel = SpreadChannel(
             self._buffer, layout.period, self._air.rolloff, found.start, found.run, window
         )
-        expected = self._last_length or self._air.head_length
-        # The window that finds a run usually reaches at least half its own length into it.
-        ahead = max(preamble_periods(self._last_length or found.level) - window // 2, window)
-        self._last_length = 0
+        known, self._last_length = self._last_length, 0
+        expected = known or self._air.head_length
+        # The window that finds a run reaches well into it.
+        ahead = max(preamble_periods(known or found.level) - 3 * window // 8, window)
         back, tried = window // 2, set()
         while True:
             run = np.tile(layout.sequence, (back + window + ahead, 1))
             responses = channel.weighed((yield from channel.survey(-back, run)), _SYNC_LAGS)
             if not channel.clear:
                 return None
-            extent = _extent_of_run(responses, channel.group)
-            ended = extent < (_ENDED if ahead >= preamble_periods(expected) else _LONG_ENDED)
-            for head_length in _lengths_to_try(expected, len(responses), ended):
-                sync = _find_sync(responses, head_length, channel, layout.period)
-                if sync is None or (head_length, sync) in tried:
+            # A fade looks like the run's end, so that is not believed before the expected word is due.
+            extent, due = _extent_of_run(responses, channel.group), ahead >= preamble_periods(expected)
+            last_look = (due and extent < _LONG_ENDED) or ahead >= preamble_periods(MAX_HEAD_LENGTH)
+            ended = last_look or extent < (_ENDED if due else 0 if known else _LONG_ENDED)
+            for head_length, sync in _guesses(responses, channel, layout.period, expected, ended, last_look):
+                if (head_length, sync) in tried:
                     continue
                 tried.add((head_length, sync))
                 head = HeardHead(layout, copy(channel), head_length, sync - back)
-                if (result := (yield from read_first(head))) is not None:
-                    self._last_length = head_length
-                    self._tried_until = dict.fromkeys(
-                        (1, self._air.head_length), head.channel.position(sync - back)
-                    )
+                passed = dict.fromkeys((1, self._air.head_length), channel.position(sync - back))
+                try:
+                    result = yield from read_head(head)
+                except ValueError:  # a head that was read, but is not for this receiver
+                    self._tried_until = passed
+                    raise
+                if result is not None:
+                    self._last_length, self._tried_until = head_length, passed
                     return result
-            if ahead >= preamble_periods(expected if extent < _LONG_ENDED else MAX_HEAD_LENGTH):
+            if last_look:
                 # A longer window may yet do better with the same run.
-                until = channel.position(window + ahead - run_periods(expected))
+                until = channel.position(extent * len(responses) - back)
                 self._tried_until |= dict.fromkeys((1, found.level), until)
                 raise ValueError("no header follows the run")
             ahead = max(ahead + SYNC_PERIODS, math.ceil(ahead * _LOOK_FURTHER))
@@ -131,34 +138,48 @@ def _extent_of_run(responses: Samples, group: int) -> float:
     return float(np.flatnonzero(energies >= 0.5 * energies.max())[-1] + 1) / len(energies)
 
 
-def _lengths_to_try(expected: int, periods: int, ended: bool) -> Iterator[int]:
-    longest = min(periods // (2 * SYNC_PERIODS), MAX_HEAD_LENGTH)
-    if expected <= longest:
-        yield expected
-    if ended:
-        yield from (length for length in range(longest, 0, -1) if length != expected)
+def _guesses(
+    responses: Samples, channel: SpreadChannel, period: int, expected: int, ended: bool, last_look: bool
+) -> Iterator[tuple[int, int]]:
+    """Head lengths, each with the period at which its sync word seems to start. The likeliest comes first."""
+    longest = min(len(responses) // (2 * SYNC_PERIODS), MAX_HEAD_LENGTH)
+    place, likeness = _find_sync(responses, expected, channel, period) if expected <= longest else (0, 0.0)
+    if likeness > _MIN_LIKENESS:
+        yield expected, place
+    for head_length in range(longest if ended else 0, 0, -1):
+        if head_length != expected:
+            other_place, other_likeness = _find_sync(responses, head_length, channel, period)
+            if other_likeness > _MIN_LIKENESS:
+                yield head_length, other_place
+    if last_look and likeness:
+        yield expected, place
 
 
-def _find_sync(responses: Samples, head_length: int, channel: SpreadChannel, period: int) -> int | None:
-    """The period at which this head_length's sync word starts, if it seems to be there."""
+def _find_sync(
+    responses: Samples, head_length: int, channel: SpreadChannel, period: int
+) -> tuple[int, float]:
+    """Where this head_length's sync word fits best, and what part of the energy there it explains."""
     word = sync_word(head_length)
+    size = len(word)
     piece = SYNC_PERIODS * math.ceil(_PIECE_SNR * channel.paths / (channel.share * period * SYNC_PERIODS))
-    pieces = np.zeros((len(word), math.ceil(len(word) / piece)), np.complex64)
-    pieces[np.arange(len(word)), np.arange(len(word)) // piece] = 1 / math.sqrt(len(word))
-    stretches = sliding_window_view(responses, len(word), axis=0)  # by place, lag and period
+    pieces = np.zeros((size, math.ceil(size / piece)), np.complex64)
+    pieces[np.arange(size), np.arange(size) // piece] = 1
+    stretches = sliding_window_view(responses, size, axis=0)  # by place, lag and period
 
-    def energy(places: slice, signs: Samples) -> Samples:
-        """Above the noise's."""
-        heard = stretches[places]
-        sums = heard.reshape(-1, len(word)) @ signs
-        return power(sums).reshape(len(heard), -1).sum(axis=1) - 1
+    def energies(heard: Samples, signs: Samples) -> NDArray[np.float32]:
+        """Of the signal in one period, for each place, if it has these signs."""
+        sums = power(heard.reshape(-1, size) @ signs).reshape(len(heard), -1).sum(axis=1)
+        return (sums - size) / gain
 
-    energies = energy(slice(None), pieces * word[:, None])
-    best = int(np.argmax(energies))
-    before = max(best - len(word), 0)
-    as_run = max(
-        float(energy(slice(at, at + 1), pieces)[0]) * factor
-        for at, factor in ((before, _MIN_LIKENESS), (best, 1.5))
-    )
-    chance = 8 / math.sqrt(pieces.shape[1] * channel.paths)
-    return best if energies[best] > max(as_run, chance) else None
+    gain = float(np.sum(pieces.real.sum(axis=0) ** 2))
+    as_word = energies(stretches, pieces * word[:, None])
+    best = int(np.argmax(as_word))
+    before, as_run = energies(stretches[[max(best - size, 0), best]], pieces)
+    chance = _SYNC_OVER_NOISE * size / gain / math.sqrt(pieces.shape[1] * channel.paths)
+    if as_word[best] <= max(chance, 1.5 * as_run):
+        return best, 0.0
+    # The power in the word's own periods is noisy, and the run before it may have faded otherwise.
+    here = float(power(stretches[best]).sum()) / size - 1
+    noise_variance, fading_variance = (1 + 2 * max(here, 0)) / size, (_FADING * max(here, before)) ** 2
+    trust = fading_variance / (fading_variance + noise_variance)
+    return best, float(as_word[best]) / max(trust * here + (1 - trust) * float(before), chance)
