@@ -23,7 +23,7 @@ POWER = 0.25**2
 def heads(air, mcs, size, count):
     builder = FrameBuilder(air)
     builder.use(ifdma.allocate({1: size}, air.num_subcarriers), {1: parse_mcs(mcs)})
-    return np.concatenate([np.pad(builder.build(n, 0, []), (0, 37 * n % 500)) for n in range(count)])
+    return np.concatenate([np.pad(builder.build(n, 0, []), (0, 600 + 37 * n % 500)) for n in range(count)])
 
 
 def through(samples, snr_db, seed=0, **options):
@@ -39,7 +39,7 @@ def frames_in(samples, air):
 
 @pytest.mark.parametrize(
     ("mcs", "size", "snr_db"),
-    [("qpsk-ldpc-1/2", 32, -1.7), ("qpsk-ldpc-1/3", 32, -3.9), (STURDIEST, 32, -8.8)],
+    [("qpsk-ldpc-1/2", 32, -2.2), ("qpsk-ldpc-1/3", 32, -4.5), (STURDIEST, 32, -9.3)],
 )
 def test_the_shortest_heads_are_read_at_the_bodys_threshold(mcs, size, snr_db):
     air = ifdma.AirConfig()
@@ -88,6 +88,15 @@ def test_short_frames_back_to_back_decode_with_no_further_input(head_length):
     for count in (1, 3):
         got, stats = receive([burst[:-64]] * count, air, flush=False)
         assert (got[1][:1], stats["frames"], stats["bad_headers"]) == (sent[1], count, 0)
+
+
+@pytest.mark.parametrize(("total", "cp_len"), [(16, 0), (16, 16), (64, 16), (64, 20), (64, 64), (256, 200)])
+@pytest.mark.parametrize("mcs", ["64qam-ldpc-5/6", "qpsk-ldpc-1/5"])
+def test_the_shortest_frame_decodes_with_no_further_input(total, cp_len, mcs):
+    air = ifdma.AirConfig(total, cp_len=cp_len, mcs=mcs)
+    sent, (burst,) = send({0: total // 2}, frames=0, packet_size=1, air=air)
+    for silence in (0, 45, 1111):
+        assert receive([np.pad(burst[:-64], (silence, 0))], air, flush=False)[0] == sent
 
 
 @pytest.mark.parametrize("listening", [1, 4, 16])

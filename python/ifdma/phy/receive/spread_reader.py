@@ -126,7 +126,7 @@ class SpreadReader:
                     return result
             if last_look:
                 # A longer window may yet do better with the same run.
-                until = channel.position(extent * len(responses) - back)
+                until = channel.position(extent * len(responses) - back + SYNC_PERIODS * expected)
                 self._tried_until |= dict.fromkeys((1, found.level), until)
                 raise ValueError("no header follows the run")
             ahead = max(ahead + SYNC_PERIODS, math.ceil(ahead * _LOOK_FURTHER))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ...allocation.maps import SubcarrierMap
 from ..air import AirConfig
+from ..format.body_layout import MIN_BLOCKS
 from ..format.head_layout import Head, HeadShape
 from ..format.header_fields import MAX_STRENGTH, coded_bits, copies
 from ..format.ladder import LADDER
@@ -17,12 +18,15 @@ from ..format.mcs import Mcs
 from ..format.spread_head import MAX_DESCRIPTION_CHIPS, SpreadHead
 
 # What heads reach with head_length = 1 and a prefix of up to 16 chips.
-SHORT_HEAD_REACH_DB = -1.8
+SHORT_HEAD_REACH_DB = -2.5
 _SPREAD_HEAD_REACH_DB = -9.5
 _CAPACITY_GAP_DB = 1.3  # how close to Shannon's limit our best codes come in a real receiver
 # The Eb/N0 at which a description of 6 bytes is lost about once in 500, with a real channel estimate.
-_SHORT_HEAD_EBN0_DB, _SPREAD_HEAD_EBN0_DB = 4.3, 4.3
+_SHORT_HEAD_EBN0_DB, _SPREAD_HEAD_EBN0_DB = 3.8, 4.3
 _DB_A_DECADE = 0.8  # more for each tenfold size, since any wrong bit loses it
+# A receiver notices a short head after so many of its blocks and then so many chips. A frame that ended
+# sooner would wait there until more samples came.
+_NOTICE_BLOCKS, _NOTICE_CHIPS = 15.3, 528
 _MIN_SPREAD_STRENGTH = 5  # over three copies: with no cyclic prefix, its own echoes are noise to it
 
 
@@ -60,7 +64,9 @@ def choose_head(air: AirConfig, short: Head, spread: SpreadHead, size: int, snr_
     # A longer prefix makes longer blocks and periods. A search gains less from that than from more of them.
     if air.head_length == 1 and snr_db >= SHORT_HEAD_REACH_DB - 5 * math.log10(short.size / 64):
         strength = _strength(size, min(snr_db, 100), _SHORT_HEAD_EBN0_DB)
-        shape = short.shape(2, size, strength)
+        shortest = _NOTICE_BLOCKS * short.block_chips + _NOTICE_CHIPS - MIN_BLOCKS * air.block_chips
+        while short.length(shape := short.shape(2, size, strength)) < shortest:
+            strength += 1
         return HeadChoice(strength, shape, 0, 0, short.length(shape))
     reach = _SPREAD_HEAD_REACH_DB - 10 * math.log10(air.head_length) - 7 * math.log10(spread.period / 40)
     strength = max(_strength(size, min(max(snr_db, reach), 100), _SPREAD_HEAD_EBN0_DB), _MIN_SPREAD_STRENGTH)
