@@ -48,7 +48,8 @@ def run_shell(text, folder):
         return
     for words in lines:
         if words in ours:
-            assert command(*words[1:], *SHORTER.get(words[1], "").split()) == 0, words
+            shorter = "--packets 5" if "--band-snr" in words else SHORTER.get(words[1], "")
+            assert command(*words[1:], *shorter.split()) == 0, words
         else:  # these would run the tests again, take minutes or open a window
             assert all((ROOT / word).exists() for word in words if IN_REPO.match(word))
 

@@ -116,3 +116,13 @@ def test_the_blocking_figures_are_shown(application):
     blocked = traffic.stats()["p_blocked"]
     assert blocked > 0 and f"50 arrivals, {blocked:.1%} of their load blocked" in text_of(monitor)
     assert f"{blocked:.1%} lately" in text_of(monitor)
+
+
+def test_interference_and_a_swap_are_shown_while_they_last(application):
+    monitor = ifdma.monitor()
+    tone = {"kind": "tone", "offset": -0.125, "width": 0.0, "db": 20.2}
+    deliver(monitor, stats=[stats(1000, 0) | {"interference": [tone], "iq_swapped": True}])
+    shown = monitor.widget._alerts.text()
+    assert "a tone at -125 kHz (+20 dB)" in shown and "I and Q are swapped" in shown
+    deliver(monitor, stats=[stats(2000, 0) | {"interference": [], "iq_swapped": False}])
+    assert not monitor.widget._alerts.text()

@@ -38,6 +38,7 @@ class SearchSamples(_Stage):
     def __init__(self, raw: SampleBuffer, cleaner: SpanCleaner, air: AirConfig) -> None:
         super().__init__(raw, cleaner)
         self.kernel = _kernels.StreamCleaner(air.rolloff)
+        self._untouched = 0, 0  # samples that the kernel is known to leave as they are
         self._frame_start = self._frame_end = 0
         self._frame: Samples | None = None  # the last frame's samples as they came, if they were cleaned
 
@@ -63,11 +64,18 @@ class SearchSamples(_Stage):
         self._frame_start, self._frame_end = start, stop
         self._frame = None if cleaned is None else self._cleaner.upright(cleaned)
         self.kernel.restart(stop)
+        self._untouched = start, stop
 
     def _cleaned(self, start: int, stop: int) -> Samples | None:
+        first, end = self._untouched
+        if first <= start and stop <= end:
+            return None
         origin = min(start, self.kernel.needs_from)
         raw = self._raw.view(origin, stop + _kernels.CLEANER_LOOK_AHEAD)
-        return self.kernel.cleaned(raw, origin, start, stop)
+        cleaned = self.kernel.cleaned(raw, origin, start, stop)
+        if cleaned is None:
+            self._untouched = first if first <= start <= end else start, stop
+        return cleaned
 
 
 class HeadSamples(_Stage):
