@@ -59,7 +59,8 @@ void bind_body(py::module_& module)
     py::class_<Alignment>(module, "Alignment", local)
         .def(py::init<double, double, double, cf, cf, float>(),
              "start"_a, "frequency"_a = 0, "drift"_a = 0, "dc"_a = cf(), "image"_a = cf(), "gain"_a = 1)
-        .def_readwrite("start", &Alignment::start)
+        .def_property("start", [](const Alignment& alignment) { return alignment.start; },
+            [](Alignment& alignment, double start) { alignment.start = start, alignment.tracked_blocks = 0; })
         .def_readwrite("frequency", &Alignment::frequency)
         .def_readwrite("drift", &Alignment::drift)
         .def_readwrite("dc", &Alignment::dc)

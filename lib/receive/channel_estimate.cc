@@ -18,6 +18,9 @@ constexpr double least_noise = 1e-5; // of the signal: the pulse's own tails lea
 constexpr double outstanding = 6;    // standard deviations, for a bin's noise to count as its own
 // Standard deviations by which the remainder must fail to be white. A false alarm costs only time.
 constexpr double plainly_moving = 2.5, plainly_swelling = 3;
+// Fading turns the phase too, and on a few bins a walk explains so much of it that only the size is left to tell.
+constexpr double perhaps_moving = 1;
+constexpr double wild_walk = 0.01; // radians squared between pilots, which few oscillators reach
 constexpr int most_views = 12;          // of a fading channel, in the search for its paths
 constexpr double radians_a_knot = 0.15; // at the Doppler's edge: straight lines then err 50 dB down
 constexpr int widest_knots = 16;        // blocks
@@ -68,7 +71,7 @@ struct ChannelEstimate::TimeFit {
     }
 
     // Whether a steady channel's remainder is alike from pilot to pilot, or swells and turns with the channel.
-    bool moves() const
+    bool moves(double doubt) const
     {
         const size_t bins = remainder.bins;
         const int count = remainder.count();
@@ -91,7 +94,7 @@ struct ChannelEstimate::TimeFit {
             }
         }
         const double freedom = count - 1;
-        return std::abs(alike) > plainly_moving * std::sqrt(freedom * double(bins) / 2) ||
+        return std::abs(alike) > doubt * std::sqrt(freedom * double(bins) / 2) ||
                std::max(swell, sway) > freedom + plainly_swelling * std::sqrt(2 * freedom);
     }
 
@@ -109,9 +112,8 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
 {
     Pilots steadied = walk.undone(pilots);
     TimeFit fit(steadied, walk);
-    const bool moves = pilots.count() > 2 && fit.moves();
-    // Fading turns the phase too, and on a few bins a walk explains much of it.
-    if (moves || (walk && !band.wide())) {
+    const bool moves = pilots.count() > 2 && fit.moves(walk && !band.wide() ? perhaps_moving : plainly_moving);
+    if (moves || walk.between > wild_walk) {
         TimeFit fading(band, pilots, {});
         if (walk && moves && fit.power * walk.between < fading.miss)
             fit = TimeFit(band, steadied, walk);

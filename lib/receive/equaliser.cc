@@ -11,13 +11,13 @@ namespace {
 
 constexpr double max_drift = 1e-3;
 
-std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader)
+std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader, bool tracked)
 {
     std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
     std::vector<Sender> senders;
     senders.reserve(bands.size());
     for (size_t i = 0; i < bands.size(); i++)
-        senders.emplace_back(bands[i], std::move(pilots[i]));
+        senders.emplace_back(bands[i], std::move(pilots[i]), tracked);
     return senders;
 }
 
@@ -28,12 +28,12 @@ public:
     explicit Unturning(size_t bins) : now_(bins), step_(bins), ramp_(bins) {}
 
     // Sets a sender's bins for the blocks from one pilot to the next, and on from there if it has no walk.
-    void aim(const Sender& sender, const ChannelEstimate& estimate, int from, int to)
+    void aim(const Sender& sender, int pilot, const Pattern& pattern)
     {
-        const Turning& turning = sender.track.turning;
-        const double walked = estimate.walk.at(from), slope = (estimate.walk.at(to) - walked) / (to - from);
-        spread(sender.band, turning.radians * from + walked, turning.samples * from, now_);
-        spread(sender.band, turning.radians + slope, turning.samples, step_);
+        const auto [phase, slope] = sender.phase(pilot, pattern);
+        const double drift = sender.track.turning.samples;
+        spread(sender.band, phase, drift * pattern.pilot_blocks[pilot], now_);
+        spread(sender.band, slope, drift, step_);
     }
 
     IFDMA_VECTORISED void advance(const cf* taps, cf* turned)
@@ -63,11 +63,13 @@ std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const
 {
     Spectra::Reader reader(spectra, samples, count, alignment);
     const std::vector<Band> bands = Band::of(body, spectra, true);
-    if (bands.empty() || !bands[0].size())
+    if (bands.empty())
         return { alignment, false };
     const Track found(bands[0], read_pilots(bands, pattern, reader)[0]);
     alignment.frequency += found.turning.radians / (two_pi * spectra.block_samples());
     alignment.drift = std::clamp(alignment.drift + found.turning.samples / spectra.block_samples(), -max_drift, max_drift);
+    const bool whole = found.unbroken && int(found.runs[0].size()) == pattern.pilots();
+    alignment.tracked_blocks = whole ? pattern.blocks() : 0;
     return { alignment, found.unbroken };
 }
 
@@ -82,14 +84,14 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
         stream_offsets_.push_back(filled[stream.user]), filled[stream.user] += stream.size;
 
     std::vector<Band> bands = Band::of(body, spectra, one_sender);
-    bands.erase(std::remove_if(bands.begin(), bands.end(), [](const Band& band) { return !band.size(); }), bands.end());
     Spectra::Reader reader(spectra, samples, count, alignment);
-    std::vector<Sender> senders = hear(bands, pattern, reader);
+    const bool tracked = one_sender && alignment.tracked_blocks == pattern.blocks();
+    std::vector<Sender> senders = hear(bands, pattern, reader, tracked);
     const bool alone = one_sender && !senders.empty();
     const double window_shift = alone ? senders[0].better_window() : 0;
     if (window_shift != 0) {
-        reader.shift(window_shift);
-        senders = hear(bands, pattern, reader);
+        reader.shift(window_shift, 0);
+        senders = hear(bands, pattern, reader, tracked);
     }
 
     const std::vector<float> upsets = find_upsets(equalise(spectra, pattern, reader, senders));
@@ -108,13 +110,17 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
 std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader,
                                        std::vector<Sender>& senders)
 {
-    const size_t bins = size_t(spectra.bins() + 3) / 4 * 4, streams = body.streams.size();
+    const size_t bins = size_t(spectra.bins() + 6) / 4 * 4, streams = body.streams.size();
     const size_t subcarriers = spectra.subcarriers(), length = body.multiplexer.block_chips();
     std::vector<cf> taps(bins), turned(bins), chips;
     std::vector<float> sinr(streams), sinr_by_block, powers(data_blocks);
     std::vector<cf*> out(body.users.size());
     std::vector<Sender*> fading;
-    Unturning unturning(bins);
+    // One sender's turning is undone as its blocks are read. Several need a factor for each bin.
+    const Sender* only = senders.size() == 1 ? &senders[0] : nullptr;
+    Unturning unturning(only ? 0 : bins);
+    if (only)
+        reader.shift(0, only->track.turning.samples);
 
     for (int pilot = 0; pilot + 1 < pattern.pilots(); pilot++) {
         const int count = pattern.data_blocks_after(pilot), start = pattern.pilot_blocks[pilot];
@@ -123,13 +129,14 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
         for (Sender& sender : senders) {
             const ChannelEstimate* estimate = sender.after(pilot);
             const bool fresh = pilot == 0 || estimate != sender.after(pilot - 1);
-            if (estimate && (fresh || estimate->walk))
-                unturning.aim(sender, *estimate, start, start + count + 1);
+            if (!only && estimate && (fresh || estimate->walk))
+                unturning.aim(sender, pilot, pattern);
             if (estimate && !estimate->steady())
                 fading.push_back(&sender);
             else if (fresh)
                 sender.design(body, estimate, start, taps.data(), sinr.data());
         }
+        const auto [phase, slope] = only && only->after(pilot) ? only->phase(pilot, pattern) : std::pair(0.0, 0.0);
         chips.resize(std::max(chips.size(), count * length));
         sinr_by_block.clear();
         for (int i = 1; i <= count; i++) {
@@ -138,8 +145,7 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
             if (!fading.empty())
                 sinr_by_block.insert(sinr_by_block.end(), sinr.begin(), sinr.end());
             unturning.advance(taps.data(), turned.data());
-            powers[first + i - 1] = reader.read_chips(start + i, turned.data(), std::conj(pattern.cover[start + i]),
-                                                      &chips[i * length - subcarriers]);
+            powers[first + i - 1] = reader.read_chips(start + i, (only ? taps : turned).data(), std::conj(pattern.cover[start + i]), -phase - slope * i, &chips[i * length - subcarriers]);
         }
         unturning.advance(taps.data(), turned.data()); // past the next pilot
         for (int user = 0; user < int(out.size()); user++)

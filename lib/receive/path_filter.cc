@@ -46,7 +46,7 @@ public:
         std::fill(powers_.begin(), powers_.end(), 1e-30f);
         for (int row = 0; row < rows.count(); row++) {
             for (size_t i = 0; i < rows.bins; i++)
-                in_[(band_.bins[i] - band_.bins[0]) / band_.comb] = rows.row(row)[i] * shape_[i];
+                in_[band_.teeth[i]] = rows.row(row)[i] * shape_[i];
             transform_(in_.data(), out_.data());
             add_powers(out_.data(), powers_.size(), powers_.data());
         }

@@ -83,7 +83,7 @@ public:
 
     Turning turning() const { return { radians_ + drift_ * centre_, drift_ }; }
     // Whether neighbours agree by four times what chance would give.
-    bool coherent() const { return commonest_.coherence() > 4 * chance(commonest_) || bins_ * commonest_.pairs < 32; }
+    bool coherent() const { return commonest_.coherence() > 4 * chance(commonest_) || commonest_.pairs < 4 || !band_.wide(); }
 
     void follow_neighbours(const std::vector<Run>& runs)
     {
@@ -333,17 +333,23 @@ private:
 
 void Turning::undo(const Band& band, Pilots& pilots) const
 {
+    if (radians == 0 && samples == 0)
+        return;
     Rotor rotor(band, *this);
     for (int pilot = 0; pilot < pilots.count(); pilot++)
         multiply(pilots.row(pilot), rotor.at(pilots.blocks[pilot]), 1, pilots.bins, pilots.row(pilot));
 }
 
-Track::Track(const Band& band, const Pilots& pilots)
+Track::Track(const Band& band, const Pilots& pilots, bool known)
 {
-    const Pilots level = pilots.levelled(band);
-    Tracker tracker(band, level);
     std::vector<Run> whole(1, Run(pilots.blocks.size()));
     std::iota(whole[0].begin(), whole[0].end(), 0);
+    if (known) {
+        runs = std::move(whole), unbroken = true;
+        return;
+    }
+    const Pilots level = pilots.levelled(band);
+    Tracker tracker(band, level);
     tracker.follow_neighbours(whole);
 
     Pilots still = level;

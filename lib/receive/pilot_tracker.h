@@ -13,11 +13,12 @@ struct Turning {
 };
 
 struct Track {
-    Track(const Band& band, const Pilots& pilots);
+    // With `known`, the pilots are taken to be all there and to have no turning left.
+    Track(const Band& band, const Pilots& pilots, bool known = false);
 
     Turning turning;
     std::vector<Run> runs;
-    int in_doubt;          // see `first_in_doubt`
+    int in_doubt = -1;          // see `first_in_doubt`
     bool unbroken = false; // one run holds the body from end to end, and its pilots agree better than noise
 };
 

@@ -37,35 +37,43 @@ std::vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_se
     }
     for (int bin = 0; bin < spectra.bins(); bin++)
         if (Band* band = band_at[spectra.subcarrier(bin)]) {
-            if (band->size() && band->comb > 1)
+            if (band->size() && band->comb > 1 && bin - band->bins.back() != band->comb)
                 band->comb = std::gcd(band->comb, bin - band->bins.back());
             band->bins.push_back(bin);
             band->slots.push_back(slot_at[spectra.subcarrier(bin)]);
             band->frequencies.push_back(float(two_pi / 2 * spectra.frequency(bin) / subcarriers));
             band->pulse.push_back(spectra.pulse(bin));
         }
+    bands.erase(std::remove_if(bands.begin(), bands.end(), [](const Band& band) { return !band.size(); }), bands.end());
+    for (Band& band : bands) {
+        band.teeth.reserve(band.size());
+        for (int bin : band.bins)
+            band.teeth.push_back((bin - band.bins[0]) / band.comb);
+    }
     return bands;
 }
 
-void Band::ramp(double radians, double delay, cf* out) const
+IFDMA_VECTORISED void Band::ramp(double radians, double delay, cf* out) const
 {
-    // Each value comes from the one before, as sines are dear; and from a sine now and then, as errors add
-    // up.
-    constexpr size_t fresh_every = 32;
-    constexpr int tabled = 4;
-    std::array<cf, tabled + 1> steps{};
-    if (size() > 2) {
-        steps[1] = turn(-delay * two_pi / 2 * comb / spectra->subcarriers());
-        for (int teeth = 2; teeth <= tabled; teeth++)
-            steps[teeth] = steps[teeth - 1] * steps[1];
-    }
-    for (size_t i = 0; i < size(); i++) {
-        const int gap = i % fresh_every && size() > 2 ? bins[i] - bins[i - 1] : 0;
-        if (gap == 0 || gap > tabled * comb)
+    constexpr int stride = 8;
+    if (size_t(teeth.back()) >= stride * size() || size() <= 2) {
+        for (size_t i = 0; i < size(); i++)
             out[i] = turn(radians - delay * frequencies[i]);
-        else
-            out[i] = out[i - 1] * steps[gap == comb ? 1 : gap / comb];
+        return;
     }
+    // Sines are dear, so each value is a long step times a short one. Doubles keep their errors from adding up.
+    const cd step = std::polar(1.0, -delay * two_pi / 2 * comb / spectra->subcarriers());
+    const cd twice = step * step, four_times = twice * twice, long_step = four_times * four_times;
+    std::array<cf, stride> near{ 1, cf(step), cf(twice), cf(twice * step) };
+    store(&near[4], times(load(&near[0]), cf(four_times)));
+    cd far = turn(radians - delay * frequencies[0]);
+    size_t i = 0;
+    if (size_t(teeth.back()) + 1 == size())
+        for (; i + stride <= size(); i += stride, far *= long_step)
+            store(out + i, times(load(&near[0]), cf(far))), store(out + i + 4, times(load(&near[4]), cf(far)));
+    for (int base = int(i); i < size(); base += stride, far *= long_step)
+        for (const cf factor(far); i < size() && teeth[i] < base + stride; i++)
+            out[i] = factor * near[teeth[i] - base];
 }
 
 Pilots Pilots::only(const std::vector<int>& pilots) const

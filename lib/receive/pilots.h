@@ -22,6 +22,7 @@ struct Band {
     int comb = 0; // every two of its bins are a multiple of this apart
     // For each bin, in order of frequency:
     std::vector<int> bins;          // its place in the spectra
+    std::vector<int> teeth;         // its place on the comb
     std::vector<int> slots;         // its subcarrier's place among those of `streams`, stream after stream
     std::vector<float> frequencies; // radians a sample
     std::vector<float> pulse;       // the gain of the transmitter's pulse

@@ -12,9 +12,9 @@ constexpr double worthwhile_leak = 0.1;   // of the noise: 0.4 dB, for which the
 
 } // namespace
 
-Sender::Sender(const Band& band_, Pilots pilots)
+Sender::Sender(const Band& band_, Pilots pilots, bool tracked)
     : band(band_),
-      track(band, pilots),
+      track(band, pilots, tracked),
       serving_(pilots.blocks.size(), -1),
       response_(band.size()),
       disturbance_(band.size()),
@@ -35,6 +35,14 @@ Sender::Sender(const Band& band_, Pilots pilots)
     }
     for (float& share : shares_)
         share /= heard;
+}
+
+std::pair<double, double> Sender::phase(int pilot, const Pattern& pattern) const
+{
+    const int from = pattern.pilot_blocks[pilot], to = pattern.pilot_blocks[pilot + 1];
+    const PhaseWalk& walk = after(pilot)->walk;
+    const double walked = walk.at(from), steady = track.turning.radians;
+    return { steady * from + walked, steady + (walk.at(to) - walked) / (to - from) };
 }
 
 bool Sender::missing(int pilot) const

@@ -16,13 +16,15 @@ struct Timing {
 class Sender
 {
 public:
-    Sender(const Band& band, Pilots pilots);
+    Sender(const Band& band, Pilots pilots, bool tracked);
 
     // The channel in the blocks between this pilot and the next; none where the pilots are missing.
     const ChannelEstimate* after(int pilot) const
     {
         return serving_[pilot] < 0 ? nullptr : &estimates_[serving_[pilot]];
     }
+    // Where there is one: the phase at this pilot, and what it gains in each block up to the next.
+    std::pair<double, double> phase(int pilot, const Pattern& pattern) const;
     bool missing(int pilot) const;
     // Writes its bins' MMSE taps, which combine each subcarrier's aliases and leave the symbols unbiased, and
     // its streams' SINRs. The taps are still to be turned.

@@ -18,29 +18,43 @@ int checked(int subcarriers, int prefix, double rolloff)
     return subcarriers;
 }
 
-// Removing the image and the carrier is one linear map of each sample's two parts.
-IFDMA_VECTORISED void correct(const cf* __restrict samples, const cf* __restrict straight, const cf* __restrict crossed,
-                              cf dc, size_t count, cf* __restrict out)
+// Removing the image and the carrier is one linear map of each sample's two parts. Returns the result's energy.
+IFDMA_VECTORISED float correct(const cf* __restrict samples, const cf* __restrict straight, const cf* __restrict crossed,
+                               cf dc, size_t count, cf* __restrict out)
 {
+    quad squares{};
     size_t i = 0;
     for (; i + 4 <= count; i += 4) {
-        const quad x = load(samples + i) - repeat(dc);
-        store(out + i, x * load(straight + i) + swap_parts(x) * load(crossed + i));
+        const quad x = load(samples + i) - repeat(dc), y = x * load(straight + i) + swap_parts(x) * load(crossed + i);
+        store(out + i, y), squares += y * y;
     }
+    const cf parts = sum_lanes(squares);
+    float sum = parts.real() + parts.imag();
     for (; i < count; i++) {
         const float x = samples[i].real() - dc.real(), y = samples[i].imag() - dc.imag();
         out[i] = cf(x * straight[i].real() + y * crossed[i].real(), y * straight[i].imag() + x * crossed[i].imag());
+        sum += power(out[i]);
     }
+    return sum;
 }
 
-// out += a * b * c * factor
-IFDMA_VECTORISED void add_product(const cf* a, const cf* b, const cf* c, cf factor, size_t count, cf* out)
+// Weighs the bins from -edge to edge, and adds those of each subcarrier together. Whole fours are read, so the
+// taps must be followed by zeros, and every array must have room for three more.
+IFDMA_VECTORISED void fold(const cf* spectrum, const cf* ramp, const cf* taps, cf factor, int edge, int subcarriers, cf* sums)
 {
-    size_t i = 0;
-    for (; i + 4 <= count; i += 4)
-        store(out + i, load(out + i) + times(times(times(load(a + i), load(b + i)), load(c + i)), factor));
-    for (; i < count; i++)
-        out[i] += a[i] * b[i] * c[i] * factor;
+    const auto weighed = [&](int bin, int place) {
+        return times(times(load(spectrum + place), load(ramp + bin)), times(load(taps + bin), factor));
+    };
+    int k = 0;
+    for (; k <= edge; k += 4)
+        store(sums + k, weighed(edge + k, k));
+    for (; k < subcarriers; k += 4)
+        store(sums + k, quad{});
+    int bin = edge - 4;
+    for (k = subcarriers - 4; bin >= 0; bin -= 4, k -= 4)
+        store(sums + k, load(sums + k) + weighed(bin, subcarriers + k));
+    for (bin += 3, k += 3; bin >= 0; bin--, k--)
+        sums[k] += spectrum[subcarriers + k] * ramp[bin] * taps[bin] * factor;
 }
 
 // A size in samples that keeps what follows it aligned.
@@ -65,6 +79,7 @@ Spectra::Spectra(int subcarriers, int prefix, double rolloff)
     for (int step = 0; step <= delay_steps; step++)
         for (int bin = 0; bin < bins(); bin++)
             ramps_.push_back(turn(two_pi * frequency(bin) * (double(step) / delay_steps - 0.5) / (2 * subcarriers)));
+    ramps_.resize(ramps_.size() + 3);
 }
 
 Spectra::Reader::Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment)
@@ -88,7 +103,7 @@ Spectra::Reader::Reader(const Spectra& spectra, const cf* samples, size_t count,
     }
 }
 
-const cf* Spectra::Reader::transform(int block, cf& factor)
+const cf* Spectra::Reader::transform(int block, double radians, cf& factor)
 {
     const ptrdiff_t size = 2 * spectra_.subcarriers_;
     const double exact = alignment_.start + double(block) * spectra_.block_samples() * (1 + alignment_.drift);
@@ -97,36 +112,32 @@ const cf* Spectra::Reader::transform(int block, cf& factor)
     const ptrdiff_t from = std::clamp<ptrdiff_t>(-first, 0, size), to = std::clamp(count_ - first, from, size);
     if (to - from < size)
         std::fill_n(row(window), size, cf());
+    power_ = 0;
     if (to > from)
-        correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, alignment_.dc, to - from,
+        power_ = correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, alignment_.dc, to - from,
                 row(window) + from);
     spectra_.fft_(row(window), row(spectrum));
 
-    factor *= turn(-two_pi * alignment_.frequency * (first - alignment_.start));
+    factor *= turn(radians - two_pi * alignment_.frequency * (first - alignment_.start));
     const int step = std::clamp(int((exact - first + 0.5) * delay_steps + 0.5), 0, delay_steps);
     return &spectra_.ramps_[step * spectra_.bins()];
 }
 
 void Spectra::Reader::read(int block, cf factor, cf* bins)
 {
-    const cf* ramp = transform(block, factor);
+    const cf* ramp = transform(block, 0, factor);
     const int edge = spectra_.edge_;
     multiply(row(spectrum) + 2 * spectra_.subcarriers_ - edge, ramp, factor, edge, bins);
     multiply(row(spectrum), ramp + edge, factor, edge + 1, bins + edge);
 }
 
-float Spectra::Reader::read_chips(int block, const cf* taps, cf factor, cf* chips)
+float Spectra::Reader::read_chips(int block, const cf* taps, cf factor, double radians, cf* chips)
 {
-    const cf* ramp = transform(block, factor);
-    const int edge = spectra_.edge_, subcarriers = spectra_.subcarriers_;
-    const float mean_power = energy(row(spectrum), 2 * subcarriers) / float(2 * subcarriers);
-    cf* sums = row(window);
-    std::fill_n(sums, subcarriers, cf());
-    add_product(row(spectrum), ramp + edge, taps + edge, factor, edge + 1, sums);
-    add_product(row(spectrum) + 2 * subcarriers - edge, ramp, taps, factor, edge, sums + subcarriers - edge);
-    spectra_.inverse_(sums, row(spectrum));
-    std::copy_n(row(spectrum), subcarriers, chips);
-    return mean_power;
+    const cf* ramp = transform(block, radians, factor);
+    fold(row(spectrum), ramp, taps, factor, spectra_.edge_, spectra_.subcarriers_, row(window));
+    spectra_.inverse_(row(window), row(spectrum));
+    std::copy_n(row(spectrum), spectra_.subcarriers_, chips);
+    return power_;
 }
 
 } // namespace ifdma

@@ -16,6 +16,8 @@ struct Alignment {
     cf dc = 0;            // subtracted from each sample
     cf image = 0;         // then this much of the sample's conjugate is added
     float gain = 1;
+    // The length of the body whose pilots it was fitted to, if every one was there. They need no second look.
+    int tracked_blocks = 0;
 };
 
 // The bins of a 2M-point transform that the shaped signal reaches, in order of frequency. A subcarrier near
@@ -41,24 +43,28 @@ public:
     {
     public:
         Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment);
-        // Moves every window so many samples later.
-        void shift(double samples) { alignment_.start += samples; }
+        // Moves every window so many samples later, and each block's by so many more than the one before.
+        void shift(double samples, double per_block)
+        {
+            alignment_.start += samples, alignment_.drift += per_block / spectra_.block_samples();
+        }
         // The spectrum of `block`, times `factor`.
         void read(int block, cf factor, cf* bins);
-        // The M chips of `block`, once its bins are weighed by `taps` and each subcarrier's are added together.
-        // Returns the mean power of the block's samples.
-        float read_chips(int block, const cf* taps, cf factor, cf* chips);
+        // The M chips of `block`, once its bins are weighed by `taps`, which three zeros follow, and each subcarrier's are added together.
+        // They are multiplied by `factor` and turned by `radians`. Returns the mean power of the block's samples.
+        float read_chips(int block, const cf* taps, cf factor, double radians, cf* chips);
 
     private:
         enum Row { straight, crossed, window, spectrum, row_count };
         cf* row(Row which) { return &rows_[which * row_]; }
         // Fills the spectrum's row. It is still to be multiplied by `factor`, and by the ramp that is returned.
-        const cf* transform(int block, cf& factor);
+        const cf* transform(int block, double radians, cf& factor);
 
         const Spectra& spectra_;
         const cf* samples_;
         ptrdiff_t count_;
         Alignment alignment_;
+        float power_ = 0; // of the last window's samples
         size_t row_;
         aligned<cf> rows_;
     };

@@ -39,7 +39,7 @@ class BodyTracker:
         chips = blocks * air.block_chips
         window = arrival.window(air.cp_len) - arrival.centre
         untracked.start = header.body_start + window - origin
-        untracked.drift = 0  # a short head's estimate is too rough to stretch over a body
+        untracked.drift = header.drift  # a short head's own estimate is too rough to stretch over a body
         samples = yield from self._buffer.wait_for_blocks(origin, untracked, chips, air.cp_len)
         self._radio_faults.correct(samples[round(arrival.centre) - origin + 4 * tail_chips(air) :], untracked)
         alignment, unbroken = track(body, samples, blocks, untracked)
