@@ -179,7 +179,7 @@ DopplerFilter first_guess(const Pilots& pilots)
         change += step, least = std::min(least, step);
         squared_steps += std::pow(pilots.blocks[p] - pilots.blocks[p - 1], 2);
     }
-    return { 1.4 * std::sqrt(3 * std::max(change, 0.0) / (mean * squared_steps)), least / mean, 0 };
+    return { 1.4 * std::sqrt(3 * std::max(change, 0.0) / (mean * squared_steps)), least / mean };
 }
 
 } // namespace
@@ -192,7 +192,7 @@ DopplerFilter DopplerFilter::fit(const Pilots& pilots, const DopplerFilter* gues
         std::max(two_pi / 2 * (pilots.count() - 1) / (pilots.blocks.back() - pilots.blocks[0]), lowest);
     const auto bounded = [&](double doppler, double ratio) {
         return DopplerFilter{ doppler > lowest ? std::min(doppler, highest) : lowest,
-                              ratio > least_ratio ? std::min(ratio, most_ratio) : least_ratio, 0 };
+                              ratio > least_ratio ? std::min(ratio, most_ratio) : least_ratio };
     };
     DopplerFilter best = guess ? *guess : first_guess(pilots);
     best = bounded(best.doppler, best.ratio);
@@ -214,7 +214,7 @@ DopplerFilter DopplerFilter::fit(const Pilots& pilots, const DopplerFilter* gues
             if ((round && !retuned) || !(descend(1 / wider, 1) || descend(wider, 1)))
                 break;
         }
-    best.doppler *= margin;
+    best.doppler *= margin, best.cost = least;
     return best;
 }
 

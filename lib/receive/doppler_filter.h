@@ -14,7 +14,8 @@ struct DopplerFilter {
 
     double doppler; // radians a block: the spectrum is taken to be flat out to here
     double ratio;   // of the noise's power to the channel's
-    double power;   // the channel's, in a bin
+    double cost = 0; // minus the log likelihood of one bin, but for a constant
+    double power = 0;   // the channel's, in a bin
 };
 
 } // namespace ifdma

@@ -95,9 +95,9 @@ public:
             const float own = energies_[run[i]];
             const bool abrupt =
                 own > sudden * std::max(louder, 1.f) || (!end && band_.wide() && sudden * own < quieter);
-            const bool alone =
-                !end && misses[i] > rare_miss * usual_if_fading &&
-                misses[i] > 2 * std::max(before ? misses[before] : 0, after + 1 < count ? misses[after] : 0);
+            // A hit puts its neighbours off by a quarter as much; but an end pilot, which has only it, by as much.
+            const auto beside = [&](size_t other) { return misses[other] * (other && other + 1 < count ? 2 : 0.5f); };
+            const bool alone = !end && misses[i] > std::max({ rare_miss * usual_if_fading, beside(before), beside(after) });
             if (misses[i] < std::max(harmless, rare_miss * usual) || !(abrupt || alone))
                 kept.push_back(run[i]);
         }
@@ -158,14 +158,17 @@ private:
         for (double bin : pilots_.bin_energies())
             sum += bin, squares += bin * bin;
         const double freedom = std::max(sum * sum / squares - 1, 1.0), quiet = faded * sum / pilots_.count();
+        const auto evidence_of = [&](int first, int second) {
+            if (first < 0 || second > pairs)
+                return 0.0;
+            const double shared = power(dot(pilots_.row(first), pilots_.row(second), pilots_.bins));
+            const double likeness = shared / (double(energies_[first]) * energies_[second] + 1e-30);
+            return -freedom * std::log(std::max(1 - likeness, 1e-9));
+        };
         std::vector<double> evidence(pairs);
         double best = 0;
-        for (int i = 0; i < pairs; i++) {
-            const double shared = power(dot(pilots_.row(i), pilots_.row(i + 1), pilots_.bins));
-            const double likeness = shared / (double(energies_[i]) * energies_[i + 1] + 1e-30);
-            evidence[i] = -freedom * std::log(std::max(1 - likeness, 1e-9));
-            best = std::max(best, evidence[i]);
-        }
+        for (int i = 0; i < pairs; i++)
+            best = std::max(best, evidence[i] = evidence_of(i, i + 1));
         std::vector<bool> linked(pairs + 1, true);
         if (best < plain_evidence)
             return linked;
@@ -174,6 +177,9 @@ private:
         double apart_score = 0, linked_score = 0;
         std::vector<std::array<bool, 2>> came_linked(pairs);
         for (int i = 0; i < pairs; i++) {
+            // A pilot that a pulse has hit is no break if its neighbours are alike.
+            if (evidence[i] < wanted && std::max(evidence_of(i - 1, i + 1), evidence_of(i, i + 2)) > 2 * wanted)
+                evidence[i] = wanted;
             double gain = std::min(evidence[i] - wanted, 2 * cost_of_a_break + 1);
             if (std::max(energies_[i], energies_[i + 1]) < quiet)
                 gain = std::max(gain, 0.0);

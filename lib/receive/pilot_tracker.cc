@@ -6,6 +6,7 @@
 // least-squares fit to the whole run comes last.
 #include "pilot_tracker.h"
 
+#include "doppler_filter.h"
 #include "rows.h"
 
 #include <algorithm>
@@ -22,6 +23,9 @@ constexpr double weak_pair = 10;       // the SNR of a pair's correlation below 
 constexpr size_t most_searched_bins = 128; // a wider band is weak only if nothing in it can be decoded
 constexpr double steady_share = 0.75;  // of the coherence of neighbours, which a steady channel keeps throughout
 constexpr int lag_growth = 4;          // an error of a fifth of a radian stays well inside half a turn
+constexpr double fast_change = 0.3; // of the channel from pilot to pilot, as with 0.18 turns of Doppler
+constexpr double close_rival = 5; // in log likelihood
+constexpr int centring_pilots = 24; // the first of a run, among which are those that stand close together
 
 struct Pair {
     int lag, first, second;
@@ -112,21 +116,25 @@ public:
         // The last pilot of a body may stand a little further off than the rest, and alone.
         if (lags.back().pairs * lags.back().blocks < commonest_.pairs * commonest_.blocks)
             drift_ = drift_from(commonest_, drift_variance_ = variance_of_drift(commonest_));
-        radians_ = likeliest_alias(lags);
+        choose_alias(lags);
     }
 
     void refine(const Run& run)
     {
         const double coherence = commonest_.coherence(), shared = coherence * coherence;
-        if (freedom_ * shared < weak_pair * (1 - shared)) {
-            if (bins_ <= most_searched_bins && search(run))
-                fit(run), fit(run);
-        } else if (lengthen(run)) {
+        const bool weak = freedom_ * shared < weak_pair * (1 - shared);
+        // On a few bins noise may pass for fast fading, so there the search has the first word.
+        if (!(fast_ && band_.wide()) && (weak ? bins_ <= most_searched_bins && search(run) : lengthen(run))) {
             fit(run);
+            if (weak)
+                fit(run);
+        } else if (run.size() > 3) {
+            centre_doppler(run);
         }
     }
 
 private:
+    double prior_cost(double radians) const { return 0.5 * radians * radians / (usual_radians_ * usual_radians_); }
     double chance(const Lag& lag) const { return 1 / std::sqrt(freedom_ * std::max(lag.pairs, 1)); }
 
     Lag correlate(const Pair* pairs, size_t count)
@@ -181,27 +189,58 @@ private:
     }
 
     // The commonest distance fixes the frequency but for whole turns. The others, and the head, choose among them.
-    double likeliest_alias(const std::vector<Lag>& lags) const
+    void choose_alias(const std::vector<Lag>& lags)
     {
         const auto unexplained = [](const Lag& lag) { return std::max(lag.energy - std::abs(lag.correlation), 0.0) / lag.pairs; };
         const double least = std::min(unexplained(lags.front()), unexplained(commonest_));
         const double noise = (band_.wide() ? least : unexplained(commonest_)) / freedom_ + 1e-6;
         const double change = unexplained(commonest_) - least;
+        fast_ = change > std::max(fast_change * commonest_.energy / commonest_.pairs, 2 * least);
         const int blocks = commonest_.blocks;
         const int reach = std::min(blocks / 2, int(4 * usual_radians_ * blocks / two_pi) + 1);
         const double nearest = std::arg(commonest_.correlation);
-        double best = 0, best_score = -INFINITY;
+        std::vector<std::pair<double, double>> scored;
+        scored.reserve(2 * size_t(reach) + 1);
         for (int turns = -reach; turns <= reach; turns++) {
             const double radians = (nearest + two_pi * turns) / blocks;
-            double score = -0.5 * std::pow(radians / usual_radians_, 2);
+            double score = -prior_cost(radians);
             for (const Lag& lag : lags)
                 if (lag.blocks != blocks)
-                    score += (lag.correlation * cd(turn(-radians * lag.blocks))).real() /
-                             (noise + change * lag.blocks / blocks);
-            if (score > best_score)
-                best = radians, best_score = score;
+                    score += (lag.correlation * cd(turn(-radians * lag.blocks))).real() / (noise + change * lag.blocks / blocks);
+            scored.emplace_back(score, radians);
         }
-        return best;
+        const auto best = *std::max_element(scored.begin(), scored.end());
+        radians_ = best.second;
+        rivals_.clear();
+        for (const auto& [score, radians] : scored)
+            if (radians != radians_ && (score > best.first - close_rival || radians == nearest / blocks))
+                rivals_.push_back(radians);
+    }
+
+    // A deep fade turns the first pilots as a wrong alias would, and fast fading hides the spectrum's middle from
+    // the pairs. The Doppler filter's likelihood is fooled by neither.
+    void centre_doppler(const Run& run)
+    {
+        std::vector<double> tried = rivals_;
+        if (fast_) {
+            const double step = two_pi / 6 / commonest_.blocks;
+            const int reach = std::min(int(2 * usual_radians_ / step), 6);
+            for (int k = -reach; k <= reach; k++)
+                tried.push_back(k * step);
+        }
+        if (tried.empty())
+            return;
+        tried.insert(tried.begin(), radians_);
+        const Pilots first = pilots_.only({ run.begin(), run.begin() + std::min<ptrdiff_t>(ptrdiff_t(run.size()), centring_pilots) });
+        double least = INFINITY;
+        for (double radians : tried) {
+            Pilots still = first;
+            Turning{ radians + drift_ * centre_, drift_ }.undo(band_, still);
+            // A fading channel has few independent bins, however many there are.
+            const double cost = DopplerFilter::fit(still).cost * std::min(freedom_, 2.0) + prior_cost(radians);
+            if (cost < least)
+                least = cost, radians_ = radians;
+        }
     }
 
     // Correlates pilots further and further apart. False if the channel is not the same throughout.
@@ -327,6 +366,8 @@ private:
     double radians_ = 0, drift_ = 0; // a block, at `centre_`
     double drift_variance_ = 0, noise_share_ = 0;
     Lag commonest_;
+    std::vector<double> rivals_; // other frequencies that the pairs do not rule out
+    bool fast_ = false;
 };
 
 } // namespace

@@ -12,8 +12,9 @@ from .body_equaliser import equalise, track
 _COHERENT_BLOCKS = 64  # the carrier and the clock are known well enough to add up this many
 _SLACK = 4  # samples by which a pilot may have drifted
 _DOUBTFUL_PILOTS = 6
-_SAME_CARRIER = 0.01  # radians a block
+_SAME_CARRIER = 0.06  # radians a block: more than fading moves it, and far less than a wrong alias
 _FAINTEST = 0.1  # the SNR on a subcarrier below which no scheme can be decoded
+_LOUD_ENOUGH, _ALIKE_ENOUGH = 0.4, 0.55  # of the best pilot's match; data gives about 0.3
 _CLEAR = 8  # times the usual score
 
 
@@ -89,8 +90,11 @@ def _blank_lost_pilots(
         for block in body.pilot_blocks(blocks)
         if 0 <= (at := first_chip + block * size) <= len(samples) - size
     }
-    enough = 0.4 * max(matches.values(), default=0)
-    present = [at for at, match in matches.items() if match >= enough]
+    # A faded pilot is quiet, but as like what was sent as ever.
+    likeness = {at: match / (np.linalg.norm(padded[at + _SLACK :][:size]) + 1e-30) for at, match in matches.items()}
+    loud = _LOUD_ENOUGH * max(matches.values(), default=0)
+    alike = _ALIKE_ENOUGH * max(likeness.values(), default=0)
+    present = [at for at in matches if matches[at] >= loud or likeness[at] >= alike]
     for at in matches.keys() - present:
         samples[at : at + size] = rough.dc
     return samples, present
