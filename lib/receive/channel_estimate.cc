@@ -21,6 +21,7 @@ constexpr double plainly_moving = 2.5, plainly_swelling = 3;
 // Fading turns the phase too, and on a few bins a walk explains so much of it that only the size is left to tell.
 constexpr double perhaps_moving = 1;
 constexpr double wild_walk = 0.01; // radians squared between pilots, which few oscillators reach
+constexpr double notched = 0.1; // of the band's mean power
 constexpr int most_views = 12;          // of a fading channel, in the search for its paths
 constexpr double radians_a_knot = 0.15; // at the Doppler's edge: straight lines then err 50 dB down
 constexpr int widest_knots = 16;        // blocks
@@ -121,6 +122,13 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
             fit = std::move(fading), steadied = pilots, walk = {};
     }
     noise_ = fit.noise, noise_floor = fit.floor;
+    // A sharp notch rings from block to block, which raises its bins' noise. What leaks into them within a block
+    // is the same in every pilot, so it looks like a faint channel; in the data it is noise as well.
+    const std::vector<float> energies = fit.smooth.bin_energies();
+    for (size_t i = 0; i < band.size(); i++)
+        if (const float own = energies[i] / float(fit.smooth.count());
+            noise_[i] > noise_floor && own < notched * fit.power * band.pulse[i] * band.pulse[i])
+            noise_[i] += own;
     if (fit.filter)
         follow_fading(band, std::move(steadied), fit, first, last);
     else

@@ -12,10 +12,10 @@ struct DopplerFilter {
     // The channel at `blocks`, which ascend. `errors` gets the variance at each, over the channel's power.
     Pilots interpolate(const Pilots& pilots, std::vector<int> blocks, std::vector<float>& errors) const;
 
-    double doppler; // radians a block: the spectrum is taken to be flat out to here
-    double ratio;   // of the noise's power to the channel's
-    double cost = 0; // minus the log likelihood of one bin, but for a constant
-    double power = 0;   // the channel's, in a bin
+    double doppler;   // radians a block: the spectrum is taken to be flat out to here
+    double ratio;     // of the noise's power to the channel's
+    double cost = 0;  // minus the log likelihood of one bin, but for a constant
+    double power = 0; // the channel's, in a bin
 };
 
 } // namespace ifdma

@@ -95,9 +95,13 @@ public:
             const float own = energies_[run[i]];
             const bool abrupt =
                 own > sudden * std::max(louder, 1.f) || (!end && band_.wide() && sudden * own < quieter);
-            // A hit puts its neighbours off by a quarter as much; but an end pilot, which has only it, by as much.
-            const auto beside = [&](size_t other) { return misses[other] * (other && other + 1 < count ? 2 : 0.5f); };
-            const bool alone = !end && misses[i] > std::max({ rare_miss * usual_if_fading, beside(before), beside(after) });
+            // A hit puts its neighbours off by a quarter as much; but an end pilot, which has only it, by as
+            // much.
+            const auto beside = [&](size_t other) {
+                return misses[other] * (other && other + 1 < count ? 2 : 0.5f);
+            };
+            const bool alone =
+                !end && misses[i] > std::max({ rare_miss * usual_if_fading, beside(before), beside(after) });
             if (misses[i] < std::max(harmless, rare_miss * usual) || !(abrupt || alone))
                 kept.push_back(run[i]);
         }
@@ -178,7 +182,8 @@ private:
         std::vector<std::array<bool, 2>> came_linked(pairs);
         for (int i = 0; i < pairs; i++) {
             // A pilot that a pulse has hit is no break if its neighbours are alike.
-            if (evidence[i] < wanted && std::max(evidence_of(i - 1, i + 1), evidence_of(i, i + 2)) > 2 * wanted)
+            if (evidence[i] < wanted &&
+                std::max(evidence_of(i - 1, i + 1), evidence_of(i, i + 2)) > 2 * wanted)
                 evidence[i] = wanted;
             double gain = std::min(evidence[i] - wanted, 2 * cost_of_a_break + 1);
             if (std::max(energies_[i], energies_[i + 1]) < quiet)

@@ -86,8 +86,8 @@ public:
     }
 
     Turning turning() const { return { radians_ + drift_ * centre_, drift_ }; }
-    // Whether neighbours agree by four times what chance would give.
-    bool coherent() const { return commonest_.coherence() > 4 * chance(commonest_) || commonest_.pairs < 4 || !band_.wide(); }
+    // Whether neighbours agree better than chance lets them once in 500.
+    bool coherent() const { return commonest_.coherence() > 2.5 * chance(commonest_) || commonest_.pairs < 4 || !band_.wide(); }
 
     void follow_neighbours(const std::vector<Run>& runs)
     {

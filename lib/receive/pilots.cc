@@ -44,7 +44,8 @@ std::vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_se
             band->frequencies.push_back(float(two_pi / 2 * spectra.frequency(bin) / subcarriers));
             band->pulse.push_back(spectra.pulse(bin));
         }
-    bands.erase(std::remove_if(bands.begin(), bands.end(), [](const Band& band) { return !band.size(); }), bands.end());
+    bands.erase(std::remove_if(bands.begin(), bands.end(), [](const Band& band) { return !band.size(); }),
+                bands.end());
     for (Band& band : bands) {
         band.teeth.reserve(band.size());
         for (int bin : band.bins)
@@ -61,7 +62,8 @@ IFDMA_VECTORISED void Band::ramp(double radians, double delay, cf* out) const
             out[i] = turn(radians - delay * frequencies[i]);
         return;
     }
-    // Sines are dear, so each value is a long step times a short one. Doubles keep their errors from adding up.
+    // Sines are dear, so each value is a long step times a short one. Doubles keep their errors from adding
+    // up.
     const cd step = std::polar(1.0, -delay * two_pi / 2 * comb / spectra->subcarriers());
     const cd twice = step * step, four_times = twice * twice, long_step = four_times * four_times;
     std::array<cf, stride> near{ 1, cf(step), cf(twice), cf(twice * step) };
@@ -70,7 +72,8 @@ IFDMA_VECTORISED void Band::ramp(double radians, double delay, cf* out) const
     size_t i = 0;
     if (size_t(teeth.back()) + 1 == size())
         for (; i + stride <= size(); i += stride, far *= long_step)
-            store(out + i, times(load(&near[0]), cf(far))), store(out + i + 4, times(load(&near[4]), cf(far)));
+            store(out + i, times(load(&near[0]), cf(far))),
+                store(out + i + 4, times(load(&near[4]), cf(far)));
     for (int base = int(i); i < size(); base += stride, far *= long_step)
         for (const cf factor(far); i < size() && teeth[i] < base + stride; i++)
             out[i] = factor * near[teeth[i] - base];

@@ -55,7 +55,8 @@ IFDMA_VECTORISED void add_scaled(const cf* row, cf factor, size_t count, cf* sum
 IFDMA_VECTORISED void add_products(const cf* a, const cf* b, size_t count, cf* sums)
 {
     for (size_t i = 0; i < count; i += 4)
-        store(sums + i, load(sums + i) + times(load(a + i), load(b + i) * quad{ 1, -1, 1, -1, 1, -1, 1, -1 }));
+        store(sums + i,
+              load(sums + i) + times(load(a + i), load(b + i) * quad{ 1, -1, 1, -1, 1, -1, 1, -1 }));
 }
 
 IFDMA_VECTORISED void add_powers(const cf* row, size_t count, float* sums)
@@ -63,7 +64,8 @@ IFDMA_VECTORISED void add_powers(const cf* row, size_t count, float* sums)
     for (size_t i = 0; i < count; i += 4) {
         const quad squares = load(row + i) * load(row + i);
         const quad powers = shuffle<0, 2, 4, 6, 0, 2, 4, 6>(squares + swap_parts(squares));
-        *reinterpret_cast<four_floats*>(sums + i) += four_floats{ powers[0], powers[1], powers[2], powers[3] };
+        *reinterpret_cast<four_floats*>(sums + i) +=
+            four_floats{ powers[0], powers[1], powers[2], powers[3] };
     }
 }
 

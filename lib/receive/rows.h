@@ -1,6 +1,7 @@
 // Sums and products over rows of complex numbers. An output may be one of the inputs.
 //
-// Whole fours go to vectorised loops. The rest is inline, because a narrow sender's rows hold only a bin or two.
+// Whole fours go to vectorised loops. The rest is inline, because a narrow sender's rows hold only a bin or
+// two.
 #pragma once
 
 #include "simd.h"

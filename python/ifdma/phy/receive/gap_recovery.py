@@ -13,6 +13,10 @@ from .heard_frame import Frame
 from .salvage import broken_from, find_gap, find_headless, mend
 from .sample_buffer import SampleSource
 
+# In very fast fading the pilots match elsewhere by chance. Unless some were missing, a gap is believed only
+# if putting them back leaves this share of the noise.
+_QUIETER = 0.7
+
 
 class _LastFrame(NamedTuple):
     number: int
@@ -65,5 +69,8 @@ class GapRecovery:
         pilots, resumed = body.pilot_blocks(blocks), broken + 1 + gap // body.block_samples if gap else blocks
         frame.damaged = range(*(block - bisect_left(pilots, block) for block in (intact, resumed)))
         if gap:
-            equalised = mend(body, blocks, samples, alignment, first_chip, broken, gap)
+            mended = mend(body, blocks, samples, alignment, first_chip, broken, gap)
+            if not equalised.missing_pilots and mended.noise[0] > _QUIETER * equalised.noise[0]:
+                return equalised, end
+            equalised = mended
         return equalised, tracked.first_chip + body.block_samples * intact

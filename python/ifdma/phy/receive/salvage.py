@@ -91,7 +91,9 @@ def _blank_lost_pilots(
         if 0 <= (at := first_chip + block * size) <= len(samples) - size
     }
     # A faded pilot is quiet, but as like what was sent as ever.
-    likeness = {at: match / (np.linalg.norm(padded[at + _SLACK :][:size]) + 1e-30) for at, match in matches.items()}
+    likeness = {
+        at: match / (np.linalg.norm(padded[at + _SLACK :][:size]) + 1e-30) for at, match in matches.items()
+    }
     loud = _LOUD_ENOUGH * max(matches.values(), default=0)
     alike = _ALIKE_ENOUGH * max(likeness.values(), default=0)
     present = [at for at in matches if matches[at] >= loud or likeness[at] >= alike]
