@@ -33,13 +33,13 @@ class Case(NamedTuple):
 
 TABLES = {
     "thresholds": [
-        Case("16qam-ldpc-1/2", 32, 1, 3.4, 256),
-        Case("qpsk-ldpc-1/2", 32, 1, -1.7, 35),
-        Case("qpsk-ldpc-1/3", 32, 1, -4.0, 96),
-        Case("qpsk-ldpc-1/2", 8, 1, -7.7, 128),
-        Case(STURDIEST, 32, 1, -9.0, 160),
-        Case(STURDIEST, 16, 2, -12.0, 256),
-        Case(STURDIEST, 4, 8, -17.7, 1024),
+        Case("16qam-ldpc-1/2", 32, 1, 3.2, 256),
+        Case("qpsk-ldpc-1/2", 32, 1, -2.2, 256),
+        Case("qpsk-ldpc-1/3", 32, 1, -4.5, 256),
+        Case("qpsk-ldpc-1/2", 8, 1, -8.2, 256),
+        Case(STURDIEST, 32, 1, -9.3, 256),
+        Case(STURDIEST, 16, 2, -12.3, 256),
+        Case(STURDIEST, 4, 8, -18.0, 1024),
         Case(STURDIEST, 32, 1, -7.5, 160, "echoes"),
         Case(STURDIEST, 32, 2, -7.5, 160, "echoes"),
     ],
