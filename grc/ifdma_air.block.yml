@@ -126,6 +126,6 @@ documentation: |-
   Samples per Chip: 2 to 16.
   Frame Blocks: the longest frame body, 96 to 1024. Shorter frames cut delay and add overhead.
   Pilot Spacing: blocks from one pilot to the next, 2 to 16. Lower it when the channel fades fast. A link's receiver learns it from the signal. The ldpc schemes need about 2 dB less signal than the others at the same rate, and pi2bpsk has the lowest peaks. Both are sent in air format 2.
-  Head Length: 1 to 16 times the shortest head. A longer head is found at a lower SNR, which narrow users and low code rates need. Set the same at both ends.
+  Head Length: 1 to 16 times the shortest head. Each doubling finds a signal 3 dB weaker, which narrow users and low code rates need, and costs air time. Set the same at both ends.
 
 file_format: 1

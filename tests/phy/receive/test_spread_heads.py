@@ -14,7 +14,7 @@ from gnuradio.ifdma.simulation import stock_ofdm
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise
 from gnuradio.ifdma.simulation.fading import Fading
 from scipy.signal import resample_poly
-from support.link import receive, send
+from support.link import command, receive, send
 
 STURDIEST = "pi2bpsk-ldpc-1/5"
 POWER = 0.25**2
@@ -194,3 +194,10 @@ def test_a_request_is_read_and_measured(head_length, snr_db):
     assert heard.frequency == pytest.approx(1e-3, abs=2e-5)
     assert heard.levels.snr_db == pytest.approx(snr_db + 3, abs=1.5)
     assert 10 * np.log10(heard.levels.total / (128 * POWER)) == pytest.approx(0, abs=1.5)
+
+
+def test_a_cell_works_with_a_long_head_that_fits_its_frames(capsys):
+    small = "--stations", 1, "--no-visitors", "--bytes", 500, "--saturated-frames", 2
+    assert command("cell", "--head-length", 3, *small) == 0
+    assert command("cell", "--head-length", 16, *small) == 2
+    assert "head_length" in capsys.readouterr().err
