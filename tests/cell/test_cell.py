@@ -41,9 +41,18 @@ def test_eight_stations_meet_the_targets(tmp_path, capsys):
     assert np.ptp([row["snr_db"] for row in stations]) < 9
 
 
+def test_the_command_runs_automatic_stations(tmp_path, capsys):
+    words = ["--stations=3", "--size=auto", "--mcs=auto", "--snr=25", "--busy=1", "--no-visitors", "--json"]
+    assert command("cell", *words, "--saturated-frames=10", "--picture", tmp_path / "cell.png") == 0
+    busy, *idle = json.loads(capsys.readouterr().out)["stations"]
+    assert busy["goodput_bps"] > 2.4e6 and busy["uplink_mcs"].startswith("64qam")
+    assert busy["size"] > 56 and all(row["goodput_bps"] is None for row in idle)
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
+        (["--size", 8], "from 1 to 7"),
         (["--stations", 64], "from 1 to 63"),
         (["--samples-per-chip", 4], "samples_per_chip = 2"),
         (["-M", 16, "--frame-blocks", 96], "too short"),
@@ -57,6 +66,7 @@ def test_impossible_cells_are_refused(words, cause, capsys):
     ("air", "reliable"),
     [
         (ifdma.AirConfig(16), True),
+        (ifdma.AirConfig(frame_blocks=320, head_length=2, pilot_spacing=4, mcs="pi2bpsk-ldpc-3/4"), True),
         (ifdma.AirConfig(250, frame_blocks=96, mcs="64qam-3/4"), True),
         (AIR, False),
     ],
@@ -165,6 +175,7 @@ def test_a_station_sends_one_stream_of_low_papr_and_only_under_a_beacon_that_it_
     bodies = [burst for burst in station.take_bursts() if len(burst.samples) > 10_000]
     expected = [20_480 * (frame + 3) - 30 for frame in [*range(3, 15), *range(17, 29)]]
     assert [burst.start for burst in bodies] == pytest.approx(expected, abs=1)
+    assert not any(burst.samples[-62:].any() for burst in bodies)
     power = (
         np.abs(
             resample_poly(np.concatenate([burst.samples for burst in bodies]), 2, 1, window=("kaiser", 10))
@@ -175,6 +186,14 @@ def test_a_station_sends_one_stream_of_low_papr_and_only_under_a_beacon_that_it_
     papr_db = 10 * np.log10(np.quantile(peaks, 0.999) / power.mean())
     print(f"a station's PAPR: {papr_db:.2f} dB")
     assert papr_db <= 4.5
+
+
+def test_an_access_point_of_protocol_1_is_named_and_never_answered():
+    station = StationModem(AIR, 1, 16, Carriers(450, 440), seed=0)
+    for samples in beacons([bytes.fromhex("01 03 0080 0000 07 0560")] * 6):
+        station.push(samples)
+    assert "protocol 1" in station.stats()["mismatch"] and "upgrade" in station.stats()["mismatch"]
+    assert not station.take_bursts()
 
 
 def mutated(rng, data):

@@ -26,7 +26,7 @@ from .messages import (
 )
 from .power import PowerControl, attenuation, decibels
 from .schedule import GAP, Schedule, body_blocks, frame_chips, most_bytes, patience
-from .scheduler import Scheduler
+from .scheduler import REVIEW_FRAMES, Scheduler
 from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic
 
 BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
@@ -34,7 +34,7 @@ _BUSY_SLOTS, _BUSY_FRAMES = 4, 8
 _MAX_SLOTS = 32
 HEAD_RANGE_DB = 4  # between the sturdiest head and the shortest
 _STURDY_FRAMES = 4  # one head in so many is the sturdiest, for a weak newcomer to hear
-_HEAD_MARGIN_DB, _HEAD_MARGIN_SPREADS = 1, 3  # below the weakest station's mean SNR
+_HEAD_MARGIN_DB, _HEAD_MARGIN_SPREADS = 1, 2  # below the weakest station's mean SNR
 _REFUSAL_FRAMES = 4  # for which a stranger's refusal is repeated
 _ALIVE_FRAMES = 4  # a station heard this lately has not restarted, so its id is not free
 
@@ -65,6 +65,13 @@ class AccessPoint:
         self._refusals: dict[Notice, int] = {}  # with the frame until which each is sent
         self._power, self._scheduler = PowerControl(), Scheduler(self.events)
         self._busy_until = 0
+        # What the last review decided.
+        self._terms: dict[int, Terms] = {}
+        self._downlink: dict[int, Mcs] = {}
+        self._uplink: dict[int, Mcs] = {}
+        self._listed: tuple[Mcs, ...] = ()
+        self._head_db, self._reviewed_slots = self._reach_db, 0
+        self._changed = True  # something that it should know of
         self._max_notices, self._usual_head = self._beacon_room(self.map)
         if not self._max_notices or self._slots_within(1 - BODY_SHARE) < 1:
             raise ValueError(
@@ -74,6 +81,7 @@ class AccessPoint:
 
     def set_map(self, new: SubcarrierMap) -> None:
         check_map(self._air, new)
+        self._changed = True
         max_notices, usual_head = self._beacon_room(new)
         if not max_notices:
             self._scheduler.limit_streams(1)
@@ -90,6 +98,7 @@ class AccessPoint:
     def refuse(self, user: int, reason: str) -> None:
         """The allocator turned down a size for this user."""
         if member := self._members.get(user):
+            self._changed = True
             ours = member.automatic and (bool(member.answer) or member.request.size == AUTO_SIZE)
             if not self._scheduler.hear_refusal(user, ours, self.map) and not member.answer:
                 self._answer_no(user, reason if reason in ANSWERS[1:] else "invalid")
@@ -100,6 +109,7 @@ class AccessPoint:
 
     def hear_request(self, frame: int, request: Request, heard: Reading) -> None:
         self.requests += 1
+        self._changed = True
         user, member = request.user, self._members.get(request.user)
         if not member or member.request.nonce != request.nonce:
             member = self._admit(frame, request, heard) if request.joining and request.size else None
@@ -129,28 +139,25 @@ class AccessPoint:
         self.events += [Received(user, payload, frame, heard.levels.snr_db) for payload in packets or ()]
 
     def announce(self, frame: int) -> Announcement:
+        oldest, most = frame - self._lead - patience(self._lead), most_bytes(self._air)
         for user, member in list(self._members.items()):
-            if frame - self._lead - member.last_heard > patience(self._lead):
-                reason = "it fell silent" if member.size else "the allocator did not answer"
-                self._remove(user, "lost", reason)
+            if member.last_heard < oldest:
+                self._remove(
+                    user, "lost", "it fell silent" if member.size else "the allocator did not answer"
+                )
             else:
-                self._settle(user, member)
-                member.note_demand(most_bytes(self._air))
-        schedule, notices = self._schedule(frame), self._notices(frame)
-        fewest = self._fewest_data_blocks(max(schedule.slots, 1) if self.map.users else 1)
-        self._scheduler.plan(frame, self.map, self._members, self._fewest_data_blocks(1))
-        sizes = {user: self.map.size(user) for user in self.map.users}
-        boost_db = decibels(self._air.num_subcarriers / max(sum(sizes.values()), 1))
-        present = {user: self._members[user] for user in sizes if user in self._members}
-        terms = {
-            user: member.lay_down(sizes[user], boost_db, fewest, member.notice in notices)
-            for user, member in present.items()
-        }
-        usual = dict.fromkeys(sizes, parse_mcs(self._air.mcs))
-        downlink = usual | {user: own.downlink.mcs for user, own in terms.items()}
-        uplink = usual | {user: own.uplink.mcs for user, own in terms.items()}
-        beacon = Beacon(self._lead, schedule, notices, tuple(uplink.values()) if uplink != downlink else ())
-        return Announcement(self.map, downlink, uplink, beacon, terms, self._head_snr_db(frame))
+                member.note_demand(most)
+                self._changed |= member.changed
+        schedule = self._schedule(frame)
+        if self._changed or frame % REVIEW_FRAMES == 0 or schedule.slots > self._reviewed_slots:
+            self._review(frame, max(schedule.slots, 1))
+        notices, terms = self._notices(frame), self._terms
+        for user, member in self._members.items():
+            if not member.confirmed and user in terms and member.notice not in notices:
+                terms = terms | {user: terms[user]._replace(notice=None)}
+        beacon = Beacon(self._lead, schedule, notices, self._listed)
+        head_db = self._reach_db if frame % _STURDY_FRAMES == 1 else self._head_db
+        return Announcement(self.map, self._downlink, self._uplink, beacon, terms, head_db)
 
     def demand(self, user: int) -> int:
         """The size of a segment that would take all that waits for this user."""
@@ -237,6 +244,7 @@ class AccessPoint:
         self._fail(user, unfinished + self.outboxes[user].take_all(), reason or "it left")
         self._forget(user)
         self._scheduler.ask(user, 0)
+        self._changed = True
         self.events.append(Change(user, event, 0, reason))
 
     def _forget(self, user: int) -> None:
@@ -256,6 +264,28 @@ class AccessPoint:
             self.events.append(Change(user, "resized" if member.size else "joined", size))
             member.size = size
 
+    def _review(self, frame: int, slots: int) -> None:
+        """Decide the corrections, the sizes to ask for, and the schemes."""
+        members, layout = self._members, self.map
+        for user, member in members.items():
+            self._settle(user, member)
+            member.changed = False
+        answered = {user: member for user, member in members.items() if member.answer}
+        cuts = self._power.cuts({user: member.size for user, member in answered.items()})
+        for user, member in answered.items():
+            member.update_notice(frame + self._lead + REVIEW_FRAMES // 2, cuts[user])
+        self._scheduler.plan(frame, layout, members, self._fewest_data_blocks(1))
+
+        sizes, fewest = {user: layout.size(user) for user in layout.users}, self._fewest_data_blocks(slots)
+        boost_db = decibels(self._air.num_subcarriers / max(sum(sizes.values()), 1))
+        terms = {u: members[u].lay_down(size, boost_db, fewest) for u, size in sizes.items() if u in members}
+        usual = dict.fromkeys(sizes, parse_mcs(self._air.mcs))
+        self._downlink = usual | {user: own.downlink.mcs for user, own in terms.items()}
+        self._uplink = usual | {user: own.uplink.mcs for user, own in terms.items()}
+        self._listed = tuple(self._uplink.values()) if self._uplink != self._downlink else ()
+        self._terms, self._head_db = terms, self._head_snr_db()
+        self._changed, self._reviewed_slots = False, slots
+
     def _schedule(self, frame: int) -> Schedule:
         if not self.map.users:
             slots, blocks = min(self._slots_within(1), _MAX_SLOTS), 0
@@ -269,13 +299,8 @@ class AccessPoint:
     def _notices(self, frame: int) -> tuple[Notice, ...]:
         """Each is sent until its station is heard to obey it. If there are too many, they take turns."""
         self._refusals = {notice: until for notice, until in self._refusals.items() if frame < until}
-        answered = {user: member for user, member in self._members.items() if member.answer}
-        cuts = self._power.cuts({user: member.size for user, member in answered.items()})
-        due = list(self._refusals)
-        for user, member in answered.items():
-            notice = member.update_notice(frame + self._lead, cuts[user])
-            if not member.confirmed:
-                due.append(notice)
+        unconfirmed = (m.notice for m in self._members.values() if m.notice and m.answer and not m.confirmed)
+        due = [*self._refusals, *unconfirmed]
         first = frame * self._max_notices % max(len(due), 1)
         return tuple((due[first:] + due[:first])[: self._max_notices])
 
@@ -299,9 +324,9 @@ class AccessPoint:
         fitting = (n for n in range(MAX_NOTICES, 0, -1) if chips(n, self._reach_db + HEAD_RANGE_DB) <= most)
         return next(fitting, 0), min(chips(1, self._reach_db), most)
 
-    def _head_snr_db(self, frame: int) -> float:
+    def _head_snr_db(self) -> float:
         members = self._members.values()
-        if not members or frame % _STURDY_FRAMES == 1 or any(m.unheard or not m.active for m in members):
+        if not members or any(m.unheard or not m.active for m in members):
             return self._reach_db
         weakest = min(m.downlink.level.mean - _HEAD_MARGIN_SPREADS * m.downlink.level.spread for m in members)
         return self._reach_db + min(max(int(weakest - _HEAD_MARGIN_DB - self._reach_db), 0), HEAD_RANGE_DB)

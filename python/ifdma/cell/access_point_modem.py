@@ -1,6 +1,8 @@
 """An access point on the air: the uplink's samples in, and timed downlink frames out."""
 
 import math
+from copy import copy
+from functools import partial
 from typing import Any
 
 from .. import _kernels
@@ -12,12 +14,13 @@ from ..phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
 from ..phy.receive.sample_buffer import SampleBuffer
 from ..phy.receive.uplink import Separator
 from ..phy.transmit.frame_builder import FrameBuilder
-from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Burst
+from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..phy.waveform import Samples
 from .access_point import BODY_SHARE, HEAD_RANGE_DB, AccessPoint, Announcement
 from .member import Reading
 from .messages import REQUEST_SIZE, Request
 from .modem import Modem
+from .quality import effective_snrs_db
 from .schedule import GAP, MAX_LEAD, MAX_ROUND_TRIP, body_blocks, check_cell_air, frame_chips, most_bytes
 from .sessions import Outbox
 
@@ -116,8 +119,8 @@ class AccessPointModem(Modem):
         blocks = min(room, self._blocks_wanted(body)) if body else 0
         capacities = zip(body.users, body.capacities(blocks), strict=True) if body and blocks else ()
         segments = [self.cell.segment(frame, user, capacity) for user, capacity in capacities]
-        self._announced[frame + self._lead] = announcement, self._uplink_under(announcement, body)
-        self._send(Burst(start, builder.build(frame, blocks, segments, control)))
+        self._announced[frame + self._lead] = announcement, self._uplink_under(announcement)
+        self._send(start, partial(copy(builder).build, frame, blocks, segments, control))
 
     def _blocks_wanted(self, body: Body) -> int:
         """A body that is no longer than it need be arrives sooner, and is less work at both ends."""
@@ -130,13 +133,12 @@ class AccessPointModem(Modem):
             _SHORTEST_BODY, _LENGTH_STEP * math.ceil(blocks_for(data, air.pilot_spacing) / _LENGTH_STEP)
         )
 
-    def _uplink_under(self, announcement: Announcement, downlink: Body | None) -> Body | None:
-        body = self._uplink_body
-        if not announcement.beacon.schemes:
-            return downlink
-        if not body or body.map is not announcement.map or body.schemes != announcement.uplink:
-            body = self._uplink_body = Body(self._air, announcement.map, announcement.uplink)
-        return body
+    def _uplink_under(self, announcement: Announcement) -> Body | None:
+        """Never the downlink's body, whose kernel another thread may be using."""
+        body, layout, schemes = self._uplink_body, announcement.map, announcement.uplink
+        if not body or body.map is not layout or body.schemes != schemes:
+            self._uplink_body = Body(self._air, layout, schemes) if schemes else None
+        return self._uplink_body
 
     def _receive(self, announcement: Announcement, body: Body | None) -> None:
         air, schedule = self._air, announcement.beacon.schedule
@@ -176,20 +178,30 @@ class AccessPointModem(Modem):
     def _receive_body(self, samples: Samples, body: Body, announcement: Announcement) -> None:
         blocks = announcement.beacon.schedule.blocks
         frame, gain = self._separator.separate(samples, body, blocks, self.frames, self._start)
-        self.last_frame = frame
-        assert frame.equalised
-        for index, (user, size) in enumerate(zip(body.users, body.sizes, strict=True)):
-            if terms := announcement.terms.get(user):
-                levels = Levels.of(frame.equalised, index, size, gain)
-                heard = Reading(levels, frame.frequencies[user], self._lateness(frame.equalised, index))
-                self.cell.hear_segment(self.frames, user, frame.segments.get(user, b""), heard, terms)
+        self.last_frame, heard, terms = frame, frame.equalised, announcement.terms
+        assert heard
+        present = {index: user for index, user in enumerate(body.users) if user in terms}
+        capacities = body.capacities(blocks)
+        adapting = {i: capacities[i] for i, user in present.items() if terms[user].uplink.chance is not None}
+        effective, lateness = effective_snrs_db(heard, adapting), self._lateness(heard)
+        signal, noise = heard.signal, heard.noise
+        for index, user in present.items():
+            levels = Levels(
+                signal[index] * body.sizes[index] / gain**2, noise[index] / gain**2, frame.snr_db[user]
+            )
+            reading = Reading(levels, frame.frequencies[user], lateness[index], effective.get(index))
+            self.cell.hear_segment(self.frames, user, frame.segments.get(user, b""), reading, terms[user])
 
-    def _lateness(self, heard: _kernels.Equalised, index: int) -> float | None:
+    def _lateness(self, heard: _kernels.Equalised) -> list[float | None]:
         """Pilots on a comb show a delay only modulo some period, which for a narrow stream is too short."""
-        prefix, period = 2 * self._air.cp_len, heard.delay_period[index]
-        if period < min(prefix / 2, _SHORTEST_PERIOD):
-            return None
-        late = heard.delay[index] - _PATH_PLACE * prefix
-        if period >= 2 * prefix:  # the echoes show too
-            late = (1 - _PATH_PLACE) * heard.earliest[index] + _PATH_PLACE * (heard.latest[index] - prefix)
-        return (late + period / 2) % period - period / 2
+        prefix = 2 * self._air.cp_len
+        found: list[float | None] = []
+        for period, mean, earliest, latest in zip(
+            heard.delay_period, heard.delay, heard.earliest, heard.latest, strict=True
+        ):
+            late = mean - _PATH_PLACE * prefix
+            if period >= 2 * prefix:  # the echoes show too
+                late = (1 - _PATH_PLACE) * earliest + _PATH_PLACE * (latest - prefix)
+            known = period >= min(prefix / 2, _SHORTEST_PERIOD)
+            found.append((late + period / 2) % period - period / 2 if known else None)
+        return found

@@ -2,7 +2,9 @@
 
 import math
 
-_MEMORY = 32  # frames; a level outlasts the fades of anything faster than a walk
+# A level's memory, in frames, is as long as its jitter from frame to frame calls for.
+_MIN_MEMORY, _MAX_MEMORY, _FRAMES_PER_SQUARE_DB = 12, 64, 12
+_FIRST_DOUBT_DB = 8  # after one measurement, which cannot show whether the channel fades
 _JUMP_SPREADS, _JUMP_DB = 2.5, 1.0  # a measurement further off than the sum of these is suspect
 _JUMP_FRAMES = 3  # of suspects on one side, which fading seldom makes
 _VALUE_GAIN, _SLOPE_GAIN = 0.2, 0.02  # close to critical damping
@@ -13,17 +15,18 @@ class Level:
     """The mean and spread of a level in decibels. It averages through fading, but follows a jump at once."""
 
     def __init__(self, first: float) -> None:
-        self.mean = first
-        self._variance = 0.0
-        self._count = 1
+        self.mean = self._last = first
+        self.spread = self._variance = self._jitter = 0.0
+        self._count = self._since_restart = 1
         self._suspects: list[float] = []
 
     @property
-    def spread(self) -> float:
-        return math.sqrt(self._variance)
+    def doubt(self) -> float:
+        """The spread, or more while there have been few measurements."""
+        return max(self.spread, _FIRST_DOUBT_DB / self._since_restart)
 
     def is_suspect(self, value: float) -> bool:
-        return abs(value - self.mean) > _JUMP_SPREADS * self.spread + _JUMP_DB
+        return abs(value - self.mean) > _JUMP_SPREADS * self.doubt + _JUMP_DB
 
     def add(self, value: float) -> None:
         suspects, suspect = self._suspects, self.is_suspect(value)
@@ -40,14 +43,23 @@ class Level:
 
     def restart(self, mean: float) -> None:
         """Let the next few measurements outweigh all the earlier ones."""
-        self.mean, self._count = mean, _JUMP_FRAMES
+        self.mean = self._last = mean
+        self._count = self._since_restart = _JUMP_FRAMES
         self._suspects.clear()
 
+    def loosen(self) -> None:
+        """Its conditions have changed a little. Keep no more than the next few measurements can outweigh."""
+        self._count = min(self._count, _JUMP_FRAMES + round(self.spread))
+
     def _average(self, value: float) -> None:
-        self._count = min(self._count + 1, _MEMORY)
+        self._jitter += ((value - self._last) ** 2 / 2 - self._jitter) / min(self._count, _MAX_MEMORY // 2)
+        memory = min(max(round(_FRAMES_PER_SQUARE_DB * self._jitter), _MIN_MEMORY), _MAX_MEMORY)
+        self._count, self._last = min(self._count + 1, memory), value
+        self._since_restart += 1
         error, share = value - self.mean, 1 / self._count
         self.mean += share * error
         self._variance = (1 - share) * (self._variance + share * error**2)
+        self.spread = math.sqrt(self._variance)
 
 
 class Correction:

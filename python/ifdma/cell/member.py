@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..phy.air import AirConfig
 from ..phy.receive.request_slots import Levels
-from .averages import Correction
+from .averages import Correction, Level
 from .messages import AUTO_SIZE, FREQUENCY_UNIT, MAX_ADVANCE, REPORT_SIZE, Notice, Report, Request
 from .power import attenuation, decibels
 from .rates import Adapter, Choice
@@ -19,9 +19,11 @@ _TIMING_STEP, _TIMING_REACH = 2.0, 4.0  # samples
 _FREQUENCY_STEP, _FREQUENCY_REACH = 0.0025, 0.05
 _MAX_FREQUENCY = 0.25  # cycles a sample
 _PRESENT_DB = -5  # pilots below this SNR may be noise alone
-_UNHEARD_FRAMES = 4  # with no good segment, after which a station is asked for a request
-_UNHEARD_DB = 10  # by which it is then taken to have weakened
-_FIRST_GUESS_DB = 6  # by which the downlink is taken to be worse than the uplink, until it is reported
+# A station is asked for a request after so many frames with no pilots, or with no good segment.
+_ABSENT_FRAMES, _DAMAGED_FRAMES = 4, 8
+_UNHEARD_DB = 10  # by which one with no pilots is taken to have weakened
+_FADING_DB = 1.5  # a spread above which it has more likely missed its beacons in a fade
+_FIRST_GUESS_DB = 6  # by which both directions are taken to be worse than a request, until they are measured
 
 # Several streams cost 2 dB of amplifier. Below this SNR over the whole band, that is more than is lost by
 # keeping to one stream of half the band.
@@ -40,6 +42,7 @@ class Reading(NamedTuple):
     levels: Levels
     frequency: float  # cycles a sample
     delay: float | None  # samples by which its paths are later than they should be, if that can be told
+    effective_db: float | None = None  # where that was worked out
 
 
 class Terms(NamedTuple):
@@ -66,26 +69,32 @@ class Member:
         self.automatic = False  # its size
         self.active = False  # a segment of its has arrived
         self.unheard = False
+        self.changed = False  # in a way that should not wait for the next review
         self.snr_db = 0.0
         self.notice: Notice | None = None  # its latest
         self.confirmed = False  # it is known to have heard that
         self.terms: Terms | None = None  # its latest
         self._band_db = decibels(air.num_subcarriers)
         level = decibels(heard.levels.total) - decibels(heard.levels.noise)
-        self.uplink = Adapter(level, request.mcs)
+        self.uplink = Adapter(level - _FIRST_GUESS_DB, request.mcs)
         self.downlink = Adapter(level - self._band_db - _FIRST_GUESS_DB, request.mcs)
         spacing = 1 / (2 * air.num_subcarriers)
         self._advance = Correction(_TIMING_STEP, _TIMING_REACH)
         self._frequency = Correction(_FREQUENCY_STEP * spacing, _FREQUENCY_REACH * spacing)
         self._expected_from = frame  # the uplink frame since which its silence counts
-        self._measured_size = 0
+        self._measured_size = self._absences = 0
         self._reported = 0  # its backlog, until that is counted
-        self._demand = [0.0, 0.0]  # bytes a frame, up and down
-        self._strength_db = level  # as the uplink's level, but held still
+        self._demand, self._capacity = (0.0, 0.0), [0.0, 0.0]  # bytes a frame, up and down
+        self._outgrown = False
+        self._strength = Level(level)  # as the uplink's level, but of the mean SNR
+        self._strength_db = level  # and held still
 
     def hear_request(self, frame: int, lead: int, size: int, heard: Reading) -> None:
         if not self.active or self.unheard:
-            self.uplink.level.restart(decibels(heard.levels.total) - decibels(heard.levels.noise))
+            level = decibels(heard.levels.total) - decibels(heard.levels.noise)
+            if self._strength.is_suspect(level):
+                self.uplink.level.restart(level)
+                self._strength.restart(level)
             self._frequency.restart(frame, -heard.frequency)
         if not self.unheard:  # else a station that gets nothing but requests through would stay for ever
             self.last_heard = frame
@@ -97,6 +106,8 @@ class Member:
     def hear_body(self, frame: int, terms: Terms, heard: Reading, arrived: bool) -> int | None:
         """Returns the attenuation with which it was sent, if that is known and it was there to measure."""
         if arrived:
+            self._absences = 0
+            self.changed |= self.unheard or not self.active
             self.last_heard, self.active, self.snr_db = frame, True, heard.levels.snr_db
             self.confirmed |= terms.notice is self.notice and frame >= self._expected_from
             self.unheard, self._expected_from = False, max(frame, self._expected_from)
@@ -104,63 +115,67 @@ class Member:
                 report = Report.from_bytes(self.session.report)
                 self.downlink.hear(report.snr_db - terms.downlink_boost_db, terms.downlink, report.arrived)
                 self._reported = report.backlog
-        elif frame - self._expected_from >= _UNHEARD_FRAMES and not self.unheard:
-            self.unheard = True
-            if heard.levels.snr_db < _PRESENT_DB:
-                self.uplink.level.restart(self.uplink.level.mean - _UNHEARD_DB)
-        if not terms.notice or not (arrived or (heard.levels.snr_db >= _PRESENT_DB and self.active)):
+        elif not self.unheard:
+            self._absences = self._absences + 1 if heard.levels.snr_db < _PRESENT_DB else 0
+            silence = frame - self._expected_from
+            gone = min(self._absences, silence) >= _ABSENT_FRAMES
+            self.unheard = gone or silence >= _DAMAGED_FRAMES
+            self.changed |= self.unheard
+            if gone and self.uplink.level.spread < _FADING_DB:
+                for level in (self.uplink.level, self._strength):
+                    level.restart(level.mean - _UNHEARD_DB)
+        if not terms.notice or not (arrived or heard.levels.snr_db >= _PRESENT_DB):
             return None
         if not terms.size / 2 < self._measured_size < 2 * terms.size:  # fading and errors go with the width
             self._measured_size = terms.size
-            for level in (self.uplink.level, self.downlink.level):
-                level.restart(level.mean)
+            self.uplink.level.loosen()
+            self.downlink.level.loosen()
         turned_down = attenuation(terms.notice.cut, terms.size)
-        self.uplink.hear(heard.levels.snr_db + turned_down + decibels(terms.size), terms.uplink, arrived)
+        boost_db = -turned_down - decibels(terms.size)
+        self._strength.add(heard.levels.snr_db - boost_db)
+        effective_db = heard.levels.snr_db if heard.effective_db is None else heard.effective_db
+        self.uplink.hear(effective_db - boost_db, terms.uplink, arrived)
         self._frequency.add(frame, terms.notice.frequency * FREQUENCY_UNIT - heard.frequency)
         if heard.delay is not None:
             self._advance.add(frame, terms.notice.advance + heard.delay)
         return turned_down
 
-    def update_notice(self, uplink_frame: int, cut: int) -> Notice:
+    def update_notice(self, uplink_frame: int, cut: int) -> None:
         advance = min(max(round(self._advance.for_frame(uplink_frame)), -MAX_ADVANCE), MAX_ADVANCE)
         frequency = min(max(self._frequency.for_frame(uplink_frame), -_MAX_FREQUENCY), _MAX_FREQUENCY)
         corrections = advance, round(frequency / FREQUENCY_UNIT), cut
         notice = Notice(*self.request[:3], self.answer, *corrections, self.unheard)
         if self.notice is None or notice != self.notice:
             self.notice, self.confirmed = notice, False
-        return self.notice
 
     def note_demand(self, most: int) -> None:
         """Once a frame, before its segment is cut. A backlog counts as `most` bytes at most."""
-        waiting = self._reported, self.session.demand() if self.active and not self.unheard else 0
-        self._reported = 0
-        self._demand = [
-            max(min(now, most), _DEMAND_DECAY * before)
-            for now, before in zip(waiting, self._demand, strict=True)
-        ]
+        up, down = self._demand
+        up = max(min(self._reported, most), _DEMAND_DECAY * up)
+        waiting = self.session.demand() if self.active and not self.unheard else 0
+        down = max(min(waiting, most), _DEMAND_DECAY * down)
+        outgrown = up > self._capacity[0] or down > self._capacity[1]
+        self.changed |= outgrown and not self._outgrown
+        self._demand, self._reported, self._outgrown = (up, down), 0, outgrown
 
-    def lay_down(self, size: int, boost_db: float, data_blocks: tuple[int, int], told: bool) -> Terms:
+    def lay_down(self, size: int, boost_db: float, data_blocks: tuple[int, int]) -> Terms:
         """`data_blocks` are the fewest that an uplink and a downlink body may have."""
         cut, choices = self.notice.cut if self.notice else 0, []
-        for adapter, boost, demand, blocks in zip(
-            (self.uplink, self.downlink),
-            (-decibels(size) - attenuation(cut, size), boost_db),
-            self._demand,
-            data_blocks,
-            strict=True,
-        ):
-            busy = 16 * demand > size * blocks * adapter.bits(boost)  # half a segment
-            choices.append(adapter.choose(boost, busy, size * blocks, MIN_SEGMENT + REPORT_SIZE + 2))
-        notice = self.notice if told or self.confirmed else None
-        self.terms = Terms(size, choices[1], choices[0], boost_db, notice)
+        boosts = -decibels(size) - attenuation(cut, size), boost_db
+        for way, adapter in enumerate((self.uplink, self.downlink)):
+            symbols = size * data_blocks[way]
+            self._capacity[way] = symbols * adapter.bits(boosts[way]) / 8
+            busy = self._demand[way] > self._capacity[way] / 2
+            choices.append(adapter.choose(boosts[way], busy, symbols, MIN_SEGMENT + 2 * REPORT_SIZE))
+        self.terms = Terms(size, choices[1], choices[0], boost_db, self.notice)
         return self.terms
 
     def claim(
         self, held: int, sizes: Sequence[int], streams: Sequence[int], data_blocks: tuple[int, int]
     ) -> Claim:
         """`sizes` are those that the allocator can give, and `streams` those that it gives as one stream."""
-        if abs(self.uplink.level.mean - self._strength_db) > _HYSTERESIS_DB + self.uplink.level.spread / 2:
-            self._strength_db = self.uplink.level.mean
+        if abs(self._strength.mean - self._strength_db) > _HYSTERESIS_DB + self._strength.spread / 4:
+            self._strength_db = self._strength.mean
         width, cut = max(held, 1), self.notice.cut if self.notice else 0
         each = (  # bytes on one subcarrier
             self.uplink.bits(-decibels(width) - attenuation(cut, width)) * data_blocks[0] / 8,

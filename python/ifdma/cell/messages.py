@@ -2,6 +2,7 @@
 
 import math
 import struct
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..phy.format.mcs import Mcs
@@ -30,6 +31,11 @@ REPORT_SIZE = 2
 
 def beacon_size(notices: int, schemes: int) -> int:
     return _BEACON.size + notices * _NOTICE.size + schemes
+
+
+@lru_cache(maxsize=4)
+def _numbers(schemes: tuple[Mcs, ...]) -> bytes:
+    return bytes(map(scheme_number, schemes))
 
 
 def _check_version(data: bytes) -> None:
@@ -98,7 +104,7 @@ class Beacon(NamedTuple):
 
     def to_bytes(self) -> bytes:
         fixed = _BEACON.pack(CELL_VERSION, self.lead, *self.schedule, len(self.notices))
-        return b"".join([fixed, *map(Notice.to_bytes, self.notices), bytes(map(scheme_number, self.schemes))])
+        return b"".join([fixed, *map(Notice.to_bytes, self.notices), _numbers(self.schemes)])
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Beacon":

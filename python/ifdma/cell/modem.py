@@ -1,7 +1,8 @@
 """What the modems of both roles share. Times are in samples, counted from the first one received."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from .sessions import Outbox
 _PIECE = 1 << 16
 
 
+class PlannedBurst(NamedTuple):
+    """Its samples may be made on another thread while the modem goes on, but only in order."""
+
+    start: int
+    make: Callable[[], Samples]
+
+
 class Modem(ABC):
     """It cuts at most one frame's segments in any `stride` samples that start at a multiple of it."""
 
@@ -24,7 +32,7 @@ class Modem(ABC):
         self.last_frame: Frame | None = None  # that it heard
         self._gap_end = 0
         self._events = events
-        self._bursts: list[Burst] = []
+        self._plans: list[PlannedBurst] = []
 
     def push(self, samples: Samples) -> None:
         self.now += len(samples)
@@ -37,18 +45,21 @@ class Modem(ABC):
         for at in range(0, count, _PIECE):
             self._hear(np.zeros(min(_PIECE, count - at), np.complex64))
 
+    def take_plans(self) -> list[PlannedBurst]:
+        plans, self._plans = self._plans, []
+        return plans
+
     def take_bursts(self) -> list[Burst]:
-        bursts, self._bursts = self._bursts, []
-        return bursts
+        return [Burst(start, make()) for start, make in self.take_plans()]
 
     def take_events(self) -> list[Event]:
         events = self._events.copy()
         self._events.clear()
         return events
 
-    def _send(self, burst: Burst) -> None:
-        if burst.start > self._gap_end:
-            self._bursts.append(burst)
+    def _send(self, start: int, make: Callable[[], Samples]) -> None:
+        if start > self._gap_end:
+            self._plans.append(PlannedBurst(start, make))
         else:
             self.late += 1
 

@@ -1,10 +1,10 @@
 """Link adaptation: which scheme one direction of one station uses.
 
 A choice takes effect several frames after the measurements behind it, which is too late to follow fades. So
-it rests on the mean and the spread of the SNR. Each scheme of the ladder has a chance of arriving, which
-rises with the SNR around the scheme's threshold, and more slowly the wider the spread is. The scheme that
-delivers most on average is chosen. Whatever the SNR does not show (phase noise, an interferer, fades within
-a frame) is learnt from which segments arrive, as a handicap that is taken off the SNR.
+it rests on the mean and the spread of the effective SNR. Each scheme of the ladder has a chance of
+arriving, which rises with the SNR around the scheme's threshold, and more slowly the wider the spread is.
+The scheme that delivers most on average is chosen. Whatever the SNR does not show (phase noise, or pulses
+of interference) is learnt from which segments arrive, as a handicap that is taken off the SNR.
 """
 
 import math
@@ -15,13 +15,18 @@ from ..phy.format.ladder import LADDER
 from ..phy.format.mcs import Mcs, parse_mcs
 from .averages import Level
 
-_WATERFALL_DB = 0.35  # the scale of the logistic curve along which a steady channel's losses fall
-_MIDPOINT_DB = 0.8  # from where half the segments are lost, up to a threshold of the ladder
+_WATERFALL_DB = 0.2  # the scale of the logistic curve along which a steady channel's losses fall
+_MIDPOINT_DB = 0.6  # from where half the segments are lost, up to a threshold of the ladder
 _LOGISTIC_PER_SPREAD = 0.6  # a logistic curve of this scale fits a normal distribution of spread 1
 _UNCODED_SPREADS = 2.0  # more that uncoded symbols need, since the deepest fade of a frame decides
-_IDLE_CARE = 6  # with no queue to clear, a loss counts this many times over: it delays acknowledgements
+_STEADY_DB = 0.5  # a spread that the measurement alone may cause
+# A loss counts so many times over. It holds up all that follows, and with no queue to clear, speed is no use.
+_BUSY_CARE, _IDLE_CARE = 1.4, 6
 _LEARNING_DB = 0.4  # added to the handicap by a loss that was thought impossible
-_FORGETTING_DB = 0.005  # a frame, so that a faster scheme is tried again
+_FORGETTING_DB, _HOPEFUL_DB = (
+    0.005,
+    -0.5,
+)  # the handicap sinks so fast a frame and so far, to try what is faster
 _MIN_HANDICAP_DB, _MAX_HANDICAP_DB = -2.0, 30.0
 _KEEP = 0.97  # a scheme stays while it delivers this share of the best one's rate
 _STEPS_PER_DB = 4
@@ -37,8 +42,8 @@ def _data_bits(mcs: Mcs) -> float:
     return float(mcs.bits * mcs.rate)
 
 
-# Without a code, a full segment needs a bit error rate of about 1e-7.
-_THRESHOLDS_DB = LADDER | {parse_mcs("64qam-uncoded"): 27.5}
+# Without a code, a full segment needs a bit error rate below 1e-6.
+_THRESHOLDS_DB = LADDER | {parse_mcs("64qam-uncoded"): 26.6}
 RUNGS = tuple(Rung(mcs, _data_bits(mcs), snr_db) for mcs, snr_db in _THRESHOLDS_DB.items())
 
 
@@ -46,16 +51,16 @@ RUNGS = tuple(Rung(mcs, _data_bits(mcs), snr_db) for mcs, snr_db in _THRESHOLDS_
 def _chances(snr_steps: int, spread_steps: int) -> tuple[float, ...]:
     snr_db, spread = snr_steps / _STEPS_PER_DB, spread_steps / _STEPS_PER_DB
     scale = math.hypot(_WATERFALL_DB, _LOGISTIC_PER_SPREAD * spread)
-    chances = []
+    fading, chances = max(spread - _STEADY_DB, 0), []
     for rung in RUNGS:
-        needed = rung.threshold_db - _MIDPOINT_DB + _UNCODED_SPREADS * spread * (not rung.mcs.coded)
+        needed = rung.threshold_db - _MIDPOINT_DB + _UNCODED_SPREADS * fading * (not rung.mcs.coded)
         chances.append(1 / (1 + math.exp(min((needed - snr_db) / scale, 50))))
     return tuple(chances)
 
 
 @lru_cache(maxsize=4096)
 def _worths(chances: tuple[float, ...], busy: bool) -> tuple[float, ...]:
-    care = 1 if busy else _IDLE_CARE
+    care = _BUSY_CARE if busy else _IDLE_CARE
     return tuple(rung.bits * chance**care for rung, chance in zip(RUNGS, chances, strict=True))
 
 
@@ -76,7 +81,8 @@ class Adapter:
     def hear(self, level_db: float, choice: Choice, arrived: bool) -> None:
         # A loss that a jump in the SNR explains says nothing about the handicap.
         if choice.chance is not None and not self.level.is_suspect(level_db):
-            step = _LEARNING_DB * (choice.chance - arrived) - _FORGETTING_DB * (self._handicap > 0)
+            step = _LEARNING_DB * (choice.chance - arrived) - _FORGETTING_DB * (self._handicap > _HOPEFUL_DB)
+            step /= max(self.level.spread / 2, 1)  # in fading, each segment's fate is mostly luck
             self._handicap = min(max(self._handicap + step, _MIN_HANDICAP_DB), _MAX_HANDICAP_DB)
         self.level.add(level_db)
 
@@ -101,4 +107,4 @@ class Adapter:
 
     def _chances(self, boost_db: float) -> tuple[float, ...]:
         snr_db = max(self.level.mean + boost_db - self._handicap, RUNGS[0].threshold_db - 3)
-        return _chances(round(snr_db * _STEPS_PER_DB), round(self.level.spread * _STEPS_PER_DB))
+        return _chances(round(snr_db * _STEPS_PER_DB), round(self.level.doubt * _STEPS_PER_DB))

@@ -15,7 +15,7 @@ from .messages import AUTO_SIZE
 from .shares import Claim, count_streams, share_out, sizes_within
 
 _TURN_FRAMES = 16  # for which a station goes short when the band does not divide evenly
-_HUNGRY_FRAMES = 4  # between two plans while somebody wants more than it has
+REVIEW_FRAMES = 4  # between two looks at a steady cell, and two plans while somebody wants more than it has
 _ANSWER_FRAMES = 16  # after which the allocator is taken to have lost a request
 _STREAM_LIMIT_FRAMES, _CEILING_FRAMES = 1024, 64  # for which a refusal is remembered
 _ANY_STREAMS = 1024
@@ -69,7 +69,7 @@ class Scheduler:
         held |= {user: size for user, (size, _) in self._asked.items()}
         claims = self._claims(layout, members, held, data_blocks)
         hungry = {user for user, c in claims.items() if min(c.want, c.sizes[-1]) > held.get(user, 0)}
-        due = frame % (_HUNGRY_FRAMES if hungry else _TURN_FRAMES) == 0 or not hungry <= self._hungry
+        due = frame % (REVIEW_FRAMES if hungry else _TURN_FRAMES) == 0 or not hungry <= self._hungry
         self._hungry = hungry
         if not (due or self._stale):
             return

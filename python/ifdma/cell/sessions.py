@@ -101,7 +101,9 @@ class Session(ABC):
         if content is None:
             return None
         packets = self._read(frame, content)
-        self._counts.update(received=len(packets), bytes=sum(map(len, packets)))
+        if packets:
+            self._counts["received"] += len(packets)
+            self._counts["bytes"] += sum(map(len, packets))
         return packets
 
     def _seed(self, frame: int) -> int:
@@ -162,23 +164,24 @@ class ReliableSession(Session):
     def __init__(self, outbox: Outbox, nonce: int, lead: int) -> None:
         super().__init__(outbox, nonce, lead)
         self._sent = 0  # the offset of the first byte never sent
+        self._acknowledged = 0  # and of the first that is not known to have arrived
         self._rest = b""  # of the last packet begun
         self._begun: deque[tuple[int, bytes]] = deque()  # with the offsets at which they end
         self._flying: dict[int, list[_Piece]] = {}  # by frame
         self._again: list[_Piece] = []  # a heap
-        self._heard: deque[int] = deque(maxlen=_ACKED_FRAMES + lead)
+        self._heard = self._newest_heard = 0  # a bit for each frame that came, counting back from the newest
         self._stream = _Reassembly()
 
     def unfinished(self) -> list[bytes]:
         return [payload for _, payload in self._begun]
 
     def _unsent(self) -> int:
-        again = sum(len(data) + _PIECE_OVERHEAD for _, data in self._again)
+        again = sum(len(data) + _PIECE_OVERHEAD for _, data in self._again) if self._again else 0
         return again + len(self._rest) + self._outbox.backlog + _LENGTH_SIZE * len(self._outbox)
 
     def _first_unacknowledged(self) -> int:
-        flying = (offset for pieces in self._flying.values() for offset, _ in pieces)
-        return min([self._sent, *flying, *(offset for offset, _ in self._again[:1])])
+        firsts = [pieces[0][0] for pieces in (*self._flying.values(), self._again) if pieces]
+        return min(firsts, default=self._sent)
 
     def _fill(self, frame: int, size: int, take_more: bool) -> bytes:
         room = size - _FRAMING
@@ -191,8 +194,10 @@ class ReliableSession(Session):
             pieces.append(piece)
         if pieces:
             self._flying[frame] = pieces
-        ages = (frame - self._lead - heard for heard in self._heard)
-        acks = sum({1 << age for age in ages if 0 <= age < _ACKED_FRAMES})
+        age = frame - self._lead - self._newest_heard
+        acks = (self._heard << min(age, _ACKED_FRAMES) if age >= 0 else self._heard >> -age) % (
+            1 << _ACKED_FRAMES
+        )
         return (bytes([acks]) + _join_pieces(pieces or [(self._sent, b"")])).ljust(size, b"\0")
 
     def _old_piece(self, room: int) -> _Piece:
@@ -205,7 +210,7 @@ class ReliableSession(Session):
 
     def _new_piece(self, room: int, take_more: bool) -> _Piece:
         offset = self._sent
-        if offset - self._first_unacknowledged() > _WINDOW:
+        if offset - self._acknowledged > _WINDOW:
             return offset, b""
         data = bytearray(self._rest)
         while take_more and self._outbox and len(data) < room:
@@ -223,13 +228,15 @@ class ReliableSession(Session):
             if not content[0] >> (newest - sent_in) & 1:
                 for piece in pieces:
                     heapq.heappush(self._again, piece)
-        acknowledged = self._first_unacknowledged()
-        while self._begun and self._begun[0][0] <= acknowledged:
+        self._acknowledged = self._first_unacknowledged()
+        while self._begun and self._begun[0][0] <= self._acknowledged:
             self._begun.popleft()
             self._counts["sent"] += 1
         kept = [self._stream.add(*piece) for piece in _split_pieces(content[1:])]
-        if all(kept):
-            self._heard.append(frame)
+        if all(kept) and frame >= self._newest_heard:
+            span = _ACKED_FRAMES + self._lead
+            self._heard = (self._heard << min(frame - self._newest_heard, span) | 1) % (1 << span)
+            self._newest_heard = frame
         return self._stream.packets()
 
 

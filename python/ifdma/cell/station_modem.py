@@ -1,5 +1,6 @@
 """A station on the air: the downlink's samples in, and timed bursts out, on the access point's clock."""
 
+import math
 from typing import Any, NamedTuple
 
 from ..allocation.bins import check_user, check_whole
@@ -11,11 +12,12 @@ from ..phy.format.uplink_timing import request_chips, request_head
 from ..phy.receive.frame_receiver import FrameReceiver
 from ..phy.receive.heard_frame import Frame
 from ..phy.transmit.frame_builder import GUARD_CHIPS
-from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, TimedShaper
+from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Correction, TimedShaper
 from ..phy.waveform import Samples
 from .messages import AUTO_SIZE, FREQUENCY_UNIT, Beacon, Report
 from .modem import Modem
 from .power import attenuation
+from .quality import effective_snrs_db
 from .schedule import check_cell_air, most_bytes, patience
 from .sessions import Outbox, Session, traffic
 from .station import Station
@@ -200,20 +202,25 @@ class StationModem(Modem):
             slot, request = asked
             start += 2 * beacon.schedule.slot_start(self._air, slot) * (1 + clock.error)
             chips = request_head(self._air, request.to_bytes())
-            self._send(self._shaper.shape(chips, CHIP_POWER, start, clock.correction()))
+            self._shape(chips, CHIP_POWER, start, clock.correction())
 
     def _send_body(self, heard: _Heard, session: Session, start: float) -> None:
         station, blocks, number = self.station, heard.beacon.schedule.blocks, heard.number + heard.beacon.lead
         body = self._body_under(heard)
         (self._capacity,) = body.capacities(blocks)
-        report, snr_db = b"", heard.frame.snr_db.get(station.user)
+        report, frame, user = b"", heard.frame, station.user
         automatic = station.wanted == AUTO_SIZE or station.mcs is None
-        if snr_db is not None and (automatic or self._capacity >= _ROOMY_SEGMENT):
+        if frame.equalised and user in frame.segments and (automatic or self._capacity >= _ROOMY_SEGMENT):
+            sizes = {frame.map.users.index(user): len(frame.segments[user])}
+            (snr_db,) = effective_snrs_db(frame.equalised, sizes).values()
             report = Report(min(session.demand(), most_bytes(self._air)), heard.arrived, snr_db).to_bytes()
         segment = session.segment(number, self._capacity, station.wanted > 0, report)
         power = body.chip_power * 10 ** (attenuation(station.cut, station.size) / 10)
         correction = self._clock.correction(station.frequency * FREQUENCY_UNIT)
-        self._send(self._shaper.shape(body.chips([segment], blocks, number), power, start, correction))
+        self._shape(body.chips([segment], blocks, number), power, start, correction)
+
+    def _shape(self, chips: Samples, power: float, start: float, correction: Correction) -> None:
+        self._send(math.floor(start), lambda: self._shaper.shape(chips, power, start, correction).samples)
 
     def _body_under(self, heard: _Heard) -> Body:
         user, body, layout = self.station.user, self._body, heard.frame.map

@@ -55,6 +55,7 @@ class Path:
     echoes: tuple[complex, ...] = (1,)
     fading: str = ""  # a profile; each direction fades by itself
     doppler_hz: float = 0.0
+    shift_hz: float = 0.0  # of the uplink's carrier, which the downlink does not show
 
 
 @dataclass
@@ -158,7 +159,7 @@ class SimulatedCell:
             samples, arrival = fading.apply(samples), arrival - fading.latency
         samples, stretch = _echoed(samples, path.echoes), (listener.ppm - sender.ppm) * 1e-6
         size = math.ceil(len(samples) * (1 + stretch)) + _TAPS + 1
-        offset = -stretch * (DOWNLINK if down else UPLINK) / SAMPLE_RATE
+        offset = (-stretch * DOWNLINK if down else path.shift_hz - stretch * UPLINK) / SAMPLE_RATE
         gain = cmath.rect(10 ** (-path.loss_db / 20), math.tau * self.rng.random())
         samples = _kernels.filter_drifting(
             samples, self._delays, 1, size, arrival % 1, stretch, offset, gain, math.inf

@@ -147,6 +147,18 @@ def test_an_allocator_that_gives_single_streams_is_learnt():
     assert [event["size"] for event in events.values()][-2:] == [32, 0]
 
 
+def test_the_loop_goes_on_after_lock_and_unlock():
+    loop = Loop([auto(1, byte_input=True)])
+    loop.connect(blocks.null_source(1), (loop.stations[0], 1))
+    loop.start()
+    try:
+        loop.up.wait_for(1)
+        loop.lock(), loop.unlock()
+        loop.up.wait_for(len(loop.up.messages) + 100)
+    finally:
+        loop.stop(), loop.wait()
+
+
 def test_a_discarded_cell_leaves_no_block():
     loop = Loop([auto(1)], after=[head(8)])
     run(loop)

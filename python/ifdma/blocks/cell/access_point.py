@@ -5,17 +5,21 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+import pmt
+
 from ...allocation.bins import check_user
 from ...cell.access_point_modem import DEFAULT_LATENCY, DEFAULT_ROUND_TRIP, AccessPointModem
 from ...cell.events import Ask, Compact, Event
 from ...phy.air import AirConfig, check_air
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
+from ...phy.waveform import Samples
 from ..plumbing.pdus import read_pdu
 from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt, to_pmt
 from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT
 from .modem_block import CellBlock, CellCore
 from .radio_clock import check_hertz
 
+_EPOCH = pmt.intern("epoch")
 _ANSWER_SECONDS = 5.0  # after which the allocator is no longer waited for, until it next answers
 _MAX_UNANSWERED = 4096
 
@@ -30,6 +34,7 @@ class _Core(CellCore):
         self._cell = modem.cell
         self._unanswered: deque[int | None] = deque(maxlen=_MAX_UNANSWERED)  # users; None for a compaction
         self._epoch, self._awaited_epoch = -1, 0  # of the last map that came, and of the last reply
+        self._unread_map: Pmt | None = None
         self._waiting_since: float | None = None
         self._given_up = False
         self._add_input("pdu_in", self._on_pdu)
@@ -48,7 +53,13 @@ class _Core(CellCore):
         self._given_up = not wired["request"] or (self._wiring is not None and not wired["map"])
         return True
 
+    def hear(self, samples: Samples) -> None:
+        self._catch_up()
+        super().hear(samples)
+
     def is_waiting(self) -> bool:
+        if not self._unanswered and self._epoch >= self._awaited_epoch:
+            self._catch_up()  # which may have more to ask
         if self._given_up or (not self._unanswered and self._epoch >= self._awaited_epoch):
             self._waiting_since = None
             return False
@@ -92,13 +103,28 @@ class _Core(CellCore):
         self._offer(message, *read_pdu(message, users[0] if len(users) == 1 else None), users)
 
     def _on_map(self, message: Pmt) -> None:
-        subcarrier_map = map_from_pmt(message)
+        """One change of sizes makes several maps, and only the last needs reading."""
+        epoch = pmt.dict_ref(message, _EPOCH, pmt.PMT_NIL) if pmt.is_dict(message) else pmt.PMT_NIL
         with self.changed:
-            self._epoch = subcarrier_map.epoch
+            if self._unanswered and pmt.is_integer(epoch):
+                self._epoch, self._unread_map = pmt.to_long(epoch), message
+            else:
+                self._use_map(message)
+
+    def _use_map(self, message: Pmt) -> None:
+        subcarrier_map, self._unread_map = map_from_pmt(message), None
+        self._epoch = subcarrier_map.epoch
+        self._cell.set_map(subcarrier_map)
+
+    def _catch_up(self) -> None:
+        if (message := self._unread_map) is not None:
+            self._unread_map = None
             try:
-                self._cell.set_map(subcarrier_map)
-            finally:
-                self._publish()
+                self._use_map(message)
+            except ValueError as error:
+                self.refused += 1
+                self._warn("map", f"refused a message on 'map': {error}")
+        self._publish()
 
     def _on_reply(self, message: Pmt) -> None:
         reply = from_pmt(message)

@@ -94,7 +94,7 @@ class CellCore(QueueBlock):
         modem = self.modem
         self._silent = self._silent and not samples.any()
         modem.push(samples)
-        for burst in modem.take_bursts():
+        for burst in modem.take_plans():
             modem.late += not self.time.sender.add(burst)
         self._publish()
         if modem.frames != self._frames:

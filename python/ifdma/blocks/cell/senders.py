@@ -1,7 +1,8 @@
 """The blocks from which a cell's samples leave.
 
 Each is a source of its own, with no stream from the block that receives. So a sink that waits for a burst's
-time never holds up reception, and GNU Radio sees no loop where the output comes back to the input.
+time never holds up reception, and GNU Radio sees no loop where the output comes back to the input. A
+burst's samples are made on this block's thread too, while the next frame is being received.
 """
 
 from collections import deque
@@ -11,11 +12,12 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ...cell.modem import PlannedBurst
 from ...phy.transmit.shaping import Burst
 from ...phy.waveform import Samples
 from ..plumbing.base import Block
 from ..plumbing.bursts import BurstWriter
-from .radio_clock import RadioClock
+from .radio_clock import RadioClock, Time
 
 _MAX_BURSTS = 600  # two for each frame of the longest lead
 
@@ -28,7 +30,7 @@ class Sender(Block):
         self._on_idle = on_idle
         self._use_large_buffers(outputs=True)
 
-    def add(self, burst: Burst) -> bool:
+    def add(self, burst: PlannedBurst) -> bool:
         """False if it is too late to send."""
         raise NotImplementedError
 
@@ -43,15 +45,19 @@ class TimedSender(Sender):
     def __init__(self, on_idle: Callable[[], None], clock: RadioClock) -> None:
         super().__init__(on_idle)
         self._writer, self._clock = BurstWriter(self), clock
+        self._plans: deque[tuple[PlannedBurst, Time]] = deque()
 
-    def add(self, burst: Burst) -> bool:
-        if len(self._writer) >= _MAX_BURSTS:
+    def add(self, burst: PlannedBurst) -> bool:
+        if len(self._plans) >= _MAX_BURSTS:
             return False
-        self._writer.add(burst.samples, self._clock.time_of(burst.start))
+        self._plans.append((burst, self._clock.time_of(burst.start)))
         self._wake()
         return True
 
     def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
+        if self._plans and not self._writer:
+            burst, time = self._plans.popleft()
+            self._writer.add(burst.make(), time)
         count = self._writer.write(outputs[0])
         if not count:
             self._on_idle()
@@ -64,18 +70,19 @@ class StreamSender(Sender):
     def __init__(self, on_idle: Callable[[], None]) -> None:
         super().__init__(on_idle)
         self.written = self.allowed = 0
-        self._bursts: deque[Burst] = deque()
+        self._plans: deque[PlannedBurst] = deque()
+        self._bursts: list[Burst] = []  # that have begun
         self._closing = False
 
     def start(self) -> bool:
         self._closing = False
         return super().start()
 
-    def add(self, burst: Burst) -> bool:
+    def add(self, burst: PlannedBurst) -> bool:
         if burst.start < self.allowed:
             return False
         if not self._ended:
-            self._bursts.append(burst)
+            self._plans.append(burst)
         return True
 
     def allow(self, until: int) -> None:
@@ -84,9 +91,9 @@ class StreamSender(Sender):
             self.allowed = until
             self._wake()
 
-    def skip_to(self, sample: int) -> None:
-        self._bursts.clear()
-        self.written = self.allowed = sample
+    def resume_at(self, sample: int) -> None:
+        """What was planned for this sample or later still goes out, if it has not already."""
+        self.written, self.allowed = sample, max(sample, self.allowed)
 
     def close(self) -> None:
         self._closing = True
@@ -100,10 +107,13 @@ class StreamSender(Sender):
             return int(gr.WORK_DONE) if closing else 0
         end = first + len(out)
         out[:] = 0
-        for start, samples in list(self._bursts):
+        # A request may start before the body that was planned ahead of it, so look at every plan.
+        while any(plan.start < end for plan in self._plans.copy()):
+            start, make = self._plans.popleft()
+            self._bursts.append(Burst(start, make()))
+        for start, samples in self._bursts:
             if (low := max(start, first)) < (high := min(start + len(samples), end)):
                 out[low - first : high - first] += samples[low - start : high - start]
-        while self._bursts and self._bursts[0].start + len(self._bursts[0].samples) <= end:
-            self._bursts.popleft()
+        self._bursts = [burst for burst in self._bursts if burst.start + len(burst.samples) > end]
         self.written = end
         return len(out)

@@ -21,6 +21,7 @@ _MAX_GAP_FRAMES = 32  # after a longer gap the other end has given up
 _STALL_SECONDS = 2.0  # without input, after which the likely cause is logged
 _STREAM_SECONDS = 1.0  # for which time stands still for a byte input, before that is taken to be live
 _POLL_SECONDS = 0.0005
+_GATHER_SECONDS = 0.002  # given to the rest of a stride to come, since each call into Python is dear
 _MAX_UNSENT = 1 << 20  # samples by which the input may run ahead of the output
 
 
@@ -128,13 +129,26 @@ class SampleTime(Timekeeper):
         super().__init__(core, sample_rate)
         self.sender = StreamSender(self._watch)
         self.sender.allowed = self._modem.settled_until
+        self._held = False  # it has input, but waits for something else
+        self._gathered = 0  # the end of the last stride for whose samples it has waited
         self._live: set[ByteInput] = set()
         self._starved_since: float | None = None
 
+    def start(self) -> None:
+        """GNU Radio empties its buffers when it resumes after lock() or stop(), so fill the loop anew."""
+        super().start()
+        self.sender.resume_at(self._modem.now)
+
     def take(self, samples: Samples) -> tuple[int, bool]:
         core, modem, sender, at = self._core, self._modem, self.sender, 0
+        wanted = modem.stride - modem.now % modem.stride
+        if len(samples) < wanted and self._gathered != modem.now + wanted:
+            self._gathered = modem.now + wanted
+            core.changed.wait(_GATHER_SECONDS)
+            return 0, False
         while at < len(samples):
-            if modem.now % modem.stride == 0 and self._must_wait():
+            self._held = modem.now % modem.stride == 0 and self._must_wait()
+            if self._held:
                 if not at:
                     core.changed.wait(_POLL_SECONDS)
                 break
@@ -147,7 +161,7 @@ class SampleTime(Timekeeper):
         return at, False
 
     def _stall_advice(self) -> str:
-        if self._core.is_waiting() or self._starved_since is not None:
+        if self._held:
             return ""
         return (
             "In a loop, the access point and every station need continuous=True, and the blocks between them "
