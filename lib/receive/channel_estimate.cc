@@ -1,7 +1,7 @@
-// The channel is first taken to be steady but for the oscillators' phase walk, which costs one mean. If what that
-// leaves is not white from pilot to pilot, the channel fades, and a Doppler filter takes the mean's place. Either
-// way, what is left gives the noise in each bin. The pilots are then smoothed across frequency, and a fading
-// channel is interpolated in time by a second filter, fitted to the cleaner pilots.
+// The channel is first taken to be steady but for the oscillators' phase walk, which costs one mean. If what
+// that leaves is not white from pilot to pilot, the channel fades, and a Doppler filter takes the mean's
+// place. Either way, what is left gives the noise in each bin. The pilots are then smoothed across frequency,
+// and a fading channel is interpolated in time by a second filter, fitted to the cleaner pilots.
 #include "channel_estimate.h"
 
 #include "doppler_filter.h"
@@ -18,10 +18,11 @@ constexpr double least_noise = 1e-5; // of the signal: the pulse's own tails lea
 constexpr double outstanding = 6;    // standard deviations, for a bin's noise to count as its own
 // Standard deviations by which the remainder must fail to be white. A false alarm costs only time.
 constexpr double plainly_moving = 2.5, plainly_swelling = 3;
-// Fading turns the phase too, and on a few bins a walk explains so much of it that only the size is left to tell.
+// Fading turns the phase too, and on a few bins a walk explains so much of it that only the size is left to
+// tell.
 constexpr double perhaps_moving = 1;
-constexpr double wild_walk = 0.01; // radians squared between pilots, which few oscillators reach
-constexpr double notched = 0.1; // of the band's mean power
+constexpr double wild_walk = 0.01;      // radians squared between pilots, which few oscillators reach
+constexpr double notched = 0.1;         // of the band's mean power
 constexpr int most_views = 12;          // of a fading channel, in the search for its paths
 constexpr double radians_a_knot = 0.15; // at the Doppler's edge: straight lines then err 50 dB down
 constexpr int widest_knots = 16;        // blocks
@@ -41,7 +42,9 @@ struct ChannelEstimate::TimeFit {
 
     // As a fading one.
     TimeFit(const Band& band, const Pilots& pilots, const PhaseWalk& walk)
-        : filter(DopplerFilter::fit(pilots.levelled(band))), smooth({}, 0), remainder(pilots)
+        : filter(DopplerFilter::fit(pilots.levelled(band))),
+          smooth({}, 0),
+          remainder(pilots)
     {
         std::vector<float> errors;
         smooth = filter->interpolate(pilots, pilots.blocks, errors);
@@ -50,7 +53,8 @@ struct ChannelEstimate::TimeFit {
         measure_noise(walk);
     }
 
-    // The noise is taken to be white, except in bins where something clearly stands out of it, such as a tone.
+    // The noise is taken to be white, except in bins where something clearly stands out of it, such as a
+    // tone.
     void measure_noise(const PhaseWalk& walk)
     {
         const double bins = double(remainder.bins), count = remainder.count();
@@ -59,7 +63,8 @@ struct ChannelEstimate::TimeFit {
         for (float& bin : noise)
             bin /= float(freedom);
         const double ceiling = 1 + outstanding / std::sqrt(freedom);
-        const double middle = bins < 4 ? total(noise) / bins : median(noise) / std::max(1 - 1 / (3 * freedom), 0.5);
+        const double middle =
+            bins < 4 ? total(noise) / bins : median(noise) / std::max(1 - 1 / (3 * freedom), 0.5);
         double sum = 0, ordinary = 1e-9;
         for (float bin : noise)
             if (bin <= ceiling * middle)
@@ -71,7 +76,8 @@ struct ChannelEstimate::TimeFit {
         miss = floor * (1 + unknowns / count) + power * (walk.error + walk.between);
     }
 
-    // Whether a steady channel's remainder is alike from pilot to pilot, or swells and turns with the channel.
+    // Whether a steady channel's remainder is alike from pilot to pilot, or swells and turns with the
+    // channel.
     bool moves(double doubt) const
     {
         const size_t bins = remainder.bins;
@@ -109,11 +115,13 @@ struct ChannelEstimate::TimeFit {
 };
 
 ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int first, int last)
-    : walk(band, pilots), knots_({ 0 }, pilots.bins)
+    : walk(band, pilots),
+      knots_({ 0 }, pilots.bins)
 {
     Pilots steadied = walk.undone(pilots);
     TimeFit fit(steadied, walk);
-    const bool moves = pilots.count() > 2 && fit.moves(walk && !band.wide() ? perhaps_moving : plainly_moving);
+    const bool moves =
+        pilots.count() > 2 && fit.moves(walk && !band.wide() ? perhaps_moving : plainly_moving);
     if (moves || walk.between > wild_walk) {
         TimeFit fading(band, pilots, {});
         if (walk && moves && fit.power * walk.between < fading.miss)
@@ -122,8 +130,8 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
             fit = std::move(fading), steadied = pilots, walk = {};
     }
     noise_ = fit.noise, noise_floor = fit.floor;
-    // A sharp notch rings from block to block, which raises its bins' noise. What leaks into them within a block
-    // is the same in every pilot, so it looks like a faint channel; in the data it is noise as well.
+    // A sharp notch rings from block to block, which raises its bins' noise. What leaks into them within a
+    // block is the same in every pilot, so it looks like a faint channel; in the data it is noise as well.
     const std::vector<float> energies = fit.smooth.bin_energies();
     for (size_t i = 0; i < band.size(); i++)
         if (const float own = energies[i] / float(fit.smooth.count());
@@ -164,7 +172,8 @@ void ChannelEstimate::follow_fading(const Band& band, Pilots pilots, const TimeF
     // Most of the pilots that are close together come first, and show only one view between them.
     for (int& pilot : viewed) {
         const int block = pilots.blocks[0] + (pilots.blocks.back() - pilots.blocks[0]) * pilot / (count - 1);
-        pilot = int(std::lower_bound(pilots.blocks.begin(), pilots.blocks.end(), block) - pilots.blocks.begin());
+        pilot =
+            int(std::lower_bound(pilots.blocks.begin(), pilots.blocks.end(), block) - pilots.blocks.begin());
     }
     viewed.erase(std::unique(viewed.begin(), viewed.end()), viewed.end());
     PathFilter across(band, noise_, fit.smooth.only(viewed), fit.unknowns / count,

@@ -13,8 +13,8 @@ public:
     ChannelEstimate(const Band& band, const Pilots& pilots, int first, int last);
 
     bool steady() const { return knots_.count() == 1; }
-    // For each bin: the channel, still to be turned by the walk; and the variance of all that disturbs it, which is
-    // the noise, the estimate's own error, and what the channel's motion leaks from the other bins.
+    // For each bin: the channel, still to be turned by the walk; and the variance of all that disturbs it,
+    // which is the noise, the estimate's own error, and what the channel's motion leaks from the other bins.
     void at(int block, cf* response, float* disturbance) const;
 
     PhaseWalk walk;

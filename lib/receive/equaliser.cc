@@ -11,7 +11,8 @@ namespace {
 
 constexpr double max_drift = 1e-3;
 
-std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader, bool tracked)
+std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader,
+                         bool tracked)
 {
     std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
     std::vector<Sender> senders;
@@ -58,8 +59,8 @@ private:
 
 } // namespace
 
-std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
-                                 size_t count, Alignment alignment)
+std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern,
+                                 const cf* samples, size_t count, Alignment alignment)
 {
     Spectra::Reader reader(spectra, samples, count, alignment);
     const std::vector<Band> bands = Band::of(body, spectra, true);
@@ -67,15 +68,19 @@ std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const
         return { alignment, false };
     const Track found(bands[0], read_pilots(bands, pattern, reader)[0]);
     alignment.frequency += found.turning.radians / (two_pi * spectra.block_samples());
-    alignment.drift = std::clamp(alignment.drift + found.turning.samples / spectra.block_samples(), -max_drift, max_drift);
+    alignment.drift =
+        std::clamp(alignment.drift + found.turning.samples / spectra.block_samples(), -max_drift, max_drift);
     const bool whole = found.unbroken && int(found.runs[0].size()) == pattern.pilots();
     alignment.tracked_blocks = whole ? pattern.blocks() : 0;
     return { alignment, found.unbroken };
 }
 
-Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
-                     Alignment alignment, bool one_sender)
-    : body(body_), data_blocks(pattern.data_blocks()), symbols(body.size(data_blocks)), weights(symbols.size())
+Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& pattern, const cf* samples,
+                     size_t count, Alignment alignment, bool one_sender)
+    : body(body_),
+      data_blocks(pattern.data_blocks()),
+      symbols(body.size(data_blocks)),
+      weights(symbols.size())
 {
     for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period })
         each->resize(body.users.size());
@@ -107,8 +112,8 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
             missing_pilots.push_back(pattern.pilot_blocks[pilot]);
 }
 
-std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader,
-                                       std::vector<Sender>& senders)
+std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pattern,
+                                       Spectra::Reader& reader, std::vector<Sender>& senders)
 {
     const size_t bins = size_t(spectra.bins() + 6) / 4 * 4, streams = body.streams.size();
     const size_t subcarriers = spectra.subcarriers(), length = body.multiplexer.block_chips();
@@ -136,7 +141,8 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
             else if (fresh)
                 sender.design(body, estimate, start, taps.data(), sinr.data());
         }
-        const auto [phase, slope] = only && only->after(pilot) ? only->phase(pilot, pattern) : std::pair(0.0, 0.0);
+        const auto [phase, slope] =
+            only && only->after(pilot) ? only->phase(pilot, pattern) : std::pair(0.0, 0.0);
         chips.resize(std::max(chips.size(), count * length));
         sinr_by_block.clear();
         for (int i = 1; i <= count; i++) {
@@ -145,15 +151,19 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
             if (!fading.empty())
                 sinr_by_block.insert(sinr_by_block.end(), sinr.begin(), sinr.end());
             unturning.advance(taps.data(), turned.data());
-            powers[first + i - 1] = reader.read_chips(start + i, (only ? taps : turned).data(), std::conj(pattern.cover[start + i]), -phase - slope * i, &chips[i * length - subcarriers]);
+            powers[first + i - 1] = reader.read_chips(start + i, (only ? taps : turned).data(),
+                                                      std::conj(pattern.cover[start + i]), -phase - slope * i,
+                                                      &chips[i * length - subcarriers]);
         }
         unturning.advance(taps.data(), turned.data()); // past the next pilot
         for (int user = 0; user < int(out.size()); user++)
-            out[user] = symbols.data() + body.offset(user, data_blocks) + first * body.multiplexer.width(user);
+            out[user] =
+                symbols.data() + body.offset(user, data_blocks) + first * body.multiplexer.width(user);
         body.multiplexer.separate(chips.data(), out.data(), count);
         for (int user = 0; user < int(out.size()); user++)
             body.untwist(user, first, count, out[user]);
-        fading.empty() ? weigh(sinr.data(), 0, first, count) : weigh(sinr_by_block.data(), streams, first, count);
+        fading.empty() ? weigh(sinr.data(), 0, first, count)
+                       : weigh(sinr_by_block.data(), streams, first, count);
     }
     return powers;
 }
@@ -164,7 +174,8 @@ IFDMA_VECTORISED void Equalised::weigh(const float* sinr, size_t stride, size_t 
     for (size_t i = 0; count && i < body.streams.size(); i++) {
         const Stream& stream = body.streams[i];
         const size_t width = body.multiplexer.width(stream.user);
-        float* row = weights.data() + body.offset(stream.user, data_blocks) + first * width + stream_offsets_[i];
+        float* row =
+            weights.data() + body.offset(stream.user, data_blocks) + first * width + stream_offsets_[i];
         if (stride == 0 && size_t(stream.size) == width)
             std::fill_n(row, count * width, sinr[i]);
         else
@@ -185,7 +196,8 @@ void Equalised::measure(const Sender& sender, const Alignment& alignment, double
     for (int user : band.users) {
         signal[user] = std::max(signal[user], 0.0) / std::max(body.multiplexer.width(user), 1);
         noise[user] = sender.noise();
-        frequency[user] = alignment.frequency + sender.track.turning.radians / (two_pi * band.spectra->block_samples());
+        frequency[user] =
+            alignment.frequency + sender.track.turning.radians / (two_pi * band.spectra->block_samples());
         delay[user] = timing.mean + window_shift;
         earliest[user] = timing.earliest + window_shift;
         latest[user] = timing.latest + window_shift;

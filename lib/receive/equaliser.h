@@ -11,23 +11,23 @@ namespace ifdma {
 
 class Sender;
 
-// Follows the pilots of a body from one radio. Returns the alignment with its frequency and drift refined, and
-// whether the pilots were plainly there from end to end.
-std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
-                                 size_t count, Alignment alignment);
+// Follows the pilots of a body from one radio. Returns the alignment with its frequency and drift refined,
+// and whether the pilots were plainly there from end to end.
+std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern,
+                                 const cf* samples, size_t count, Alignment alignment);
 
 class Equalised
 {
 public:
-    Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples, size_t count,
-              Alignment alignment, bool one_sender);
+    Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
+              size_t count, Alignment alignment, bool one_sender);
 
     const Body& body;
     size_t data_blocks;
     std::vector<cf> symbols;         // unbiased
     std::vector<float> weights;      // the SINR of each symbol; 0 where the pilots are missing
     std::vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
-    int doubted_from = -1; // the block of its first pilot that lost samples may have moved, if any
+    int doubted_from = -1;           // the block of its first pilot that lost samples may have moved, if any
     // For each user:
     std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
     std::vector<double> frequency;     // in cycles a sample
@@ -36,7 +36,8 @@ public:
 
 private:
     // Returns the power of the samples in each data block.
-    std::vector<float> equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader, std::vector<Sender>& senders);
+    std::vector<float> equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader,
+                                std::vector<Sender>& senders);
     void weigh(const float* sinr, size_t stride, size_t first, int count);
     void measure(const Sender& sender, const Alignment& alignment, double window_shift);
 

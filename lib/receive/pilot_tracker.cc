@@ -19,12 +19,13 @@ namespace {
 constexpr double usual_clock_error = 60e-6, widest_clock_error = 200e-6;
 // A head leaves less than this in each sample. An uplink's stations are held to as much in each block.
 constexpr double usual_radians_per_sample = 6e-4, least_radians_per_block = 0.1, most_radians_per_block = 0.5;
-constexpr double weak_pair = 10;       // the SNR of a pair's correlation below which its phase is not relied on
+constexpr double weak_pair = 10; // the SNR of a pair's correlation below which its phase is not relied on
 constexpr size_t most_searched_bins = 128; // a wider band is weak only if nothing in it can be decoded
-constexpr double steady_share = 0.75;  // of the coherence of neighbours, which a steady channel keeps throughout
-constexpr int lag_growth = 4;          // an error of a fifth of a radian stays well inside half a turn
+constexpr double steady_share =
+    0.75;                           // of the coherence of neighbours, which a steady channel keeps throughout
+constexpr int lag_growth = 4;       // an error of a fifth of a radian stays well inside half a turn
 constexpr double fast_change = 0.3; // of the channel from pilot to pilot, as with 0.18 turns of Doppler
-constexpr double close_rival = 5; // in log likelihood
+constexpr double close_rival = 5;   // in log likelihood
 constexpr int centring_pilots = 24; // the first of a run, among which are those that stand close together
 
 struct Pair {
@@ -34,10 +35,11 @@ struct Pair {
 // What pairs of pilots at one distance say.
 struct Lag {
     int blocks = 0, pairs = 0;
-    cd correlation;       // at the band's centre, once the tilt is undone
-    double energy = 0;    // that the correlation would have if the two of each pair were the same
-    double delay = 0;     // samples
-    double unlike = 0;    // the share of a pair that no gain and phase explain: noise, and fading across the band
+    cd correlation;    // at the band's centre, once the tilt is undone
+    double energy = 0; // that the correlation would have if the two of each pair were the same
+    double delay = 0;  // samples
+    double unlike =
+        0; // the share of a pair that no gain and phase explain: noise, and fading across the band
     double coherence() const { return std::abs(correlation) / energy; }
 };
 
@@ -45,12 +47,19 @@ struct Lag {
 class Rotor
 {
 public:
-    Rotor(const Band& band, Turning turning) : band_(band), turning_(turning), now_(band.size(), 1), step_(band.size()) {}
+    Rotor(const Band& band, Turning turning)
+        : band_(band),
+          turning_(turning),
+          now_(band.size(), 1),
+          step_(band.size())
+    {
+    }
 
     const cf* at(int block)
     {
         if (block - block_ != stride_)
-            stride_ = block - block_, band_.ramp(-turning_.radians * stride_, -turning_.samples * stride_, step_.data());
+            stride_ = block - block_,
+            band_.ramp(-turning_.radians * stride_, -turning_.samples * stride_, step_.data());
         multiply(now_.data(), step_.data(), 1, now_.size(), now_.data());
         block_ = block;
         return now_.data();
@@ -67,7 +76,12 @@ class Tracker
 {
 public:
     Tracker(const Band& band, const Pilots& pilots)
-        : band_(band), pilots_(pilots), bins_(pilots.bins), ramp_(bins_), moved_(bins_), products_(bins_)
+        : band_(band),
+          pilots_(pilots),
+          bins_(pilots.bins),
+          ramp_(bins_),
+          moved_(bins_),
+          products_(bins_)
     {
         const std::vector<float> energies = pilots.bin_energies();
         double sum = 1e-30, squares = 1e-60, first = 0, second = 0;
@@ -87,7 +101,10 @@ public:
 
     Turning turning() const { return { radians_ + drift_ * centre_, drift_ }; }
     // Whether neighbours agree better than chance lets them once in 500.
-    bool coherent() const { return commonest_.coherence() > 2.5 * chance(commonest_) || commonest_.pairs < 4 || !band_.wide(); }
+    bool coherent() const
+    {
+        return commonest_.coherence() > 2.5 * chance(commonest_) || commonest_.pairs < 4 || !band_.wide();
+    }
 
     void follow_neighbours(const std::vector<Run>& runs)
     {
@@ -96,14 +113,16 @@ public:
         for (const Run& run : runs)
             for (size_t i = 1; i < run.size(); i++)
                 if (run[i] == run[i - 1] + 1 || run.size() == 2)
-                    pairs.push_back({ pilots_.blocks[run[i]] - pilots_.blocks[run[i - 1]], run[i - 1], run[i] });
+                    pairs.push_back(
+                        { pilots_.blocks[run[i]] - pilots_.blocks[run[i - 1]], run[i - 1], run[i] });
         std::sort(pairs.begin(), pairs.end(),
                   [](Pair a, Pair b) { return std::tie(a.lag, a.first) < std::tie(b.lag, b.first); });
         radians_ = drift_ = 0;
         commonest_ = { 1, 0, 0, 1 };
         std::vector<Lag> lags;
         for (auto begin = pairs.begin(); begin != pairs.end();) {
-            const auto end = std::find_if(begin, pairs.end(), [&](Pair pair) { return pair.lag != begin->lag; });
+            const auto end =
+                std::find_if(begin, pairs.end(), [&](Pair pair) { return pair.lag != begin->lag; });
             lags.push_back(correlate(&*begin, size_t(end - begin)));
             begin = end;
             noise_share_ = lags.front().unlike;
@@ -134,7 +153,10 @@ public:
     }
 
 private:
-    double prior_cost(double radians) const { return 0.5 * radians * radians / (usual_radians_ * usual_radians_); }
+    double prior_cost(double radians) const
+    {
+        return 0.5 * radians * radians / (usual_radians_ * usual_radians_);
+    }
     double chance(const Lag& lag) const { return 1 / std::sqrt(freedom_ * std::max(lag.pairs, 1)); }
 
     Lag correlate(const Pair* pairs, size_t count)
@@ -156,14 +178,16 @@ private:
             cf sum = 0, first = 0, second = 0;
             for (size_t i = 0; i < bins_; i++) {
                 const float offset = band_.frequencies[i] - float(centre_);
-                sum += products_[i], first += products_[i] * offset, second += products_[i] * (offset * offset);
+                sum += products_[i], first += products_[i] * offset,
+                    second += products_[i] * (offset * offset);
             }
             lag.correlation = sum;
             if (!(spread_ > 1e-6 && power(sum) > 1e-30f))
                 return lag;
             // One step of Newton's method towards the delay at which the correlation peaks.
             const cd moment = cd(first) / cd(sum);
-            const double curve = std::clamp((cd(second) / cd(sum) - moment * moment).real(), 0.5 * spread_, 1.5 * spread_);
+            const double curve =
+                std::clamp((cd(second) / cd(sum) - moment * moment).real(), 0.5 * spread_, 1.5 * spread_);
             const double step = std::clamp(-moment.imag() / curve, -1.0, 1.0);
             lag.delay += step;
             lag.correlation *= cd(turn(step * moment.real()));
@@ -188,10 +212,13 @@ private:
         return lag.delay / lag.blocks / (1 + variance / (usual_drift_ * usual_drift_));
     }
 
-    // The commonest distance fixes the frequency but for whole turns. The others, and the head, choose among them.
+    // The commonest distance fixes the frequency but for whole turns. The others, and the head, choose among
+    // them.
     void choose_alias(const std::vector<Lag>& lags)
     {
-        const auto unexplained = [](const Lag& lag) { return std::max(lag.energy - std::abs(lag.correlation), 0.0) / lag.pairs; };
+        const auto unexplained = [](const Lag& lag) {
+            return std::max(lag.energy - std::abs(lag.correlation), 0.0) / lag.pairs;
+        };
         const double least = std::min(unexplained(lags.front()), unexplained(commonest_));
         const double noise = (band_.wide() ? least : unexplained(commonest_)) / freedom_ + 1e-6;
         const double change = unexplained(commonest_) - least;
@@ -206,7 +233,8 @@ private:
             double score = -prior_cost(radians);
             for (const Lag& lag : lags)
                 if (lag.blocks != blocks)
-                    score += (lag.correlation * cd(turn(-radians * lag.blocks))).real() / (noise + change * lag.blocks / blocks);
+                    score += (lag.correlation * cd(turn(-radians * lag.blocks))).real() /
+                             (noise + change * lag.blocks / blocks);
             scored.emplace_back(score, radians);
         }
         const auto best = *std::max_element(scored.begin(), scored.end());
@@ -217,8 +245,8 @@ private:
                 rivals_.push_back(radians);
     }
 
-    // A deep fade turns the first pilots as a wrong alias would, and fast fading hides the spectrum's middle from
-    // the pairs. The Doppler filter's likelihood is fooled by neither.
+    // A deep fade turns the first pilots as a wrong alias would, and fast fading hides the spectrum's middle
+    // from the pairs. The Doppler filter's likelihood is fooled by neither.
     void centre_doppler(const Run& run)
     {
         std::vector<double> tried = rivals_;
@@ -231,13 +259,15 @@ private:
         if (tried.empty())
             return;
         tried.insert(tried.begin(), radians_);
-        const Pilots first = pilots_.only({ run.begin(), run.begin() + std::min<ptrdiff_t>(ptrdiff_t(run.size()), centring_pilots) });
+        const Pilots first = pilots_.only(
+            { run.begin(), run.begin() + std::min<ptrdiff_t>(ptrdiff_t(run.size()), centring_pilots) });
         double least = INFINITY;
         for (double radians : tried) {
             Pilots still = first;
             Turning{ radians + drift_ * centre_, drift_ }.undo(band_, still);
             // A fading channel has few independent bins, however many there are.
-            const double cost = DopplerFilter::fit(still).cost * std::min(freedom_, 2.0) + prior_cost(radians);
+            const double cost =
+                DopplerFilter::fit(still).cost * std::min(freedom_, 2.0) + prior_cost(radians);
             if (cost < least)
                 least = cost, radians_ = radians;
         }
@@ -247,7 +277,8 @@ private:
     bool lengthen(const Run& run)
     {
         const int spacing = commonest_.blocks;
-        const int longest = (pilots_.blocks[run.back()] - pilots_.blocks[run.front()]) * 2 / 3 / spacing * spacing;
+        const int longest =
+            (pilots_.blocks[run.back()] - pilots_.blocks[run.front()]) * 2 / 3 / spacing * spacing;
         std::vector<Pair> pairs;
         for (int blocks = spacing; 2 * longest >= 3 * blocks;) {
             blocks = std::min(lag_growth * blocks, longest);
@@ -271,7 +302,8 @@ private:
         return commonest_.unlike < 2 * noise_share_ + 1e-3 || !band_.wide();
     }
 
-    // Takes the peak of the periodogram, summed over the bins. False if the channel is not steady enough for one.
+    // Takes the peak of the periodogram, summed over the bins. False if the channel is not steady enough for
+    // one.
     bool search(const Run& run)
     {
         const size_t count = run.size();
@@ -304,14 +336,17 @@ private:
         for (int d = -drifts; d <= drifts; d++) {
             std::fill(scores.begin(), scores.end(), 0.f);
             for (size_t i = 0; i < bins_; i++) {
-                const double offset = std::clamp(d * (band_.frequencies[i] - centre_) / most_offset, -2.0 * drifts, 2.0 * drifts);
+                const double offset = std::clamp(d * (band_.frequencies[i] - centre_) / most_offset,
+                                                 -2.0 * drifts, 2.0 * drifts);
                 const float* column = &powers[i * points + size_t(margin - std::lround(offset))];
                 for (size_t k = 0; k < tried; k++)
                     scores[k] += column[k];
             }
-            const double drift_cost = std::pow(d * drift_step / usual_drift_, 2), unit = step / usual_radians_;
+            const double drift_cost = std::pow(d * drift_step / usual_drift_, 2),
+                         unit = step / usual_radians_;
             for (int k = -reach; k <= reach; k++)
-                if (const double score = scores[k + reach] - noise / 2 * (drift_cost + k * unit * k * unit); score > best)
+                if (const double score = scores[k + reach] - noise / 2 * (drift_cost + k * unit * k * unit);
+                    score > best)
                     best = score, peak = scores[k + reach], radians = k * step, drift = d * drift_step;
         }
         if (peak / (sum * double(count)) < steady_share * (commonest_.coherence() - chance(commonest_)))
@@ -401,8 +436,10 @@ Track::Track(const Band& band, const Pilots& pilots, bool known)
         return;
     if (runs != whole)
         tracker.follow_neighbours(runs);
-    tracker.refine(*std::max_element(runs.begin(), runs.end(), [](auto& a, auto& b) { return a.size() < b.size(); }));
-    if (const Turning found = tracker.turning(); std::abs(found.radians) < 1e3 && std::abs(found.samples) < 1e3)
+    tracker.refine(
+        *std::max_element(runs.begin(), runs.end(), [](auto& a, auto& b) { return a.size() < b.size(); }));
+    if (const Turning found = tracker.turning();
+        std::abs(found.radians) < 1e3 && std::abs(found.samples) < 1e3)
         turning = found;
     unbroken = in_doubt < 0 && runs.size() == 1 && runs[0].back() == pilots.count() - 1 && tracker.coherent();
 }

@@ -18,7 +18,7 @@ struct Track {
 
     Turning turning;
     std::vector<Run> runs;
-    int in_doubt = -1;          // see `first_in_doubt`
+    int in_doubt = -1;     // see `first_in_doubt`
     bool unbroken = false; // one run holds the body from end to end, and its pilots agree better than noise
 };
 
