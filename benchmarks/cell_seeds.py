@@ -2,15 +2,9 @@
 
 import argparse
 import statistics
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any
 
 from gnuradio.ifdma import AirConfig
 from gnuradio.ifdma.studies.cell import CellRun, Scenario
-
-
-def run(scenario: Scenario) -> dict[str, Any]:
-    return CellRun(AirConfig(), scenario).run()
 
 
 def main() -> None:
@@ -18,8 +12,7 @@ def main() -> None:
     parser.add_argument("--stations", type=int, default=8)
     parser.add_argument("--seeds", type=int, default=10)
     args = parser.parse_args()
-    with ProcessPoolExecutor() as pool:
-        reports = list(pool.map(run, [Scenario(args.stations, seed=seed) for seed in range(args.seeds)]))
+    reports = [CellRun(AirConfig(), Scenario(args.stations, seed=seed)).run() for seed in range(args.seeds)]
     print(f"every file whole in {sum(report['whole'] for report in reports)} of {args.seeds} runs")
     for name in ("all_joined_s", "goodput_bps", "efficiency"):
         values = [report[name] for report in reports if report[name] is not None]
