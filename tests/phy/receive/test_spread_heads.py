@@ -124,6 +124,22 @@ def test_a_spread_head_is_read_with_i_and_q_swapped():
     assert got == sent and stats["iq_swapped"]
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("sending", "listening"), [(1, 1), (4, 4), (16, 1), (2, 16)])
+def test_damage_anywhere_in_a_spread_head_spares_the_later_frames(sending, listening):
+    rng, air = np.random.default_rng(sending), ifdma.AirConfig(mcs="qpsk-ldpc-1/3", head_length=sending)
+    _, bursts = send({1: 32}, frames=3, air=air)
+    samples, head = through(np.concatenate(bursts), 15, delay=0), len(bursts[0]) - 256 * 160
+    for trial in range(8):
+        start, length = len(bursts[0]) + rng.integers(head), rng.integers(1, head)
+        filler = [[], np.zeros(length), np.full(length, np.nan), np.full(length, 1e6)][trial % 4]
+        damaged = np.concatenate([samples[:start], filler, samples[start + length :]]).astype(np.complex64)
+        receiver = FrameReceiver(ifdma.AirConfig(head_length=listening))
+        pieces = np.array_split(damaged, 20)
+        numbers = [frame.number for piece in pieces for frame in receiver.push(piece)]
+        assert {0, 2} <= {*numbers, *(frame.number for frame in receiver.flush())}, (trial, start, length)
+
+
 def test_the_wrong_m_is_named_and_a_spoiled_header_is_counted_once():
     air = ifdma.AirConfig(head_length=4)
     _, (burst,) = send({1: 32}, frames=1, air=air)

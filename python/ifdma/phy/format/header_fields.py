@@ -181,10 +181,6 @@ def _tree(subcarrier_map: SubcarrierMap, reserved: set[int]) -> Iterator[tuple[i
     return walk(0, total, 0)
 
 
-def plan_from_bytes(data: bytes, version: int = 1) -> Plan:
-    return read_plan(data, version)[0]
-
-
 def read_plan(data: bytes, version: int) -> tuple[Plan, int]:
     """The plan with which `data` begins, and its size in bytes."""
     reader = BitReader(data)

@@ -11,13 +11,13 @@ from .run_search import FoundRun, RunSearch, run_look_back
 from .sample_buffer import SampleSource
 
 _REPORT_BLOCKS = 2 * PREAMBLE_BLOCKS - 1  # from a preamble's start to where the detector reports it
-LOOK_BACK_BLOCKS = _REPORT_BLOCKS + 3
-_FIRST_STEP_BLOCKS = LOOK_BACK_BLOCKS + 2  # which takes in the next frame, if it follows at once
+_LOOK_BACK_BLOCKS = _REPORT_BLOCKS + 3
+_FIRST_STEP_BLOCKS = _LOOK_BACK_BLOCKS + 2  # which takes in the next frame, if it follows at once
 
 
 def search_look_back(air: AirConfig, acquisition: Acquisition) -> int:
     """The samples that must be kept from before where the search has got to."""
-    return max(LOOK_BACK_BLOCKS * acquisition.block, run_look_back(air, SpreadHead(air)))
+    return max(_LOOK_BACK_BLOCKS * acquisition.block, run_look_back(air, SpreadHead(air)))
 
 
 class PreambleSearch:
@@ -25,7 +25,7 @@ class PreambleSearch:
 
     def __init__(self, air: AirConfig, acquisition: Acquisition, buffer: SampleSource) -> None:
         self._acquisition, self._buffer = acquisition, buffer
-        self.look_back = search_look_back(air, acquisition)
+        self._look_back = search_look_back(air, acquisition)
         # The shortest window finds a strong run of any length, so that the sender may have any head_length.
         layout = SpreadHead(air)
         self._runs = [RunSearch(air, layout, buffer, level) for level in sorted({1, air.head_length})]
@@ -34,7 +34,7 @@ class PreambleSearch:
     @property
     def needs_from(self) -> int:
         """The first sample that the detectors, the last candidate or one yet to come may need."""
-        return min(self._reached, self._buffer.end) - self.look_back
+        return min(self._reached, self._buffer.end) - self._look_back
 
     def start_at(self, position: int) -> None:
         """Forget what was found, and look for heads that start at `position` or later."""

@@ -27,6 +27,7 @@ Result = TypeVar("Result")
 _LOOK_FURTHER = 1.35  # each time; more would wait past the end of the shortest head
 # Extents of the run, below which it seems to have ended, and below which no sync word can still be to come.
 _ENDED, _LONG_ENDED = 0.9, 0.7
+_BETWEEN_RUNS = 16  # periods, which the shortest header and body outlast
 _STEADY_CHIPS = 5000  # in which 50 ppm moves the chips by a quarter of one
 _SYNC_LAGS = 6  # the strongest, which are enough to find the word
 _PIECE_SNR = 15  # that each piece of a word should have; shorter pieces bear faster fading
@@ -107,7 +108,8 @@ class SpreadReader:
             if not channel.clear:
                 return None
             # A fade looks like the run's end, so that is not believed before the expected word is due.
-            extent, due = _extent_of_run(responses, channel.group), ahead >= preamble_periods(expected)
+            ends = _run_ends(responses, channel.group)
+            extent, due = ends[-1] / len(responses), ahead >= preamble_periods(expected)
             last_look = (due and extent < _LONG_ENDED) or ahead >= preamble_periods(MAX_HEAD_LENGTH)
             ended = last_look or extent < (_ENDED if due else 0 if known else _LONG_ENDED)
             for head_length, sync in _guesses(responses, channel, layout.period, expected, ended, last_look):
@@ -126,16 +128,17 @@ class SpreadReader:
                     return result
             if last_look:
                 # A longer window may yet do better with the same run.
-                until = channel.position(extent * len(responses) - back + SYNC_PERIODS * expected)
+                until = channel.position(int(ends[0]) - back + SYNC_PERIODS * expected)
                 self._tried_until |= dict.fromkeys((1, found.level), until)
                 raise ValueError("no header follows the run")
             ahead = max(ahead + SYNC_PERIODS, math.ceil(ahead * _LOOK_FURTHER))
 
 
-def _extent_of_run(responses: Samples, group: int) -> float:
-    """The part of these periods after which the sequence is not seen again."""
+def _run_ends(responses: Samples, group: int) -> NDArray[np.intp]:
+    """The periods at which the sequence stops for a while or for good. Later frames may be in view too."""
     energies = power(np.add.reduceat(responses, np.arange(0, len(responses), group))).sum(axis=1)
-    return float(np.flatnonzero(energies >= 0.5 * energies.max())[-1] + 1) / len(energies)
+    ends = group * (np.flatnonzero(energies >= 0.5 * energies.max()) + 1)
+    return ends[np.append(np.diff(ends) > group + _BETWEEN_RUNS, True)]
 
 
 def _guesses(
