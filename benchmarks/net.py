@@ -94,12 +94,9 @@ def main():
         elapsed = time.monotonic() - start
         loads = [(cpu_seconds(node) - before) / elapsed for node, before in zip(nodes, used, strict=True)]
         print("cores used by each end, with its virtual radio:", ", ".join(f"{load:.2f}" for load in loads))
-        last = [node.report() for node in reversed(nodes)][0]  # noqa: RUF015
-        samples = last["modem"].get("receiver", last["modem"])["samples"]
-        rate = last["modem"].get("receiver", last["modem"])["sample_rate"]
-        print(f"air time: {samples / rate:.1f} s in {last['seconds']:.1f} s")
-        if os.environ.get("NET_LOG"):
-            print(last, *(n.log for n in nodes), sep="\n")
+        last = nodes[-1].report()
+        heard = last["modem"].get("receiver", last["modem"])
+        print(f"air time: {heard['samples'] / heard['sample_rate']:.1f} s in {last['seconds']:.1f} s")
 
 
 if __name__ == "__main__":
