@@ -5,6 +5,7 @@ errors (40 ppm either way). A body is lost if any bit of it is wrong. SNR is in 
 """
 
 import argparse
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
 from gnuradio.ifdma.phy.transmit.shaping import DEFAULT_AMPLITUDE
-from gnuradio.ifdma.simulation.channel import Channel, random_echoes
+from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
 from gnuradio.ifdma.simulation.fading import Fading
 
 STURDIEST = "pi2bpsk-ldpc-1/5"
 FRAMES_IN_A_DRAW = 5
+NOISE_SAMPLES = 10**8
 SAMPLE_RATE = 2e6
 DOPPLER_HZ = {"eva": 70, "etu": 300}
 
@@ -86,12 +88,26 @@ def measure(case: Case, frames: int, rng: np.random.Generator) -> str:
     return f"| {' | '.join(map(str, cells))} |"
 
 
+def search_noise(head_length: int, rng: np.random.Generator) -> str:
+    receiver, seconds, frames = FrameReceiver(AirConfig(head_length=head_length)), 0.0, 0
+    while receiver.buffer.end < NOISE_SAMPLES:
+        noise, start = complex_noise(rng, 1 << 16), time.process_time()
+        frames += len(list(receiver.push(noise)))
+        seconds += time.process_time() - start
+    cost = f"{1e9 * seconds / receiver.buffer.end:.1f} ns a sample"
+    return f"head_length={head_length}: {cost}, {frames} frames, {receiver.bad_headers} bad headers"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("table", choices=TABLES)
+    parser.add_argument("table", choices=[*TABLES, "noise"])
     parser.add_argument("--frames", type=int, default=200, help="for each row")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    if args.table == "noise":
+        for head_length in (1, 16):
+            print(search_noise(head_length, np.random.default_rng(args.seed)))
+        return
     print(
         "| Scheme | Size | `head_length` | Channel | SNR, dB | Head, blocks | Body, blocks "
         "| Heads lost | Bodies lost |"

@@ -212,7 +212,8 @@ def test_a_request_is_read_and_measured(head_length, snr_db):
     assert 10 * np.log10(heard.levels.total / (128 * POWER)) == pytest.approx(0, abs=1.5)
 
 
-def test_a_cell_works_with_a_long_head_that_fits_its_frames(capsys):
+def test_a_cell_works_with_a_long_head_that_fits_its_frames(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)  # for its picture
     small = "--stations", 1, "--no-visitors", "--bytes", 500, "--saturated-frames", 2
     assert command("cell", "--head-length", 3, *small) == 0
     assert command("cell", "--head-length", 16, *small) == 2
