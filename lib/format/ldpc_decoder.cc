@@ -24,6 +24,9 @@ constexpr int8_t beyond_doubt = 30;  // progress is measured on the bits that ar
 constexpr int progress_part = 32, patience = 4;
 constexpr int max_iterations = 50; // four times as many gain less than 0.05 dB
 
+// Message bits for each step of doubt, in a block that is nearly right. A lost block has ten times the doubt.
+constexpr int plausible_bits = 64;
+
 constexpr std::array<int8_t, 2 * max_lanes> lane_masks = [] {
     std::array<int8_t, 2 * max_lanes> masks{};
     for (int lane = 0; lane < max_lanes; lane++)
@@ -87,14 +90,14 @@ public:
     // What a row's checks last added to the beliefs.
     int8_t* told(int row) { return told_ + code.row_starts[row] * padded; }
 
-    // Where decoding failed, wrong bits may have spread their error to others that were plainly heard.
-    void decide(bool decoded, uint8_t* message)
+    // Where decoding failed badly, wrong bits may have spread their error to others that were plainly heard.
+    void decide(bool plausible, uint8_t* message)
     {
         const int lifting = code.lifting;
         for (int column = 0; column * lifting < code.message_bits; column++) {
             const int8_t* __restrict found = read({ column, 0 });
             int8_t* __restrict heard = word_ + column * lifting;
-            if (decoded)
+            if (plausible)
                 std::copy_n(found, lifting, heard);
             else
                 for (int i = 0; i < lifting; i++)
@@ -204,7 +207,7 @@ Outcome decode(const Code& code, const int8_t* heard, uint8_t* message,
 #endif
     Beliefs beliefs(code, heard);
     const Outcome outcome = iterate(beliefs);
-    beliefs.decide(outcome.decoded, message);
+    beliefs.decide(outcome.plausible, message);
     return outcome;
 }
 

@@ -17,7 +17,8 @@ constexpr float belief_steps = 6;
 enum class Instructions { fastest, portable };
 
 struct Outcome {
-    bool decoded;
+    bool decoded;   // the core's checks hold
+    bool plausible; // or hardly a bit of the message is in doubt, as when only some parity bits are stuck
     int iterations; // 0 for a block with no wrong bit
 };
 

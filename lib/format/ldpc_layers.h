@@ -105,13 +105,13 @@ LANES_TARGET Outcome iterate(Beliefs& beliefs)
             // The core's rows fill in the unsent columns, which is all that a clean block needs.
             if (iteration == 1 && row + 1 == core_rows && satisfied(beliefs, rows) &&
                 !doubt(beliefs, settled))
-                return { true, 0 };
+                return { true, true, 0 };
         }
         if (satisfied(beliefs, core_rows) && !doubt(beliefs, settled))
-            return { true, iteration };
+            return { true, true, iteration };
         if (const int now = doubt(beliefs, beyond_doubt); now < least_doubt - least_doubt / progress_part)
             least_doubt = now, last_progress = iteration;
         if (iteration == max_iterations || iteration > patience * last_progress + 1)
-            return { false, iteration };
+            return { false, doubt(beliefs, settled) < beliefs.code.message_bits / plausible_bits, iteration };
     }
 }

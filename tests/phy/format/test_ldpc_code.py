@@ -113,6 +113,18 @@ def test_a_hopeless_block_is_given_up_early(graph, size):
         assert np.mean(spent) < 10
 
 
+def test_parity_bits_that_stay_wrong_do_not_undo_the_messages_corrections():
+    rng, z = np.random.default_rng(0), 352
+    message = rng.bytes(944)
+    sent = _kernels.ldpc_encode(1, message, 8 * len(message) * 4 // 3)
+    beliefs = heard(sent, 9, rng)
+    last_core_columns = 8 * len(message) - 2 * z + np.array([z, 2 * z, 3 * z])
+    for wrong in (3000, *last_core_columns):
+        beliefs[wrong] = SUREST if sent[wrong] else -SUREST
+    decoded, iterations = _kernels.ldpc_decode(1, len(message), beliefs, False)
+    assert iterations > 5 and decoded == message
+
+
 @given(st.sampled_from([1, 2]), st.integers(1, 480), st.integers(0, 30_000), st.binary(min_size=1))
 def test_any_beliefs_cost_a_bounded_time(graph, size, count, pattern):
     beliefs = np.resize(np.frombuffer(pattern, np.int8), count)
