@@ -17,8 +17,8 @@ IFDMA_VECTORISED void rotate(const cf* chips, size_t count, cf factor, cf* out)
         out[i] = chips[i] * factor;
 }
 
-IFDMA_VECTORISED void multiply(cf* __restrict symbols, const std::vector<cf>& twists, size_t first, size_t count,
-                               float direction)
+IFDMA_VECTORISED void multiply(cf* __restrict symbols, const std::vector<cf>& twists, size_t first,
+                               size_t count, float direction)
 {
     const quad conjugate = repeat(cf(1, direction));
     count = std::min(count, twists.size() - std::min(first, twists.size()));
@@ -38,7 +38,8 @@ bool is_known(CodeRate rate)
 
 } // namespace
 
-Body::Body(const std::vector<int>& factors, std::vector<Stream> streams_, std::vector<User> users_, int prefix)
+Body::Body(const std::vector<int>& factors, std::vector<Stream> streams_, std::vector<User> users_,
+           int prefix)
     : streams(std::move(streams_)),
       users(std::move(users_)),
       multiplexer(factors, streams, int(users.size()), prefix),
@@ -69,12 +70,14 @@ void Body::encode(int user, const std::string& segment, unsigned key, size_t blo
 
 void Body::twist(int user, size_t first, size_t blocks, cf* symbols) const
 {
-    multiply(symbols, users[user].twists, first * multiplexer.width(user), blocks * multiplexer.width(user), 1);
+    multiply(symbols, users[user].twists, first * multiplexer.width(user), blocks * multiplexer.width(user),
+             1);
 }
 
 void Body::untwist(int user, size_t first, size_t blocks, cf* symbols) const
 {
-    multiply(symbols, users[user].twists, first * multiplexer.width(user), blocks * multiplexer.width(user), -1);
+    multiply(symbols, users[user].twists, first * multiplexer.width(user), blocks * multiplexer.width(user),
+             -1);
 }
 
 void Body::assemble(const Pattern& pattern, const cf* symbols, cf* chips) const

@@ -38,7 +38,8 @@ struct Body {
 
     // Maps a segment onto `blocks` data blocks of one user.
     void encode(int user, const std::string& segment, unsigned key, size_t blocks, cf* symbols) const;
-    // Apply and undo a user's twists, on `blocks` data blocks of its symbols that start with data block `first`.
+    // Apply and undo a user's twists, on `blocks` data blocks of its symbols that start with data block
+    // `first`.
     void twist(int user, size_t first, size_t blocks, cf* symbols) const;
     void untwist(int user, size_t first, size_t blocks, cf* symbols) const;
     void assemble(const Pattern& pattern, const cf* symbols, cf* chips) const;

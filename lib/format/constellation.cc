@@ -21,7 +21,8 @@ inline void look_up(const uint8_t* __restrict bits, size_t count, const cf* poin
 
 // QAM's points are indexed by the real axis's bits and then the imaginary's, but its planes alternate.
 template <int Bits>
-inline void look_up_planes(const uint8_t* __restrict planes, size_t count, const cf* points, cf* __restrict symbols)
+inline void look_up_planes(const uint8_t* __restrict planes, size_t count, const cf* points,
+                           cf* __restrict symbols)
 {
     constexpr size_t batch = 256;
     uint8_t indices[batch];
@@ -47,8 +48,8 @@ inline int8_t quantise(float value)
 
 // Each further bit of an axis is the distance from the boundaries of the one before, folded.
 template <int AxisBits>
-inline void demap_square(const float* __restrict axes, const float* __restrict weights, float scale, float step,
-                         size_t count, int8_t* __restrict soft)
+inline void demap_square(const float* __restrict axes, const float* __restrict weights, float scale,
+                         float step, size_t count, int8_t* __restrict soft)
 {
     for (size_t i = 0; i < count; i++)
         for (int axis = 0; axis < 2; axis++) {
@@ -60,8 +61,8 @@ inline void demap_square(const float* __restrict axes, const float* __restrict w
         }
 }
 
-IFDMA_VECTORISED void demap_any(int bits, const float* __restrict axes, const float* __restrict weights, float scale,
-                                float step, size_t count, int8_t* __restrict soft)
+IFDMA_VECTORISED void demap_any(int bits, const float* __restrict axes, const float* __restrict weights,
+                                float scale, float step, size_t count, int8_t* __restrict soft)
 {
     if (bits == 1) {
         for (size_t i = 0; i < count; i++)
@@ -124,10 +125,11 @@ void Constellation::map_planes(const uint8_t* planes, size_t count, cf* symbols)
     mapper(planes, count, points_.data(), symbols);
 }
 
-void Constellation::demap(const cf* symbols, const float* weights, float weight_scale, size_t count, int8_t* soft) const
+void Constellation::demap(const cf* symbols, const float* weights, float weight_scale, size_t count,
+                          int8_t* soft) const
 {
-    demap_any(bits_, reinterpret_cast<const float*>(symbols), weights, weight_scale * soft_unit / step_, step_, count,
-              soft);
+    demap_any(bits_, reinterpret_cast<const float*>(symbols), weights, weight_scale * soft_unit / step_,
+              step_, count, soft);
 }
 
 cf Constellation::nearest(cf symbol) const
@@ -141,7 +143,9 @@ cf Constellation::nearest(cf symbol) const
         point = x > y ? cf(wide, step_) : cf(step_, wide);
     } else if (bits_ > 1) {
         const float outermost = float((1 << (bits_ / 2 - 1)) - 1);
-        const auto level = [&](float v) { return step_ * float(2 * int(std::min(outermost, v / (2 * step_))) + 1); };
+        const auto level = [&](float v) {
+            return step_ * float(2 * int(std::min(outermost, v / (2 * step_))) + 1);
+        };
         point = cf(level(x), level(y));
     }
     return cf(std::copysign(point.real(), symbol.real()), std::copysign(point.imag(), symbol.imag()));
