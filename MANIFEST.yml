@@ -1,5 +1,5 @@
 title: gr-ifdma
-version: 1.0.0
+version: 1.1.0
 brief: Interleaved FDMA, a multi-user packet PHY at a single carrier's peak power
 tags:
   - IFDMA
@@ -25,6 +25,7 @@ gr_supported_version:
   - v3.10
 description: |-
   Many users share a band as in OFDMA, each on evenly spaced subcarriers, at a single carrier's peak power.
-  The module has a subcarrier allocator, a modulator and demodulator, a packet transmitter and receiver,
-  an access point and its stations, examples for GNU Radio Companion, and the `ifdma` command.
+  The module has a subcarrier allocator, a modulator and demodulator with a framer, a packet transmitter and
+  receiver with LDPC codes, an access point and its stations, an IP router, examples for GNU Radio Companion,
+  and the `ifdma` command.
 file_format: 1

@@ -89,3 +89,10 @@ def test_every_public_name_and_option_is_in_the_manual():
     for name in ifdma.__all__:
         options = inspect.signature(getattr(ifdma, name)).parameters if name.islower() else ()
         assert {name, *options} - words <= {"message", "symbols", "options"}, name
+
+
+def test_the_readme_lists_every_page_and_the_index_every_example():
+    linked = " ".join((ROOT / name).read_text() for name in ("README.md", "docs/recordings.md"))
+    assert all(page.name in linked for page in PAGES[1:])
+    listed = re.findall(r"`(\w+\.grc)`", (ROOT / "docs/examples.md").read_text())
+    assert sorted(listed) == sorted(path.name for path in EXAMPLES.glob("*.grc"))
