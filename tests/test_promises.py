@@ -1,7 +1,7 @@
 """What a release promised still holds.
 
-data/public-1.txt lists the first release's surface. Never take a line out; `python tests/test_promises.py`
-prints today's, for a later release to list beside it.
+data/public-1.txt lists the first release's surface, and public-2.txt what version 1.1.0 added. Never take a
+line out. `python tests/test_promises.py` prints what no list has yet, for a later release to put beside them.
 """
 
 import argparse
@@ -13,6 +13,16 @@ from gnuradio import ifdma
 from gnuradio.ifdma.cli.main import COMMANDS, _parser
 
 ROOT = Path(__file__).parents[1]
+# Methods that our blocks override, and that only GNU Radio calls.
+GNU_RADIOS = {
+    "start",
+    "stop",
+    "forecast",
+    "general_work",
+    "handle_general_work",
+    "to_basic_block",
+    "primitive_msg_connect",
+}
 
 
 def arguments(name, function):
@@ -30,8 +40,7 @@ def python_surface():
             kind for kind in getattr(value, "__mro__", ()) if kind.__module__.startswith("gnuradio.ifdma")
         ]
         for member, found in (item for kind in ours for item in vars(kind).items()):
-            scheduler = member in ("start", "stop", "forecast", "general_work", "to_basic_block")
-            if not member.startswith("_") and not scheduler:
+            if not member.startswith("_") and member not in GNU_RADIOS:
                 yield from (
                     arguments(f"{name}.{member}", found)
                     if inspect.isfunction(found)
@@ -60,12 +69,15 @@ def surface():
     return {*python_surface(), *grc_surface(), *command_surface()}
 
 
-def test_nothing_released_is_gone():
-    promised = {
+def promised():
+    return {
         line for path in (ROOT / "tests/data").glob("public-*.txt") for line in path.read_text().splitlines()
     }
-    assert promised and promised - surface() == set()
+
+
+def test_nothing_released_is_gone():
+    assert promised() and promised() - surface() == set()
 
 
 if __name__ == "__main__":
-    print(*sorted(surface()), sep="\n")
+    print(*sorted(surface() - promised()), sep="\n")

@@ -1,23 +1,28 @@
-"""What the first release wrote still opens, and its options still send the same signal.
+"""What each release wrote still opens, and its options still send the same signal.
 
-Commit 8d2015a made everything in data/release-1. Never make those files again.
+Version 1.0.0 (commit 8d2015a) made data/release-1, in air format 1, and version 1.1.0 made data/release-2, in
+format 2. Never make those files again.
 """
 
 import hashlib
+import tarfile
 from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio import ifdma
+from gnuradio import blocks, gr, ifdma
+from support.flowgraph import data, run
 from support.link import command
 
-DATA = Path(__file__).parent / "data/release-1"
+DATA = Path(__file__).parent / "data"
 SCHEMES = [
     f"{constellation}-{rate}"
     for constellation in ("bpsk", "qpsk", "8psk", "16qam", "64qam")
     for rate in ("uncoded", "1/2", "2/3", "3/4")
 ]
-UPLINK = ["--frame-blocks", 96, "--mcs", "qpsk-2/3"]
+UPLINKS = pytest.mark.parametrize(
+    ("release", "mcs"), [("release-1", "qpsk-2/3"), ("release-2", "qpsk-ldpc-2/3")]
+)
 
 
 @pytest.fixture(autouse=True)
@@ -42,21 +47,26 @@ def received():
 @pytest.mark.parametrize(
     ("name", "files"),
     [
-        ("format-1.sigmf-meta", {1: bytes(range(256)) * 3, 2: b"Interleaved FDMA"}),
-        ("every-scheme.sigmf-meta", {user: content(user, 40) for user in range(1, 21)}),
-        ("composite.sigmf", {user: content(user, 300) for user in (1, 2)}),
+        ("release-1/format-1.sigmf-meta", {1: bytes(range(256)) * 3, 2: b"Interleaved FDMA"}),
+        ("release-1/every-scheme.sigmf-meta", {user: content(user, 40) for user in range(1, 21)}),
+        ("release-1/composite.sigmf", {user: content(user, 300) for user in (1, 2)}),
+        ("release-2/every-scheme.sigmf-meta", {user: content(user, 10) for user in range(1, 37)}),
+        ("release-2/long-head.sigmf", {1: content(1, 100)}),
+        ("release-2/short-head.ci8", {user: content(user, 1300) for user in (1, 2)}),
     ],
-    ids=["defaults", "every scheme", "M = 60"],
+    ids=["defaults", "every scheme", "M = 60", "every LDPC scheme", "long head", "short head"],
 )
 def test_a_recording_decodes(name, files):
     assert command("rx", DATA / name, "--out", "out") == 0
     assert received() == files
 
 
-def test_an_uplink_decodes():
-    stations = sum(np.fromfile(DATA / f"uplink-{user}.ci8", np.int8) / 256 for user in (1, 2))
+@UPLINKS
+def test_an_uplink_decodes(release, mcs):
+    options = [*users({1: 16, 2: 15}, 100), "--frame-blocks", 96, "--mcs", mcs]
+    stations = sum(np.fromfile(DATA / release / f"uplink-{user}.ci8", np.int8) / 256 for user in (1, 2))
     stations.astype(np.float32).tofile("sum.cf32")
-    assert command("rx", "sum.cf32", "--uplink", *users({1: 16, 2: 15}, 100), *UPLINK, "--out", "out") == 0
+    assert command("rx", "sum.cf32", "--uplink", *options, "--out", "out") == 0
     assert received() == {user: content(user, 100) for user in (1, 2)}
 
 
@@ -68,16 +78,38 @@ def test_the_released_schemes_send_what_they_did():
     sizes = {user: {"b": 16, "q": 8}.get(name[0], 4) for user, name in enumerate(SCHEMES, 1)}
     schemes = [word for user, name in enumerate(SCHEMES, 1) for word in ("--mcs", f"{user}={name}")]
     assert command("tx", "air.ci16", *users(sizes, 40), "-M", 256, *schemes) == 0
-    assert_same_samples("air.ci16", "every-scheme.sigmf-data", np.int16)
+    assert_same_samples("air.ci16", "release-1/every-scheme.sigmf-data", np.int16)
 
 
-def test_a_station_sends_what_it_did():
-    assert command("tx", "air.ci8", "--uplink", 2, *users({1: 16, 2: 15}, 100), *UPLINK) == 0
-    assert_same_samples("air.ci8", "uplink-2.ci8", np.int8)
+def test_a_long_head_is_sent_as_it_was():
+    air = ["-M", 60, "--cp-len", 9, "--head-length", 2, "--pilot-spacing", 5, "--mcs", "pi2bpsk-ldpc-1/2"]
+    assert command("tx", "air.ci8", *users({1: 30}, 100), *air) == 0
+    with tarfile.open(DATA / "release-2/long-head.sigmf") as archive:
+        (samples,) = (
+            archive.extractfile(name).read() for name in archive.getnames() if name.endswith("-data")
+        )
+    np.testing.assert_allclose(
+        np.fromfile("air.ci8", np.int8), np.frombuffer(samples, np.int8), atol=1, rtol=0
+    )
+
+
+def test_a_framers_symbols_come_back():
+    samples = (np.fromfile(DATA / "release-2/framer.ci8", np.int8) / 127).view(complex)
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(blocks.vector_source_c(samples), ifdma.deframer(), ifdma.demodulator(users=[1]), sink)
+    run(flowgraph)
+    np.testing.assert_allclose(data(sink), 3 * np.exp(1j * np.arange(230) ** 2), atol=0.15)
+
+
+@UPLINKS
+def test_a_station_sends_what_it_did(release, mcs):
+    options = [*users({1: 16, 2: 15}, 100), "--frame-blocks", 96, "--mcs", mcs]
+    assert command("tx", "air.ci8", "--uplink", 2, *options) == 0
+    assert_same_samples("air.ci8", f"{release}/uplink-2.ci8", np.int8)
 
 
 def test_a_map_opens():
-    found = ifdma.SubcarrierMap.from_json((DATA / "map.json").read_text())
+    found = ifdma.SubcarrierMap.from_json((DATA / "release-1/map.json").read_text())
     assert (found.factors, found.reserved, found.epoch, found.start_block) == ((5, 2, 3, 2), (0, 30), 12, 400)
     assert {user: found.subcarriers(user) for user in found.users} == {
         1: [1, 6, 10, 11, 16, 20, 21, 26, 31, 36, 40, 41, 46, 50, 51, 56],
