@@ -15,8 +15,13 @@ Findings as_tuples(const std::vector<Interferer>& interferers)
     return tuples;
 }
 
-py::object as_result(const CleanedSpan& cleaned)
+py::object clean(SpanCleaner& cleaner, const Samples& samples, const KnownBody* body)
 {
+    CleanedSpan cleaned;
+    {
+        py::gil_scoped_release unlocked;
+        cleaned = cleaner.clean(samples.data(), samples.size(), body);
+    }
     if (cleaned.samples.empty())
         return py::none();
     return py::make_tuple(Samples(py::ssize_t(cleaned.samples.size()), cleaned.samples.data()),
@@ -33,9 +38,7 @@ void bind_cleaners(py::module_& module)
     py::class_<SpanCleaner>(module, "SpanCleaner", py::module_local())
         .def(py::init<double>(), "rolloff"_a)
         .def("clean_head",
-             [](SpanCleaner& self, const Samples& samples) {
-                 return as_result(self.clean(samples.data(), samples.size(), nullptr));
-             })
+             [](SpanCleaner& self, const Samples& samples) { return clean(self, samples, nullptr); })
         .def(
             "clean_body",
             [](SpanCleaner& self, const Samples& samples, const Senders& senders, size_t block_samples,
@@ -54,7 +57,7 @@ void bind_cleaners(py::module_& module)
                 }
                 for (int sender : body.occupancy.senders)
                     require(sender < senders.size(), "a sender's number must be below M");
-                return as_result(self.clean(samples.data(), samples.size(), &body));
+                return clean(self, samples, &body);
             },
             "samples"_a, "senders"_a, "block_samples"_a, "start"_a, "frequency"_a, "power"_a,
             "seen_in_head"_a);

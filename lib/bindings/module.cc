@@ -4,6 +4,7 @@ namespace ifdma {
 
 void bind_waveform(py::module_& module);
 void bind_body(py::module_& module);
+void bind_clear_head(py::module_& module);
 void bind_segments(py::module_& module);
 void bind_shaper(py::module_& module);
 void bind_sample_checks(py::module_& module);
@@ -19,6 +20,7 @@ PYBIND11_MODULE(_kernels, module)
     module.doc() = "The hot loops of gr-ifdma. Private: use gnuradio.ifdma.";
     ifdma::bind_waveform(module);
     ifdma::bind_body(module);
+    ifdma::bind_clear_head(module);
     ifdma::bind_segments(module);
     ifdma::bind_shaper(module);
     ifdma::bind_sample_checks(module);

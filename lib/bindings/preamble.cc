@@ -25,10 +25,10 @@ void bind_preamble(py::module_& module)
             return PreambleMatcher(block, prefix, signs,
                                    { templates.data(), templates.data() + templates.size() });
         }))
-        .def("match", [](const PreambleMatcher& matcher, const Samples& samples, double frequency) {
+        .def("match", [](const PreambleMatcher& matcher, const Samples& samples, double frequency,
+                         size_t likely, float enough) {
             require(size_t(samples.size()) >= matcher.samples_needed(), "too few samples");
-            py::gil_scoped_release unlocked;
-            return matcher.match(samples.data(), frequency);
+            return matcher.match(samples.data(), frequency, likely, enough);
         });
 
     py::class_<Candidate>(module, "Candidate", py::module_local())

@@ -11,7 +11,9 @@ void bind_sample_checks(py::module_& module)
         "screen",
         [](const Samples& samples, cf previous, Samples out) {
             require(out.size() == samples.size(), "the arrays differ in size");
-            const Screening found = screen(samples.data(), samples.size(), previous, out.mutable_data());
+            cf* copy = out.mutable_data();
+            py::gil_scoped_release unlocked;
+            const Screening found = screen(samples.data(), samples.size(), previous, copy);
             return std::pair(found.invalid, found.clipped);
         },
         "samples"_a, "previous"_a, "out"_a.noconvert());

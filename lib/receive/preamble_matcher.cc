@@ -49,7 +49,7 @@ PreambleMatcher::PreambleMatcher(int block, int prefix, const std::array<int, bl
         throw std::invalid_argument("the templates do not fit the block");
 }
 
-Match PreambleMatcher::match(const cf* samples, double frequency) const
+Match PreambleMatcher::match(const cf* samples, double frequency, size_t likely, float enough) const
 {
     Match best;
     const Survey levels = survey(samples, samples_needed());
@@ -72,7 +72,8 @@ Match PreambleMatcher::match(const cf* samples, double frequency) const
 
     std::vector<float> profile(block_), best_profile(block_);
     int first = 0;
-    for (size_t hypothesis = 0; hypothesis < hypotheses; hypothesis++) {
+    for (size_t tried = 0; tried < hypotheses && !(tried == 1 && best.energy >= enough); tried++) {
+        const size_t hypothesis = (likely % hypotheses + tried) % hypotheses;
         correlate(&spectra[0], &templates_[hypothesis * size], &spectra[size],
                   &templates_[(hypotheses + hypothesis) * size], size, product.data());
         inverse_(product.data(), echoes.data());

@@ -27,8 +27,8 @@ public:
     PreambleMatcher(int block, int prefix, const std::array<int, blocks>& signs, std::vector<cf> templates);
 
     size_t samples_needed() const { return size_t(blocks + 1) * block_; }
-    // `frequency` is in cycles a block.
-    Match match(const cf* samples, double frequency) const;
+    // `frequency` is in cycles a block. The `likely` hypothesis is tried first, and alone if it has `enough` energy.
+    Match match(const cf* samples, double frequency, size_t likely, float enough) const;
 
 private:
     int block_, prefix_;

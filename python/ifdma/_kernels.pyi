@@ -48,7 +48,7 @@ class Match:
 
 class PreambleMatcher:
     def __init__(self, block: int, prefix: int, signs: Sequence[int], templates: _Samples) -> None: ...
-    def match(self, samples: _Samples, frequency: float) -> Match: ...
+    def match(self, samples: _Samples, frequency: float, likely: int, enough: float) -> Match: ...
 
 _Findings = list[tuple[float, float, float]]
 _Cleaned = tuple[_Samples, _Findings, int, float] | None
@@ -140,6 +140,12 @@ class Alignment:
         image: complex = 0,
         gain: float = 1,
     ) -> None: ...
+
+class ClearHeadReader:
+    def __init__(self, head: Body, spectra: Spectra) -> None: ...
+    def read(
+        self, pattern: Pattern, samples: _Samples, alignment: Alignment, size: int, first: int, blocks: int
+    ) -> tuple[bytes, Alignment] | None: ...
 
 class Equalised:
     missing_pilots: list[int]

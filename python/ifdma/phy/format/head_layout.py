@@ -56,6 +56,7 @@ class Head:
         self.chirps, self._chirp_spectra = pilot_tables(
             odd_subcarriers, {0: [falling, falling.conj()]}, self.cp_len
         )
+        self.length = lru_cache(maxsize=8)(self._length)
         self.pattern = lru_cache(maxsize=4)(self._make_pattern)
         self._second: tuple[bytes, int, Samples] = b"", 0, np.empty(0, np.complex64)
 
@@ -68,7 +69,7 @@ class Head:
         factors[:PREAMBLE_BLOCKS] = PREAMBLE_SIGNS
         return _kernels.Pattern(pilots, self.chirps[rising], self._chirp_spectra[rising], factors)
 
-    def length(self, shape: HeadShape) -> int:
+    def _length(self, shape: HeadShape) -> int:
         """In chips."""
         return shape.blocks * self.block_chips
 

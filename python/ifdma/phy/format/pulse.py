@@ -28,4 +28,4 @@ def pulse_spectrum(rolloff: float, bins: int) -> NDArray[np.float64]:
 
 def tail_chips(air: AirConfig) -> int:
     """How far the pulse reaches on either side of its chip."""
-    return max(8, math.ceil(round(2.8 / air.rolloff, 6)))
+    return max(8, math.ceil(2.8 / air.rolloff - 1e-6))

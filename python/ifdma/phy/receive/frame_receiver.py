@@ -24,6 +24,7 @@ from .span_cleaner import HeadFacts
 
 _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
 _PIECE = 1 << 18  # samples taken at a time
+_IN_FLIGHT = 4  # frames that the worker may fall behind by, before this thread helps it
 # Narrow streams repeat, so inside a frame a candidate must have this share of its preamble's likeness.
 _LIKENESS_INSIDE = 0.6
 _BARE = "the signal carries a framer's symbols, not packets: receive it with a deframer"
@@ -55,16 +56,24 @@ class FrameReceiver:
         self._busy_until = self._busy_likeness = 0.0  # the end of the last frame, and its preamble's
         self._steps = self._run()
 
-    def push(self, samples: Samples) -> Iterator[Frame]:
-        """The frames that these samples complete. All of them must be taken before the next call."""
+    def push(self, samples: Samples, *, more_soon: bool = False) -> Iterator[Frame]:
+        """The frames that these samples complete. All of them must be taken before the next call.
+
+        With `more_soon`, the last few may be left to the worker, and come from a later call.
+        """
         for at in range(0, len(samples), _PIECE):
-            self.buffer.append(samples[at : at + _PIECE])
-            yield from self._advance()
+            piece = samples[at : at + _PIECE]
+            yield from self._decoder.take_readers_of(self.buffer.overwritten_by(len(piece)))
+            self.buffer.append(piece)
+            next(self._steps)
+            yield from self._decoder.take(may_leave=_IN_FLIGHT)
+        yield from self._decoder.take(may_leave=_IN_FLIGHT if more_soon else 0)
 
     def flush(self) -> Iterator[Frame]:
         """The stream has ended: make what can be made of frames that were cut short."""
         self.buffer.ended = True
-        yield from self._advance()
+        next(self._steps)
+        yield from self._decoder.take()
         self.buffer.ended = False
 
     @property
@@ -74,10 +83,6 @@ class FrameReceiver:
     def interference(self) -> dict[str, Any]:
         """The counters of the front end."""
         return self._front.stats()
-
-    def _advance(self) -> Iterator[Frame]:
-        next(self._steps)
-        return self._decoder.take_all()  # its jobs read the buffer, which the next samples may move
 
     def _run(self) -> Waiting[None]:
         while True:
@@ -195,5 +200,5 @@ class FrameReceiver:
             equalised, intact_until = self._recovery.mend(frame, tracked)
             self._decoder.put(frame, tracked.body, tracked.blocks, lambda: equalised)
             return intact_until
-        self._decoder.put(frame, tracked.body, tracked.blocks, tracked.equalise)
+        self._decoder.put(frame, tracked.body, tracked.blocks, tracked.equalise, tracked.samples)
         return end

@@ -13,6 +13,19 @@ class HeadEqualiser:
     def __init__(self, air: AirConfig, head: Head) -> None:
         self._head = head
         self._spectra = spectra(head.size, head.cp_len, air.rolloff)
+        self._clear_reader = _kernels.ClearHeadReader(head.kernel, self._spectra)
+
+    def read_if_clear(
+        self,
+        samples: Samples,
+        shape: HeadShape,
+        alignment: _kernels.Alignment,
+        size: int,
+        first: int,
+        blocks: int,
+    ) -> tuple[bytes, _kernels.Alignment] | None:
+        """The quick way, for a strong head: a message from data block `first` on, and a finer alignment."""
+        return self._clear_reader.read(self._head.pattern(shape), samples, alignment, size, first, blocks)
 
     def track(self, samples: Samples, shape: HeadShape, alignment: _kernels.Alignment) -> _kernels.Alignment:
         return self._head.kernel.track(self._spectra, self._head.pattern(shape), samples, alignment)[0]

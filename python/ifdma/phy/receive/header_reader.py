@@ -7,10 +7,11 @@ from typing import NamedTuple
 from ... import _kernels
 from ..air import AirConfig
 from ..format.body_layout import Body
-from ..format.head_layout import LEAD_BLOCKS, ONE_GROUP, Head
+from ..format.head_layout import LEAD_BLOCKS, ONE_GROUP, Head, HeadShape
 from ..format.header_fields import LEAD_SIZE, Lead, Plan, read_plan, split_description
 from ..format.spread_head import MAX_DESCRIPTION_CHIPS, SpreadHead
 from ..format.versions import UnknownVersion
+from ..waveform import Samples
 from .head_equaliser import HeadEqualiser, first_message, second_message
 from .preamble_timing import Arrival
 from .run_search import FoundRun
@@ -66,15 +67,14 @@ class HeaderReader:
         head, equaliser, buffer = self._head, self._equaliser, self._buffer
         alignment = arrival.alignment(head.cp_len, origin)
         samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(ONE_GROUP), head.cp_len)
-        lead = self._short_lead(equaliser.equalise(samples, ONE_GROUP, alignment))
+        clear = self._clear_lead(samples, alignment) if arrival.certain else None
+        lead = clear or self._short_lead(equaliser.equalise(samples, ONE_GROUP, alignment))
 
         shape = head.shape(lead.version, lead.size, lead.strength)
         if not shape.second or head.length(shape) > _MAX_SHORT_HEAD_CHIPS:
             raise ValueError("no description is that long")
         samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(shape), head.cp_len)
-        alignment = equaliser.track(samples, shape, alignment)
-        description = second_message(equaliser.equalise(samples, shape, alignment), lead.size, shape)
-        layout, control = self._open(description, lead.version)
+        layout, control, alignment = self._description(samples, lead, shape, alignment, bool(clear))
         body_start = arrival.centre + 2 * head.length(shape) * (1 + alignment.drift)
         return Header(lead, layout.plan, control, layout.body, alignment, body_start)
 
@@ -109,6 +109,30 @@ class HeaderReader:
             lead, layout.plan, control, layout.body, arrival.alignment(0, origin), body_start, drift
         )
         return SpreadHeader(header, arrival, origin, (head.channel.share / (2 - head.channel.share)) ** 2)
+
+    def _clear_lead(self, samples: Samples, alignment: _kernels.Alignment) -> Lead | None:
+        """None unless the head is strong and steady, and this lead is of the same version as the last."""
+        blocks = LEAD_BLOCKS[self._version]
+        found = self._equaliser.read_if_clear(samples, ONE_GROUP, alignment, LEAD_SIZE, 0, blocks)
+        try:
+            lead = Lead.from_bytes(found[0]) if found else None
+        except ValueError:
+            return None
+        return lead if lead and lead.version == self._version else None
+
+    def _description(
+        self, samples: Samples, lead: Lead, shape: HeadShape, alignment: _kernels.Alignment, clear: bool
+    ) -> tuple[_Layout, bytes, _kernels.Alignment]:
+        """Also gives the control bytes, and the alignment as the pilots refine it."""
+        equaliser = self._equaliser
+        if clear and (found := equaliser.read_if_clear(samples, shape, alignment, lead.size, *shape)):
+            try:
+                return *self._open(found[0], lead.version), found[1]
+            except ValueError:
+                pass  # a pulse between two pilots, perhaps, which the full equaliser allows for
+        alignment = equaliser.track(samples, shape, alignment)
+        description = second_message(equaliser.equalise(samples, shape, alignment), lead.size, shape)
+        return *self._open(description, lead.version), alignment
 
     def _short_lead(self, heard: _kernels.Equalised) -> Lead:
         """The formats' leads differ in how often they are repeated, so a strong one is read as either."""

@@ -1,8 +1,9 @@
 """Frames in, packets out, and the counters that say what became of the rest."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
+from ..format.mcs import Mcs
 from ..format.packets import POINTER_SIZE, Packet
 from ..waveform import Samples
 from .frame_receiver import FrameReceiver
@@ -15,7 +16,15 @@ Delivery = tuple[Frame, dict[int, list[Packet]]]
 _IDLE = bytes(POINTER_SIZE + 2)  # how a segment starts that has no packet under way, and begins none
 
 
-def air_stats(source: FrameReceiver | UplinkReceiver, last: Frame | None) -> dict[str, Any]:
+class _Measured(NamedTuple):
+    """What the counters need of a frame. Its symbols are too large to keep."""
+
+    schemes: dict[int, Mcs]
+    snr_db: dict[int, float]
+    frequency: float
+
+
+def air_stats(source: FrameReceiver | UplinkReceiver, last: Frame | _Measured | None) -> dict[str, Any]:
     """What does not depend on the frames' contents."""
     snrs = list(last.snr_db.values()) if last else []
     return {
@@ -36,12 +45,17 @@ class LinkReceiver:
         self.source = source
         self.frames = 0
         self._senders = Senders()
-        self._last: Frame | None = None
+        self._last: _Measured | None = None
         self._unpackers: dict[int, Unpacker] = {}
-        self._heard: dict[int, Frame] = {}  # each user's last frame
+        self._heard: dict[int, _Measured] = {}  # each user's last frame
 
-    def push(self, samples: Samples) -> Iterator[Delivery]:
-        """Each frame that these samples complete, with the packets that end in it."""
+    def push(self, samples: Samples, *, more_soon: bool = False) -> Iterator[Delivery]:
+        """Each frame that these samples complete, with the packets that end in it.
+
+        With `more_soon`, the last few frames may come from a later call instead.
+        """
+        if more_soon and isinstance(self.source, FrameReceiver):
+            return self._unpack(self.source.push(samples, more_soon=True))
         return self._unpack(self.source.push(samples))
 
     def flush(self) -> Iterator[Delivery]:
@@ -51,10 +65,9 @@ class LinkReceiver:
         for frame in frames:
             self.frames += 1
             packets = self._packets_of(frame)
-            light = Frame(frame.number, frame.position, frame.map, frame.schemes, frame.frequency)
-            light.snr_db = frame.snr_db  # kept without its symbols, which are large
-            self._heard.update(dict.fromkeys(packets, light))
-            self._last = light
+            self._last = last = _Measured(frame.schemes, frame.snr_db, frame.frequency)
+            for user in packets:
+                self._heard[user] = last
             yield frame, packets
 
     def _packets_of(self, frame: Frame) -> dict[int, list[Packet]]:
@@ -84,7 +97,10 @@ class LinkReceiver:
                 {
                     "user": user,
                     "mcs": str(self._heard[user].schemes[user]),
-                    **{name: getattr(unpacker, name) for name in ("packets", "bytes", "lost", "bad_crc")},
+                    "packets": unpacker.packets,
+                    "bytes": unpacker.bytes,
+                    "lost": unpacker.lost,
+                    "bad_crc": unpacker.bad_crc,
                     "snr_db": self._heard[user].snr_db[user],
                 }
                 for user, unpacker in sorted(self._unpackers.items())

@@ -13,11 +13,12 @@ from .sample_buffer import SampleSource
 _REPORT_BLOCKS = 2 * PREAMBLE_BLOCKS - 1  # from a preamble's start to where the detector reports it
 _LOOK_BACK_BLOCKS = _REPORT_BLOCKS + 3
 _FIRST_STEP_BLOCKS = _LOOK_BACK_BLOCKS + 2  # which takes in the next frame, if it follows at once
+_PLAIN_LIKENESS = 0.5  # at an SNR of about 4 dB, and far above what the run of a spread head gives
 
 
 def search_look_back(air: AirConfig, acquisition: Acquisition) -> int:
     """The samples that must be kept from before where the search has got to."""
-    return max(_LOOK_BACK_BLOCKS * acquisition.block, run_look_back(air, SpreadHead(air)))
+    return _LOOK_BACK_BLOCKS * acquisition.block + run_look_back(air, SpreadHead(air))
 
 
 class PreambleSearch:
@@ -43,20 +44,30 @@ class PreambleSearch:
             runs.start_at(position)
         self._candidates: deque[_kernels.Candidate | FoundRun] = deque()
         self._scanned = self._reached = position
+        self._runs_behind = False
         self._step = _FIRST_STEP_BLOCKS * self._acquisition.block
 
     def next(self) -> _kernels.Candidate | FoundRun | None:
         """None if it takes more samples."""
+        if self._runs_behind and not self._candidates:
+            self._runs_behind = False
+            self._scan_runs(self._scanned)
         while not self._candidates and self._scanned < self._buffer.end:
             origin = self._scanned - 4 * self._acquisition.block
             self._scanned = min(self._scanned + self._step, self._buffer.end)
             self._step = min(2 * self._step, 1 << 16)
-            self._candidates += self._detector.scan(self._buffer.view(origin, self._scanned), origin)
-            if found := [run for runs in self._runs for run in runs.scan(self._scanned)]:
-                self._candidates = deque(sorted([*self._candidates, *found], key=self._reported))
+            found = self._detector.scan(self._buffer.view(origin, self._scanned), origin)
+            self._candidates += found
+            # A preamble repeats, which makes the search for runs dear. If it is plain, that can wait.
+            self._runs_behind = len(found) == 1 and found[0].likeness > _PLAIN_LIKENESS
+            self._scan_runs(found[0].position if self._runs_behind else self._scanned)
         candidate = self._candidates.popleft() if self._candidates else None
         self._reached = self._scanned if candidate is None else self._reported(candidate)
         return candidate
+
+    def _scan_runs(self, until: int) -> None:
+        if found := [run for runs in self._runs for run in runs.scan(until)]:
+            self._candidates = deque(sorted([*self._candidates, *found], key=self._reported))
 
     def _reported(self, candidate: _kernels.Candidate | FoundRun) -> int:
         if isinstance(candidate, FoundRun):

@@ -12,6 +12,8 @@ from ..format.pulse import root_raised_cosine, tail_chips
 from .sample_buffer import SampleSource
 
 MAX_FREQUENCY_OFFSET = 0.065  # cycles a sample, at two samples a chip
+# Of the energy with which a clean preamble matches. At a wrong carrier offset it has about half.
+_UNRIVALLED = 0.8
 
 
 class Arrival(NamedTuple):
@@ -35,7 +37,7 @@ class Arrival(NamedTuple):
     def alignment(self, cp_len: int, origin: int) -> _kernels.Alignment:
         """For the head, in an array that starts at sample `origin`."""
         gain = 1 / math.sqrt(self.power)
-        return _kernels.Alignment(self.window(cp_len) - origin, self.frequency, dc=self.dc, gain=gain)
+        return _kernels.Alignment(self.window(cp_len) - origin, self.frequency, 0.0, self.dc, 0j, gain)
 
 
 class Acquisition:
@@ -52,6 +54,7 @@ class Acquisition:
         # The detector knows the offset only to a whole number of turns in a block; each is tried.
         reach = math.ceil(MAX_FREQUENCY_OFFSET * block)
         self._turns = range(-reach, reach + 1)
+        self._last_frequency = 0.0  # which is tried first
         ramps = np.exp(2j * np.pi * np.outer(self._turns, np.arange(block)) / block)
         templates = np.fft.fft(shaped[:, None, :] * ramps, 2 * block).conj().astype(np.complex64)
         self._matcher = _kernels.PreambleMatcher(block, self._prefix, PREAMBLE_SIGNS, templates)
@@ -66,7 +69,9 @@ class Acquisition:
         turns = -candidate.frequency if mirrored else candidate.frequency
         block, prefix = self.block, self._prefix
         start = candidate.position - block // 2
-        match = self._matcher.match(buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block), turns)
+        samples = buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block)
+        likely = round(self._last_frequency * block - turns - self._turns[0]) % len(self._turns)
+        match = self._matcher.match(samples, turns, likely, _UNRIVALLED * 16 * block)
         # A real preamble gives about 16 * block * sqrt(likeness).
         if match.energy < max(3.5 * prefix, 5 * block * math.sqrt(candidate.likeness)):
             return None
@@ -75,6 +80,7 @@ class Acquisition:
         # A path is about two samples wide either side of its peak.
         earliest, latest = min(start + match.earliest + 1, centre), max(start + match.latest - 1, centre)
         frequency = (turns + self._turns[match.hypothesis]) / block
+        self._last_frequency = frequency
         certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
         return Arrival(
             earliest, latest, start + match.strongest, centre, frequency, match.dc, match.power, certain

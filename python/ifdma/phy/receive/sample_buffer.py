@@ -62,12 +62,19 @@ class SampleBuffer(SampleSource):
         self._origin = self._keep_from = -history
         self._last = 0j
 
+    def overwritten_by(self, count: int) -> Samples:
+        """The memory that may change when so many samples are appended."""
+        at = self.end - self._origin
+        if at + count <= len(self._data):
+            return self._data[at : at + count]
+        return self._data[: self.end - self._keep_from + count]
+
     def append(self, samples: Samples) -> None:
         count = len(samples)
         if self.end + count - self._origin > len(self._data):
             kept = self.view(self._keep_from, self.end)
-            if len(self._data) < 2 * len(kept) + count:
-                self._data = _mapped(3 * len(kept) + count)
+            if len(self._data) < 2 * (len(kept) + count):
+                self._data = _mapped(3 * len(kept) + 2 * count)
             self._data[: len(kept)] = kept
             self._origin = self._keep_from
         at = self.end - self._origin

@@ -50,6 +50,8 @@ class Senders:
 
     def hear(self, number: int, granted: Collection[int], active: Collection[int]) -> dict[int, Break]:
         """Count a frame, in which the `active` ones among its map's users have data."""
+        if self._goes_on(number, granted, active):
+            return {}
         known = {user: self._users[user] for user in active if user in self._users}
         sender = self._of_users(number, known.values()) if known else self._guess(number, granted)
         skipped = _skipped(sender.number, number)
@@ -67,6 +69,19 @@ class Senders:
             for user, last in known.items()
             if (gap := _skipped(last.number, number)) and last.sender.breaks != last.breaks
         }
+
+    def _goes_on(self, number: int, granted: Collection[int], active: Collection[int]) -> bool:
+        """The usual case, with less to do: the last frame's sender, its next number, and no new user."""
+        if not active or not self._senders or self._senders[0].number + 1 != number:
+            return False
+        sender, heard = self._senders[0], list(map(self._users.get, active))
+        for last in heard:
+            if last is None or last.sender is not sender or last.breaks != sender.breaks:
+                return False
+        sender.number, sender.granted = number, set(granted)
+        for last in filter(None, heard):
+            last.number = number
+        return True
 
     def _of_users(self, number: int, heard: Collection[_LastHeard]) -> _Sender:
         for last in heard:

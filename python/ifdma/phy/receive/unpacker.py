@@ -51,6 +51,8 @@ class Unpacker:
         self._effort = 16 * len(data) + 4 * _CANDIDATE_EFFORT
         keep = 0
         at = 0 if self._in_step else self._resume(data, 0, known)
+        if at is not None:
+            at = self._accept_those_in_order(data, at, found)
         while at is not None and at < len(data):
             length = data[at] << 8 | data[at + 1] if at + 1 < len(data) else MAX_PACKET
             end = at + length + PACKET_OVERHEAD
@@ -93,6 +95,24 @@ class Unpacker:
             if fits and without_crc(data[at:end], self._user) is not None:
                 return at
         return None
+
+    def _accept_those_in_order(self, data: bytes, at: int, found: list[Packet]) -> int:
+        """The usual case, with less to do for each packet. Returns where it got to."""
+        start, expected, user, last = at, self._expected, self._user, len(data) - PACKET_OVERHEAD
+        head_at, crc_at, head_size = PACKET_HEAD.unpack_from, CRC_FIELD.unpack_from, PACKET_HEAD.size
+        while at < last:
+            length, sequence = head_at(data, at)
+            end = at + head_size + length
+            if sequence != expected or not 0 < length <= last - at:
+                break
+            if (crc32(data[at:end], user),) != crc_at(data, end):
+                break
+            found.append((sequence, data[at + head_size : end]))
+            at, expected = end + CRC_SIZE, (sequence + 1) % 65536
+        self._expected = expected
+        self.packets += len(found)
+        self.bytes += at - start - len(found) * PACKET_OVERHEAD
+        return at
 
     def _accept(self, data: bytes, start: int, end: int, found: list[Packet]) -> bool:
         content = data[start : end - CRC_SIZE]

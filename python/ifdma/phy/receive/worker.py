@@ -56,6 +56,9 @@ class Worker(Generic[Result]):
         if self._thread:
             self._offered.put(self._waiting[-1])
 
+    def has_result(self) -> bool:
+        return bool(self._waiting) and not self._waiting[0].unfinished.locked()
+
     def take(self) -> Result:
         for job in self._waiting:
             if not self._waiting[0].unfinished.locked():
