@@ -1,10 +1,10 @@
 """The receiver block."""
 
+import time
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ...allocation.bins import check_user
@@ -19,14 +19,17 @@ from ...phy.receive.uplink import UplinkReceiver
 from ...phy.waveform import Samples
 from ..plumbing.base import Block
 from ..plumbing.lifetime import HierBlock
-from ..plumbing.pdus import USER, make_pdu
+from ..plumbing.pdus import received_pdus
+from ..plumbing.pmts import Pmt
 from ..plumbing.ports import Ports
 from ..plumbing.reports import ReceiverReport
 from ..plumbing.resampling import to_two_samples_a_chip
 
 _PORTS = ("pdu", "map", "symbols", "stats")
-_SEQ, _SNR, _FREQUENCY, _SAMPLE, _FRAME = map(pmt.intern, ("seq", "snr_db", "freq_offset", "sample", "frame"))
-_EMPTY = pmt.make_dict()
+_BUFFER = 1 << 19  # samples; half of it, which one call takes, is six frames at the defaults
+_BACKLOG = 1 << 15  # samples in one call, which suggest that more are waiting
+_POLL_SECONDS = 0.0001  # between looks for samples while the worker is busy
+_NO_SAMPLES = np.empty(0, np.complex64)
 
 
 class _Demodulator(Block):
@@ -34,27 +37,40 @@ class _Demodulator(Block):
         super().__init__("receiver", inputs=[np.complex64])
         self.link = link
         self._ports = ports
-        self.report = ReceiverReport(self, ports, self._counters, air.samples_per_chip, sample_rate)
+        self.report = ReceiverReport(self, ports, link.stats, air.samples_per_chip, sample_rate)
         self._scale = self.report.scale
-        self._use_large_buffers(inputs=True)
+        self._worker = link.source.worker if isinstance(link.source, FrameReceiver) else None
+        self._read_but_left = 0
+        self._use_large_buffers(inputs=True, items=_BUFFER)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
 
     def start(self) -> bool:
-        if isinstance(self.link.source, FrameReceiver):
-            self.link.source.worker.start()
+        if self._worker is not None:
+            self._worker.start()
         return super().start()
 
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
-        self._publish(self.link.push(inputs[0]))
+        # The worker may go on with a frame while we fetch more samples. To be called again even if none
+        # come, we leave one that we have read in the scheduler's buffer.
+        fresh = inputs[0][self._read_but_left :]
+        if not len(fresh):
+            time.sleep(_POLL_SECONDS)
+        self._publish(self.link.push(fresh, more_soon=len(fresh) >= _BACKLOG or self._read_but_left > 0))
+        self._read_but_left = 1 if self._worker is not None and len(self._worker) else 0
         self.report.update()
-        self.consume(0, len(inputs[0]))
+        self.consume(0, len(inputs[0]) - self._read_but_left)
         return 0
 
     def stop(self) -> bool:
-        if isinstance(self.link.source, FrameReceiver):
-            self.link.source.worker.stop()
+        if self._worker is not None:
+            self._worker.stop()
+        if self._read_but_left:
+            self._read_but_left = 0
+            self.consume(0, 1)
+            self._publish(self.link.push(_NO_SAMPLES))
+            self.report.update()
         if self._ran_out():
             self._publish(self.link.flush())
             self.report.update(last=True)
@@ -62,31 +78,19 @@ class _Demodulator(Block):
         return super().stop()
 
     def _publish(self, deliveries: Iterable[Delivery]) -> None:
+        pdus = []
         for frame, packets in deliveries:
             self._ports.show(frame)
-            if any(packets.values()):
-                self._send_packets(frame, packets)
+            pdus += self._pdus(frame, packets)
+        self._ports.send("pdu", *pdus)
 
-    def _counters(self) -> dict[str, Any]:
-        return self.link.stats() | {"mismatch": self.link.source.mismatch}
-
-    def _send_packets(self, frame: Frame, packets: dict[int, list[Packet]]) -> None:
-        # dict_add searches and copies; these keys are known to be new.
-        add, pair, whole = pmt.dcons, pmt.cons, pmt.from_long
-        shared = add(pair(_FRAME, whole(frame.number)), _EMPTY)
-        shared = add(pair(_SAMPLE, pmt.from_uint64(max(0, round(frame.position * self._scale)))), shared)
-        pdus = []
+    def _pdus(self, frame: Frame, packets: dict[int, list[Packet]]) -> list[Pmt]:
+        sample, pdus = max(0, round(frame.position * self._scale)), []
         for user, found in packets.items():
             if found:
-                metadata = add(
-                    pair(_FREQUENCY, pmt.from_double(frame.frequencies[user] / self._scale)), shared
-                )
-                metadata = add(pair(_SNR, pmt.from_double(frame.snr_db[user])), metadata)
-                metadata = add(pair(USER, whole(user)), metadata)
-                pdus += [
-                    make_pdu(add(pair(_SEQ, whole(number)), metadata), payload) for number, payload in found
-                ]
-        self._ports.send("pdu", *pdus)
+                frequency = frame.frequencies[user] / self._scale
+                pdus += received_pdus(found, user, frame.snr_db[user], frequency, sample, frame.number)
+        return pdus
 
 
 class receiver(HierBlock):

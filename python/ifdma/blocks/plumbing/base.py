@@ -75,12 +75,14 @@ class Block(Gateway):
         """In `stop`: whether the block has come to its end, and is not merely paused or stopped."""
         return bool(self._witness.nmsgs(_SYSTEM) or self.finished())
 
-    def _use_large_buffers(self, *, inputs: bool = False, outputs: bool = False) -> None:
+    def _use_large_buffers(
+        self, *, inputs: bool = False, outputs: bool = False, items: int = LARGE_BUFFER
+    ) -> None:
         """A call into Python is dear, so take more in each. This adds no delay when there is less to take."""
         if inputs:  # the scheduler sizes a buffer by its reader's rate, which `start` puts right again
-            self.set_relative_rate(2 * self.output_multiple() / LARGE_BUFFER)
+            self.set_relative_rate(2 * self.output_multiple() / items)
         for port in range(self.output_signature().max_streams() if outputs else 0):
-            self.set_min_output_buffer(port, LARGE_BUFFER)
+            self.set_min_output_buffer(port, items)
 
     def _warn(self, kind: str, text: str) -> None:
         """Log the first few warnings of a kind, and ever fewer after that, so that a flood is cheap."""

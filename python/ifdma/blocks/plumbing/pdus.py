@@ -1,12 +1,13 @@
 """PDUs of bytes, which carry each user's packets."""
 
 import struct
+from collections.abc import Iterable
 from typing import Any
 
 import pmt
 
 from ...allocation.bins import check_user
-from ...phy.format.packets import check_packet
+from ...phy.format.packets import Packet, check_packet
 from .pmts import Pmt, describe, from_pmt
 
 USER = pmt.intern("user")
@@ -32,3 +33,35 @@ def read_pdu(message: Pmt, default_user: int | None = None) -> tuple[int, bytes]
 def make_pdu(metadata: Any, payload: bytes) -> Pmt:
     # init_u8vector converts byte by byte, and takes eight times as long.
     return pmt.cons(metadata, pmt.deserialize_str(_U8VECTOR.pack(10, 0, len(payload), 1, 0) + payload))
+
+
+def _entry(key: str, value_type: int) -> bytes:
+    """How a serialised dictionary's entry starts. Its value follows, and then the rest of the dictionary."""
+    return struct.pack(">BBBH", _DICT, _PAIR, _SYMBOL, len(key)) + key.encode() + bytes([value_type])
+
+
+_PAIR, _DICT, _SYMBOL, _NULL, _DOUBLE, _UINT64, _INT64 = 7, 9, 2, 6, 4, 11, 13  # PMT's type codes
+_SEQ = bytes([_PAIR]) + _entry("seq", _INT64)
+_FIELDS = [
+    (_entry("user", _INT64), "q"),
+    (_entry("snr_db", _DOUBLE), "d"),
+    (_entry("freq_offset", _DOUBLE), "d"),
+    (_entry("sample", _UINT64), "Q"),
+    (_entry("frame", _INT64), "q"),
+]
+_USER, _SNR, _FREQUENCY, _SAMPLE, _FRAME = (start for start, _ in _FIELDS)
+_SHARED = struct.Struct(">" + "".join(f"{len(start)}s{kind}" for start, kind in _FIELDS) + "B")
+_RECEIVED = struct.Struct(f">{len(_SEQ)}sq{_SHARED.size}s{_U8VECTOR.format[1:]}")
+
+
+def received_pdus(
+    packets: Iterable[Packet], user: int, snr_db: float, freq_offset: float, sample: int, frame: int
+) -> list[Pmt]:
+    """Each is made from its serialised form, in one call: PMT's bindings cost more than PMT does."""
+    shared = _SHARED.pack(
+        _USER, user, _SNR, snr_db, _FREQUENCY, freq_offset, _SAMPLE, sample, _FRAME, frame, _NULL
+    )
+    read, start = pmt.deserialize_str, _RECEIVED.pack
+    return [
+        read(start(_SEQ, number, shared, 10, 0, len(payload), 1, 0) + payload) for number, payload in packets
+    ]
