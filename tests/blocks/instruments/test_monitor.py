@@ -91,6 +91,15 @@ def test_a_user_that_goes_quiet_is_shown_as_such(application, monkeypatch):
     assert monitor.widget.quiet == {2: 5}
 
 
+def test_a_deframers_users_have_no_packets_to_miss(application, monkeypatch):
+    monkeypatch.setattr(monitor_module, "monotonic", lambda: now)
+    monitor, now = ifdma.monitor(), 0
+    deliver(monitor, map=[ifdma.map_to_pmt(ifdma.allocate({1: 4}))], stats=[ifdma.deframer().stats()])
+    now = 5
+    deliver(monitor)
+    assert "lost blocks 0" in text_of(monitor) and not monitor.widget.quiet and not monitor.refused
+
+
 @pytest.mark.parametrize("by_message", [False, True])
 def test_a_refusal_and_an_empty_map_are_shown(application, by_message):
     flowgraph, grants, monitor = gr.top_block(), ifdma.allocator(), ifdma.monitor()

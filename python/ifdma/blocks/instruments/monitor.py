@@ -17,7 +17,18 @@ from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt
 from .monitor_view import MonitorView, UserRow
 
 _SAMPLES, _BLOCKED = pmt.intern("samples"), pmt.intern("p_blocked")
-_SHOWN = ("state", "frames", "beacons", "requests", "collisions", "late", "bad_headers", "bad_crc", "clipped")
+_SHOWN = (
+    "state",
+    "frames",
+    "beacons",
+    "requests",
+    "collisions",
+    "late",
+    "bad_headers",
+    "bad_crc",
+    "lost_blocks",
+    "clipped",
+)
 _REFRESH_MS = 200
 _MAX_SYMBOLS = 256
 _RATE_REPORTS = 8  # a rate is taken over this many reports, because long packets come in lumps
@@ -35,6 +46,7 @@ class monitor(Block):
         self._map: Any = None
         self._unread_symbols: dict[int, Pmt] = {}
         self._unread_stats: Pmt | None = None
+        self._no_packets = False  # the stats are a traffic source's or a deframer's
         self._symbols: dict[int, Any] = {}
         self._rows: dict[int, UserRow] = {}
         self._summary = ""
@@ -77,7 +89,7 @@ class monitor(Block):
 
     def _quiet(self, users: tuple[int, ...]) -> dict[int, int]:
         """For how many seconds each of these has had no packet, if that is long and we would know of one."""
-        if not self._history and (self._blocking or not self._is_connected("stats")):
+        if self._no_packets or not (self._history or self._is_connected("stats")):
             return {}
         now = monotonic()
         self._progress |= {user: (0, now) for user in users if user not in self._progress}
@@ -127,12 +139,14 @@ class monitor(Block):
                 "{arrivals} arrivals, {p_blocked:.1%} of their load blocked ({p_fragmented:.1%} by "
                 "fragmentation), and {p_blocked_lately:.1%} lately"
             ).format(**stats)
+            self._no_packets = not self._history
             return
         samples = int(stats["samples"])
         if self._history and samples < self._history[-1][0]:  # the receiver has started again
             self._history.clear()
         rate = float(stats["sample_rate"])
         users = stats.get("users", [stats] * ("user" in stats))  # a station is its own only user
+        self._no_packets = not users and "users" not in stats
         counts = {int(user["user"]): int(user["bytes"]) for user in users}
         for user, count in counts.items():
             if count != self._progress.get(user, (None,))[0]:
@@ -152,7 +166,7 @@ class monitor(Block):
             )
         parts = [f"{name.replace('_', ' ')} {stats[name]}" for name in _SHOWN if name in stats]
         if (offset := stats.get("freq_offset")) is not None:
-            parts.append(f"offset {offset * rate:.0f} Hz" if rate else f"offset {offset:.4f} of the rate")
+            parts.append(f"offset {round(offset * rate)} Hz" if rate else f"offset {offset:.4f} of the rate")
         self._interference = [
             f"{text[0].upper()}{text[1:]}." for text in interference_warnings(stats, rate).values()
         ]
