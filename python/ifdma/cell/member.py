@@ -52,6 +52,7 @@ class Terms(NamedTuple):
     downlink: Choice
     uplink: Choice
     downlink_boost_db: float
+    service: tuple[float, float]  # subcarriers' worth that it is given, if the uplink and the downlink arrive
     notice: Notice | None  # whose corrections it will use; None if it may or may not have heard the latest
 
 
@@ -71,6 +72,7 @@ class Member:
         self.unheard = False
         self.changed = False  # in a way that should not wait for the next review
         self.snr_db = 0.0
+        self.served = 0.0  # subcarriers' worth of frames that have arrived, since the scheduler last looked
         self.notice: Notice | None = None  # its latest
         self.confirmed = False  # it is known to have heard that
         self.terms: Terms | None = None  # its latest
@@ -115,6 +117,7 @@ class Member:
                 report = Report.from_bytes(self.session.report)
                 self.downlink.hear(report.snr_db - terms.downlink_boost_db, terms.downlink, report.arrived)
                 self._reported = report.backlog
+                self.served += terms.service[0] + terms.service[1] * report.arrived
         elif not self.unheard:
             self._absences = self._absences + 1 if heard.levels.snr_db < _PRESENT_DB else 0
             silence = frame - self._expected_from
@@ -162,12 +165,15 @@ class Member:
         """`data_blocks` are the fewest that an uplink and a downlink body may have."""
         cut, choices = self.notice.cut if self.notice else 0, []
         boosts = -decibels(size) - attenuation(cut, size), boost_db
+        service = [0.0, 0.0]
         for way, adapter in enumerate((self.uplink, self.downlink)):
             symbols = size * data_blocks[way]
             self._capacity[way] = symbols * adapter.bits(boosts[way]) / 8
             busy = self._demand[way] > self._capacity[way] / 2
             choices.append(adapter.choose(boosts[way], busy, symbols, MIN_SEGMENT + 2 * REPORT_SIZE))
-        self.terms = Terms(size, choices[1], choices[0], boost_db, self.notice)
+            service[way] = busy * size * adapter.efficiency(choices[way], boosts[way])
+        up, down = (value / (1 + all(service)) for value in service)
+        self.terms = Terms(size, choices[1], choices[0], boost_db, (up, down), self.notice)
         return self.terms
 
     def claim(

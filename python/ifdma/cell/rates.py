@@ -28,6 +28,7 @@ _FORGETTING_DB, _HOPEFUL_DB = (
     -0.5,
 )  # the handicap sinks so fast a frame and so far, to try what is faster
 _MIN_HANDICAP_DB, _MAX_HANDICAP_DB = -2.0, 30.0
+_CAPACITY_GAP_DB = 2.0  # from Shannon's limit to the middle of the ladder's steps
 _KEEP = 0.97  # a scheme stays while it delivers this share of the best one's rate
 _STEPS_PER_DB = 4
 
@@ -39,7 +40,7 @@ class Rung(NamedTuple):
 
 
 def _data_bits(mcs: Mcs) -> float:
-    return float(mcs.bits * mcs.rate)
+    return mcs.bits * mcs.bits_in / mcs.bits_out
 
 
 # Without a code, a full segment needs a bit error rate below 1e-6.
@@ -104,6 +105,13 @@ class Adapter:
             return _data_bits(self._fixed)
         worths = _worths(self._chances(boost_db), False)
         return RUNGS[worths.index(max(worths))].bits
+
+    def efficiency(self, choice: Choice, boost_db: float) -> float:
+        """A scheme's rate against one that rises smoothly with the SNR, and so is the same for equals."""
+        smooth = math.log2(1 + 10 ** (min(self.level.mean + boost_db - _CAPACITY_GAP_DB, 30) / 10))
+        return (
+            1.0 if self._fixed else _data_bits(choice.mcs) / min(max(smooth, RUNGS[0].bits), RUNGS[-1].bits)
+        )
 
     def _chances(self, boost_db: float) -> tuple[float, ...]:
         snr_db = max(self.level.mean + boost_db - self._handicap, RUNGS[0].threshold_db - 3)

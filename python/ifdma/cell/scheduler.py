@@ -3,10 +3,15 @@
 The allocator answers in order, so those who shrink are asked for first, and every map on the way is one that
 the cell can use. Its options are not known here. When it refuses a size that should fit, the scheduler keeps
 to fewer streams, or that station to a smaller one, for a while.
+
+Equal sizes are not quite equal rates: the band may not divide evenly, equal stations may stand on either side
+of a step between schemes, and losses fall by chance. So an account is kept of what each hungry station has
+had, and those who are ahead get a little less in the next turn.
 """
 
 from bisect import bisect_left
 from collections.abc import Mapping
+from statistics import fmean
 
 from ..allocation.maps import SubcarrierMap
 from .events import Ask, Compact, Event
@@ -18,6 +23,11 @@ _TURN_FRAMES = 16  # for which a station goes short when the band does not divid
 REVIEW_FRAMES = 4  # between two looks at a steady cell, and two plans while somebody wants more than it has
 _ANSWER_FRAMES = 16  # after which the allocator is taken to have lost a request
 _STREAM_LIMIT_FRAMES, _CEILING_FRAMES = 1024, 64  # for which a refusal is remembered
+_REPAYMENT_TURNS, _MAX_LEAD = (
+    2,
+    0.15,
+)  # a lead is paid back over so many turns, by at most this part of a size
+_ACCOUNT_DECAY = 0.9  # a turn
 _ANY_STREAMS = 1024
 
 
@@ -28,6 +38,8 @@ class Scheduler:
         self._asked: dict[int, tuple[int, int]] = {}  # by user: a size not yet in the map, and when
         self._requests: dict[int, int] = {}  # fixed sizes that are yet to be passed on
         self._hungry: set[int] = set()
+        self._hungry_since = 0  # the frame since which it has been just these
+        self._leads: dict[int, float] = {}  # by hungry user: turns' worth by which it is ahead of the others
         self._stale = False  # the last plan
         self._max_streams, self._max_streams_until = _ANY_STREAMS, 0
         self._ceilings: dict[int, tuple[int, int]] = {}  # by user: a size that was refused, and until when
@@ -67,10 +79,13 @@ class Scheduler:
         self._forget_old(frame, layout)
         held = {user: layout.size(user) for user in layout.users}
         held |= {user: size for user, (size, _) in self._asked.items()}
+        if frame % _TURN_FRAMES == 0:
+            self._settle_accounts(members)
         claims = self._claims(layout, members, held, data_blocks)
         hungry = {user for user, c in claims.items() if min(c.want, c.sizes[-1]) > held.get(user, 0)}
         due = frame % (REVIEW_FRAMES if hungry else _TURN_FRAMES) == 0 or not hungry <= self._hungry
-        self._hungry = hungry
+        if hungry != self._hungry:
+            self._hungry, self._hungry_since = hungry, frame
         if not (due or self._stale):
             return
         requests, self._requests = self._requests, {}
@@ -85,6 +100,19 @@ class Scheduler:
         if changes:
             self._events.append(Compact())
         self._stale = False
+
+    def _settle_accounts(self, members: Mapping[int, Member]) -> None:
+        # A turn counts only if it was planned for the same stations, and that takes a while to be on the air.
+        steady = self._frame - self._hungry_since >= 2 * _TURN_FRAMES
+        served = {user: members[user].served for user in sorted(self._hungry & members.keys()) if steady}
+        mean = fmean(served.values()) if served else 0
+        self._leads = {
+            user: _ACCOUNT_DECAY * self._leads.get(user, 0) + own / mean - 1
+            for user, own in served.items()
+            if mean
+        }
+        for member in members.values():
+            member.served = 0.0
 
     def _pass_on(self, requests: dict[int, int]) -> None:
         for user in list(requests):
@@ -113,7 +141,9 @@ class Scheduler:
         streams = sizes_within(layout.factors, layout.reserved, 1) or (1,)
         for user, member in members.items():
             if member.automatic and (member.answer or member.request.size == AUTO_SIZE):
-                claim = claims[user] = member.claim(held.get(user, 0), sizes, streams, data_blocks)
+                lead = min(max(self._leads.get(user, 0) / _REPAYMENT_TURNS, -_MAX_LEAD), _MAX_LEAD)
+                claim = member.claim(held.get(user, 0), sizes, streams, data_blocks)
+                claim = claims[user] = claim._replace(lead=lead)
                 if user in self._ceilings:
                     below = max(1, bisect_left(claim.sizes, self._ceilings[user][0]))
                     claims[user] = claim._replace(sizes=claim.sizes[:below])

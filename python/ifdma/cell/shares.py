@@ -3,7 +3,7 @@
 It fills the band like water, always raising the station that has least, in three rounds. The first gives
 everybody its floor, and the second what its queues call for. The third gives the rest to the stations that
 have traffic, so that their next burst finds room, or a small stream to each if all are idle. Where the band
-does not divide evenly, the stations take turns to go short.
+does not divide evenly, those who have lately had most go short.
 """
 
 import heapq
@@ -24,6 +24,7 @@ class Claim(NamedTuple):
     least: int  # that keeps its session going
     ping: int  # that carries a small packet in one frame
     want: int  # that would empty its queues in one frame
+    lead: float = 0.0  # the part by which it is to stay behind the others, having been ahead
 
 
 def count_streams(size: int, factors: tuple[int, ...]) -> int:
@@ -51,13 +52,14 @@ def share_out(free: int, claims: Mapping[int, Claim], streams: Sequence[int], tu
 
     def fill(limits: Mapping[int, int]) -> None:
         nonlocal free
-        steps: list[tuple[int, int, int, int]] = []
+        steps: list[tuple[float, int, int, int]] = []
 
         def offer(user: int) -> None:
             sizes, held = claims[user].sizes, given[user]
             if held < limits[user] and (at := bisect_right(sizes, held)) < len(sizes):
                 # A long step waits until the others are halfway along it.
-                heapq.heappush(steps, (held + sizes[at], ranks[user], user, sizes[at]))
+                level = (held + sizes[at]) * (1 + claims[user].lead)
+                heapq.heappush(steps, (level, ranks[user], user, sizes[at]))
 
         for user in limits:
             offer(user)
