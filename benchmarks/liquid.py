@@ -26,13 +26,13 @@ from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 from gnuradio.ifdma.phy.waveform import Samples
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise
 
-MODEMS = ["flexframe:none", "flexframe:g2412", "ofdmflexframe:none", "ofdmflexframe:g2412"]
+MODEMS = ["flexframe:none", "flexframe:h128", "ofdmflexframe:none", "ofdmflexframe:g2412"]
 MODEMS += ["ifdma:qpsk-uncoded", "ifdma:qpsk-1/2", "ifdma:qpsk-ldpc-1/2"]
 TARGET = 0.01
 LOWEST_DB, HIGHEST_DB, STEP_DB = 2.0, 30.0, 0.5
 SUBCARRIERS = 32  # of our user, as in `ifdma per`
 CARRIER_OFFSET = 0.001  # cycles a sample, which all of these modems can follow
-PAUSES = 400, 800  # samples between bursts
+PAUSES = 100, 300  # samples between bursts
 LAST_PAUSE = 4000  # samples, which let every receiver finish the last burst
 BATCH = 20  # packets that share a draw of the delay
 LONGEST_BURST = 1 << 20
@@ -164,7 +164,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("modems", nargs="*", default=MODEMS, help=f"as in {', '.join(MODEMS)}")
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1500], help="of packets, in bytes")
-    parser.add_argument("--packets", type=int, default=2000, help="at each Eb/N0 near the target")
+    parser.add_argument("--packets", type=int, default=1000, help="at each Eb/N0 near the target")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     if args.packets < 1 / TARGET or min(args.sizes) < 8:
@@ -182,7 +182,7 @@ def main() -> None:
         modem = Ours(code) if framing == "ifdma" else Liquid(library, framing, code)
         rng = np.random.default_rng(args.seed)
         figures = [sensitivity(modem, size, args.packets, rng) for size in args.sizes]
-        figures += [payload_rate(modem, size, args.packets // 20, rng) for size in args.sizes]
+        figures += [payload_rate(modem, size, args.packets // 10, rng) for size in args.sizes]
         figures += [search_rate(modem, 500 * args.packets, rng)]
         print(f"| `{name}` |", " | ".join(f"{figure:.1f}" for figure in figures), "|", flush=True)
 

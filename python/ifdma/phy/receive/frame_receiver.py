@@ -23,8 +23,8 @@ from .sample_buffer import SampleBuffer, Waiting
 from .span_cleaner import HeadFacts
 
 _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
-_PIECE = 1 << 18  # samples taken at a time
-_IN_FLIGHT = 4  # frames that the worker may fall behind by, before this thread helps it
+_PIECE = 1 << 17  # samples taken at a time
+_IN_FLIGHT = 8  # frames that the worker may fall behind by, before this thread helps it
 # Narrow streams repeat, so inside a frame a candidate must have this share of its preamble's likeness.
 _LIKENESS_INSIDE = 0.6
 _BARE = "the signal carries a framer's symbols, not packets: receive it with a deframer"
@@ -66,6 +66,7 @@ class FrameReceiver:
             yield from self._decoder.take_readers_of(self.buffer.overwritten_by(len(piece)))
             self.buffer.append(piece)
             next(self._steps)
+            self._forget_what_is_done()
             yield from self._decoder.take(may_leave=_IN_FLIGHT)
         yield from self._decoder.take(may_leave=_IN_FLIGHT if more_soon else 0)
 
@@ -87,9 +88,7 @@ class FrameReceiver:
     def _run(self) -> Waiting[None]:
         while True:
             while (candidate := self._search.next()) is None:
-                self._forget_before(self.buffer.end)
                 yield
-            self._forget_before(self.buffer.end)
             try:
                 if isinstance(candidate, FoundRun):
                     yield from self._try_spread_head(candidate)
@@ -161,8 +160,8 @@ class FrameReceiver:
                 continue
         return None
 
-    def _forget_before(self, position: int) -> None:
-        position = min(position, self._search.needs_from)
+    def _forget_what_is_done(self) -> None:
+        position = self._search.needs_from
         self._front.forget_before(min(position, self._recovery.needs_from(position)))
 
     def _receive(self, header: Header, arrival: Arrival, origin: int, likeness: float) -> Waiting[None]:

@@ -4,6 +4,7 @@ import math
 import mmap
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -18,7 +19,10 @@ Waiting = Generator[None, None, Result]
 
 def _mapped(count: int) -> Samples:
     """Memory that goes back to the system. malloc would keep it for a thread that ends with its flowgraph."""
-    return np.frombuffer(mmap.mmap(-1, 8 * count, flags=mmap.MAP_PRIVATE), np.complex64)
+    memory = mmap.mmap(-1, 8 * count, flags=mmap.MAP_PRIVATE)
+    with suppress(AttributeError, OSError):  # only Linux has huge pages, and it may refuse them
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, np.complex64)
 
 
 class SampleSource(ABC):
