@@ -30,7 +30,8 @@ _FIRST_GUESS_DB = 6  # by which both directions are taken to be worse than a req
 _SHORT_OF_POWER_DB = 4.0
 _FILLED_DB = -1.0  # below this SNR the rate goes with the power alone, and more subcarriers add nothing
 _HYSTERESIS_DB = 0.5
-_PING_BYTES = 102  # a packet of 100, with its length
+_LEAST_BYTES = MIN_SEGMENT + 2 * REPORT_SIZE  # in a segment: its report, and a little to spare
+_PING_BYTES = 102 + SEGMENT_OVERHEAD + REPORT_SIZE  # in a segment that holds a packet of 100
 _HEADROOM = 1.25  # over the rate at which packets come, so that a queue drains
 _DEMAND_DECAY = 0.7  # a frame: traffic comes in bursts, and a grant should outlast the gaps
 _KEPT_SHARE = 0.7  # a station keeps its size while it wants at least this much of it
@@ -170,7 +171,7 @@ class Member:
             symbols = size * data_blocks[way]
             self._capacity[way] = symbols * adapter.bits(boosts[way]) / 8
             busy = self._demand[way] > self._capacity[way] / 2
-            choices.append(adapter.choose(boosts[way], busy, symbols, MIN_SEGMENT + 2 * REPORT_SIZE))
+            choices.append(adapter.choose(boosts[way], busy, symbols, _LEAST_BYTES))
             service[way] = busy * size * adapter.efficiency(choices[way], boosts[way])
         up, down = (value / (1 + all(service)) for value in service)
         self.terms = Terms(size, choices[1], choices[0], boost_db, (up, down), self.notice)
@@ -187,9 +188,8 @@ class Member:
             self.uplink.bits(-decibels(width) - attenuation(cut, width)) * data_blocks[0] / 8,
             self.downlink.bits(0) * data_blocks[1] / 8,
         )
-        overhead = SEGMENT_OVERHEAD + REPORT_SIZE
-        least = math.ceil((MIN_SEGMENT + overhead) / min(each))
-        ping = math.ceil((_PING_BYTES + overhead) / min(each))
+        least = math.ceil(_LEAST_BYTES / min(each))
+        ping = math.ceil(_PING_BYTES / min(each))
         want = math.ceil(_HEADROOM * max(self._demand[0] / each[0], self._demand[1] / each[1]) - 0.1)
         if _KEPT_SHARE * held <= want < held:
             want = held
