@@ -1,6 +1,5 @@
 """The radio examples are compiled here, and run by the radio tests."""
 
-import shutil
 import socket
 import subprocess
 import sys
@@ -13,24 +12,18 @@ from gnuradio import ifdma
 from support import grc
 
 
-@pytest.fixture(scope="session")
-def programs(tmp_path_factory):
-    """All at once, because grcc takes seconds to start."""
-    names = [path.stem for path in grc.EXAMPLES.glob("*.grc")]
-    return dict(zip(names, grc.compile_examples(tmp_path_factory.mktemp("grcc"), *names), strict=True))
-
-
 @pytest.fixture
-def compiled(programs, tmp_path):
-    return lambda name: Path(shutil.copy(programs[name], tmp_path))
+def compiled(tmp_path):
+    return lambda name: grc.compile_examples(tmp_path, name)[0]
 
 
-def test_every_example_compiles(programs):
-    assert len(programs) >= 13
+def test_every_example_compiles(tmp_path):
+    assert len(grc.compile_examples(tmp_path, *(path.stem for path in grc.EXAMPLES.glob("*.grc")))) >= 13
 
 
 def test_every_definition_builds_its_block_from_its_defaults(tmp_path):
     script = grc.ROOT / "tests/support/grc_defaults.py"
+    grc.copy_block_cache(tmp_path)
     done = subprocess.run(
         [sys.executable, script], cwd=tmp_path, env=grc.environment(tmp_path), capture_output=True, text=True
     )
@@ -107,6 +100,7 @@ def test_a_radio_is_received_with_no_display(tmp_path, compiled, monkeypatch):
 
 
 def test_the_editor_marks_what_cannot_work(tmp_path):
+    grc.copy_block_cache(tmp_path)
     for name, block, parameter, value in (
         ("other_m", "allocator", "num_subcarriers", "128"),
         ("no_such_scheme", "transmitter", "mcs", "{1: 'qpsk-9/10'}"),
@@ -116,8 +110,7 @@ def test_the_editor_marks_what_cannot_work(tmp_path):
             value
         )
         (tmp_path / f"{name}.grc").write_text(yaml.safe_dump(flowgraph))
-        command = [sys.executable, shutil.which("grcc"), "-o", tmp_path, tmp_path / f"{name}.grc"]
-        done = subprocess.run(command, env=grc.environment(tmp_path), capture_output=True, text=True)
+        done = grc.grcc(tmp_path, tmp_path / f"{name}.grc")
         complaint = "is 128 here, but 64 in transmitter" if name == "other_m" else "mcs"
         assert done.returncode != 0 and complaint in done.stdout + done.stderr
 

@@ -8,6 +8,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from support.grc import copy_block_cache
+
 ROOT = Path(__file__).parents[2]
 GRCC = Path(shutil.which("grcc"))
 SYSTEM_PYTHON = Path(GRCC.read_text().splitlines()[0].removeprefix("#!").strip())
@@ -64,6 +66,7 @@ class Newcomer:
 
         data = random.Random(0).randbytes(3000)
         (self.home / "letter").write_bytes(data)
+        copy_block_cache(self.home)  # GRC looks a block up there only after finding its file
         compiled = self.run(GRCC, examples / "link_loopback.grc", examples / "usrp_tx.grc")
         assert "overwritten by" not in compiled.stderr
         self.run(SYSTEM_PYTHON, "link_loopback.py", "--file", "letter", "--folder", "by-example")

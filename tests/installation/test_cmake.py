@@ -33,9 +33,7 @@ def test_install_package_and_uninstall(user, tmp_path, options, selection):
     assert names(prefix) == ["mine.grc"] and not user.can_import()
 
     (package,) = user.home.glob("gr-ifdma_*.deb")
-    other = Newcomer(tmp_path / "other")
-    user.run("mv", ".cache", other.home)  # saves GRC from parsing every stock block again
-    check_package(other, package)
+    check_package(Newcomer(tmp_path / "other"), package)
 
 
 def check_prefix(user, prefix, advice):
