@@ -26,7 +26,7 @@ from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 from gnuradio.ifdma.phy.waveform import Samples
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise
 
-MODEMS = ["flexframe:none", "flexframe:h128", "ofdmflexframe:none", "ofdmflexframe:g2412"]
+MODEMS = ["flexframe:none", "flexframe:h128", "ofdmflexframe:none", "ofdmflexframe:secded7264+g2412"]
 MODEMS += ["ifdma:qpsk-uncoded", "ifdma:qpsk-1/2", "ifdma:qpsk-ldpc-1/2"]
 TARGET = 0.01
 LOWEST_DB, HIGHEST_DB, STEP_DB = 2.0, 30.0, 0.5
@@ -64,7 +64,8 @@ class Ours:
 class Liquid:
     def __init__(self, library: ctypes.CDLL, framing: str, code: str) -> None:
         self._library, self._burst = library, np.empty(LONGEST_BURST, np.complex64)
-        self._modem = library.modem_open(framing == "ofdmflexframe", code.encode())
+        outer, _, inner = code.encode().rpartition(b"+")
+        self._modem = library.modem_open(framing == "ofdmflexframe", outer or b"none", inner)
         if not self._modem:
             sys.exit(f"this build of liquid-dsp has no code called {code!r}")
 
@@ -95,7 +96,7 @@ def build_liquid() -> ctypes.CDLL:
         library = ctypes.CDLL(built)
     pointer, text, size, count = ctypes.c_void_p, ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint
     library.modem_version.restype = text
-    library.modem_open.restype, library.modem_open.argtypes = pointer, [ctypes.c_bool, text]
+    library.modem_open.restype, library.modem_open.argtypes = pointer, [ctypes.c_bool, text, text]
     library.modem_send.restype, library.modem_send.argtypes = size, [pointer, text, count, pointer, size]
     library.modem_receive.restype, library.modem_receive.argtypes = (
         pointer,
@@ -162,7 +163,12 @@ def search_rate(modem: Modem, samples: int, rng: np.random.Generator) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("modems", nargs="*", default=MODEMS, help=f"as in {', '.join(MODEMS)}")
+    parser.add_argument(
+        "modems",
+        nargs="*",
+        default=MODEMS,
+        help=f"as in {', '.join(MODEMS)}; two codes are given as OUTER+INNER",
+    )
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1500], help="of packets, in bytes")
     parser.add_argument("--packets", type=int, default=1000, help="at each Eb/N0 near the target")
     parser.add_argument("--seed", type=int, default=0)
@@ -183,7 +189,7 @@ def main() -> None:
         rng = np.random.default_rng(args.seed)
         figures = [sensitivity(modem, size, args.packets, rng) for size in args.sizes]
         figures += [payload_rate(modem, size, args.packets // 10, rng) for size in args.sizes]
-        figures += [search_rate(modem, 500 * args.packets, rng)]
+        figures += [search_rate(modem, 200 * args.packets, rng)]
         print(f"| `{name}` |", " | ".join(f"{figure:.1f}" for figure in figures), "|", flush=True)
 
 

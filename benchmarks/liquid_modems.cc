@@ -30,35 +30,44 @@ int deliver(unsigned char*, int header_good, unsigned char* payload, unsigned si
     return 0;
 }
 
+// LIQUID_FEC_UNKNOWN if this build of the library lacks it.
+fec_scheme code_called(const char* name)
+{
+    const fec_scheme code = liquid_getopt_str2fec(name);
+    const fec trial = code == LIQUID_FEC_UNKNOWN ? nullptr : fec_create(code, nullptr);
+    if (!trial)
+        return LIQUID_FEC_UNKNOWN;
+    fec_destroy(trial);
+    return code;
+}
+
 } // namespace
 
 extern "C" {
 
 const char* modem_version() { return liquid_libversion(); }
 
-// Null if this build of the library lacks the code.
-Modem* modem_open(bool ofdm, const char* code_name)
+// Null if a code is unknown. The inner code is the nearer to the channel, and only it gets soft decisions.
+Modem* modem_open(bool ofdm, const char* outer_name, const char* inner_name)
 {
-    const fec_scheme code = liquid_getopt_str2fec(code_name);
-    const fec trial = code == LIQUID_FEC_UNKNOWN ? nullptr : fec_create(code, nullptr);
-    if (!trial)
+    const fec_scheme outer = code_called(outer_name), inner = code_called(inner_name);
+    if (outer == LIQUID_FEC_UNKNOWN || inner == LIQUID_FEC_UNKNOWN)
         return nullptr;
-    fec_destroy(trial);
     auto* modem = new Modem;
     if (ofdm) {
-        ofdmflexframegenprops_s settings{ LIQUID_CRC_32, code, LIQUID_FEC_NONE, LIQUID_MODEM_QPSK };
+        ofdmflexframegenprops_s settings{ LIQUID_CRC_32, outer, inner, LIQUID_MODEM_QPSK };
         modem->ofdm_sender = ofdmflexframegen_create(subcarriers, prefix, taper, nullptr, &settings);
         modem->ofdm_receiver = ofdmflexframesync_create(subcarriers, prefix, taper, nullptr, deliver, modem);
         ofdmflexframegen_set_header_len(modem->ofdm_sender, 0);
         ofdmflexframesync_set_header_len(modem->ofdm_receiver, 0);
-        ofdmflexframesync_decode_payload_soft(modem->ofdm_receiver, code != LIQUID_FEC_NONE);
+        ofdmflexframesync_decode_payload_soft(modem->ofdm_receiver, inner != LIQUID_FEC_NONE);
     } else {
-        flexframegenprops_s settings{ LIQUID_CRC_32, code, LIQUID_FEC_NONE, LIQUID_MODEM_QPSK };
+        flexframegenprops_s settings{ LIQUID_CRC_32, outer, inner, LIQUID_MODEM_QPSK };
         modem->single_sender = flexframegen_create(&settings);
         modem->single_receiver = flexframesync_create(deliver, modem);
         flexframegen_set_header_len(modem->single_sender, 0);
         flexframesync_set_header_len(modem->single_receiver, 0);
-        flexframesync_decode_payload_soft(modem->single_receiver, code != LIQUID_FEC_NONE);
+        flexframesync_decode_payload_soft(modem->single_receiver, inner != LIQUID_FEC_NONE);
     }
     return modem;
 }
