@@ -37,5 +37,6 @@ for run in range(6):
 
 def test_planning_survives_a_stock_filter_that_changes_its_taps(tmp_path):
     environment = os.environ | {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    environment["GR_CONF_LOG_LOG_FILE"] = "stderr"  # GNU Radio 3.10.12 logs a line in a new home folder
     done = subprocess.run([sys.executable, "-c", STRESS], env=environment, capture_output=True, text=True)
     assert done.stdout.splitlines() == ["status 0"] * 6, done.stdout + done.stderr
