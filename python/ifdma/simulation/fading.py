@@ -50,7 +50,7 @@ class Fading:
         longest = fft.next_fast_len(max(512, 4 * len(lags))) - len(lags)
         self._step = min(longest, int(_STEP_TURNS / doppler)) if doppler else longest
         self._size = fft.next_fast_len(self._step + len(lags))
-        self._history = np.zeros(len(lags) - 1, np.complex64)
+        self._history: Samples = np.zeros(len(lags) - 1, np.complex64)
         self.position = 0  # the number of the next sample; add to it to let time pass in silence
 
     def taps(self, positions: NDArray[np.integer]) -> Samples:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import upfirdn
 
 from ..allocation.pool import allocate
@@ -51,7 +52,7 @@ def _chips(case: Case, blocks: int, seed: list[int], spread: bool = False) -> Sa
         return modulate(layout, {0: symbols}, case.cp_len)
     if turning:
         symbols *= 1j ** np.arange(size)
-    places = np.arange(size) - size // 2
+    places: NDArray[np.int_] = np.arange(size) - size // 2
     if spread:
         places = (
             np.array(layout.subcarriers(0)) if case.scheme == "ofdma" else np.arange(-size, 0) + total // 2

@@ -34,7 +34,7 @@ class ByteInput(Block):
         self._started = b""  # the packet under way
         self._started_at = 0.0
         self._length, self._tagged = packet_size, False
-        self._unread = _NOTHING  # seen in the scheduler's buffer, and left there
+        self._unread: NDArray[np.uint8] = _NOTHING  # seen in the scheduler's buffer, and left there
         self._hold = _FIRST_HOLD
         self._use_large_buffers(inputs=True)
 

@@ -62,7 +62,7 @@ class SampleBuffer(SampleSource):
 
     def __init__(self, history: int = 0) -> None:
         self.invalid = self.clipped = 0
-        self._data = np.zeros(history + 4096, np.complex64)
+        self._data: Samples = np.zeros(history + 4096, np.complex64)
         self._origin = self._keep_from = -history
         self._last = 0j
 

@@ -33,7 +33,7 @@ _PULSE_REACH = 8  # samples after a chip's peak that are worth waiting for
 
 @lru_cache(maxsize=8)
 def _despreader(period: int, rolloff: float) -> _kernels.Despreader:
-    return _kernels.Despreader(pulse_spectrum(rolloff, 4 * period).tolist())
+    return _kernels.Despreader(list(pulse_spectrum(rolloff, 4 * period)))
 
 
 def power(values: NDArray[np.complexfloating[Any, Any]]) -> NDArray[np.float32]:
@@ -155,7 +155,7 @@ class SpreadChannel:
         self._max_group = min(self._max_group, len(responses) // 2)
         group = self.group
         groups = responses[: len(responses) // group * group].reshape(-1, group, responses.shape[1])
-        return (power(groups.sum(axis=1)) / group - 1) / group
+        return np.asarray((power(groups.sum(axis=1)) / group - 1) / group, np.float32)
 
     def _refine_drift(self, profiles: NDArray[np.float32], first: int) -> float:
         """From how far the paths move in a third of the stretch. Returns the change."""

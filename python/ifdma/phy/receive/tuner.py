@@ -25,7 +25,7 @@ _DC_BLOCK, _DC_BLOCKS = 256, 4096  # the DC offset is the mean of so many blocks
 _DC_CERTAINTY = 12  # times its variance that its square must be, so that a clean signal is left alone
 
 
-def low_pass(times: NDArray[np.float64], reach: int = REACH) -> NDArray[np.float64]:
+def low_pass(times: NDArray[np.floating], reach: int = REACH) -> NDArray[np.float64]:
     """The filter's response at these times, which are in samples of the lower rate."""
     inside = np.maximum(1 - (times / reach) ** 2, 0)
     return np.sinc(times) * np.i0(_KAISER_BETA * np.sqrt(inside)) / np.i0(_KAISER_BETA) * (inside > 0)
