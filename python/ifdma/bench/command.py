@@ -2,7 +2,6 @@
 
 import json
 import re
-import resource
 import subprocess
 import sys
 import time
@@ -11,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 FILE_SIZE = 16_000_000  # bytes; its recording takes a hundred times as much
-# The peak is read by the process itself, since the kernel's account of a child includes its parent's.
-_PROGRAM = """import sys
+# The process reports its own costs, since the kernel's account of children includes other processes'.
+_PROGRAM = """import sys, time
 from gnuradio.ifdma.cli.main import main
 status = main()
-sys.stderr.write(open("/proc/self/status").read() * (status == 0))
+sys.stderr.write((open("/proc/self/status").read() + f"CPU: {time.process_time()}") * (status == 0))
 sys.exit(status)"""
 
 
@@ -37,10 +36,10 @@ class RecordedTransfer:
 
     def receive(self) -> tuple[dict[str, float], int, int]:
         """The cost, the bytes and the samples."""
-        start, cpu = time.perf_counter(), sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        start = time.perf_counter()
         done = _ifdma(self._folder, "rx air.cf32 --out out --force")
         seconds = time.perf_counter() - start
-        cpu = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - cpu
+        cpu = float(done.stderr.rpartition("CPU:")[2])
         peak = re.search(r"VmHWM:\s*(\d+)", done.stderr)
         assert peak
         return {"seconds": seconds, "cpu_s": cpu, "peak_mb": int(peak[1]) / 1024}, self._size, self._samples

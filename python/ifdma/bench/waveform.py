@@ -12,8 +12,8 @@ from gnuradio import blocks, fft, gr
 
 from ..allocation.maps import SubcarrierMap
 from ..allocation.pool import allocate
-from ..blocks.plumbing.base import LARGE_BUFFER
 from ..blocks.waveform.demodulator import demodulator
+from ..blocks.waveform.map_follower import CHIP_BUFFER
 from ..blocks.waveform.modulator import modulator
 from ..phy.waveform import multiplexer
 
@@ -66,7 +66,7 @@ def _call_rate(call: Callable[[], object], chips: int) -> float:
 
 
 def _block_rate(
-    block: Any, inputs: list[int], outputs: int, chips: int, vector: int = 1, buffer: int = LARGE_BUFFER
+    block: Any, inputs: list[int], outputs: int, chips: int, vector: int = 1, buffer: int = CHIP_BUFFER
 ) -> float:
     """Between null sources with `head`, which pass `inputs` items, and null sinks.
 
@@ -130,4 +130,4 @@ def _rows(size: int, chips: int, runs: int) -> list[dict[str, Any]]:
 
 
 def measure(scale: float, runs: int) -> list[dict[str, Any]]:
-    return [row for size in (64, 1024) for row in _rows(size, round(scale * 100_000) * 1024, runs)]
+    return [row for size in (64, 1024) for row in _rows(size, round(scale * 300_000) * 1024, runs)]

@@ -19,7 +19,7 @@ from ...phy.block_alignment import chips_to_judge, likely_delay
 from ...phy.waveform import Samples
 from ..plumbing.map_watch import MapWatch
 from ..plumbing.pmts import Pmt, map_from_pmt, map_to_pmt
-from .map_follower import MapFollower
+from .map_follower import CHIP_BUFFER, MapFollower
 from .tags import LOST_TAG, MAP_TAG, read_map_tag
 
 _EARLIEST, _LATEST = -4096, 1 << 40  # of the delay; an early input has to be seen that far ahead
@@ -56,6 +56,8 @@ class demodulator(MapFollower):
         self._delay = check_whole("delay", delay, _EARLIEST, _LATEST)
         settings = num_subcarriers, ids, cp_len, scaling
         super().__init__("demodulator", [np.complex64], [np.complex64] * len(ids), settings, maps)
+        self._use_large_buffers(inputs=True, items=CHIP_BUFFER)
+        self._use_large_buffers(outputs=True)
         self._map_watch = MapWatch(self, _NO_TAGS)
         self.dropped_blocks = self.skipped_chips = 0
         # A tag must be seen before the block that it starts has been read under the old map.

@@ -15,6 +15,8 @@ from ..plumbing.map_watch import MapWatch
 from ..plumbing.pmts import Pmt, map_from_pmt
 
 _MAX_WAITING_MAPS = 10_000
+# Each call wakes a thread for every user, which costs as much as tens of thousands of chips do.
+CHIP_BUFFER = 1 << 19
 
 
 class MapFollower(Block):
@@ -42,7 +44,6 @@ class MapFollower(Block):
             self._queue(subcarrier_map)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self.set_output_multiple(self._block_chips)
-        self._use_large_buffers(inputs=True, outputs=True)
         self._add_input("map", self._on_map)
 
     def _on_map(self, message: Pmt) -> None:

@@ -8,7 +8,7 @@ from ...allocation.bins import check_users
 from ...allocation.maps import SubcarrierMap
 from ...phy.waveform import ChipFormat, Samples
 from ..plumbing.pmts import map_to_pmt
-from .map_follower import MapFollower
+from .map_follower import CHIP_BUFFER, MapFollower
 from .tags import MAP_TAG, map_tag
 
 
@@ -32,6 +32,8 @@ class modulator(MapFollower):
         ids = check_users(users)
         settings = num_subcarriers, ids, cp_len, scaling
         super().__init__("modulator", [np.complex64] * len(ids), [np.complex64], settings, maps)
+        self._use_large_buffers(inputs=True)
+        self._use_large_buffers(outputs=True, items=CHIP_BUFFER)
         self._seen = [0] * len(ids)  # symbols that wait at each input
         self._tagged: SubcarrierMap | None = None
         self._map_port = self._add_output("map")
