@@ -11,11 +11,15 @@ from ..format.mcs import Mcs
 from ..format.uplink_timing import burst_chips, window_offset
 from ..waveform import Samples
 from .body_equaliser import decode_segments, equalise
-from .heard_frame import Frame
+from .heard_frame import Frame, decibels
 from .radio_faults import RadioFaults
 from .sample_buffer import SampleBuffer
 from .span_cleaner import SpanCleaner
 from .uplink_polarity import UplinkPolarity
+
+# The SNR of a silent station is about -13 dB, or up to -2 dB on one subcarrier. With no noise it is whatever
+# leaks from the others, and only its sudden drop shows the silence.
+_SILENT_BELOW_DB, _SILENT_DROP_DB = 0.0, 30.0
 
 
 class Separator:
@@ -57,23 +61,44 @@ class UplinkReceiver:
         self._separator = Separator(air)
         self._polarity = UplinkPolarity(self._body, self._blocks, self._separator.cleaner)
         self._number = 0
+        self._last_snr_db: dict[int, float] = {}  # by user, of a frame in which it was not silent
+        # Never above Shannon's limit, so that nothing is left out that could have been decoded.
+        self._floors_db = {
+            user: min(decibels(2 ** float(mcs.bits * mcs.rate) - 1, 1), _SILENT_BELOW_DB)
+            for user, mcs in schemes.items()
+        }
 
     def interference(self) -> dict[str, Any]:
         return self._separator.cleaner.log.stats(self.buffer.end)
 
     def push(self, samples: Samples) -> list[Frame]:
         self.buffer.append(samples)
-        return [self._next() for _ in range(self.buffer.end // self._period - self._number)]
+        return self._frames(self.buffer.end // self._period - self._number)
 
     def flush(self) -> list[Frame]:
         # Less than a sixteenth of a frame is only the stations' delays and echoes.
-        return [self._next()] if self.buffer.end > (self._number + 1 / 16) * self._period else []
+        return self._frames(int(self.buffer.end > (self._number + 1 / 16) * self._period))
+
+    def _frames(self, count: int) -> list[Frame]:
+        """Those of the next `count` in which anybody is heard."""
+        return [frame for frame in (self._next() for _ in range(count)) if frame.snr_db]
+
+    def _leave_out_the_silent(self, frame: Frame) -> None:
+        """Stations end at different times, and the noise that follows is neither damage nor their SNR."""
+        for user, snr_db in list(frame.snr_db.items()):
+            floor_db, last_db = self._floors_db[user], self._last_snr_db.get(user)
+            if last_db is not None and snr_db < max(floor_db, last_db - _SILENT_DROP_DB):
+                del frame.snr_db[user]
+                frame.segments.pop(user, None)
+            elif snr_db >= floor_db:
+                self._last_snr_db[user] = snr_db
 
     def _next(self) -> Frame:
         start = self._number * self._period
         samples = self.buffer.view(start, start + self._period)
         self._polarity.learn(samples)
         frame, _ = self._separator.separate(samples, self._body, self._blocks, self._number % 65536, start)
+        self._leave_out_the_silent(frame)
         self._number += 1
         self.buffer.forget_before(start + self._period)
         return frame
