@@ -77,7 +77,17 @@ def test_automatic_and_fixed_stations_swap_packets_until_a_head_ends_the_run(cap
     exchange(loop)
     assert loop.hub.stats()["frames"] == 49 and fixed.stats()["late"] == 0
     assert room.values()[0] is None and set(room.values()[-1]) == {1, 2, 3}
-    assert all("the flowgraph ended" in record.message for record in caplog.records)
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("noise", [0, 1e-5])
+def test_a_request_out_of_silence_is_not_taken_for_interference(noise, caplog):
+    def clean(_):
+        return [channels.channel_model(noise)]
+
+    loop = Loop([auto(1), auto(2), auto(3)], clean, clean, after=[head(70)])
+    exchange(loop)
+    assert not caplog.records and not loop.hub.stats()["interference"]
 
 
 def low_pass():

@@ -22,6 +22,7 @@ from ..plumbing.reports import InterferenceWarner
 from .timekeepers import RadioTime, SampleTime
 
 _BACKLOG = pmt.intern("backlog")
+_ENDED = "the flowgraph ended"
 _LONELY_FRAMES = 128  # without a word from the other end, after which that is logged
 
 
@@ -80,7 +81,7 @@ class CellCore(QueueBlock):
     def stop(self) -> bool:
         with self.changed:
             if self._ran_out():
-                self.modem.close("the flowgraph ended")
+                self.modem.close(_ENDED)
                 self._publish()
             elif waiting := self.stats()["queued"]:
                 self._warn("stopped", f"stopped with {waiting} packets unsent or unacknowledged")
@@ -146,7 +147,7 @@ class CellCore(QueueBlock):
                 if self.ports.wanted("failed"):
                     self.ports.send("failed", make_pdu(to_pmt(_without_payload(event._asdict())), payload))
             case Change(user, name, _, reason):
-                if reason:
+                if reason and reason != _ENDED:
                     self._warn(name, f"station {user} was {name}: {reason}")
                 self.ports.send("event", to_pmt(event._asdict()))
 

@@ -11,6 +11,8 @@ from ..format.body_layout import Body
 from ..waveform import Samples
 from .interference_log import Finding, InterferenceLog
 
+_DC_REACH = 1 / 1024  # cycles a sample: half a bin of the window in which a head is examined
+
 
 class Cleaned(NamedTuple):
     samples: Samples
@@ -56,8 +58,9 @@ class SpanCleaner:
         return found[1] if found else []
 
     def watch(self, samples: Samples, position: float) -> None:
-        """Logs it."""
-        self.log.note_steady(position, 0.0, self.beside_head(samples))
+        """Logs it, but for DC: that is the radio's own, or a burst's mean taken off the silence around it."""
+        found = self.beside_head(samples)
+        self.log.note_steady(position, 0.0, [each for each in found if each[1] or abs(each[0]) > _DC_REACH])
 
     def body(self, samples: Samples, body: Body, head: HeadFacts | None = None) -> Cleaned:
         """A body with no head is an uplink's, whose users each have their own level."""
