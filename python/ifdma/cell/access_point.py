@@ -153,6 +153,8 @@ class AccessPoint:
             self._review(frame, max(schedule.slots, 1))
         notices, terms = self._notices(frame), self._terms
         for user, member in self._members.items():
+            if user in terms:  # now, and not when it is heard, so that the next turn is planned knowing of it
+                member.served += sum(terms[user].service)
             if not member.confirmed and user in terms and member.notice not in notices:
                 terms = terms | {user: terms[user]._replace(notice=None)}
         beacon = Beacon(self._lead, schedule, notices, self._listed)
@@ -167,7 +169,11 @@ class AccessPoint:
 
     def segment(self, frame: int, user: int, capacity: int) -> bytes:
         member = self._members.get(user)
-        return member.session.segment(frame, capacity, member.active) if member else bytes(capacity)
+        if not member:
+            return bytes(capacity)
+        if capacity < MIN_SEGMENT:  # as after a beacon full of notices
+            member.cramped_until = frame + self._lead
+        return member.session.segment(frame, capacity, member.active)
 
     def room(self) -> dict[int, int]:
         """For each station in session, the bytes that would fill its next two segments."""

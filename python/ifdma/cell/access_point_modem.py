@@ -182,7 +182,7 @@ class AccessPointModem(Modem):
         assert heard
         present = {index: user for index, user in enumerate(body.users) if user in terms}
         capacities = body.capacities(blocks)
-        adapting = {i: capacities[i] for i, user in present.items() if terms[user].uplink.chance is not None}
+        adapting = {i: capacities[i] for i, user in present.items() if terms[user].uplink.rung is not None}
         effective, lateness = effective_snrs_db(heard, adapting), self._lateness(heard)
         signal, noise = heard.signal, heard.noise
         for index, user in present.items():

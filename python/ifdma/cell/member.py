@@ -73,7 +73,8 @@ class Member:
         self.unheard = False
         self.changed = False  # in a way that should not wait for the next review
         self.snr_db = 0.0
-        self.served = 0.0  # subcarriers' worth of frames that have arrived, since the scheduler last looked
+        self.served = 0.0  # subcarriers' worth of frames, less those lost, since the scheduler last looked
+        self.cramped_until = -1  # the last uplink frame to report on a segment that was too small to send
         self.notice: Notice | None = None  # its latest
         self.confirmed = False  # it is known to have heard that
         self.terms: Terms | None = None  # its latest
@@ -108,6 +109,7 @@ class Member:
 
     def hear_body(self, frame: int, terms: Terms, heard: Reading, arrived: bool) -> int | None:
         """Returns the attenuation with which it was sent, if that is known and it was there to measure."""
+        self.served -= terms.service[0] * (not arrived)
         if arrived:
             self._absences = 0
             self.changed |= self.unheard or not self.active
@@ -116,9 +118,10 @@ class Member:
             self.unheard, self._expected_from = False, max(frame, self._expected_from)
             if self.session.report:
                 report = Report.from_bytes(self.session.report)
-                self.downlink.hear(report.snr_db - terms.downlink_boost_db, terms.downlink, report.arrived)
+                outcome = report.arrived if frame > self.cramped_until else None
+                self.downlink.hear(report.snr_db - terms.downlink_boost_db, terms.downlink, outcome)
                 self._reported = report.backlog
-                self.served += terms.service[0] + terms.service[1] * report.arrived
+                self.served -= terms.service[1] * (not report.arrived)
         elif not self.unheard:
             self._absences = self._absences + 1 if heard.levels.snr_db < _PRESENT_DB else 0
             silence = frame - self._expected_from
@@ -193,7 +196,7 @@ class Member:
         want = math.ceil(_HEADROOM * max(self._demand[0] / each[0], self._demand[1] / each[1]) - 0.1)
         if _KEPT_SHARE * held <= want < held:
             want = held
-        if self._strength_db - self._band_db < _SHORT_OF_POWER_DB:
+        if short_of_power := self._strength_db - self._band_db < _SHORT_OF_POWER_DB:
             filled = bisect_right(streams, 10 ** ((self._strength_db - _FILLED_DB) / 10))
             sizes = streams[: max(filled, bisect_left(streams, least) + 1)]
-        return Claim(sizes, least, ping, want)
+        return Claim(sizes, least, ping, want, one_stream=short_of_power)

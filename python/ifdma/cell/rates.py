@@ -67,7 +67,8 @@ def _worths(chances: tuple[float, ...], busy: bool) -> tuple[float, ...]:
 
 class Choice(NamedTuple):
     mcs: Mcs
-    chance: float | None  # that a segment arrives; None for a scheme that was not ours to choose
+    rung: int | None  # None for a scheme that was not ours to choose
+    boost_db: float = 0.0
 
 
 class Adapter:
@@ -79,10 +80,13 @@ class Adapter:
         self._handicap = 0.0
         self._rung = 0
 
-    def hear(self, level_db: float, choice: Choice, arrived: bool) -> None:
+    def hear(self, level_db: float, choice: Choice, arrived: bool | None) -> None:
+        """`arrived` is None if the channel had no part in the outcome."""
         # A loss that a jump in the SNR explains says nothing about the handicap.
-        if choice.chance is not None and not self.level.is_suspect(level_db):
-            step = _LEARNING_DB * (choice.chance - arrived) - _FORGETTING_DB * (self._handicap > _HOPEFUL_DB)
+        if choice.rung is not None and arrived is not None and not self.level.is_suspect(level_db):
+            # By the latest handicap, or the segments that were in flight would each teach the same lesson.
+            chance = self._chances(choice.boost_db)[choice.rung]
+            step = _LEARNING_DB * (chance - arrived) - _FORGETTING_DB * (self._handicap > _HOPEFUL_DB)
             step /= max(self.level.spread / 2, 1)  # in fading, each segment's fate is mostly luck
             self._handicap = min(max(self._handicap + step, _MIN_HANDICAP_DB), _MAX_HANDICAP_DB)
         self.level.add(level_db)
@@ -97,7 +101,7 @@ class Adapter:
             self._rung = worths.index(max(worths))
         while self._rung + 1 < len(RUNGS) and RUNGS[self._rung].mcs.capacity(symbols) < fewest_bytes:
             self._rung += 1
-        return Choice(RUNGS[self._rung].mcs, chances[self._rung])
+        return Choice(RUNGS[self._rung].mcs, self._rung, boost_db)
 
     def bits(self, boost_db: float) -> float:
         """The data in a symbol of the scheme that an idle station would have."""

@@ -9,6 +9,7 @@ of a step between schemes, and losses fall by chance. So an account is kept of w
 had, and those who are ahead get a little less in the next turn.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Mapping
 from statistics import fmean
@@ -19,15 +20,16 @@ from .member import Member
 from .messages import AUTO_SIZE
 from .shares import Claim, count_streams, share_out, sizes_within
 
-_TURN_FRAMES = 16  # for which a station goes short when the band does not divide evenly
+# A turn is the time for which a station goes short when the band does not divide evenly. Each costs new maps,
+# so turns are quick only while somebody is held to one stream, and goes short by a half.
+_TURN_FRAMES, _QUICK_TURN_FRAMES = 24, 8
+_IDLE_PLAN_FRAMES = 16  # between two plans while nobody wants more than it has
 REVIEW_FRAMES = 4  # between two looks at a steady cell, and two plans while somebody wants more than it has
 _ANSWER_FRAMES = 16  # after which the allocator is taken to have lost a request
 _STREAM_LIMIT_FRAMES, _CEILING_FRAMES = 1024, 64  # for which a refusal is remembered
-_REPAYMENT_TURNS, _MAX_LEAD = (
-    2,
-    0.15,
-)  # a lead is paid back over so many turns, by at most this part of a size
-_ACCOUNT_DECAY = 0.9  # a turn
+# A lead is paid back over so many frames, by at most this part of a size.
+_REPAYMENT_FRAMES, _MAX_LEAD = 48, 0.15
+_ACCOUNT_DECAY = 0.995  # a frame
 _ANY_STREAMS = 1024
 
 
@@ -39,7 +41,9 @@ class Scheduler:
         self._requests: dict[int, int] = {}  # fixed sizes that are yet to be passed on
         self._hungry: set[int] = set()
         self._hungry_since = 0  # the frame since which it has been just these
-        self._leads: dict[int, float] = {}  # by hungry user: turns' worth by which it is ahead of the others
+        self._leads: dict[int, float] = {}  # by hungry user: frames' worth by which it is ahead
+        self._turn = self._turn_began = 0
+        self._turn_frames = _TURN_FRAMES
         self._stale = False  # the last plan
         self._max_streams, self._max_streams_until = _ANY_STREAMS, 0
         self._ceilings: dict[int, tuple[int, int]] = {}  # by user: a size that was refused, and until when
@@ -79,11 +83,12 @@ class Scheduler:
         self._forget_old(frame, layout)
         held = {user: layout.size(user) for user in layout.users}
         held |= {user: size for user, (size, _) in self._asked.items()}
-        if frame % _TURN_FRAMES == 0:
+        if frame >= self._turn_began + self._turn_frames:
             self._settle_accounts(members)
         claims = self._claims(layout, members, held, data_blocks)
         hungry = {user for user, c in claims.items() if min(c.want, c.sizes[-1]) > held.get(user, 0)}
-        due = frame % (REVIEW_FRAMES if hungry else _TURN_FRAMES) == 0 or not hungry <= self._hungry
+        due = frame % (REVIEW_FRAMES if hungry else _IDLE_PLAN_FRAMES) == 0 or not hungry <= self._hungry
+        self._turn_frames = _QUICK_TURN_FRAMES if any(claims[u].one_stream for u in hungry) else _TURN_FRAMES
         if hungry != self._hungry:
             self._hungry, self._hungry_since = hungry, frame
         if not (due or self._stale):
@@ -102,14 +107,15 @@ class Scheduler:
         self._stale = False
 
     def _settle_accounts(self, members: Mapping[int, Member]) -> None:
-        # A turn counts only if it was planned for the same stations, and that takes a while to be on the air.
-        steady = self._frame - self._hungry_since >= 2 * _TURN_FRAMES
+        # A turn counts only if it was planned for the same stations.
+        steady, frames = self._hungry_since < self._turn_began, self._frame - self._turn_began
+        self._turn, self._turn_began = self._turn + 1, self._frame
         served = {user: members[user].served for user in sorted(self._hungry & members.keys()) if steady}
         mean = fmean(served.values()) if served else 0
         self._leads = {
-            user: _ACCOUNT_DECAY * self._leads.get(user, 0) + own / mean - 1
+            user: _ACCOUNT_DECAY**frames * self._leads.get(user, 0) + frames * (own / mean - 1)
             for user, own in served.items()
-            if mean
+            if mean > 0
         }
         for member in members.values():
             member.served = 0.0
@@ -141,7 +147,7 @@ class Scheduler:
         streams = sizes_within(layout.factors, layout.reserved, 1) or (1,)
         for user, member in members.items():
             if member.automatic and (member.answer or member.request.size == AUTO_SIZE):
-                lead = min(max(self._leads.get(user, 0) / _REPAYMENT_TURNS, -_MAX_LEAD), _MAX_LEAD)
+                lead = _MAX_LEAD * math.tanh(self._leads.get(user, 0) / _REPAYMENT_FRAMES / _MAX_LEAD)
                 claim = member.claim(held.get(user, 0), sizes, streams, data_blocks)
                 claim = claims[user] = claim._replace(lead=lead)
                 if user in self._ceilings:
@@ -167,5 +173,5 @@ class Scheduler:
         left_out = [user for user in claims if not held.get(user)][room:]
         admitted = {user: claim for user, claim in claims.items() if user not in left_out}
         streams = sizes_within(layout.factors, layout.reserved, 1) or (1,)
-        shares = share_out(free, admitted, streams, self._frame // _TURN_FRAMES) if admitted else {}
+        shares = share_out(free, admitted, streams, self._turn) if admitted else {}
         return shares | dict.fromkeys(left_out, 0)

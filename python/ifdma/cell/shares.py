@@ -25,6 +25,7 @@ class Claim(NamedTuple):
     ping: int  # that carries a small packet in one frame
     want: int  # that would empty its queues in one frame
     lead: float = 0.0  # the part by which it is to stay behind the others, having been ahead
+    one_stream: bool = False
 
 
 def count_streams(size: int, factors: tuple[int, ...]) -> int:
