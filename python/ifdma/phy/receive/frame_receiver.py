@@ -23,7 +23,7 @@ from .sample_buffer import SampleBuffer, Waiting
 from .span_cleaner import HeadFacts
 
 _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
-_PIECE = 1 << 17  # samples taken at a time
+_PIECE = 1 << 18  # samples taken at a time
 _IN_FLIGHT = 8  # frames that the worker may fall behind by, before this thread helps it
 # Narrow streams repeat, so inside a frame a candidate must have this share of its preamble's likeness.
 _LIKENESS_INSIDE = 0.6
