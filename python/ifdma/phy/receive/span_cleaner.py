@@ -11,7 +11,8 @@ from ..format.body_layout import Body
 from ..waveform import Samples
 from .interference_log import Finding, InterferenceLog
 
-_DC_REACH = 1 / 1024  # cycles a sample: half a bin of the window in which a head is examined
+_CELL = 64  # samples, so that one fits into the silence between two bursts
+_STEADY_RANGE = 1000  # from the quietest cell's power to the loudest's; steady interference keeps within it
 
 
 class Cleaned(NamedTuple):
@@ -58,9 +59,11 @@ class SpanCleaner:
         return found[1] if found else []
 
     def watch(self, samples: Samples, position: float) -> None:
-        """Logs it, but for DC: that is the radio's own, or a burst's mean taken off the silence around it."""
-        found = self.beside_head(samples)
-        self.log.note_steady(position, 0.0, [each for each in found if each[1] or abs(each[0]) > _DC_REACH])
+        """Logs it, unless a burst stands out of silence there, whose mean and edges would pass for some."""
+        cells = samples[: len(samples) - len(samples) % _CELL].reshape(-1, _CELL)
+        powers = cells.astype(complex).var(axis=1)
+        if len(powers) and powers.max() <= _STEADY_RANGE * powers.min():
+            self.log.note_steady(position, 0.0, self.beside_head(samples))
 
     def body(self, samples: Samples, body: Body, head: HeadFacts | None = None) -> Cleaned:
         """A body with no head is an uplink's, whose users each have their own level."""
