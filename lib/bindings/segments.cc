@@ -1,6 +1,7 @@
 #include "arrays.h"
 #include "format/beliefs.h"
 #include "format/ldpc_decoder.h"
+#include "held_pattern.h"
 #include "receive/segment_decoder.h"
 
 namespace ifdma {
@@ -17,20 +18,54 @@ Samples encode(const Body& body, const std::vector<std::string>& segments, unsig
     return symbols;
 }
 
+void check_sizes(const Body& body, const std::vector<size_t>& sizes, size_t blocks)
+{
+    require(sizes.size() == body.users.size(), "need a size for each user");
+    for (size_t size : sizes)
+        require(size <= body.size(blocks), "a segment cannot be that long");
+}
+
+std::vector<std::string> decode_all(const Equalised& heard, const std::vector<size_t>& sizes, unsigned key,
+                                    size_t first, size_t blocks)
+{
+    std::vector<std::string> segments;
+    for (int user = 0; user < int(sizes.size()); user++)
+        segments.push_back(decode_segment(heard, user, sizes[user], key, first, blocks));
+    return segments;
+}
+
 std::vector<py::bytes> decode(const Equalised& heard, const std::vector<size_t>& sizes, unsigned key,
                               size_t first, size_t blocks)
 {
-    require(sizes.size() == heard.body.users.size(), "need a size for each user");
     require(first <= heard.data_blocks && blocks <= heard.data_blocks - first, "the body has fewer blocks");
-    for (size_t size : sizes)
-        require(size <= heard.body.size(blocks), "a segment cannot be that long");
+    check_sizes(heard.body, sizes, blocks);
     std::vector<std::string> segments;
     {
         py::gil_scoped_release unlocked;
-        for (int user = 0; user < int(sizes.size()); user++)
-            segments.push_back(decode_segment(heard, user, sizes[user], key, first, blocks));
+        segments = decode_all(heard, sizes, key, first, blocks);
     }
     return { segments.begin(), segments.end() };
+}
+
+// An uplink's body, equalised and decoded in one call, so that a second thread needs the interpreter only
+// once.
+struct Separated : Equalised {
+    using Equalised::Equalised;
+    std::vector<std::string> segments;
+};
+
+std::unique_ptr<Separated> separate(const Body& body, const Spectra& spectra, const HeldPattern& pattern,
+                                    const Samples& samples, const Alignment& alignment,
+                                    const std::vector<size_t>& sizes, unsigned key)
+{
+    pattern.check(body, spectra);
+    const size_t blocks = pattern.data_blocks();
+    check_sizes(body, sizes, blocks);
+    py::gil_scoped_release unlocked;
+    auto heard =
+        std::make_unique<Separated>(body, spectra, pattern, samples.data(), samples.size(), alignment, false);
+    heard->segments = decode_all(*heard, sizes, key, 0, blocks);
+    return heard;
 }
 
 User make_user(std::vector<cf> points, int in, int out, bool is_ldpc, unsigned key, const Samples& twists)
@@ -86,8 +121,14 @@ void bind_segments(py::module_& module)
     module.def("ldpc_encode", encode_block);
     module.def("ldpc_decode", decode_block);
     module.def("beliefs", beliefs);
-    py::class_<Body>(module.attr("Body")).def("encode", encode);
+    py::class_<Body>(module.attr("Body"))
+        .def("encode", encode)
+        .def("separate", separate, py::keep_alive<0, 1>());
     py::class_<Equalised>(module.attr("Equalised")).def("decode", decode);
+    py::class_<Separated, Equalised>(module, "Separated", py::module_local())
+        .def_property_readonly("segments", [](const Separated& heard) {
+            return std::vector<py::bytes>(heard.segments.begin(), heard.segments.end());
+        });
 }
 
 } // namespace ifdma

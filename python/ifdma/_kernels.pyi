@@ -161,11 +161,23 @@ class Equalised:
     def symbols(self, user: int) -> _Samples: ...
     def sinr(self, user: int) -> NDArray[np.float32]: ...
 
+class Separated(Equalised):
+    segments: list[bytes]
+
 class Body:
     def __init__(
         self, factors: Sequence[int], streams: Sequence[Stream], users: Sequence[User], prefix: int
     ) -> None: ...
     def encode(self, segments: Sequence[bytes], key: int, blocks: int) -> _Samples: ...
+    def separate(
+        self,
+        spectra: Spectra,
+        pattern: Pattern,
+        samples: _Samples,
+        alignment: Alignment,
+        sizes: Sequence[int],
+        key: int,
+    ) -> Separated: ...
     def assemble(self, pattern: Pattern, symbols: _Samples) -> _Samples: ...
     def track(
         self, spectra: Spectra, pattern: Pattern, samples: _Samples, alignment: Alignment

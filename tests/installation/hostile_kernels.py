@@ -13,8 +13,10 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma import _kernels
+from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.tuner import Tuner
+from gnuradio.ifdma.phy.receive.uplink import UplinkReceiver
 from gnuradio.ifdma.phy.transmit.shaping import Correction, TimedShaper
 from kernel_calls import BINDINGS, Recording, Spoiler
 from support.link import send
@@ -50,6 +52,7 @@ def recording():
             list(disturbed.push(heard)), disturbed.interference()
             layout = ifdma.allocate({1: 7}, total)
             ifdma.demodulate(layout, ifdma.modulate(layout, {1: np.ones(35)}, prefix), prefix)
+        UplinkReceiver(air, layout, {1: parse_mcs(mcs)}).push(heard)
         TimedShaper(air).shape(np.ones(99, np.complex64), 1, 0.3, Correction(1e-4, 0.01))
         Tuner(2.4).push(np.ones(300, np.complex64))
         air = ifdma.AirConfig(16, cp_len=4, frame_blocks=96, head_length=2)

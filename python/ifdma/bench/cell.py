@@ -1,6 +1,7 @@
 """The cell's speed: an access point alone, and whole simulated cells. Everybody is busy both ways."""
 
 import logging
+import math
 import statistics
 import tempfile
 import time
@@ -44,12 +45,18 @@ class _Flowgraph(gr.top_block):
             self.connect(blocks.null_source(1), (self.hub, user))
         self.msg_connect(self.hub, "pdu_out", pdu.pdu_filter(pmt.intern("user"), pmt.PMT_NIL), "pdus")
 
+    def noisy(self, source: Any, amplitude: float) -> Any:
+        add = blocks.add_cc()
+        self.connect(source, add)
+        self.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, amplitude, 1), (add, 1))
+        return add
+
     def add_stations(
-        self, size: int | str, mcs: str, frames: int, channel: Callable[[int], list[Any]]
+        self, downlink: Any, size: int | str, mcs: str, frames: int, channel: Callable[[int], list[Any]]
     ) -> Any:
         """Returns the sum of their uplinks."""
         head, add = blocks.head(_SAMPLE, frames * _FRAME), blocks.add_cc()
-        self.connect(self.hub, head)
+        self.connect(downlink, head)
         for user in self.users:
             modem = station(
                 _AIR, user, size, mcs=mcs, byte_input=True, packet_size=_PACKET, seed=0, continuous=True
@@ -66,8 +73,9 @@ class _Flowgraph(gr.top_block):
 def _replay(size: int | str, mcs: str, frames: int, path: Path) -> Callable[[], Run]:
     """A cell in one flowgraph repeats exactly, so a recording of its uplink can stand in for the stations."""
     live, sink = _Flowgraph(8), blocks.file_sink(_SAMPLE, str(path))
-    add = live.add_stations(size, mcs, frames, lambda _: [])
-    live.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, _NOISE, 1), (add, 8))
+    uplink = live.add_stations(live.noisy(live.hub, _NOISE), size, mcs, frames, lambda _: [])
+    # Each station puts all its power into an eighth of the band, and would otherwise need no code.
+    add = live.noisy(uplink, _NOISE * math.sqrt(8))
     live.connect(add, live.hub)
     live.connect(add, sink)
     recorded = live.carry()
@@ -90,7 +98,7 @@ def _replay(size: int | str, mcs: str, frames: int, path: Path) -> Callable[[], 
 def _one_flowgraph(frames: int) -> Run:
     flowgraph = _Flowgraph(4)
     add = flowgraph.add_stations(
-        AUTO, AUTO, frames, lambda n: [channels.channel_model(_NOISE / 2, noise_seed=n)]
+        flowgraph.hub, AUTO, AUTO, frames, lambda n: [channels.channel_model(_NOISE / 2, noise_seed=n)]
     )
     flowgraph.connect(add, flowgraph.hub)
     return flowgraph.carry

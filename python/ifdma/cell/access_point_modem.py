@@ -1,9 +1,14 @@
-"""An access point on the air: the uplink's samples in, and timed downlink frames out."""
+"""An access point on the air: the uplink's samples in, and timed downlink frames out.
+
+Decisions are made one frame at a time, each as soon as its frame has ended. But an uplink frame's layout is
+fixed 2 * lead frames before, so when later samples are at hand already, their bodies are taken apart on a
+second core meanwhile.
+"""
 
 import math
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import _kernels
 from ..allocation.bins import check_whole
@@ -11,8 +16,9 @@ from ..phy.air import AirConfig
 from ..phy.format.body_layout import Body, blocks_for
 from ..phy.format.uplink_timing import burst_chips
 from ..phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
-from ..phy.receive.sample_buffer import SampleBuffer
-from ..phy.receive.uplink import Separator
+from ..phy.receive.span_cleaner import SpanCleaner
+from ..phy.receive.uplink import Separation, Separator
+from ..phy.receive.worker import Worker
 from ..phy.transmit.frame_builder import FrameBuilder
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..phy.waveform import Samples
@@ -23,6 +29,7 @@ from .modem import Modem
 from .quality import effective_snrs_db
 from .schedule import GAP, MAX_LEAD, MAX_ROUND_TRIP, body_blocks, check_cell_air, frame_chips, most_bytes
 from .sessions import Outbox
+from .uplink_frames import UplinkFrame, UplinkFrames
 
 DEFAULT_LATENCY = 0.04  # seconds
 DEFAULT_ROUND_TRIP = 128  # chips
@@ -31,6 +38,15 @@ _EARLY = 2 * GAP  # samples before its slot from which a request is looked for
 _WATCHED = 4096  # samples of an uplink frame with no body that are examined for interference
 _SHORTEST_PERIOD = 16  # samples; a station that jumps by half of this asks to be measured afresh
 _PATH_PLACE = 0.35  # of the prefix's slack goes before the first path, as when a request is measured
+_FRAMES_BEGUN = 4  # at most; as the lead is 2 or more, so many have always been announced
+
+
+class _Expected(NamedTuple):
+    """Of an uplink frame."""
+
+    announcement: Announcement
+    body: Body | None  # None if the frame has none
+    swapped: bool  # I and Q. That changes only while the cell is empty
 
 
 class AccessPointModem(Modem):
@@ -53,12 +69,15 @@ class AccessPointModem(Modem):
         super().__init__(self.cell.events, self._period)
         self.too_far: tuple[int, int] | None = None  # the last user beyond the slots' reach, and its chips
         self._air = air
-        self._buffer, self._separator = SampleBuffer(), Separator(air)
+        self.worker: Worker[Separation] = Worker()
+        self._input, self._separator = UplinkFrames(0, self._period, _EARLY), Separator(air)
+        self._heard = self._clipped = 0  # samples
+        self._begun = 0  # the first frame whose body has not been begun
         self._builder = FrameBuilder(air, amplitude, repeat_header=False)
-        self._cleaner = self._separator.cleaner
+        self._cleaner = SpanCleaner(air)
         self._slots = SlotReceiver(air, REQUEST_SIZE, self._cleaner)
         self._swapped_requests = 0
-        self._announced: dict[int, tuple[Announcement, Body | None]] = {}  # by uplink frame
+        self._announced: dict[int, _Expected] = {}  # by uplink frame
         self._layout: tuple[Any, ...] = ()
         self._uplink_body: Body | None = None
         self._start = 0  # of the uplink frame being heard, whose number is `frames`
@@ -77,7 +96,10 @@ class AccessPointModem(Modem):
     def restart(self, reason: str) -> None:
         self.close(reason)
         self._announced.clear()
-        self._start = self.now
+        while len(self.worker):
+            self.worker.take()
+        self._start, self._begun = self.now, self.frames
+        self._input = UplinkFrames(self.now, self._period, _EARLY)
 
     def close(self, reason: str) -> None:
         self.cell.close(reason)
@@ -88,22 +110,41 @@ class AccessPointModem(Modem):
             "requests": self.cell.requests,
             "collisions": self.cell.collisions,
             "late": self.late,
-            "clipped": self._buffer.clipped,
-            **self._cleaner.log.stats(self._buffer.end),
+            "clipped": self._clipped,
+            **self._cleaner.log.stats(self._heard),
             "swapped_requests": self._swapped_requests,
             "queued": self.cell.queued(),
             "users": self.cell.stations(),
         }
 
+    def foresee(self, samples: Samples) -> None:
+        horizon = self._start + _FRAMES_BEGUN * self._period
+        self._input.append(samples[self._input.end - self._heard : horizon - self._heard])
+
     def _hear(self, samples: Samples) -> None:
-        self._buffer.append(samples)
-        while self._buffer.end >= self._start + self._period:
-            if self.frames in self._announced:
-                self._receive(*self._announced.pop(self.frames))
+        self._input.append(samples[self._input.end - self._heard :])
+        self._heard += len(samples)
+        while self._heard >= self._start + self._period:
+            self._begin_bodies()
+            self._clipped += self._input.whole[0].clipped
+            if expected := self._announced.pop(self.frames, None):
+                self._receive(self._input.whole[0], expected)
             self._announce(self.frames + self._lead, self.settled_until)
             self.frames += 1
             self._start += self._period
-            self._buffer.forget_before(self._start - _EARLY)
+            self._input.discard_oldest()
+
+    def _begin_bodies(self) -> None:
+        while (ahead := self._begun - self.frames) < min(len(self._input.whole), _FRAMES_BEGUN):
+            if (expected := self._announced.get(self._begun)) and expected.body:
+                start, blocks = (
+                    self._start + ahead * self._period,
+                    expected.announcement.beacon.schedule.blocks,
+                )
+                samples = self._input.whole[ahead].view(start, start + 2 * burst_chips(self._air, blocks))
+                self._separator.cleaner.swapped = expected.swapped
+                self.worker.put(self._separator.begin(samples, expected.body, blocks, self._begun, start))
+            self._begun += 1
 
     def _announce(self, frame: int, start: int) -> None:
         announcement, builder = self.cell.announce(frame), self._builder
@@ -119,7 +160,8 @@ class AccessPointModem(Modem):
         blocks = min(room, self._blocks_wanted(body)) if body else 0
         capacities = zip(body.users, body.capacities(blocks), strict=True) if body and blocks else ()
         segments = [self.cell.segment(frame, user, capacity) for user, capacity in capacities]
-        self._announced[frame + self._lead] = announcement, self._uplink_under(announcement)
+        uplink = self._uplink_under(announcement) if announcement.beacon.schedule.blocks else None
+        self._announced[frame + self._lead] = _Expected(announcement, uplink, self._cleaner.swapped)
         self._send(start, partial(copy(builder).build, frame, blocks, segments, control))
 
     def _blocks_wanted(self, body: Body) -> int:
@@ -140,13 +182,12 @@ class AccessPointModem(Modem):
             self._uplink_body = Body(self._air, layout, schemes) if schemes else None
         return self._uplink_body
 
-    def _receive(self, announcement: Announcement, body: Body | None) -> None:
-        air, schedule = self._air, announcement.beacon.schedule
-        if body and schedule.blocks:
-            samples = self._buffer.view(self._start, self._start + 2 * burst_chips(air, schedule.blocks))
-            self._receive_body(samples, body, announcement)
+    def _receive(self, frame: UplinkFrame, expected: _Expected) -> None:
+        air, schedule = self._air, expected.announcement.beacon.schedule
+        if expected.body:
+            self._receive_body(expected.body, expected.announcement)
         else:
-            self._cleaner.watch(self._buffer.view(self._start, self._start + _WATCHED), self._start)
+            self._cleaner.watch(frame.view(self._start, self._start + _WATCHED), self._start)
         for slot in range(schedule.slots):
             start = self._start + 2 * schedule.slot_start(air, slot)
             if heard := self._listen(start - _EARLY, schedule.slot_chips, start):
@@ -155,7 +196,7 @@ class AccessPointModem(Modem):
     def _listen(self, first: int, slot_chips: int, slot_start: int) -> HeardRequest | None:
         """From sample `first` on, with the advance counted from `slot_start`."""
         stop = min(first + _EARLY + 2 * slot_chips, self._start + self._period)
-        heard = self._slots.receive(self._buffer.view(first, stop))
+        heard = self._slots.receive(self._input.whole[0].view(first, stop))
         return heard and heard._replace(advance=heard.advance + first - slot_start)
 
     def _receive_request(self, heard: HeardRequest, slot: int, start: int, slot_chips: int) -> None:
@@ -175,9 +216,10 @@ class AccessPointModem(Modem):
             self.too_far = request.user, advance // 2
         self.cell.hear_request(self.frames, request, Reading(heard.levels, heard.frequency, advance))
 
-    def _receive_body(self, samples: Samples, body: Body, announcement: Announcement) -> None:
+    def _receive_body(self, body: Body, announcement: Announcement) -> None:
         blocks = announcement.beacon.schedule.blocks
-        frame, gain = self._separator.separate(samples, body, blocks, self.frames, self._start)
+        frame, gain, cleaned = self.worker.take()
+        self._cleaner.note(cleaned, self._start)
         self.last_frame, heard, terms = frame, frame.equalised, announcement.terms
         assert heard
         present = {index: user for index, user in enumerate(body.users) if user in terms}

@@ -4,6 +4,7 @@ import math
 
 # A level's memory, in frames, is as long as its jitter from frame to frame calls for.
 _MIN_MEMORY, _MAX_MEMORY, _FRAMES_PER_SQUARE_DB = 12, 64, 12
+_JITTER_MEMORY = _MAX_MEMORY // 2
 _FIRST_DOUBT_DB = 8  # after one measurement, which cannot show whether the channel fades
 _JUMP_SPREADS, _JUMP_DB = 2.5, 1.0  # a measurement further off than the sum of these is suspect
 _JUMP_FRAMES = 3  # of suspects on one side, which fading seldom makes
@@ -23,12 +24,16 @@ class Level:
     @property
     def doubt(self) -> float:
         """The spread, or more while there have been few measurements."""
-        return max(self.spread, _FIRST_DOUBT_DB / self._since_restart)
+        early = _FIRST_DOUBT_DB / self._since_restart
+        return early if early > self.spread else self.spread
 
     def is_suspect(self, value: float) -> bool:
         return abs(value - self.mean) > _JUMP_SPREADS * self.doubt + _JUMP_DB
 
     def add(self, value: float) -> None:
+        if not self._suspects and abs(value - self.mean) <= _JUMP_DB:  # the usual case, with less to do
+            self._average(value)
+            return
         suspects, suspect = self._suspects, self.is_suspect(value)
         if suspects and not (suspect and (value > self.mean) == (suspects[0] > self.mean)):
             for earlier in suspects:
@@ -52,13 +57,19 @@ class Level:
         self._count = min(self._count, _JUMP_FRAMES + round(self.spread))
 
     def _average(self, value: float) -> None:
-        self._jitter += ((value - self._last) ** 2 / 2 - self._jitter) / min(self._count, _MAX_MEMORY // 2)
-        memory = min(max(round(_FRAMES_PER_SQUARE_DB * self._jitter), _MIN_MEMORY), _MAX_MEMORY)
-        self._count, self._last = min(self._count + 1, memory), value
+        """Runs five times a frame for each station, and calls of `min` and `max` would double its cost."""
+        count, step = self._count, value - self._last
+        self._jitter += (step * step / 2 - self._jitter) / (
+            count if count < _JITTER_MEMORY else _JITTER_MEMORY
+        )
+        wanted = _FRAMES_PER_SQUARE_DB * self._jitter
+        memory = _MIN_MEMORY if wanted < _MIN_MEMORY else min(round(wanted), _MAX_MEMORY)
+        self._count = count = count + 1 if count < memory else memory
+        self._last = value
         self._since_restart += 1
-        error, share = value - self.mean, 1 / self._count
+        error, share = value - self.mean, 1 / count
         self.mean += share * error
-        self._variance = (1 - share) * (self._variance + share * error**2)
+        self._variance = (1 - share) * (self._variance + share * error * error)
         self.spread = math.sqrt(self._variance)
 
 
@@ -78,7 +89,9 @@ class Correction:
 
     def add(self, frame: int, value: float) -> None:
         expected = self._at(frame)
-        error = min(max(value - expected, -self._reach), self._reach)
+        error = value - expected
+        if abs(error) > self._reach:
+            error = math.copysign(self._reach, error)
         self._frame, self._value = frame, expected + _VALUE_GAIN * error
         self._slope += _SLOPE_GAIN * error
 

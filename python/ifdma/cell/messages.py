@@ -135,6 +135,7 @@ class Report(NamedTuple):
         return bytes([backlog << 1 | self.arrived, snr])
 
     @classmethod
+    @lru_cache(maxsize=1024)
     def from_bytes(cls, data: bytes) -> "Report":
         backlog = math.ceil(2 ** ((data[0] >> 1) / _STEPS_PER_OCTAVE)) - 1
         return cls(backlog, bool(data[0] & 1), data[1] / _STEPS_PER_DB + _LOWEST_SNR_DB)

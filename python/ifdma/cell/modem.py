@@ -37,7 +37,11 @@ class Modem(ABC):
     def push(self, samples: Samples) -> None:
         self.now += len(samples)
         for at in range(0, len(samples), _PIECE):
+            self.foresee(samples[at:])
             self._hear(samples[at : at + _PIECE])
+
+    def foresee(self, samples: Samples) -> None:  # noqa: B027
+        """These are the next to be pushed. Work on them may begin, but the outcome is the same."""
 
     def skip(self, count: int) -> None:
         """The radio dropped so many samples."""

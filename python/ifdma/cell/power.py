@@ -6,6 +6,7 @@ all that it holds, so it takes off less as it grows, and a change of size needs 
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from statistics import median
 
 from ..phy.receive.request_slots import Levels
@@ -18,9 +19,10 @@ _STEP_DB = 1.0  # an error that is less than this beyond the spread of the fadin
 
 
 def decibels(ratio: float) -> float:
-    return 10 * math.log10(max(ratio, 1e-30))
+    return 10 * math.log10(ratio) if ratio > 1e-30 else -300.0
 
 
+@lru_cache(maxsize=1024)
 def attenuation(cut: int, size: int) -> int:
     """In decibels, for a station of `size` subcarriers."""
     return max(0, cut - round(decibels(max(size, 1))))

@@ -26,6 +26,7 @@ from .station_clock import JUMP_SAMPLES, Carriers, StationClock
 AUTO = "auto"
 _ROOMY_SEGMENT = 48  # bytes, from which a station with nothing automatic can spare two for a report
 _SHORTEST_FRAME = 96  # blocks
+_STRIDE_SHARE = 0.9  # of a frame, at most
 
 
 class _Heard(NamedTuple):
@@ -54,7 +55,8 @@ class StationModem(Modem):
         scheme = None if mcs == AUTO else parse_mcs(mcs or air.mcs)
         self.station = Station(check_user(user), 0, scheme, reliable, seed)
         self.set_size(size)
-        super().__init__(self.station.events, 3 * _SHORTEST_FRAME * air.block_chips // 2)
+        self._least_stride = 3 * _SHORTEST_FRAME * air.block_chips // 2
+        super().__init__(self.station.events, self._least_stride)
         self.beacons = self.missed_beacons = self.bad_beacons = 0
         self.empty_beacons = 0  # the last so many had nobody in their maps
         self._clock = StationClock(carriers)
@@ -131,6 +133,14 @@ class StationModem(Modem):
                 self._follow(frame, beacon)
         # A beacon that began in time may not have come whole yet.
         self._pass_time(self.now, 2)
+
+    def push(self, samples: Samples) -> None:
+        """Strides grow to nearly a frame once its length is known, since each costs its caller a round."""
+        super().push(samples)
+        room = _STRIDE_SHARE * self._period(self._locked.beacon) if self._locked else 0
+        stride = self._least_stride * max(1, int(room / self._least_stride))
+        if self.now % self.stride == 0 and self.now % stride == 0:
+            self.stride = stride
 
     def _pass_time(self, now: float, grace_frames: int) -> None:
         """A short frame is answered only when its period ends, so that replies to its packets go along."""

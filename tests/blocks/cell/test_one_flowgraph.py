@@ -147,6 +147,26 @@ def test_the_last_station_to_finish_ends_the_run_and_speed_changes_no_sample(tmp
     assert np.array_equal(quick[0], slow[0]) and quick[1] == slow[1] and quick[2][0] == slow[2][0]
 
 
+def test_an_access_point_that_works_ahead_on_a_recording_repeats_what_it_did_live():
+    live = Loop([auto(1), auto(2)], before=[last := head(50)])
+    heard, said = blocks.vector_sink_c(), blocks.vector_sink_c()
+    live.connect(last, heard), live.connect(live.hub, said)
+    packets = [np.random.default_rng(n).bytes(900) for n in range(40)]
+    for station in live.stations:
+        for packet in packets:
+            station.post("pdu_in", pdu(packet))
+    run(live)
+    again, hub, pool = gr.top_block(), ifdma.access_point(AIR, continuous=True), ifdma.allocator()
+    again.msg_connect(hub, "request", pool, "request")
+    for port in ("map", "reply"):
+        again.msg_connect(pool, port, hub, port)
+    again.connect(blocks.vector_source_c(heard.data()), hub, repeated := blocks.vector_sink_c())
+    received = collect(again, hub, "pdu_out")
+    run(again)
+    assert received.packets(1) == received.packets(2) == packets
+    assert np.array_equal(repeated.data()[: 50 * PERIOD], said.data()[: 50 * PERIOD])
+
+
 def test_an_allocator_that_gives_single_streams_is_learnt():
     loop = Loop(
         [auto(1, byte_input=True), auto(2)], after=[head(60)], allocator=ifdma.allocator(max_streams=1)

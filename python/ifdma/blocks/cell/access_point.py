@@ -22,6 +22,7 @@ from .radio_clock import check_hertz
 _EPOCH = pmt.intern("epoch")
 _ANSWER_SECONDS = 5.0  # after which the allocator is no longer waited for, until it next answers
 _MAX_UNANSWERED = 4096
+_INPUT_BUFFER = 1 << 20  # samples; the second core helps with all but the first frame of a call
 
 
 class _Core(CellCore):
@@ -37,6 +38,7 @@ class _Core(CellCore):
         self._unread_map: Pmt | None = None
         self._waiting_since: float | None = None
         self._given_up = False
+        self._use_large_buffers(inputs=True, items=_INPUT_BUFFER)
         self._add_input("pdu_in", self._on_pdu)
         self._add_input("map", self._on_map)
         self._add_input("reply", self._on_reply)
@@ -51,7 +53,12 @@ class _Core(CellCore):
                 "Allocator, and its 'map' and 'reply' back",
             )
         self._given_up = not wired["request"] or (self._wiring is not None and not wired["map"])
+        self.modem.worker.start()
         return True
+
+    def stop(self) -> bool:
+        self.modem.worker.stop()
+        return super().stop()
 
     def hear(self, samples: Samples) -> None:
         self._catch_up()
@@ -106,7 +113,10 @@ class _Core(CellCore):
         """One change of sizes makes several maps, and only the last needs reading."""
         epoch = pmt.dict_ref(message, _EPOCH, pmt.PMT_NIL) if pmt.is_dict(message) else pmt.PMT_NIL
         with self.changed:
-            if self._unanswered and pmt.is_integer(epoch):
+            # Replies come through another port, and may all overtake their maps.
+            if pmt.is_integer(epoch) and (
+                self._unanswered or self._epoch < pmt.to_long(epoch) < self._awaited_epoch
+            ):
                 self._epoch, self._unread_map = pmt.to_long(epoch), message
             else:
                 self._use_map(message)

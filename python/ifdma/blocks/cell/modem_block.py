@@ -14,7 +14,7 @@ from ...cell.sessions import Outbox
 from ...phy.air import AirConfig
 from ...phy.waveform import Samples
 from ..plumbing.lifetime import HierBlock
-from ..plumbing.pdus import make_pdu
+from ..plumbing.pdus import cell_pdu, make_pdu
 from ..plumbing.pmts import Pmt, to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
 from ..plumbing.queues import QueueBlock
@@ -49,7 +49,6 @@ class CellCore(QueueBlock):
         self._interference = InterferenceWarner(self)
         self._late = self._clipped = self._frames = 0
         self._silent, self._explained = True, False
-        self._metadata: dict[int, tuple[int, Pmt]] = {}  # by user: of the packets of one frame
         self._use_large_buffers(inputs=True)
 
     def queue(self, user: int) -> Outbox:
@@ -89,7 +88,10 @@ class CellCore(QueueBlock):
             self._report(last=True)
             self.time.sender.close()
             self.ports.close()
-        return super().stop()
+        stopped = super().stop()
+        with self.changed:
+            self.changed.notify_all()  # byte inputs that wait for room
+        return stopped
 
     def hear(self, samples: Samples) -> None:
         modem = self.modem
@@ -100,7 +102,6 @@ class CellCore(QueueBlock):
         self._publish()
         if modem.frames != self._frames:
             self._frames = modem.frames
-            self._metadata.clear()
             if self.ports.wanted("room"):
                 self.ports.send("room", to_pmt(modem.room()))
             if modem.last_frame:
@@ -133,15 +134,19 @@ class CellCore(QueueBlock):
             self.queue(user).upstream = max(0, pmt.to_long(upstream)) if pmt.is_integer(upstream) else 0
 
     def _publish(self) -> None:
+        """Packets go out together, so that their reader is woken once."""
+        packets = []
         for event in self.modem.take_events():
+            if isinstance(event, Received):
+                packets.append(cell_pdu(*event))
+                continue
+            self.ports.send("pdu_out", *packets)
+            packets.clear()
             self._send_event(event)
+        self.ports.send("pdu_out", *packets)
 
     def _send_event(self, event: Event) -> None:
         match event:
-            case Received(user, payload, frame):
-                if self._metadata.get(user, (None,))[0] != frame:
-                    self._metadata[user] = frame, to_pmt(_without_payload(event._asdict()))
-                self.ports.send("pdu_out", make_pdu(self._metadata[user][1], payload))
             case Failed(user, payload, reason):
                 self._warn("failed", f"a packet of user {user} may not have arrived: {reason}")
                 if self.ports.wanted("failed"):

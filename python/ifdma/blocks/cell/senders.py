@@ -106,14 +106,21 @@ class StreamSender(Sender):
             self._on_idle()
             return int(gr.WORK_DONE) if closing else 0
         end = first + len(out)
-        out[:] = 0
         # A request may start before the body that was planned ahead of it, so look at every plan.
         while any(plan.start < end for plan in self._plans.copy()):
             start, make = self._plans.popleft()
             self._bursts.append(Burst(start, make()))
+        filled = 0
         for start, samples in self._bursts:
             if (low := max(start, first)) < (high := min(start + len(samples), end)):
-                out[low - first : high - first] += samples[low - start : high - start]
+                part, low, high = samples[low - start : high - start], low - first, high - first
+                if low >= filled:  # the usual case, in one pass
+                    out[filled:low], out[low:high] = 0, part
+                else:
+                    out[filled:high] = 0
+                    out[low:high] += part
+                filled = max(filled, high)
+        out[filled:] = 0
         self._bursts = [burst for burst in self._bursts if burst.start + len(burst.samples) > end]
         self.written = end
         return len(out)

@@ -153,6 +153,7 @@ class SampleTime(Timekeeper):
                     core.changed.wait(_POLL_SECONDS)
                 break
             piece = samples[at : at + modem.stride - modem.now % modem.stride]
+            modem.foresee(samples[at:])
             core.hear(piece)
             sender.allow(modem.settled_until)
             at += len(piece)

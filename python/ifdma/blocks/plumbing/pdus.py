@@ -65,3 +65,13 @@ def received_pdus(
     return [
         read(start(_SEQ, number, shared, 10, 0, len(payload), 1, 0) + payload) for number, payload in packets
     ]
+
+
+_CELL_USER = bytes([_PAIR]) + _USER
+_CELL = struct.Struct(f">{len(_CELL_USER)}sq{len(_FRAME)}sq{len(_SNR)}sdB{_U8VECTOR.format[1:]}")
+
+
+def cell_pdu(user: int, payload: bytes, frame: int, snr_db: float) -> Pmt:
+    """A packet that a cell received, made in the same way."""
+    start = _CELL.pack(_CELL_USER, user, _FRAME, frame, _SNR, snr_db, _NULL, 10, 0, len(payload), 1, 0)
+    return pmt.deserialize_str(start + payload)

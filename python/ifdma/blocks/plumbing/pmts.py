@@ -14,6 +14,13 @@ _MAX_DEPTH = 8
 
 def to_pmt(value: Any) -> Pmt:
     """Mappings become dictionaries, lists vectors, tuples tuples and arrays uniform vectors."""
+    # pmt.to_pmt tries one type after another, and takes several times as long as these.
+    if type(value) is str:
+        return pmt.intern(value)
+    if type(value) is int and abs(value) < 1 << 31:
+        return pmt.from_long(value)
+    if type(value) is float:
+        return pmt.from_double(value)
     if isinstance(value, Mapping):
         result = pmt.make_dict()
         for key, item in reversed(list(value.items())):

@@ -49,6 +49,7 @@ class SlotReceiver:
         self._equaliser = HeadEqualiser(air, self._head)
         self._acquisition = Acquisition(air, self._head)
         self._margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
+        self._silence = np.zeros(self._margin, np.complex64)
 
     def receive(self, slot: Samples) -> HeardRequest | None:
         """What the strongest sender in a slot seems to say, or None if there is none."""
@@ -57,14 +58,15 @@ class SlotReceiver:
 
     def _padded(self, slot: Samples) -> SampleBuffer:
         buffer = SampleBuffer(2 * self._margin)
-        buffer.append(np.pad(slot, (0, self._margin)))
+        buffer.append(np.concatenate((slot, self._silence)))
         return buffer
 
     def _receive_short(self, slot: Samples) -> HeardRequest | None:
-        buffer = self._padded(slot)
-        candidates = self._acquisition.detector().scan(buffer.view(-self._margin, buffer.end), -self._margin)
+        padded = np.concatenate((self._silence, slot, self._silence))
+        candidates = self._acquisition.detector().scan(padded, -self._margin)
         if not candidates:
             return None
+        buffer = self._padded(slot)
         candidate = max(candidates, key=lambda found: found.likeness)
         arrival, mirrored = self._acquisition.acquire(buffer, candidate), False
         if not (arrival and arrival.certain):

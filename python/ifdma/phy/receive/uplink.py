@@ -1,20 +1,20 @@
 """Bodies with no head, which stations send at the same time, each on its own subcarriers."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 from ... import _kernels
 from ...allocation.maps import SubcarrierMap
 from ..air import AirConfig, check_map
-from ..format.body_layout import Body
+from ..format.body_layout import Body, frame_key
 from ..format.mcs import Mcs
 from ..format.uplink_timing import burst_chips, window_offset
 from ..waveform import Samples
-from .body_equaliser import decode_segments, equalise
+from .body_equaliser import spectra
 from .heard_frame import Frame, decibels
 from .radio_faults import RadioFaults
 from .sample_buffer import SampleBuffer
-from .span_cleaner import SpanCleaner
+from .span_cleaner import Cleaned, SpanCleaner
 from .uplink_polarity import UplinkPolarity
 
 # The SNR of a silent station is about -13 dB, or up to -2 dB on one subcarrier. With no noise it is whatever
@@ -22,28 +22,39 @@ from .uplink_polarity import UplinkPolarity
 _SILENT_BELOW_DB, _SILENT_DROP_DB = 0.0, 30.0
 
 
+class Separation(NamedTuple):
+    frame: Frame
+    gain: float  # under which its powers were measured
+    cleaned: Cleaned
+
+
 class Separator:
     """Takes the sum of the stations' bodies apart."""
 
     def __init__(self, air: AirConfig) -> None:
         self.cleaner = SpanCleaner(air)
+        self._spectra = spectra(air.num_subcarriers, air.cp_len, air.rolloff)
         self._window = window_offset(air)
         self._radio_faults = RadioFaults()
 
-    def separate(
+    def begin(
         self, samples: Samples, body: Body, blocks: int, number: int, start: int
-    ) -> tuple[Frame, float]:
-        """The frame, and the gain under which its powers were measured."""
-        cleaned = self.cleaner.body(samples, body)
-        self.cleaner.note(cleaned, start)
-        samples, alignment = cleaned.samples, _kernels.Alignment(self._window)
-        self._radio_faults.correct(samples, alignment)
-        equalised = equalise(body, samples, blocks, alignment, one_sender=False)
-        frame = Frame(
-            number, start, body.map, body.schemes, segments=decode_segments(body, equalised, blocks, number)
-        )
-        frame.measure(equalised)
-        return frame, alignment.gain
+    ) -> Callable[[], Separation]:
+        """Does what depends on the frames before, and returns the rest as a job for any thread."""
+        cleaned, alignment = self.cleaner.body(samples, body), _kernels.Alignment(self._window)
+        self._radio_faults.correct(cleaned.samples, alignment)
+        pattern, sizes, key = body.pattern(blocks), body.capacities(blocks), frame_key(number)
+
+        def job() -> Separation:
+            heard = body.kernel.separate(self._spectra, pattern, cleaned.samples, alignment, sizes, key)
+            segments = {
+                user: segment for user, segment in zip(body.users, heard.segments, strict=True) if segment
+            }
+            frame = Frame(number, start, body.map, body.schemes, segments=segments)
+            frame.measure(heard)
+            return Separation(frame, alignment.gain, cleaned)
+
+        return job
 
 
 class UplinkReceiver:
@@ -97,7 +108,9 @@ class UplinkReceiver:
         start = self._number * self._period
         samples = self.buffer.view(start, start + self._period)
         self._polarity.learn(samples)
-        frame, _ = self._separator.separate(samples, self._body, self._blocks, self._number % 65536, start)
+        job = self._separator.begin(samples, self._body, self._blocks, self._number % 65536, start)
+        frame, _, cleaned = job()
+        self._separator.cleaner.note(cleaned, start)
         self._leave_out_the_silent(frame)
         self._number += 1
         self.buffer.forget_before(start + self._period)
