@@ -1,9 +1,10 @@
 // Joins and separates IFDMA streams along the bin tree.
 //
 // A stream is a node of the tree, and joining siblings is one butterfly stage of a Cooley-Tukey FFT. So any
-// map costs at most one M-point transform. Near the root, where children are wide, a vector holds neighbouring
-// chips of one block, and streams are read and written where they lie. Among small streams, and under any factor
-// but 2, the nodes are narrow: there four blocks go through together, one in each vector lane.
+// map costs at most one M-point transform. Near the root, where children are wide, a vector holds
+// neighbouring chips of one block, and streams are read and written where they lie. Among small streams, and
+// under any factor but 2, the nodes are narrow: there four blocks go through together, one in each vector
+// lane.
 #pragma once
 
 #include "fft.h"
@@ -71,7 +72,8 @@ private:
     void merge_neighbours();
 
     void join_narrow(const cf* const* symbols, size_t block, int rows, cf* chips, cf* work) const;
-    void separate_narrow(const cf* chips, size_t stride, cf* const* symbols, size_t block, int rows, cf* work) const;
+    void separate_narrow(const cf* chips, size_t stride, cf* const* symbols, size_t block, int rows,
+                         cf* work) const;
     void join_all(const cf* const* symbols, cf* chips, size_t blocks, cf* work) const;
     void separate_all(const cf* chips, cf* const* symbols, size_t blocks, cf* work) const;
     cf* workspace() const;

@@ -40,8 +40,8 @@ void resample(const Sample* input, double first, double step, const Filter* filt
     }
 }
 
-// Clarke's model: the gain is a sum of rays from all round a moving radio, and a function of time alone. Carriers
-// more than a megahertz or so apart, such as a cell's two, fade independently.
+// Clarke's model: the gain is a sum of rays from all round a moving radio, and a function of time alone.
+// Carriers more than a megahertz or so apart, such as a cell's two, fade independently.
 void fade(const Path& path, double carrier, double seconds, double rate, Block& samples)
 {
     constexpr int RAYS = 24;
@@ -51,14 +51,16 @@ void fade(const Path& path, double carrier, double seconds, double rate, Block& 
     for (int ray = 0; ray < RAYS; ++ray) {
         const uint64_t bits = scramble(key + uint64_t(ray + 1) * 0x9e3779b97f4a7c15);
         const double hertz = path.doppler * std::cos(M_PI * (ray + double(bits >> 32) * 0x1p-32) / RAYS);
-        auto gain = std::polar(1 / std::sqrt(double(RAYS)), 2 * M_PI * (hertz * seconds + uint32_t(bits) * 0x1p-32));
+        auto gain =
+            std::polar(1 / std::sqrt(double(RAYS)), 2 * M_PI * (hertz * seconds + uint32_t(bits) * 0x1p-32));
         const auto turn = std::polar(1.0, 2 * M_PI * hertz * STEP / rate);
         for (size_t step = 0; step < gains.size(); ++step, gain *= turn)
             gains[step] += Sample(gain);
     }
     for (int step = 0; step < BLOCK / STEP; ++step)
         for (int index = 0; index < STEP; ++index)
-            samples[step * STEP + index] *= gains[step] + (gains[step + 1] - gains[step]) * (float(index) / STEP);
+            samples[step * STEP + index] *=
+                gains[step] + (gains[step + 1] - gains[step]) * (float(index) / STEP);
 }
 
 // `cycles` is the carrier's phase at the first sample, and `offset` its step.
@@ -87,8 +89,8 @@ Channel::Channel(const Settings& settings) : settings_(settings), filters_(FRACT
         noise_gain_ += tap * tap / 2;
 }
 
-void Channel::add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx, int64_t start,
-                       Block& out) const
+void Channel::add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx,
+                       int64_t start, Block& out) const
 {
     const Slot& slot = from.slot;
     // Within a block the clocks' drift is too small to matter: position and phase go in straight lines.
@@ -125,7 +127,8 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
 }
 
 // Noise of the neighbour's width is white noise at a lower rate, brought up to ours.
-void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start, Block& out) const
+void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start,
+                            Block& out) const
 {
     const double offset = neighbour.offset / rx.rate;
     if (std::abs(offset) >= 0.5)
@@ -134,7 +137,8 @@ void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chai
     heard.fill(1);
     float gain = neighbour.amplitude;
     if (neighbour.width) {
-        const double step = std::min(neighbour.width / rx.rate, 1.0) / settings_.bandwidth, first = start * step;
+        const double step = std::min(neighbour.width / rx.rate, 1.0) / settings_.bandwidth,
+                     first = start * step;
         std::vector<Sample> noise(size_t(step * BLOCK) + 2 * REACH + 2);
         for (size_t index = 0; index < noise.size(); ++index)
             noise[index] = gaussian(key, uint64_t(first) + index, phases_);
@@ -156,7 +160,8 @@ void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int
     for (size_t index = 0; index < settings_.neighbours.size(); ++index)
         add_neighbour(settings_.neighbours[index], scramble(key + index + 1), rx, start, out);
     for (int index = 0; index < BLOCK; ++index)
-        out[index] = clipped(out[index] * gain + gaussian(key, start + index, phases_) * noise + dc, settings_.clip);
+        out[index] =
+            clipped(out[index] * gain + gaussian(key, start + index, phases_) * noise + dc, settings_.clip);
 }
 
 } // namespace virtual_radio

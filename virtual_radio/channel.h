@@ -22,7 +22,9 @@ struct Emitter {
 
 inline Sample clipped(Sample sample, float limit)
 {
-    const auto part = [limit](float value) { return std::isnan(value) ? 0 : std::clamp(value, -limit, limit); };
+    const auto part = [limit](float value) {
+        return std::isnan(value) ? 0 : std::clamp(value, -limit, limit);
+    };
     return { part(sample.real()), part(sample.imag()) };
 }
 
@@ -35,7 +37,8 @@ public:
 private:
     void add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx, int64_t start,
                   Block& out) const;
-    void add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start, Block& out) const;
+    void add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start,
+                       Block& out) const;
 
     const Settings& settings_;
     std::vector<Filter> filters_; // one for each fraction of a sample

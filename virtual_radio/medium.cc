@@ -1,12 +1,12 @@
 #include "medium.h"
 
+#include <algorithm>
+#include <cstring>
 #include <fcntl.h>
+#include <stdexcept>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
-#include <algorithm>
-#include <cstring>
-#include <stdexcept>
 
 namespace virtual_radio {
 namespace {
@@ -123,7 +123,8 @@ void Medium::forget_the_dead()
 
 bool Medium::has_receiver() const
 {
-    return std::any_of(shared_->slots, shared_->slots + MAX_RADIOS, [](auto& slot) { return slot.receiving; });
+    return std::any_of(shared_->slots, shared_->slots + MAX_RADIOS,
+                       [](auto& slot) { return slot.receiving; });
 }
 
 double Medium::hindmost() const

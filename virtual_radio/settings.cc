@@ -59,13 +59,15 @@ void fade(Paths& paths, const std::string& name, double doppler, uint64_t seed)
     const std::map<std::string, Profile> profiles = {
         { "epa", { { 0, 30, 70, 90, 110, 190, 410 }, { 0, -1, -2, -3, -8, -17.2, -20.8 } } },
         { "eva",
-          { { 0, 30, 150, 310, 370, 710, 1090, 1730, 2510 }, { 0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9 } } },
+          { { 0, 30, 150, 310, 370, 710, 1090, 1730, 2510 },
+            { 0, -1.5, -1.4, -3.6, -0.6, -9.1, -7, -12, -16.9 } } },
         { "etu", { { 0, 50, 120, 200, 230, 500, 1600, 2300, 5000 }, { -1, -1, -1, 0, 0, 0, -3, -5, -7 } } },
     };
     if (!profiles.count(name))
         throw std::runtime_error("ifdma_virtual: fading must be epa, eva or etu, not '" + name + "'");
     if (paths.count > 1)
-        throw std::runtime_error("ifdma_virtual: a fading profile has its own echoes, so give only one of the two");
+        throw std::runtime_error(
+            "ifdma_virtual: a fading profile has its own echoes, so give only one of the two");
     const Profile& profile = profiles.at(name);
     float total = 0;
     for (double decibels : profile.decibels)

@@ -46,7 +46,8 @@ inline void Detector::add_cell(const cf* samples)
     }
     transpose(real[0], real[1], real[2], sum);
     const cf energies = sum_lanes(energy);
-    recent_[cells_ % cells_per_block] = { real[0] + real[1] + real[2] + sum, energies.real() + energies.imag() };
+    recent_[cells_ % cells_per_block] = { real[0] + real[1] + real[2] + sum,
+                                          energies.real() + energies.imag() };
 
     Sums whole;
     for (const Sums& part : recent_)
@@ -54,8 +55,12 @@ inline void Detector::add_cell(const cf* samples)
     const cf mean = cf(whole.products[6], whole.products[7]) / float(block);
     // Under a DC offset 50 dB above the rest, what is left is rounding error.
     whole.energy = std::max(whole.energy - power(mean) * float(block), 1e-5f * whole.energy);
-    const auto before = [&](int lag, int part) { return blocks_[(cells_ - lag * cells_per_block) & (memory - 1)].products[6 + part]; };
-    whole.products -= times(quad{ before(1, 0), -before(1, 1), before(2, 0), -before(2, 1), before(3, 0), -before(3, 1), 0, 0 }, mean);
+    const auto before = [&](int lag, int part) {
+        return blocks_[(cells_ - lag * cells_per_block) & (memory - 1)].products[6 + part];
+    };
+    whole.products -= times(
+        quad{ before(1, 0), -before(1, 1), before(2, 0), -before(2, 1), before(3, 0), -before(3, 1), 0, 0 },
+        mean);
     blocks_[cells_++ & (memory - 1)] = whole;
 }
 
@@ -70,7 +75,8 @@ inline void Detector::judge()
     }
     // The louder half sets the scale, or half a preamble after silence would look like a whole one.
     sums *= group / std::max({ energy[0], energy[1], 1e-30f });
-    const cf parts = sum_lanes(sums * sums * quad{ 1 / 6.f, 1 / 6.f, 1 / 4.f, 1 / 4.f, 1 / 2.f, 1 / 2.f, 0, 0 });
+    const cf parts =
+        sum_lanes(sums * sums * quad{ 1 / 6.f, 1 / 6.f, 1 / 4.f, 1 / 4.f, 1 / 2.f, 1 / 2.f, 0, 0 });
     const double score = parts.real() + parts.imag();
     if (!(score * cell_ * cells_per_block > threshold) || (best_ && score / pairs <= best_->likeness))
         return;

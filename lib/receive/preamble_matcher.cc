@@ -14,7 +14,8 @@ IFDMA_VECTORISED void add_block(const cf* samples, cf dc, cf weight, size_t coun
         store(sums + i, load(sums + i) + times(load(samples + i) - repeat(dc), weight));
 }
 
-IFDMA_VECTORISED void correlate(const cf* a, const cf* for_a, const cf* b, const cf* for_b, size_t count, cf* out)
+IFDMA_VECTORISED void correlate(const cf* a, const cf* for_a, const cf* b, const cf* for_b, size_t count,
+                                cf* out)
 {
     for (size_t i = 0; i < count; i += 4)
         store(out + i, times(load(a + i), load(for_a + i)) + times(load(b + i), load(for_b + i)));
@@ -22,9 +23,11 @@ IFDMA_VECTORISED void correlate(const cf* a, const cf* for_a, const cf* b, const
 
 void find_paths(const std::vector<float>& profile, int first, int end, Match& match)
 {
-    constexpr float significant = 0.05f, above_noise = 10; // of the strongest path's power, and of the noise's
+    constexpr float significant = 0.05f,
+                    above_noise = 10; // of the strongest path's power, and of the noise's
     match.strongest = int(std::max_element(profile.begin() + first, profile.begin() + end) - profile.begin());
-    const float peak = profile[match.strongest], floor = std::min(peak, std::max(significant * peak, above_noise));
+    const float peak = profile[match.strongest],
+                floor = std::min(peak, std::max(significant * peak, above_noise));
     match.earliest = match.latest = match.strongest;
     double total = 1e-30, moment = 0;
     for (int lag = first; lag < end; lag++)
@@ -37,7 +40,8 @@ void find_paths(const std::vector<float>& profile, int first, int end, Match& ma
 
 } // namespace
 
-PreambleMatcher::PreambleMatcher(int block, int prefix, const std::array<int, blocks>& signs, std::vector<cf> templates)
+PreambleMatcher::PreambleMatcher(int block, int prefix, const std::array<int, blocks>& signs,
+                                 std::vector<cf> templates)
     : block_(block),
       prefix_(prefix),
       signs_(signs),
@@ -62,8 +66,9 @@ Match PreambleMatcher::match(const cf* samples, double frequency, size_t likely,
     aligned<cf> folded(2 * size), spectra(2 * size), product(size), echoes(size);
     const float scale = 1 / (std::sqrt(best.power) * float(size));
     for (int block = 0; block < blocks; block++)
-        add_block(samples + block * block_, best.dc, turn(-two_pi * frequency * block) * (scale * float(signs_[block])),
-                  size, &folded[block / (blocks / 2) * size]);
+        add_block(samples + block * block_, best.dc,
+                  turn(-two_pi * frequency * block) * (scale * float(signs_[block])), size,
+                  &folded[block / (blocks / 2) * size]);
     const cf step = turn(-two_pi * frequency / block_);
     cf phasor = 1;
     for (size_t i = 0; i < size; i++, phasor *= step)

@@ -27,7 +27,8 @@ inline Estimate estimate(const std::array<cd, parts>& values)
 
 // Sums of squares of anything larger could overflow a float.
 constexpr float absurd = 1e15f;
-// A converter at its rail repeats one value, near 1 in GNU Radio's scale. A signal that is merely loud does not.
+// A converter at its rail repeats one value, near 1 in GNU Radio's scale. A signal that is merely loud does
+// not.
 constexpr float lowest_rail = 0.98f, highest_rail = 1.02f;
 
 inline bool at_rail(float x, float before)
@@ -52,7 +53,9 @@ inline bool copy_parts(const float* __restrict in, size_t count, float* __restri
 
 inline bool has_suspects(const float* in, size_t count, cf previous)
 {
-    const auto suspect = [](float x, float before) { return int(!(std::abs(x) < absurd)) | int(at_rail(x, before)); };
+    const auto suspect = [](float x, float before) {
+        return int(!(std::abs(x) < absurd)) | int(at_rail(x, before));
+    };
     int suspects = suspect(in[0], previous.real()) | suspect(in[1], previous.imag());
     for (size_t i = 2; i < count; i++)
         suspects |= suspect(in[i], in[i - 2]);
@@ -113,7 +116,8 @@ IFDMA_VECTORISED Survey survey(const cf* samples, size_t count)
     found.dc.mean += cd(offset);
     found.power = std::max(total_power - std::norm(rest), 0.0);
     for (int part = 0; part < parts; part++)
-        squares[part] = (squares[part] - 2.0 * rest * means[part] + rest * rest) / std::max(found.power, 1e-30);
+        squares[part] =
+            (squares[part] - 2.0 * rest * means[part] + rest * rest) / std::max(found.power, 1e-30);
     found.imbalance = estimate(squares);
     return found;
 }

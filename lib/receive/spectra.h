@@ -50,14 +50,16 @@ public:
         }
         // The spectrum of `block`, times `factor`.
         void read(int block, cf factor, cf* bins);
-        // The M chips of `block`, once its bins are weighed by `taps`, which three zeros follow, and each subcarrier's are added together.
-        // They are multiplied by `factor` and turned by `radians`. Returns the mean power of the block's samples.
+        // The M chips of `block`, once its bins are weighed by `taps`, which three zeros follow, and each
+        // subcarrier's are added together. They are multiplied by `factor` and turned by `radians`. Returns
+        // the mean power of the block's samples.
         float read_chips(int block, const cf* taps, cf factor, double radians, cf* chips);
 
     private:
         enum Row { straight, crossed, window, spectrum, row_count };
         cf* row(Row which) { return &rows_[which * row_]; }
-        // Fills the spectrum's row. It is still to be multiplied by `factor`, and by the ramp that is returned.
+        // Fills the spectrum's row. It is still to be multiplied by `factor`, and by the ramp that is
+        // returned.
         const cf* transform(int block, double radians, cf& factor);
 
         const Spectra& spectra_;

@@ -10,7 +10,10 @@ constexpr int batch = 32; // chips that the filter works on at once
 
 } // namespace
 
-Shaper::Shaper(std::vector<float> taps, int samples_per_chip) : samples_per_chip_(samples_per_chip), length_(taps.size()), taps_(std::move(taps))
+Shaper::Shaper(std::vector<float> taps, int samples_per_chip)
+    : samples_per_chip_(samples_per_chip),
+      length_(taps.size()),
+      taps_(std::move(taps))
 {
     if (samples_per_chip < 1 || taps_.empty())
         throw std::invalid_argument("a shaper needs taps, and at least one sample a chip");
@@ -32,7 +35,8 @@ IFDMA_VECTORISED float Shaper::filter(const cf* padded, size_t total, float gain
                     sums[i] += load(chips + 4 * i) * taps[tap];
             cf values[batch];
             for (int i = 0; i < batch / 4; i++) {
-                const quad value = sums[i] * gain, squares = value * value, powers = squares + swap_parts(squares);
+                const quad value = sums[i] * gain, squares = value * value,
+                           powers = squares + swap_parts(squares);
                 peak = powers > peak ? powers : peak;
                 store(values + 4 * i, value);
             }
@@ -65,8 +69,8 @@ IFDMA_VECTORISED float Shaper::filter_twofold(const cf* padded, size_t chips, fl
         }
         for (int i = 0; i < quads; i++, samples += 8) {
             const quad a = even[i] * gain, b = odd[i] * gain, aa = a * a, bb = b * b;
-            const quad powers = shuffle<0, 2, 8, 10, 4, 6, 12, 14>(aa, bb) +
-                                shuffle<1, 3, 9, 11, 5, 7, 13, 15>(aa, bb);
+            const quad powers =
+                shuffle<0, 2, 8, 10, 4, 6, 12, 14>(aa, bb) + shuffle<1, 3, 9, 11, 5, 7, 13, 15>(aa, bb);
             peak = powers > peak ? powers : peak;
             store(samples, shuffle<0, 1, 8, 9, 2, 3, 10, 11>(a, b));
             store(samples + 4, shuffle<4, 5, 12, 13, 6, 7, 14, 15>(a, b));
@@ -90,8 +94,9 @@ void Shaper::shape(const std::vector<Part>& parts, float gain, float limit, cf* 
     std::fill_n(end, length_ + batch, cf());
 
     const size_t quick = samples_per_chip_ == 2 ? count / batch * batch : 0;
-    const float peak = std::sqrt(std::max(filter_twofold(chips, quick, gain, samples),
-                                          filter(chips + quick, total - 2 * quick, gain, samples + 2 * quick)));
+    const float peak =
+        std::sqrt(std::max(filter_twofold(chips, quick, gain, samples),
+                           filter(chips + quick, total - 2 * quick, gain, samples + 2 * quick)));
     if (peak > limit)
         std::for_each(samples, samples + total, [factor = limit / peak](cf& x) { x *= factor; });
 }
