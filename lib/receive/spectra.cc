@@ -8,8 +8,9 @@
 namespace ifdma {
 namespace {
 
-// The last 15% of the roll-off holds a thousandth of the energy: estimating it would only add noise.
-constexpr double useful_rolloff = 0.85;
+// The end of the roll-off is more than 25 dB down. What comes just before holds little energy too, but is all
+// that is left of a subcarrier whose stronger alias an echo has cancelled.
+constexpr double useful_rolloff = 0.93;
 
 int checked(int subcarriers, int prefix, double rolloff)
 {

@@ -73,10 +73,10 @@ def error_db(got, sent):
     return 10 * np.log10(np.mean(np.abs(got - sent) ** 2) / np.mean(np.abs(sent) ** 2))
 
 
-def known_channel_mmse(layout, user, snr_db):
+def known_channel_mmse(layout, user, snr_db, echoes=ECHOES):
     """The mean square error of a linear equaliser that knows the echoes, the pulse and the noise."""
     pulse = np.fft.fft(root_raised_cosine(0.35, 2, 16), 128) / math.sqrt(2)
-    gains = (np.abs(pulse * np.fft.fft(ECHOES, 128)) ** 2).reshape(2, 64).sum(axis=0) / 2
+    gains = (np.abs(pulse * np.fft.fft(echoes, 128)) ** 2).reshape(2, 64).sum(axis=0) / 2
     return np.mean(1 / (1 + gains[layout.subcarriers(user)] * 10 ** (snr_db / 10)))
 
 
@@ -94,6 +94,15 @@ def test_within_2_db_of_an_equaliser_that_knows_the_channel(snr_db, delay, kind)
         assert -0.5 < excess < 2
     assert list(map(ifdma.map_from_pmt, heard.maps)) == maps_of(PLAN)
     assert heard.stats["blocks"] == 1200 and heard.stats["lost_blocks"] == 0
+
+
+def test_a_subcarrier_that_an_echo_cancels_is_read_from_its_faint_alias():
+    plan, echoes = [({1: 16, 2: 7, 3: 1}, 470)], [1, 0, 0, 0, 0, -np.exp(-5j * np.pi * 21.6 / 64)]
+    sent, (layout,) = symbols_of(plan, "psk"), maps_of(plan)
+    assert 64 - 22 in layout.subcarriers(1)
+    channel = channels.channel_model(0.25 * math.sqrt(2 * 64 / 24 / 1000), 0.02, 1, echoes, noise_seed=1)
+    error = error_db(deframe(frame(plan, sent), channel).symbols[1], sent[1])
+    assert error < 10 * np.log10(known_channel_mmse(layout, 1, 30, echoes)) + 1
 
 
 @pytest.mark.parametrize(
