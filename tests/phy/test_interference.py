@@ -181,6 +181,20 @@ def test_i_and_q_swapped_and_then_put_right(sizes):
     assert got == {user: 2 * packets for user, packets in sent.items()} and not stats["iq_swapped"]
 
 
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize("size", [16, 32])
+def test_the_polarity_of_an_uplink_whose_pilots_differ_only_in_sign(size, swapped):
+    air, layout = ifdma.AirConfig(mcs="pi2bpsk-ldpc-1/2"), ifdma.allocate({1: size}, 64)
+    sender, rng = UplinkTransmitter(air, 1), np.random.default_rng(size)
+    sender.set_map(layout)
+    sender.queue(1).put(packet := rng.bytes(sender.frame_bytes(1)))
+    heard = np.convolve(np.concatenate(list(sender.bursts())), [0, 1, 0.4j])
+    heard = (heard + complex_noise(rng, len(heard), 1e-2)).astype(np.complex64)
+    link = LinkReceiver(UplinkReceiver(air, layout, {1: parse_mcs(air.mcs)}))
+    found = [data for _, packets in link.push(swap_iq(heard) if swapped else heard) for _, data in packets[1]]
+    assert found == [packet] and link.stats()["iq_swapped"] == swapped
+
+
 @pytest.mark.parametrize(
     ("gains_db", "interferers", "swapped"),
     [
