@@ -55,6 +55,7 @@ void bind_body(py::module_& module)
         .def_readonly("noise", &Equalised::noise)
         .def_readonly("frequency", &Equalised::frequency)
         .def_readonly("delay", &Equalised::delay)
+        .def_readonly("drift", &Equalised::drift)
         .def_readonly("earliest", &Equalised::earliest)
         .def_readonly("latest", &Equalised::latest)
         .def_readonly("delay_period", &Equalised::delay_period);

@@ -82,7 +82,7 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
       symbols(body.size(data_blocks)),
       weights(symbols.size())
 {
-    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period })
+    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift })
         each->resize(body.users.size());
     std::vector<int> filled(body.users.size());
     for (const Stream& stream : body.streams)
@@ -202,6 +202,7 @@ void Equalised::measure(const Sender& sender, const Alignment& alignment, double
         earliest[user] = timing.earliest + window_shift;
         latest[user] = timing.latest + window_shift;
         delay_period[user] = timing.period;
+        drift[user] = alignment.drift + timing.drift;
     }
 }
 

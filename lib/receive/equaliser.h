@@ -33,6 +33,8 @@ public:
     std::vector<double> frequency;     // in cycles a sample
     // The mean, first and last of its paths, as `Timing` defines them, against the alignment's window.
     std::vector<double> delay, earliest, latest, delay_period;
+    // What they gain in each sample. NaN for a single subcarrier, and in fading, which moves them too.
+    std::vector<double> drift;
 
 private:
     // Returns the power of the samples in each data block.

@@ -130,6 +130,8 @@ Timing Sender::timing() const
             found.earliest = std::min(found.earliest, delay), found.latest = std::max(found.latest, delay);
     }
     found.mean /= counted;
+    if (track.unbroken && longest()->steady())
+        found.drift = track.turning.samples / band.spectra->block_samples();
     return found;
 }
 

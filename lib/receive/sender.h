@@ -10,7 +10,8 @@ namespace ifdma {
 // whole.
 struct Timing {
     double mean = 0, earliest = 0, latest = 0;
-    double period = 0; // they are known only to a multiple of this; 0 if they are not known at all
+    double period = 0;  // they are known only to a multiple of this; 0 if they are not known at all
+    double drift = NAN; // what they gain in each sample, where that can be told
 };
 
 class Sender

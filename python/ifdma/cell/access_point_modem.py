@@ -226,12 +226,15 @@ class AccessPointModem(Modem):
         capacities = body.capacities(blocks)
         adapting = {i: capacities[i] for i, user in present.items() if terms[user].uplink.rung is not None}
         effective, lateness = effective_snrs_db(heard, adapting), self._lateness(heard)
-        signal, noise = heard.signal, heard.noise
+        signal, noise, periods, drifts = heard.signal, heard.noise, heard.delay_period, heard.drift
         for index, user in present.items():
             levels = Levels(
                 signal[index] * body.sizes[index] / gain**2, noise[index] / gain**2, frame.snr_db[user]
             )
-            reading = Reading(levels, frame.frequencies[user], lateness[index], effective.get(index))
+            drift = None if math.isnan(drifts[index]) else drifts[index] * self._period
+            reading = Reading(
+                levels, frame.frequencies[user], lateness[index], effective.get(index), periods[index], drift
+            )
             self.cell.hear_segment(self.frames, user, frame.segments.get(user, b""), reading, terms[user])
 
     def _lateness(self, heard: _kernels.Equalised) -> list[float | None]:

@@ -15,6 +15,9 @@ from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Session
 from .shares import Claim
 
 _TIMING_STEP, _TIMING_REACH = 2.0, 4.0  # samples
+# A round trip hardly drifts between radios, but does where two Channel Models' clock errors do not cancel.
+_LEAST_DRIFT = 0.3  # samples a frame
+_DRIFT_SNR_DB = 16  # of all its subcarriers together, from which a body shows its drift to a third of that
 # In subcarrier spacings. An error of one step leaks 47 dB down into the neighbours.
 _FREQUENCY_STEP, _FREQUENCY_REACH = 0.0025, 0.05
 _MAX_FREQUENCY = 0.25  # cycles a sample
@@ -44,6 +47,8 @@ class Reading(NamedTuple):
     frequency: float  # cycles a sample
     delay: float | None  # samples by which its paths are later than they should be, if that can be told
     effective_db: float | None = None  # where that was worked out
+    delay_period: float = math.inf  # samples, to a multiple of which the delay is known
+    drift: float | None = None  # samples by which the delay grows in a frame, if that can be told
 
 
 class Terms(NamedTuple):
@@ -83,7 +88,7 @@ class Member:
         self.uplink = Adapter(level - _FIRST_GUESS_DB, request.mcs)
         self.downlink = Adapter(level - self._band_db - _FIRST_GUESS_DB, request.mcs)
         spacing = 1 / (2 * air.num_subcarriers)
-        self._advance = Correction(_TIMING_STEP, _TIMING_REACH)
+        self._advance = Correction(_TIMING_STEP, _TIMING_REACH, _LEAST_DRIFT)
         self._frequency = Correction(_FREQUENCY_STEP * spacing, _FREQUENCY_REACH * spacing)
         self._expected_from = frame  # the uplink frame since which its silence counts
         self._measured_size = self._absences = 0
@@ -143,8 +148,10 @@ class Member:
         effective_db = heard.levels.snr_db if heard.effective_db is None else heard.effective_db
         self.uplink.hear(effective_db - boost_db, terms.uplink, arrived)
         self._frequency.add(frame, terms.notice.frequency * FREQUENCY_UNIT - heard.frequency)
+        if heard.drift is not None and heard.levels.snr_db + decibels(terms.size) >= _DRIFT_SNR_DB:
+            self._advance.add_drift(heard.drift)
         if heard.delay is not None:
-            self._advance.add(frame, terms.notice.advance + heard.delay)
+            self._advance.add(frame, terms.notice.advance + heard.delay, heard.delay_period)
         return turned_down
 
     def update_notice(self, uplink_frame: int, cut: int) -> None:

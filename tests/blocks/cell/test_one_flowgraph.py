@@ -124,6 +124,31 @@ def test_stock_channel_blocks(name, caplog):
     assert ("raise max_round_trip" in caplog.text) == (name == "beyond the slots")
 
 
+@pytest.mark.parametrize(("ppm", "size"), [(20, "auto"), (-20, "auto"), (20, 4)])
+def test_stations_follow_a_round_trip_that_drifts(ppm, size):
+    def channel(seed):
+        return lambda index: [model(seed + index, epsilon=1 + 1e-6 * ppm)]
+
+    stations = [ifdma.station(AIR, u, size, mcs="auto", continuous=True, byte_input=True) for u in (1, 2)]
+    loop = Loop(stations, channel(1), channel(11), after=[head(60)])
+    for station in stations:
+        loop.connect(blocks.null_source(1), (station, 1))
+    run(loop)
+    users = loop.hub.stats()["users"]
+    assert len(users) == 2 and all(user["snr_db"] > 25 and user["missed"] < 8 for user in users)
+
+
+def test_the_end_leaves_the_counters_as_they_stood_and_one_warning_of_unsent_packets(caplog):
+    station = ifdma.station(AIR, 1, 4, continuous=True)
+    for _ in range(100):
+        station.post("pdu_in", pdu(bytes(500)))
+    loop = Loop([station], after=[head(40)])
+    run(loop)
+    stats, (warning,) = station.stats(), caplog.records
+    assert (stats["state"], stats["size"], loop.hub.stats()["users"][0]["size"]) == ("joined", 4, 4)
+    assert stats["sent"] + stats["failed"] == 100 and f"{stats['failed']} packets of" in warning.message
+
+
 def test_a_head_in_one_branch_ends_the_run():
     exchange(Loop([auto(1), auto(2)], up=lambda index: [model(index + 5), *[head(50)] * index]))
 

@@ -24,6 +24,7 @@ from .timekeepers import RadioTime, SampleTime
 _BACKLOG = pmt.intern("backlog")
 _ENDED = "the flowgraph ended"
 _LONELY_FRAMES = 128  # without a word from the other end, after which that is logged
+_OF_SESSIONS = ("state", "size", "mcs", "tx_mcs", "users")  # the counters that a close would wipe
 
 
 class CellCore(QueueBlock):
@@ -49,6 +50,7 @@ class CellCore(QueueBlock):
         self._interference = InterferenceWarner(self)
         self._late = self._clipped = self._frames = 0
         self._silent, self._explained = True, False
+        self._at_the_end: dict[str, Any] = {}
         self._use_large_buffers(inputs=True)
 
     def queue(self, user: int) -> Outbox:
@@ -60,11 +62,13 @@ class CellCore(QueueBlock):
     def stats(self) -> dict[str, Any]:
         with self.changed:
             own = {"samples": self.modem.now, "sample_rate": self.time.clock.rate, "gaps": self.time.gaps}
-            stats = own | self.modem.stats() | {"dropped": self.dropped, "refused": self.refused_in_all()}
+            own |= {"dropped": self.dropped, "refused": self.refused_in_all()}
+            stats = own | self.modem.stats() | self._at_the_end
             stats["queued"] += sum(stream.has_tail for stream in self.streams)
             return stats
 
     def start(self) -> bool:
+        self._at_the_end = {}
         self.time.start()
         return super().start()
 
@@ -80,6 +84,8 @@ class CellCore(QueueBlock):
     def stop(self) -> bool:
         with self.changed:
             if self._ran_out():
+                if self.continuous:  # a simulation is asked for its results once it has ended
+                    self._at_the_end = {k: v for k, v in self.modem.stats().items() if k in _OF_SESSIONS}
                 self.modem.close(_ENDED)
                 self._publish()
             elif waiting := self.stats()["queued"]:
@@ -128,27 +134,35 @@ class CellCore(QueueBlock):
 
     def _offer(self, message: Pmt, user: int, payload: bytes, granted: Iterable[int]) -> None:
         if not self._enqueue(user, payload, tuple(granted), self.modem.outboxes):
-            self._send_event(Failed(user, payload, "the queue is full"))
+            self._send_events([Failed(user, payload, "the queue is full")])
         elif pmt.is_dict(metadata := pmt.car(message)):
             upstream = pmt.dict_ref(metadata, _BACKLOG, pmt.PMT_NIL)
             self.queue(user).upstream = max(0, pmt.to_long(upstream)) if pmt.is_integer(upstream) else 0
 
     def _publish(self) -> None:
-        """Packets go out together, so that their reader is woken once."""
+        self._send_events(self.modem.take_events())
+
+    def _send_events(self, events: Iterable[Event]) -> None:
+        """Packets go out together, so that their reader is woken once, and failures share a warning."""
         packets = []
-        for event in self.modem.take_events():
+        failures: dict[tuple[int, str], int] = {}
+        for event in events:
             if isinstance(event, Received):
                 packets.append(cell_pdu(*event))
                 continue
             self.ports.send("pdu_out", *packets)
             packets.clear()
             self._send_event(event)
+            if isinstance(event, Failed):
+                failures[event.user, event.reason] = failures.get((event.user, event.reason), 0) + 1
         self.ports.send("pdu_out", *packets)
+        for (user, reason), count in failures.items():
+            some = "a packet" if count == 1 else f"{count} packets"
+            self._warn("failed", f"{some} of user {user} may not have arrived: {reason}")
 
     def _send_event(self, event: Event) -> None:
         match event:
-            case Failed(user, payload, reason):
-                self._warn("failed", f"a packet of user {user} may not have arrived: {reason}")
+            case Failed(_, payload, _):
                 if self.ports.wanted("failed"):
                     self.ports.send("failed", make_pdu(to_pmt(_without_payload(event._asdict())), payload))
             case Change(user, name, _, reason):
