@@ -7,6 +7,7 @@ namespace ifdma {
 namespace {
 
 constexpr int lanes = 4;
+constexpr size_t uncached_chips = 1 << 15; // a shorter call is probably in the second-level cache already
 constexpr int max_subcarriers = 8192, max_users = 65536;
 constexpr int batch_chips = 1024; // few enough to stay in the first-level cache from one node to the next
 
@@ -21,11 +22,13 @@ inline void gather(const cf* from, size_t stride, int rows, int size, float gain
     for (; i + lanes <= size; i += lanes, work += lanes * lanes) {
         quad a = load(row[0] + i), b = load(row[1] + i), c = load(row[2] + i), d = load(row[3] + i);
         transpose(a, b, c, d);
-        store(work, a * gain), store(work + 4, b * gain), store(work + 8, c * gain), store(work + 12, d * gain);
+        store(work, a * gain), store(work + 4, b * gain), store(work + 8, c * gain),
+            store(work + 12, d * gain);
     }
     for (; i < size; i++, work += lanes) {
         const cf a = row[0][i], b = row[1][i], c = row[2][i], d = row[3][i];
-        store(work, quad{ a.real(), a.imag(), b.real(), b.imag(), c.real(), c.imag(), d.real(), d.imag() } * gain);
+        store(work,
+              quad{ a.real(), a.imag(), b.real(), b.imag(), c.real(), c.imag(), d.real(), d.imag() } * gain);
     }
 }
 
@@ -98,7 +101,8 @@ inline void separate_wide(Rows<const cf> from, Rows<cf> a, Rows<cf> b, int rows,
     for (; rows--; a.first += a.stride, b.first += b.stride, from.first += from.stride)
 #pragma GCC unroll 2
         for (int r = 0; r < half; r += lanes) {
-            const quad x = load(from.first + r), y = load(from.first + half + r), difference = (x - y) * b.gain;
+            const quad x = load(from.first + r), y = load(from.first + half + r),
+                       difference = (x - y) * b.gain;
             store(a.first + r, (x + y) * a.gain);
             store(b.first + r, difference * load(cosines + r) - swap_parts(difference) * load(sines + r));
         }
@@ -106,8 +110,10 @@ inline void separate_wide(Rows<const cf> from, Rows<cf> a, Rows<cf> b, int rows,
 
 } // namespace
 
-Multiplexer::Multiplexer(const std::vector<int>& factors, const std::vector<Stream>& streams, int users, int prefix)
-    : prefix_(prefix), widths_(std::clamp(users, 0, max_users))
+Multiplexer::Multiplexer(const std::vector<int>& factors, const std::vector<Stream>& streams, int users,
+                         int prefix)
+    : prefix_(prefix),
+      widths_(std::clamp(users, 0, max_users))
 {
     if (users > max_users)
         throw std::invalid_argument("there are at most 65536 users");
@@ -157,7 +163,8 @@ Multiplexer::Bins Multiplexer::place(const std::vector<Stream>& streams)
             bin += digits % levels_[level].radix * span;
             digits /= levels_[level].radix;
         }
-        if (span != stream.size || stream.shift < 0 || digits != 0 || stream.user < 0 || stream.user >= users())
+        if (span != stream.size || stream.shift < 0 || digits != 0 || stream.user < 0 ||
+            stream.user >= users())
             throw std::invalid_argument("a stream does not fit the bin tree");
         for (int i = bin; i < bin + span; i++)
             if (bins.used_before[i + 1]++)
@@ -184,7 +191,8 @@ bool Multiplexer::is_wide(int bin, size_t level, const Bins& bins) const
 {
     const int size = levels_[level].size;
     const auto first = bins.stream_at.begin() + bin;
-    const auto streams = std::count_if(first, first + size, [](const Branch& stream) { return stream.size > 0; });
+    const auto streams =
+        std::count_if(first, first + size, [](const Branch& stream) { return stream.size > 0; });
     return levels_[level].radix == 2 && size % (2 * lanes) == 0 && streams <= std::max(lanes, size / lanes);
 }
 
@@ -238,7 +246,8 @@ void Multiplexer::merge_neighbours()
 }
 
 // Leaves each narrow subtree of `rows` blocks in its own bins of `chips`.
-inline void Multiplexer::join_narrow(const cf* const* symbols, size_t block, int rows, cf* chips, cf* work) const
+inline void Multiplexer::join_narrow(const cf* const* symbols, size_t block, int rows, cf* chips,
+                                     cf* work) const
 {
     for (const Span& gap : narrow_gaps_)
         for (int bin = gap.bin; bin < gap.bin + gap.size; bin++)
@@ -269,8 +278,8 @@ inline void Multiplexer::join_narrow(const cf* const* symbols, size_t block, int
         scatter(work + span.bin * lanes, span.size, 1, chips + span.bin, block_chips(), rows);
 }
 
-inline void Multiplexer::separate_narrow(const cf* chips, size_t stride, cf* const* symbols, size_t block, int rows,
-                                         cf* work) const
+inline void Multiplexer::separate_narrow(const cf* chips, size_t stride, cf* const* symbols, size_t block,
+                                         int rows, cf* work) const
 {
     for (const Span& span : narrow_spans_)
         gather(chips + span.bin, stride, rows, span.size, 1, work + span.bin * lanes);
@@ -293,13 +302,30 @@ inline void Multiplexer::separate_narrow(const cf* chips, size_t stride, cf* con
     }
     for (const Branch& leaf : narrow_leaves_) {
         const size_t width = widths_[leaf.user];
-        scatter(work + leaf.bin * lanes, leaf.size, leaf.gain_out, symbols[leaf.user] + block * width + leaf.offset,
-                width, rows);
+        scatter(work + leaf.bin * lanes, leaf.size, leaf.gain_out,
+                symbols[leaf.user] + block * width + leaf.offset, width, rows);
     }
 }
 
 // Subtrees are joined in place, in their own bins of the output.
-IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips, size_t blocks, cf* work) const
+// Narrow streams are all arithmetic, so the next batch can come from memory meanwhile.
+inline void Multiplexer::fetch(const cf* const* symbols, const cf* chips, size_t block, size_t blocks) const
+{
+    constexpr size_t line = 64 / sizeof(cf);
+    const auto fetch_rows = [=](const cf* from, size_t width) {
+        for (size_t at = block * width; at < (block + lanes) * width; at += line)
+            __builtin_prefetch(from + at);
+    };
+    // A batch of large blocks would push the present one out of the cache.
+    if (blocks * block_chips() < uncached_chips || block + lanes > blocks || batch_ == lanes)
+        return;
+    fetch_rows(chips, block_chips());
+    for (size_t user = 0; user < widths_.size(); user++)
+        fetch_rows(symbols[user], widths_[user]);
+}
+
+IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips, size_t blocks,
+                                            cf* work) const
 {
     static const cf silence[max_subcarriers]{};
     const size_t stride = block_chips();
@@ -313,8 +339,10 @@ IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips,
             const size_t width = widths_[branch.user];
             return { symbols[branch.user] + block * width + branch.offset, width, branch.gain_in };
         };
-        for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes)
+        for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes) {
+            fetch(symbols, chips, block + batch_ + row, blocks);
             join_narrow(symbols, block + row, std::min(lanes, rows - row), out + row * stride, work);
+        }
         for (const WideNode& node : wide_nodes_)
             join_wide(source(node.first), source(node.second), { out + node.first.bin, stride, 1 }, rows,
                       node.first.size, levels_[node.level].cosines.data(), levels_[node.level].sines.data());
@@ -326,7 +354,8 @@ IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips,
 }
 
 // The root is read from the input. Subtrees, and what nobody uses, are split in place in the workspace.
-IFDMA_VECTORISED void Multiplexer::separate_all(const cf* chips, cf* const* symbols, size_t blocks, cf* work) const
+IFDMA_VECTORISED void Multiplexer::separate_all(const cf* chips, cf* const* symbols, size_t blocks,
+                                                cf* work) const
 {
     const size_t stride = block_chips(), size = subcarriers_;
     cf* const parts = work + lanes * size;
@@ -342,12 +371,14 @@ IFDMA_VECTORISED void Multiplexer::separate_all(const cf* chips, cf* const* symb
         if (root_.user >= 0)
             scale(from, target(root_), rows, subcarriers_);
         for (auto node = wide_nodes_.rbegin(); node != wide_nodes_.rend(); ++node, from = { parts, size, 1 })
-            separate_wide({ from.first + node->first.bin, from.stride, 1 }, target(node->first), target(node->second),
-                          rows, node->first.size, levels_[node->level].cosines.data(),
+            separate_wide({ from.first + node->first.bin, from.stride, 1 }, target(node->first),
+                          target(node->second), rows, node->first.size, levels_[node->level].cosines.data(),
                           levels_[node->level].sines.data());
-        for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes)
+        for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes) {
+            fetch(symbols, chips, block + batch_ + row, blocks);
             separate_narrow(from.first + row * from.stride, from.stride, symbols, block + row,
                             std::min(lanes, rows - row), work);
+        }
     }
 }
 

@@ -74,6 +74,7 @@ private:
     void join_narrow(const cf* const* symbols, size_t block, int rows, cf* chips, cf* work) const;
     void separate_narrow(const cf* chips, size_t stride, cf* const* symbols, size_t block, int rows,
                          cf* work) const;
+    void fetch(const cf* const* symbols, const cf* chips, size_t block, size_t blocks) const;
     void join_all(const cf* const* symbols, cf* chips, size_t blocks, cf* work) const;
     void separate_all(const cf* chips, cf* const* symbols, size_t blocks, cf* work) const;
     cf* workspace() const;
