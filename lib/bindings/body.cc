@@ -7,7 +7,8 @@ namespace {
 Samples assemble(const Body& body, const HeldPattern& pattern, const Samples& symbols)
 {
     pattern.check(body);
-    require(size_t(symbols.size()) == body.size(pattern.data_blocks()), "the symbols do not fill the data blocks");
+    require(size_t(symbols.size()) == body.size(pattern.data_blocks()),
+            "the symbols do not fill the data blocks");
     Samples chips(py::ssize_t(pattern.blocks()) * body.multiplexer.block_chips());
     cf* out = chips.mutable_data();
     py::gil_scoped_release unlocked;
@@ -22,13 +23,15 @@ void bind_body(py::module_& module)
     using namespace py::literals;
     const auto local = py::module_local();
 
-    py::class_<HeldPattern>(module, "Pattern", local).def(py::init<std::vector<int>, Samples, Samples, Samples>());
+    py::class_<HeldPattern>(module, "Pattern", local)
+        .def(py::init<std::vector<int>, Samples, Samples, Samples>());
     py::class_<Spectra>(module, "Spectra", local).def(py::init<int, int, double>());
 
     py::class_<Alignment>(module, "Alignment", local)
-        .def(py::init<double, double, double, cf, cf, float>(),
-             "start"_a, "frequency"_a = 0, "drift"_a = 0, "dc"_a = cf(), "image"_a = cf(), "gain"_a = 1)
-        .def_property("start", [](const Alignment& alignment) { return alignment.start; },
+        .def(py::init<double, double, double, cf, cf, float>(), "start"_a, "frequency"_a = 0, "drift"_a = 0,
+             "dc"_a = cf(), "image"_a = cf(), "gain"_a = 1)
+        .def_property(
+            "start", [](const Alignment& alignment) { return alignment.start; },
             [](Alignment& alignment, double start) { alignment.start = start, alignment.tracked_blocks = 0; })
         .def_readwrite("frequency", &Alignment::frequency)
         .def_readwrite("drift", &Alignment::drift)
@@ -46,8 +49,9 @@ void bind_body(py::module_& module)
         .def("sinr",
              [](const Equalised& heard, size_t user) {
                  require(user < heard.body.users.size(), "no such user");
-                 return py::array_t<float>(py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
-                                           heard.weights.data() + heard.body.offset(int(user), heard.data_blocks));
+                 return py::array_t<float>(
+                     py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
+                     heard.weights.data() + heard.body.offset(int(user), heard.data_blocks));
              })
         .def_readonly("missing_pilots", &Equalised::missing_pilots)
         .def_readonly("doubted_from", &Equalised::doubted_from)
@@ -76,8 +80,8 @@ void bind_body(py::module_& module)
                const Alignment& alignment, bool one_sender) {
                 pattern.check(body, spectra);
                 py::gil_scoped_release unlocked;
-                return std::make_unique<Equalised>(body, spectra, pattern, samples.data(), samples.size(), alignment,
-                                                   one_sender);
+                return std::make_unique<Equalised>(body, spectra, pattern, samples.data(), samples.size(),
+                                                   alignment, one_sender);
             },
             py::keep_alive<0, 1>());
 }

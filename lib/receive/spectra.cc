@@ -14,34 +14,39 @@ constexpr double useful_rolloff = 0.93;
 
 int checked(int subcarriers, int prefix, double rolloff)
 {
-    if (subcarriers < 2 || subcarriers > 8192 || prefix < 0 || prefix > subcarriers || !(rolloff >= 0 && rolloff <= 1))
+    if (subcarriers < 2 || subcarriers > 8192 || prefix < 0 || prefix > subcarriers ||
+        !(rolloff >= 0 && rolloff <= 1))
         throw std::invalid_argument("M, the prefix or the roll-off is out of range");
     return subcarriers;
 }
 
-// Removing the image and the carrier is one linear map of each sample's two parts. Returns the result's energy.
-IFDMA_VECTORISED float correct(const cf* __restrict samples, const cf* __restrict straight, const cf* __restrict crossed,
-                               cf dc, size_t count, cf* __restrict out)
+// Removing the image and the carrier is one linear map of each sample's two parts. Returns the result's
+// energy.
+IFDMA_VECTORISED float correct(const cf* __restrict samples, const cf* __restrict straight,
+                               const cf* __restrict crossed, cf dc, size_t count, cf* __restrict out)
 {
     quad squares{};
     size_t i = 0;
     for (; i + 4 <= count; i += 4) {
-        const quad x = load(samples + i) - repeat(dc), y = x * load(straight + i) + swap_parts(x) * load(crossed + i);
+        const quad x = load(samples + i) - repeat(dc),
+                   y = x * load(straight + i) + swap_parts(x) * load(crossed + i);
         store(out + i, y), squares += y * y;
     }
     const cf parts = sum_lanes(squares);
     float sum = parts.real() + parts.imag();
     for (; i < count; i++) {
         const float x = samples[i].real() - dc.real(), y = samples[i].imag() - dc.imag();
-        out[i] = cf(x * straight[i].real() + y * crossed[i].real(), y * straight[i].imag() + x * crossed[i].imag());
+        out[i] = cf(x * straight[i].real() + y * crossed[i].real(),
+                    y * straight[i].imag() + x * crossed[i].imag());
         sum += power(out[i]);
     }
     return sum;
 }
 
-// Weighs the bins from -edge to edge, and adds those of each subcarrier together. Whole fours are read, so the
-// taps must be followed by zeros, and every array must have room for three more.
-IFDMA_VECTORISED void fold(const cf* spectrum, const cf* ramp, const cf* taps, cf factor, int edge, int subcarriers, cf* sums)
+// Weighs the bins from -edge to edge, and adds those of each subcarrier together. Whole fours are read, so
+// the taps must be followed by zeros, and every array must have room for three more.
+IFDMA_VECTORISED void fold(const cf* spectrum, const cf* ramp, const cf* taps, cf factor, int edge,
+                           int subcarriers, cf* sums)
 {
     const auto weighed = [&](int bin, int place) {
         return times(times(load(spectrum + place), load(ramp + bin)), times(load(taps + bin), factor));
@@ -79,7 +84,8 @@ Spectra::Spectra(int subcarriers, int prefix, double rolloff)
     }
     for (int step = 0; step <= delay_steps; step++)
         for (int bin = 0; bin < bins(); bin++)
-            ramps_.push_back(turn(two_pi * frequency(bin) * (double(step) / delay_steps - 0.5) / (2 * subcarriers)));
+            ramps_.push_back(
+                turn(two_pi * frequency(bin) * (double(step) / delay_steps - 0.5) / (2 * subcarriers)));
     ramps_.resize(ramps_.size() + 3);
 }
 
@@ -91,7 +97,8 @@ Spectra::Reader::Reader(const Spectra& spectra, const cf* samples, size_t count,
       row_(rounded_up(2 * spectra.subcarriers_)),
       rows_(row_count * row_)
 {
-    if (!(std::abs(alignment.start) < 1e12 && std::abs(alignment.drift) < 1 && std::abs(alignment.frequency) < 1e3))
+    if (!(std::abs(alignment.start) < 1e12 && std::abs(alignment.drift) < 1 &&
+          std::abs(alignment.frequency) < 1e3))
         throw std::invalid_argument("the alignment is out of range");
     const int size = 2 * spectra.subcarriers_;
     const cd step = std::polar(1.0, -two_pi * alignment.frequency);
@@ -110,13 +117,14 @@ const cf* Spectra::Reader::transform(int block, double radians, cf& factor)
     const double exact = alignment_.start + double(block) * spectra_.block_samples() * (1 + alignment_.drift);
     const ptrdiff_t first = ptrdiff_t(std::floor(exact + 0.5));
 
-    const ptrdiff_t from = std::clamp<ptrdiff_t>(-first, 0, size), to = std::clamp(count_ - first, from, size);
+    const ptrdiff_t from = std::clamp<ptrdiff_t>(-first, 0, size),
+                    to = std::clamp(count_ - first, from, size);
     if (to - from < size)
         std::fill_n(row(window), size, cf());
     power_ = 0;
     if (to > from)
-        power_ = correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, alignment_.dc, to - from,
-                row(window) + from);
+        power_ = correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, alignment_.dc,
+                         to - from, row(window) + from);
     spectra_.fft_(row(window), row(spectrum));
 
     factor *= turn(radians - two_pi * alignment_.frequency * (first - alignment_.start));
