@@ -5,8 +5,10 @@ loaded downlink.
 """
 
 import argparse
+import math
 import statistics
 from collections.abc import Callable
+from itertools import product
 
 from gnuradio.ifdma import AirConfig
 from gnuradio.ifdma.cell.rates import RUNGS
@@ -15,6 +17,7 @@ from gnuradio.ifdma.studies.cell_load import Flow, LoadedCell
 
 WAYS = {"up": True, "down": False}
 SECOND = 49  # frames
+BACKOFF_DB = 2  # that several streams cost an amplifier
 
 
 def cell_of(count: int, snr_db: float, seed: int, path: Path | None = None) -> LoadedCell:
@@ -40,42 +43,71 @@ def fairness(args: argparse.Namespace) -> None:
     for snr_db in args.snr or (10, 20, 30):
         cell = cell_of(8, snr_db, args.seed)
         cell.goodput(SECOND // 2, [Flow(user, up) for user in cell.stations for up in WAYS.values()])
-        rates = cell.goodput(2 * SECOND)
+        rates = cell.goodput(args.window * SECOND)
         for way, up in WAYS.items():
             each = [rate for flow, rate in rates.items() if flow.up == up]
             print(
-                f"8 busy at {snr_db:g} dB, {way}: {sum(each) / 1e6:.2f} Mb/s in all over 2 s, "
+                f"8 busy at {snr_db:g} dB, {way}: {sum(each) / 1e6:.2f} Mb/s in all over {args.window} s, "
                 f"the least {1 - min(each) / max(each):.1%} below the most"
             )
 
 
+def goodput(
+    args: argparse.Namespace, snr_db: float, path: Path, size: int | str, mcs: str
+) -> tuple[float, float]:
+    """Of one station that is busy both ways: up, and down."""
+    cell = LoadedCell(AirConfig(), snr_db, args.seed)
+    cell.add(size, mcs, path)
+    cell.settle()
+    cell.goodput(SECOND // 2, [Flow(1, up) for up in WAYS.values()])
+    down, up = cell.goodput(args.frames * (3 if path.fading else 1)).values()
+    return up, down
+
+
+def best_fixed(
+    args: argparse.Namespace, snr_db: float, path: Path, size: int | str
+) -> list[tuple[float, str]]:
+    """The best goodput each way, with its scheme. They are tried outwards from a guess, until they get worse."""
+    level = snr_db - 4 * bool(path.fading) + (10 * math.log10(64 / size) if isinstance(size, int) else 0)
+    guess = max(index for index, rung in enumerate(RUNGS) if rung.threshold_db <= max(level, -2))
+    tried = {guess: goodput(args, snr_db, path, size, str(RUNGS[guess].mcs))}
+    for step in (1, -1):
+        at = guess
+        while 0 <= (at := at + step) < len(RUNGS):
+            tried[at] = goodput(args, snr_db, path, size, str(RUNGS[at].mcs))
+            if all(new < old for new, old in zip(tried[at], tried[at - step], strict=True)):
+                break
+    return [max((rates[way], str(RUNGS[at].mcs)) for at, rates in tried.items()) for way in (0, 1)]
+
+
+def paths(args: argparse.Namespace) -> list[Path]:
+    return [Path(10.3, fading=name.replace("white", ""), doppler_hz=30) for name in args.channels]
+
+
+def compare(rate: float, best: tuple[float, str]) -> str:
+    return f"{rate / 1e3:.0f} kb/s, {rate / max(best[0], 1):.0%} of {best[1]} ({best[0] / 1e3:.0f})"
+
+
 def adaptation(args: argparse.Namespace) -> None:
-    """Fixed schemes are tried outwards from a guess, until they get worse."""
+    for path, snr_db in product(paths(args), args.snr or range(0, 31, 5)):
+        rates, bests = (
+            goodput(args, snr_db, path, args.size, "auto"),
+            best_fixed(args, snr_db, path, args.size),
+        )
+        results = (f"{way} {compare(rate, best)}" for way, rate, best in zip(WAYS, rates, bests, strict=True))
+        print(f"{path.fading or 'white'} {snr_db:g} dB", *results, sep=" | ", flush=True)
 
-    def goodput(snr_db: float, path: Path, mcs: str) -> tuple[float, float]:
-        cell = LoadedCell(AirConfig(), snr_db, args.seed)
-        cell.add(args.size, mcs, path)
-        cell.settle()
-        cell.goodput(SECOND // 2, [Flow(1, up) for up in WAYS.values()])
-        down, up = cell.goodput(args.frames * (3 if path.fading else 1)).values()
-        return up, down
 
-    for path in [Path(10.3, fading=name.replace("white", ""), doppler_hz=30) for name in args.channels]:
-        for snr_db in args.snr or range(0, 31, 5):
-            level = snr_db - 4 * bool(path.fading)
-            guess = max(index for index, rung in enumerate(RUNGS) if rung.threshold_db <= max(level, -2))
-            tried = {guess: goodput(snr_db, path, str(RUNGS[guess].mcs))}
-            for step in (1, -1):
-                at = guess
-                while 0 <= (at := at + step) < len(RUNGS):
-                    tried[at] = goodput(snr_db, path, str(RUNGS[at].mcs))
-                    if all(new < old for new, old in zip(tried[at], tried[at - step], strict=True)):
-                        break
-            line = f"{path.fading or 'white'} {snr_db:g} dB"
-            for way, (index, rate) in zip(WAYS, enumerate(goodput(snr_db, path, "auto")), strict=True):
-                best, at = max((rates[index], at) for at, rates in tried.items())
-                line += f" | {way} {rate / 1e3:.0f} kb/s, {rate / max(best, 1):.0%} of {RUNGS[at].mcs}"
-            print(line, flush=True)
+def fixed_sizes(args: argparse.Namespace) -> None:
+    """The simulator's amplifiers are ideal, so 63 subcarriers are also tried with what their streams cost."""
+    for path, snr_db in product(paths(args), args.snr or (0, 3, 6)):
+        up, down = goodput(args, snr_db, path, "auto", "auto")
+        where = f"{path.fading or 'white'} {snr_db:g} dB"
+        for size in (63, 32, 16):
+            best_up, best_down = best_fixed(args, snr_db, path, size)
+            print(f"{where}, against {size} | up {compare(up, best_up)} | down {compare(down, best_down)}")
+        best_up, _ = best_fixed(args, snr_db - BACKOFF_DB, path, 63)
+        print(f"{where}, against 63 backed off by {BACKOFF_DB} dB | up {compare(up, best_up)}", flush=True)
 
 
 def endurance(args: argparse.Namespace) -> None:
@@ -105,7 +137,8 @@ def latency(args: argparse.Namespace) -> None:
 
 
 PARTS: dict[str, Callable[[argparse.Namespace], None]] = {
-    part.__name__.replace("_", "-"): part for part in (one_busy, fairness, adaptation, endurance, latency)
+    part.__name__.replace("_", "-"): part
+    for part in (one_busy, fairness, adaptation, fixed_sizes, endurance, latency)
 }
 
 
@@ -113,12 +146,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", nargs="?", choices=PARTS, help="(default: all)")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--snr", type=float, nargs="+", help="in dB, for fairness and adaptation")
-    parser.add_argument("--channels", nargs="+", default=["white", "eva"], help="for adaptation")
+    parser.add_argument(
+        "--snr", type=float, nargs="+", help="in dB, for fairness, adaptation and fixed-sizes"
+    )
+    parser.add_argument(
+        "--channels", nargs="+", default=["white", "eva"], help="for adaptation and fixed-sizes"
+    )
     parser.add_argument("--size", type=lambda text: text if text == "auto" else int(text), default="auto")
     parser.add_argument(
         "--frames", type=int, default=100, help="of adaptation; three times as many in fading"
     )
+    parser.add_argument("--window", type=int, default=2, help="of fairness, in seconds")
     parser.add_argument("--seconds", type=float, default=60, help="of endurance")
     args = parser.parse_args()
     for name in [args.part] if args.part else PARTS:

@@ -44,6 +44,16 @@ def test_one_busy_station_gets_the_band_and_eight_share_it():
     assert not cell.losses
 
 
+def test_stations_that_are_held_to_one_stream_share_evenly_too():
+    cell = cell_of(8, 1)
+    cell.goodput(24, both_ways(*cell.stations))
+    rates = cell.goodput(98)
+    assert all(len(layout(cell).streams(user)) == 1 for user in cell.stations)
+    for up in (True, False):
+        each = [rate for flow, rate in rates.items() if flow.up == up]
+        assert min(each) >= 0.9 * max(each) > 0
+
+
 @pytest.mark.parametrize(
     ("snr_db", "fading", "rivals"),
     [

@@ -22,7 +22,7 @@ from .shares import Claim, count_streams, share_out, sizes_within
 
 # A turn is the time for which a station goes short when the band does not divide evenly. Each costs new maps,
 # so turns are quick only while somebody is held to one stream, and goes short by a half.
-_TURN_FRAMES, _QUICK_TURN_FRAMES = 24, 8
+_TURN_FRAMES, _QUICK_TURN_FRAMES = 32, 8
 _IDLE_PLAN_FRAMES = 16  # between two plans while nobody wants more than it has
 REVIEW_FRAMES = 4  # between two looks at a steady cell, and two plans while somebody wants more than it has
 _ANSWER_FRAMES = 16  # after which the allocator is taken to have lost a request

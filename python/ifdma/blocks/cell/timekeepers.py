@@ -21,7 +21,7 @@ _MAX_GAP_FRAMES = 32  # after a longer gap the other end has given up
 _STALL_SECONDS = 2.0  # without input, after which the likely cause is logged
 _STREAM_SECONDS = 1.0  # for which time stands still for a byte input, before that is taken to be live
 _POLL_SECONDS = 0.0005
-_GATHER_SECONDS = 0.002  # given to the rest of a stride to come, since each call into Python is dear
+_GATHER_SECONDS = 0.004  # given to the rest of a stride to come, since each call into Python is dear
 _MAX_UNSENT = 1 << 20  # samples by which the input may run ahead of the output
 
 
