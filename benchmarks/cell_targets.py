@@ -67,7 +67,7 @@ def goodput(
 def best_fixed(
     args: argparse.Namespace, snr_db: float, path: Path, size: int | str
 ) -> list[tuple[float, str]]:
-    """The best goodput each way, with its scheme. They are tried outwards from a guess, until they get worse."""
+    """The best goodput each way, with its scheme. They are tried outwards from a guess until worse."""
     level = snr_db - 4 * bool(path.fading) + (10 * math.log10(64 / size) if isinstance(size, int) else 0)
     guess = max(index for index, rung in enumerate(RUNGS) if rung.threshold_db <= max(level, -2))
     tried = {guess: goodput(args, snr_db, path, size, str(RUNGS[guess].mcs))}
