@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from gnuradio import ifdma
+from gnuradio.ifdma.phy.receive.cleaning.front_end import SearchSamples
+from gnuradio.ifdma.phy.receive.cleaning.span_cleaner import SpanCleaner
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
-from gnuradio.ifdma.phy.receive.front_end import SearchSamples
 from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
-from gnuradio.ifdma.phy.receive.span_cleaner import SpanCleaner
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 from gnuradio.ifdma.phy.waveform import Samples
 from gnuradio.ifdma.simulation.channel import complex_noise

@@ -71,7 +71,7 @@ def test_the_kernels_that_send_and_receive_do_not_include_each_other():
         "transmit": "receive",
         "receive": "transmit",
     }.items():
-        for path in (ROOT / "lib" / folder).iterdir():
+        for path in (ROOT / "lib" / folder).rglob("*.*"):
             assert not re.search(f'#include "({barred})/', path.read_text()), path
 
 
@@ -79,7 +79,7 @@ def test_the_architecture_page_matches_the_tree():
     named = set(re.findall(r"`([\w/.]+)`", (ROOT / "docs/architecture.md").read_text()))
     folders = {f"{path.parent.relative_to(PACKAGE)}/" for path in SOURCES}
     stages = {
-        path.name for side in ("transmit", "receive") for path in (PACKAGE / "phy" / side).glob("[!_]*.py")
+        path.name for side in ("transmit", "receive") for path in (PACKAGE / "phy" / side).rglob("[!_]*.py")
     }
     assert folders | stages <= named
     assert {name for name in named if re.fullmatch(r"\w+\.py", name)} <= {path.name for path in SOURCES}

@@ -1,5 +1,5 @@
 #include "held_pattern.h"
-#include "receive/equaliser.h"
+#include "receive/body/equaliser.h"
 
 namespace ifdma {
 namespace {

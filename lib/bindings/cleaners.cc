@@ -1,6 +1,6 @@
 #include "arrays.h"
-#include "receive/span_cleaner.h"
-#include "receive/stream_cleaner.h"
+#include "receive/cleaning/span_cleaner.h"
+#include "receive/cleaning/stream_cleaner.h"
 
 namespace ifdma {
 namespace {

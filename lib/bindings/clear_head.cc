@@ -1,4 +1,4 @@
-#include "receive/clear_head.h"
+#include "receive/head/clear_head.h"
 #include "held_pattern.h"
 
 namespace ifdma {

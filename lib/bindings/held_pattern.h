@@ -2,7 +2,7 @@
 
 #include "arrays.h"
 #include "format/body.h"
-#include "receive/spectra.h"
+#include "receive/body/spectra.h"
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "arrays.h"
-#include "receive/detector.h"
-#include "receive/preamble_matcher.h"
+#include "receive/head/detector.h"
+#include "receive/head/preamble_matcher.h"
 
 namespace ifdma {
 

@@ -1,4 +1,4 @@
-#include "receive/resampler.h"
+#include "receive/cleaning/resampler.h"
 #include "arrays.h"
 
 namespace ifdma {

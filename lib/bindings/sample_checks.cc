@@ -1,4 +1,4 @@
-#include "receive/sample_checks.h"
+#include "receive/cleaning/sample_checks.h"
 #include "arrays.h"
 
 namespace ifdma {

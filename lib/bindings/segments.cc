@@ -2,7 +2,7 @@
 #include "format/beliefs.h"
 #include "format/ldpc_decoder.h"
 #include "held_pattern.h"
-#include "receive/segment_decoder.h"
+#include "receive/body/segment_decoder.h"
 
 namespace ifdma {
 namespace {

@@ -1,7 +1,7 @@
 #include "arrays.h"
 #include "format/coding.h"
-#include "receive/despreader.h"
-#include "receive/run_detector.h"
+#include "receive/head/despreader.h"
+#include "receive/head/run_detector.h"
 
 #include <algorithm>
 

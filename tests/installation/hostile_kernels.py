@@ -14,8 +14,8 @@ import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
+from gnuradio.ifdma.phy.receive.cleaning.tuner import Tuner
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
-from gnuradio.ifdma.phy.receive.tuner import Tuner
 from gnuradio.ifdma.phy.receive.uplink import UplinkReceiver
 from gnuradio.ifdma.phy.transmit.shaping import Correction, TimedShaper
 from kernel_calls import BINDINGS, Recording, Spoiler
@@ -92,7 +92,7 @@ def test_hostile_calls(recording, binding, tmp_path):
         first = int(report.partition(":")[0]) + 1
         # Where the real `new` would throw, and Python see a MemoryError, the sanitizer's can only stop.
         if not re.search("out-of-memory|allocation-size-too-big", report):
-            places = re.findall(r"/lib/((?:\w+/)?\w+\.(?:cc|h):\d+)", report)
+            places = re.findall(r"/lib/((?:\w+/)*\w+\.(?:cc|h):\d+)", report)
             faults.setdefault(tuple(places[:1]), "\n".join(report.splitlines()[:12]))
     if faults:
         pytest.fail("\n\n".join(faults.values()), pytrace=False)

@@ -6,8 +6,8 @@ from gnuradio import ifdma
 from gnuradio.ifdma.allocation.maps import Stream, SubcarrierMap
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
+from gnuradio.ifdma.phy.receive.cleaning.span_cleaner import HeadFacts, SpanCleaner
 from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
-from gnuradio.ifdma.phy.receive.span_cleaner import HeadFacts, SpanCleaner
 from gnuradio.ifdma.phy.receive.uplink import UplinkReceiver
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter, UplinkTransmitter
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes

@@ -15,8 +15,8 @@ from ..allocation.bins import check_whole
 from ..phy.air import AirConfig
 from ..phy.format.body_layout import Body, blocks_for
 from ..phy.format.uplink_timing import burst_chips
+from ..phy.receive.cleaning.span_cleaner import SpanCleaner
 from ..phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
-from ..phy.receive.span_cleaner import SpanCleaner
 from ..phy.receive.uplink import Separation, Separator
 from ..phy.receive.worker import Worker
 from ..phy.transmit.frame_builder import FrameBuilder

@@ -157,6 +157,6 @@ def radio_from(args: argparse.Namespace) -> "Radio | None":
         return None
     if args.freq is None:
         raise ValueError("a radio needs --freq")
-    from ..blocks.io.radio import Radio  # recordings do without GNU Radio, which is slow to import
+    from ..blocks.io.radio import Radio
 
     return Radio(args.radio, check_rate("--freq", args.freq), sample_rate_from(args), args.gain, args.antenna)

@@ -7,8 +7,8 @@ from ..files.reception import Reception
 from ..files.recordings import Chunk, Recording
 from ..files.sample_types import SampleType
 from ..phy.air import AirConfig
-from ..phy.receive.band_survey import Band
-from ..phy.receive.interference_log import interference_warnings
+from ..phy.receive.cleaning.band_survey import Band
+from ..phy.receive.cleaning.interference_log import interference_warnings
 from .link_options import DEFAULT_SAMPLE_RATE, in_units, with_unit
 from .output import BAD_INPUT, DATA_MISSING
 from .rx_tuning import listed, outside_band

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from ..files.reception import Aim, Guess
 from ..files.recordings import Recording, check_rate
 from ..phy.air import AirConfig
-from ..phy.receive.tuner import MAX_SAMPLES_PER_CHIP
+from ..phy.receive.cleaning.tuner import MAX_SAMPLES_PER_CHIP
 from .link_options import DEFAULT_SAMPLE_RATE, sample_rate_from, with_unit
 
 DEFAULT_CHIP_RATE = DEFAULT_SAMPLE_RATE / AirConfig().samples_per_chip

@@ -8,11 +8,11 @@ import dataclasses
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from ..phy.receive.band_survey import BandSurvey
+from ..phy.receive.cleaning.band_survey import BandSurvey
+from ..phy.receive.cleaning.interference_log import rescaled
+from ..phy.receive.cleaning.tuner import MAX_SAMPLES_PER_CHIP, Tuner
 from ..phy.receive.frame_receiver import FrameReceiver
-from ..phy.receive.interference_log import rescaled
 from ..phy.receive.link_receiver import Delivery, LinkReceiver
-from ..phy.receive.tuner import MAX_SAMPLES_PER_CHIP, Tuner
 from ..phy.receive.uplink import UplinkReceiver
 from .inbox import Inbox
 from .recordings import Chunk

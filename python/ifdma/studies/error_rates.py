@@ -10,9 +10,9 @@ import numpy as np
 from ..allocation.pool import allocate
 from ..phy.air import AirConfig
 from ..phy.format.mcs import parse_mcs
+from ..phy.receive.cleaning.tuner import Tuner
 from ..phy.receive.frame_receiver import FrameReceiver
 from ..phy.receive.link_receiver import LinkReceiver
-from ..phy.receive.tuner import Tuner
 from ..phy.transmit.frame_builder import FrameBuilder
 from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..phy.waveform import Samples

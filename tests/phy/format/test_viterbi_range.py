@@ -13,7 +13,7 @@ from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.format.pulse import tail_chips
-from gnuradio.ifdma.phy.receive.body_equaliser import decode_segments, equalise
+from gnuradio.ifdma.phy.receive.body.body_equaliser import decode_segments, equalise
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from support.link import AIR
 

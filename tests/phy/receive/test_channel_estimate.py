@@ -9,7 +9,7 @@ from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import BARE_SYMBOLS, parse_mcs
 from gnuradio.ifdma.phy.format.pulse import root_raised_cosine, tail_chips
-from gnuradio.ifdma.phy.receive.body_equaliser import equalise, track
+from gnuradio.ifdma.phy.receive.body.body_equaliser import equalise, track
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise, noise_power
 from gnuradio.ifdma.simulation.fading import Fading

@@ -7,7 +7,7 @@ from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.format.head_layout import Head
 from gnuradio.ifdma.phy.format.pulse import tail_chips
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
-from gnuradio.ifdma.phy.receive.head_equaliser import HeadEqualiser
+from gnuradio.ifdma.phy.receive.head.head_equaliser import HeadEqualiser
 from gnuradio.ifdma.phy.receive.sample_buffer import SampleBuffer
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from gnuradio.ifdma.simulation.channel import Channel

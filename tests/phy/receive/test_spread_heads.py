@@ -5,9 +5,9 @@ import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.format.uplink_timing import request_head
+from gnuradio.ifdma.phy.receive.cleaning.span_cleaner import SpanCleaner
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.request_slots import SlotReceiver
-from gnuradio.ifdma.phy.receive.span_cleaner import SpanCleaner
 from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from gnuradio.ifdma.simulation import stock_ofdm

@@ -10,7 +10,7 @@ import pmt
 from PyQt5 import QtCore
 
 from ...allocation.bins import check_user
-from ...phy.receive.interference_log import interference_warnings
+from ...phy.receive.cleaning.interference_log import interference_warnings
 from ..plumbing.base import Block
 from ..plumbing.pdus import USER
 from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt

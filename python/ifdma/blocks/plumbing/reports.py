@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ...phy.receive.interference_log import interference_warnings, rescaled
+from ...phy.receive.cleaning.interference_log import interference_warnings, rescaled
 from .base import Block
 from .pmts import to_pmt
 from .ports import STATS_SAMPLES, Ports

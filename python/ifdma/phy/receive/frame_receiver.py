@@ -10,17 +10,17 @@ from ..format.mcs import BARE_SYMBOLS
 from ..format.pulse import tail_chips
 from ..format.versions import UnknownVersion
 from ..waveform import Samples
-from .body_decoder import BodyDecoder
-from .body_tracker import BodyTracker, TrackedBody
-from .front_end import FrontEnd
-from .gap_recovery import GapRecovery
-from .header_reader import Header, HeaderReader, OtherSettings
+from .body.body_decoder import BodyDecoder
+from .body.body_tracker import BodyTracker, TrackedBody
+from .body.gap_recovery import GapRecovery
+from .cleaning.front_end import FrontEnd
+from .cleaning.span_cleaner import HeadFacts
+from .head.header_reader import Header, HeaderReader, OtherSettings
+from .head.preamble_search import PreambleSearch, search_look_back
+from .head.preamble_timing import Acquisition, Arrival
+from .head.run_search import FoundRun
 from .heard_frame import Frame
-from .preamble_search import PreambleSearch, search_look_back
-from .preamble_timing import Acquisition, Arrival
-from .run_search import FoundRun
 from .sample_buffer import SampleBuffer, Waiting
-from .span_cleaner import HeadFacts
 
 _MIN_SUBCARRIERS = 8  # in use, for the pilots to show that samples were lost
 _PIECE = 1 << 18  # samples taken at a time

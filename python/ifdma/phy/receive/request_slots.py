@@ -10,13 +10,13 @@ from ..format.head_layout import ONE_GROUP, PREAMBLE_BLOCKS, Head
 from ..format.spread_head import REQUEST_PERIODS, SpreadHead
 from ..format.uplink_timing import window_offset
 from ..waveform import Samples
-from .head_equaliser import HeadEqualiser, first_message
+from .cleaning.span_cleaner import SpanCleaner
+from .head.head_equaliser import HeadEqualiser, first_message
+from .head.preamble_timing import Acquisition, Arrival
+from .head.run_search import RunSearch, run_look_back
+from .head.spread_reader import HeardHead, SpreadReader
 from .heard_frame import decibels
-from .preamble_timing import Acquisition, Arrival
-from .run_search import RunSearch, run_look_back
 from .sample_buffer import SampleBuffer, Waiting
-from .span_cleaner import SpanCleaner
-from .spread_reader import HeardHead, SpreadReader
 
 
 class Levels(NamedTuple):

@@ -10,12 +10,12 @@ from ..format.body_layout import Body, frame_key
 from ..format.mcs import Mcs
 from ..format.uplink_timing import burst_chips, window_offset
 from ..waveform import Samples
-from .body_equaliser import spectra
+from .body.body_equaliser import spectra
+from .body.radio_faults import RadioFaults
+from .cleaning.span_cleaner import Cleaned, SpanCleaner
+from .cleaning.uplink_polarity import UplinkPolarity
 from .heard_frame import Frame, decibels
-from .radio_faults import RadioFaults
 from .sample_buffer import SampleBuffer
-from .span_cleaner import Cleaned, SpanCleaner
-from .uplink_polarity import UplinkPolarity
 
 # The SNR of a silent station is about -13 dB, or up to -2 dB on one subcarrier. With no noise it is whatever
 # leaks from the others, and only its sudden drop shows the silence.

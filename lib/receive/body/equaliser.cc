@@ -1,0 +1,209 @@
+#include "equaliser.h"
+
+#include "block_faults.h"
+#include "receive/rows.h"
+#include "sender.h"
+
+#include <algorithm>
+
+namespace ifdma {
+namespace {
+
+constexpr double max_drift = 1e-3;
+
+std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader,
+                         bool tracked)
+{
+    std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
+    std::vector<Sender> senders;
+    senders.reserve(bands.size());
+    for (size_t i = 0; i < bands.size(); i++)
+        senders.emplace_back(bands[i], std::move(pilots[i]), tracked);
+    return senders;
+}
+
+// What undoes every sender's turning and phase walk, in each bin, from block to block.
+class Unturning
+{
+public:
+    explicit Unturning(size_t bins) : now_(bins), step_(bins), ramp_(bins) {}
+
+    // Sets a sender's bins for the blocks from one pilot to the next, and on from there if it has no walk.
+    void aim(const Sender& sender, int pilot, const Pattern& pattern)
+    {
+        const auto [phase, slope] = sender.phase(pilot, pattern);
+        const double drift = sender.track.turning.samples;
+        spread(sender.band, phase, drift * pattern.pilot_blocks[pilot], now_);
+        spread(sender.band, slope, drift, step_);
+    }
+
+    IFDMA_VECTORISED void advance(const cf* taps, cf* turned)
+    {
+        cf *now = now_.data(), *step = step_.data();
+        for (size_t i = 0, bins = now_.size(); i < bins; i += 4) {
+            const quad next = times(load(now + i), load(step + i));
+            store(now + i, next), store(turned + i, times(next, load(taps + i)));
+        }
+    }
+
+private:
+    void spread(const Band& band, double radians, double delay, std::vector<cf>& into)
+    {
+        band.ramp(-radians, -delay, ramp_.data());
+        for (size_t i = 0; i < band.size(); i++)
+            into[band.bins[i]] = ramp_[i];
+    }
+
+    std::vector<cf> now_, step_, ramp_;
+};
+
+} // namespace
+
+std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern,
+                                 const cf* samples, size_t count, Alignment alignment)
+{
+    Spectra::Reader reader(spectra, samples, count, alignment);
+    const std::vector<Band> bands = Band::of(body, spectra, true);
+    if (bands.empty())
+        return { alignment, false };
+    const Track found(bands[0], read_pilots(bands, pattern, reader)[0]);
+    alignment.frequency += found.turning.radians / (two_pi * spectra.block_samples());
+    alignment.drift =
+        std::clamp(alignment.drift + found.turning.samples / spectra.block_samples(), -max_drift, max_drift);
+    const bool whole = found.unbroken && int(found.runs[0].size()) == pattern.pilots();
+    alignment.tracked_blocks = whole ? pattern.blocks() : 0;
+    return { alignment, found.unbroken };
+}
+
+Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& pattern, const cf* samples,
+                     size_t count, Alignment alignment, bool one_sender)
+    : body(body_),
+      data_blocks(pattern.data_blocks()),
+      symbols(body.size(data_blocks)),
+      weights(symbols.size())
+{
+    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift })
+        each->resize(body.users.size());
+    std::vector<int> filled(body.users.size());
+    for (const Stream& stream : body.streams)
+        stream_offsets_.push_back(filled[stream.user]), filled[stream.user] += stream.size;
+
+    std::vector<Band> bands = Band::of(body, spectra, one_sender);
+    Spectra::Reader reader(spectra, samples, count, alignment);
+    const bool tracked = one_sender && alignment.tracked_blocks == pattern.blocks();
+    std::vector<Sender> senders = hear(bands, pattern, reader, tracked);
+    const bool alone = one_sender && !senders.empty();
+    const double window_shift = alone ? senders[0].better_window() : 0;
+    if (window_shift != 0) {
+        reader.shift(window_shift, 0);
+        senders = hear(bands, pattern, reader, tracked);
+    }
+
+    const std::vector<float> upsets = find_upsets(equalise(spectra, pattern, reader, senders));
+    for (const Sender& sender : senders) {
+        discount_upsets(upsets, sender, *this);
+        follow_phase_noise(pattern, sender, *this);
+        measure(sender, alignment, window_shift);
+    }
+    if (alone && senders[0].track.in_doubt >= 0)
+        doubted_from = pattern.pilot_blocks[senders[0].track.in_doubt];
+    for (int pilot = 0; alone && pilot < pattern.pilots(); pilot++)
+        if (senders[0].missing(pilot))
+            missing_pilots.push_back(pattern.pilot_blocks[pilot]);
+}
+
+std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pattern,
+                                       Spectra::Reader& reader, std::vector<Sender>& senders)
+{
+    const size_t bins = size_t(spectra.bins() + 6) / 4 * 4, streams = body.streams.size();
+    const size_t subcarriers = spectra.subcarriers(), length = body.multiplexer.block_chips();
+    std::vector<cf> taps(bins), turned(bins), chips;
+    std::vector<float> sinr(streams), sinr_by_block, powers(data_blocks);
+    std::vector<cf*> out(body.users.size());
+    std::vector<Sender*> fading;
+    // One sender's turning is undone as its blocks are read. Several need a factor for each bin.
+    const Sender* only = senders.size() == 1 ? &senders[0] : nullptr;
+    Unturning unturning(only ? 0 : bins);
+    if (only)
+        reader.shift(0, only->track.turning.samples);
+
+    for (int pilot = 0; pilot + 1 < pattern.pilots(); pilot++) {
+        const int count = pattern.data_blocks_after(pilot), start = pattern.pilot_blocks[pilot];
+        const size_t first = size_t(start - pilot);
+        fading.clear();
+        for (Sender& sender : senders) {
+            const ChannelEstimate* estimate = sender.after(pilot);
+            const bool fresh = pilot == 0 || estimate != sender.after(pilot - 1);
+            if (!only && estimate && (fresh || estimate->walk))
+                unturning.aim(sender, pilot, pattern);
+            if (estimate && !estimate->steady())
+                fading.push_back(&sender);
+            else if (fresh)
+                sender.design(body, estimate, start, taps.data(), sinr.data());
+        }
+        const auto [phase, slope] =
+            only && only->after(pilot) ? only->phase(pilot, pattern) : std::pair(0.0, 0.0);
+        chips.resize(std::max(chips.size(), count * length));
+        sinr_by_block.clear();
+        for (int i = 1; i <= count; i++) {
+            for (Sender* sender : fading)
+                sender->design(body, sender->after(pilot), start + i, taps.data(), sinr.data());
+            if (!fading.empty())
+                sinr_by_block.insert(sinr_by_block.end(), sinr.begin(), sinr.end());
+            unturning.advance(taps.data(), turned.data());
+            powers[first + i - 1] = reader.read_chips(start + i, (only ? taps : turned).data(),
+                                                      std::conj(pattern.cover[start + i]), -phase - slope * i,
+                                                      &chips[i * length - subcarriers]);
+        }
+        unturning.advance(taps.data(), turned.data()); // past the next pilot
+        for (int user = 0; user < int(out.size()); user++)
+            out[user] =
+                symbols.data() + body.offset(user, data_blocks) + first * body.multiplexer.width(user);
+        body.multiplexer.separate(chips.data(), out.data(), count);
+        for (int user = 0; user < int(out.size()); user++)
+            body.untwist(user, first, count, out[user]);
+        fading.empty() ? weigh(sinr.data(), 0, first, count)
+                       : weigh(sinr_by_block.data(), streams, first, count);
+    }
+    return powers;
+}
+
+// Gives `count` data blocks their streams' SINRs, which lie `stride` apart from block to block.
+IFDMA_VECTORISED void Equalised::weigh(const float* sinr, size_t stride, size_t first, int count)
+{
+    for (size_t i = 0; count && i < body.streams.size(); i++) {
+        const Stream& stream = body.streams[i];
+        const size_t width = body.multiplexer.width(stream.user);
+        float* row =
+            weights.data() + body.offset(stream.user, data_blocks) + first * width + stream_offsets_[i];
+        if (stride == 0 && size_t(stream.size) == width)
+            std::fill_n(row, count * width, sinr[i]);
+        else
+            for (int block = 0; block < count; block++)
+                std::fill_n(row + block * width, stream.size, sinr[block * stride + i]);
+    }
+}
+
+void Equalised::measure(const Sender& sender, const Alignment& alignment, double window_shift)
+{
+    const Band& band = sender.band;
+    std::vector<int> user_at;
+    for (int stream : band.streams)
+        user_at.insert(user_at.end(), size_t(body.streams[stream].size), body.streams[stream].user);
+    for (size_t i = 0; i < band.size(); i++)
+        signal[user_at[band.slots[i]]] += sender.signal(i);
+    const Timing timing = sender.timing();
+    for (int user : band.users) {
+        signal[user] = std::max(signal[user], 0.0) / std::max(body.multiplexer.width(user), 1);
+        noise[user] = sender.noise();
+        frequency[user] =
+            alignment.frequency + sender.track.turning.radians / (two_pi * band.spectra->block_samples());
+        delay[user] = timing.mean + window_shift;
+        earliest[user] = timing.earliest + window_shift;
+        latest[user] = timing.latest + window_shift;
+        delay_period[user] = timing.period;
+        drift[user] = alignment.drift + timing.drift;
+    }
+}
+
+} // namespace ifdma

@@ -1,0 +1,158 @@
+#include "pilots.h"
+
+#include "receive/rows.h"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+namespace ifdma {
+namespace {
+
+constexpr float loudest = 4; // times the median energy of a pilot, or of a bin: the most that one counts for
+constexpr float absurd = 1e24f; // an energy whose sums could overflow
+
+} // namespace
+
+std::vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_sender)
+{
+    const int subcarriers = spectra.subcarriers();
+    std::vector<Band> bands(one_sender ? std::min<size_t>(body.users.size(), 1) : body.users.size());
+    for (int user = 0; user < int(body.users.size()); user++)
+        bands[one_sender ? 0 : user].users.push_back(user);
+    std::vector<Band*> band_at(subcarriers);
+    std::vector<int> slot_at(subcarriers);
+    for (int i = 0; i < int(body.streams.size()); i++) {
+        const Stream& stream = body.streams[i];
+        Band& band = bands[one_sender ? 0 : stream.user];
+        band.streams.push_back(i);
+        for (int k = stream.shift; k < subcarriers; k += subcarriers / stream.size)
+            band_at[k] = &band, slot_at[k] = band.subcarriers++;
+    }
+    for (Band& band : bands) {
+        const size_t most = 2 * size_t(band.subcarriers);
+        band.spectra = &spectra, band.comb = subcarriers;
+        band.bins.reserve(most), band.slots.reserve(most), band.frequencies.reserve(most),
+            band.pulse.reserve(most);
+    }
+    for (int bin = 0; bin < spectra.bins(); bin++)
+        if (Band* band = band_at[spectra.subcarrier(bin)]) {
+            if (band->size() && band->comb > 1 && bin - band->bins.back() != band->comb)
+                band->comb = std::gcd(band->comb, bin - band->bins.back());
+            band->bins.push_back(bin);
+            band->slots.push_back(slot_at[spectra.subcarrier(bin)]);
+            band->frequencies.push_back(float(two_pi / 2 * spectra.frequency(bin) / subcarriers));
+            band->pulse.push_back(spectra.pulse(bin));
+        }
+    bands.erase(std::remove_if(bands.begin(), bands.end(), [](const Band& band) { return !band.size(); }),
+                bands.end());
+    for (Band& band : bands) {
+        band.teeth.reserve(band.size());
+        for (int bin : band.bins)
+            band.teeth.push_back((bin - band.bins[0]) / band.comb);
+    }
+    return bands;
+}
+
+IFDMA_VECTORISED void Band::ramp(double radians, double delay, cf* out) const
+{
+    constexpr int stride = 8;
+    if (size_t(teeth.back()) >= stride * size() || size() <= 2) {
+        for (size_t i = 0; i < size(); i++)
+            out[i] = turn(radians - delay * frequencies[i]);
+        return;
+    }
+    // Sines are dear, so each value is a long step times a short one. Doubles keep their errors from adding
+    // up.
+    const cd step = std::polar(1.0, -delay * two_pi / 2 * comb / spectra->subcarriers());
+    const cd twice = step * step, four_times = twice * twice, long_step = four_times * four_times;
+    std::array<cf, stride> near{ 1, cf(step), cf(twice), cf(twice * step) };
+    store(&near[4], times(load(&near[0]), cf(four_times)));
+    cd far = turn(radians - delay * frequencies[0]);
+    size_t i = 0;
+    if (size_t(teeth.back()) + 1 == size())
+        for (; i + stride <= size(); i += stride, far *= long_step)
+            store(out + i, times(load(&near[0]), cf(far))),
+                store(out + i + 4, times(load(&near[4]), cf(far)));
+    for (int base = int(i); i < size(); base += stride, far *= long_step)
+        for (const cf factor(far); i < size() && teeth[i] < base + stride; i++)
+            out[i] = factor * near[teeth[i] - base];
+}
+
+Pilots Pilots::only(const std::vector<int>& pilots) const
+{
+    Pilots some(pilots, bins);
+    for (int i = 0; i < some.count(); i++) {
+        some.blocks[i] = blocks[pilots[i]];
+        std::copy_n(row(pilots[i]), bins, some.row(i));
+    }
+    return some;
+}
+
+std::vector<cf> Pilots::mean() const
+{
+    std::vector<cf> sums(bins);
+    for (int pilot = 0; pilot < count(); pilot++)
+        add_scaled(row(pilot), 1.f / float(count()), bins, sums.data());
+    return sums;
+}
+
+std::vector<float> Pilots::bin_energies() const
+{
+    std::vector<float> sums(bins);
+    for (int pilot = 0; pilot < count(); pilot++)
+        add_powers(row(pilot), bins, sums.data());
+    return sums;
+}
+
+Pilots Pilots::levelled(const Band& band) const
+{
+    std::vector<float> energies(blocks.size()), heard;
+    for (int pilot = 0; pilot < count(); pilot++)
+        energies[pilot] = energy(row(pilot), bins);
+    heard.reserve(energies.size());
+    std::copy_if(energies.begin(), energies.end(), std::back_inserter(heard),
+                 [](float e) { return e > 1e-30f; });
+    const float usual = std::max(median(std::move(heard)), 1e-30f);
+    Pilots level(blocks, bins);
+    for (int pilot = 0; pilot < count(); pilot++)
+        add_scaled(row(pilot), 1 / std::sqrt(std::max(usual, energies[pilot] / loudest)), bins,
+                   level.row(pilot));
+
+    std::vector<float> weights = level.bin_energies();
+    const float most = loudest * median(weights);
+    for (size_t i = 0; i < bins; i++)
+        weights[i] = band.pulse[i] * (weights[i] > most && most > 0 ? std::sqrt(most / weights[i]) : 1);
+    for (int pilot = 0; pilot < count(); pilot++)
+        scale(level.row(pilot), weights.data(), bins, level.row(pilot));
+    return level;
+}
+
+std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& pattern,
+                                Spectra::Reader& reader)
+{
+    std::vector<Pilots> seen;
+    seen.reserve(bands.size());
+    for (const Band& band : bands)
+        seen.emplace_back(pattern.pilot_blocks, band.size());
+    if (bands.empty())
+        return seen;
+    const Spectra& spectra = *bands[0].spectra;
+    std::vector<cf> spectrum(spectra.bins());
+    for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
+        const int block = pattern.pilot_blocks[pilot];
+        const cf* sent = pattern.pilot_spectra + size_t(pilot) * spectra.subcarriers();
+        reader.read(block, std::conj(pattern.cover[block]), spectrum.data());
+        for (size_t b = 0; b < bands.size(); b++) {
+            const std::vector<int>& bins = bands[b].bins;
+            cf* row = seen[b].row(pilot);
+            for (size_t i = 0; i < bins.size(); i++)
+                row[i] = spectrum[bins[i]] * std::conj(sent[spectra.subcarrier(bins[i])]);
+            if (!(energy(row, bins.size()) < absurd))
+                std::fill_n(row, bins.size(), cf());
+        }
+    }
+    return seen;
+}
+
+} // namespace ifdma

@@ -1,0 +1,1 @@
+"""Follows, equalises and decodes a frame's body."""

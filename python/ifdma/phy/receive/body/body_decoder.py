@@ -1,0 +1,59 @@
+"""Equalises and decodes bodies, on a second core if it is started, and gives the frames back in order."""
+
+from collections import deque
+from collections.abc import Callable, Container, Iterator
+
+import numpy as np
+
+from .... import _kernels
+from ...format.body_layout import Body
+from ...waveform import Samples
+from ..heard_frame import Frame
+from ..worker import Worker
+from .body_equaliser import decode_segments
+
+_NO_SAMPLES = np.empty(0, np.complex64)
+
+
+class BodyDecoder:
+    """With `users`, only their segments are decoded."""
+
+    def __init__(self, users: Container[int] | None) -> None:
+        self.worker: Worker[Frame] = Worker()
+        self._users = users
+        self._reading: deque[Samples] = deque()  # the samples of each job
+
+    def put(
+        self,
+        frame: Frame,
+        body: Body,
+        blocks: int,
+        equalise: Callable[[], _kernels.Equalised],
+        samples: Samples = _NO_SAMPLES,
+    ) -> None:
+        """`samples` are those that `equalise` reads."""
+
+        def job() -> Frame:
+            equalised = equalise()
+            frame.segments = decode_segments(body, equalised, blocks, frame.number, self._users)
+            frame.measure(equalised)
+            frame.frequency = frame.frequencies[body.users[0]]
+            return frame
+
+        self.worker.put(job)
+        self._reading.append(samples)
+
+    def put_bodiless(self, frame: Frame) -> None:
+        self.worker.put(lambda: frame)
+        self._reading.append(_NO_SAMPLES)
+
+    def take(self, may_leave: int = 0) -> Iterator[Frame]:
+        """The frames so far, but for the last `may_leave` if they are not ready."""
+        while len(self._reading) > may_leave or self.worker.has_result():
+            self._reading.popleft()
+            yield self.worker.take()
+
+    def take_readers_of(self, memory: Samples) -> Iterator[Frame]:
+        """Frames, until none that is left needs this memory."""
+        readers = [at for at, samples in enumerate(self._reading) if np.may_share_memory(samples, memory)]
+        return self.take(len(self._reading) - 1 - max(readers, default=-1))

@@ -1,0 +1,40 @@
+"""From the samples of a body whose place is known, to each user's symbols and then its segment."""
+
+from collections.abc import Container
+from functools import lru_cache
+
+from .... import _kernels
+from ...format.body_layout import Body, frame_key
+from ...waveform import Samples
+
+
+@lru_cache(maxsize=16)
+def spectra(size: int, cp_len: int, rolloff: float) -> _kernels.Spectra:
+    return _kernels.Spectra(size, cp_len, rolloff)
+
+
+def _spectra_of(body: Body) -> _kernels.Spectra:
+    return spectra(body.air.num_subcarriers, body.air.cp_len, body.air.rolloff)
+
+
+def track(
+    body: Body, samples: Samples, blocks: int, alignment: _kernels.Alignment
+) -> tuple[_kernels.Alignment, bool]:
+    """For a body from one radio: a finer frequency and drift, and whether every pilot was there."""
+    return body.kernel.track(_spectra_of(body), body.pattern(blocks), samples, alignment)
+
+
+def equalise(
+    body: Body, samples: Samples, blocks: int, alignment: _kernels.Alignment, *, one_sender: bool
+) -> _kernels.Equalised:
+    return body.kernel.equalise(_spectra_of(body), body.pattern(blocks), samples, alignment, one_sender)
+
+
+def decode_segments(
+    body: Body, heard: _kernels.Equalised, blocks: int, frame: int, wanted: Container[int] | None = None
+) -> dict[int, bytes]:
+    sizes = body.capacities(blocks)
+    if wanted is not None:
+        sizes = [size * (user in wanted) for user, size in zip(body.users, sizes, strict=True)]
+    decoded = heard.decode(sizes, frame_key(frame), 0, body.data_blocks(blocks))
+    return {user: segment for user, segment in zip(body.users, decoded, strict=True) if segment}

@@ -1,0 +1,1 @@
+"""What is done to samples before a frame is read: tuning, and taking out interference."""

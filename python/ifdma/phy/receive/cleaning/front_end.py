@@ -1,0 +1,149 @@
+"""The stream as each stage of the frame receiver should see it: upright, and without interference.
+
+A user of one subcarrier looks like a narrow interferer, so what may be cut depends on what is known. A head
+is always wide: for the search and the header, anything narrow and strong can go. A body is cleaned afresh
+from the raw samples, once its header has said which subcarriers are ours, and whatever the search was shown
+has no bearing on it. In a clean channel every stage reads the raw samples themselves.
+"""
+
+from typing import Any
+
+from .... import _kernels
+from ...air import AirConfig
+from ...format.body_layout import Body
+from ...waveform import Samples
+from ..sample_buffer import SampleBuffer, SampleSource, Waiting
+from .span_cleaner import Cleaned, HeadFacts, SpanCleaner
+
+# A body is cleaned again only if the clock's drift makes it longer by more samples than this.
+_NEGLIGIBLE_DRIFT = 4
+
+
+class _Stage(SampleSource):
+    def __init__(self, raw: SampleBuffer, cleaner: SpanCleaner) -> None:
+        self._raw, self._cleaner = raw, cleaner
+
+    @property
+    def end(self) -> int:
+        return self._raw.end
+
+    @property
+    def ended(self) -> bool:
+        return self._raw.ended
+
+
+class SearchSamples(_Stage):
+    """Its end lags the stream's, by less than the shortest frame lasts after its preamble is reported."""
+
+    def __init__(self, raw: SampleBuffer, cleaner: SpanCleaner, air: AirConfig) -> None:
+        super().__init__(raw, cleaner)
+        self.kernel = _kernels.StreamCleaner(air.rolloff)
+        self._untouched = 0, 0  # samples that the kernel is known to leave as they are
+        self._frame_start = self._frame_end = 0
+        self._frame: Samples | None = None  # the last frame's samples as they came, if they were cleaned
+
+    @property
+    def end(self) -> int:
+        return max(self._raw.end - _kernels.CLEANER_LOOK_AHEAD, self._frame_end)
+
+    def view(self, start: int, stop: int) -> Samples:
+        stop = max(start, min(stop, self.end))
+        samples = self._cleaned(start, stop)
+        if self._frame is not None and start < self._frame_end and stop > self._frame_start:
+            samples = self._raw.view(start, stop).copy() if samples is None else samples
+            first, last = max(start, self._frame_start), min(stop, self._frame_end)
+            samples[first - start : last - start] = self._frame[first - self._frame_start :][: last - first]
+        return self._cleaner.upright(self._raw.view(start, stop) if samples is None else samples)
+
+    def is_disturbed(self, start: int, stop: int) -> bool:
+        in_cleaned_frame = self._frame is not None and start < self._frame_end
+        return in_cleaned_frame or self._cleaned(start, min(stop, self.end)) is not None
+
+    def restart_after(self, start: int, stop: int, cleaned: Samples | None) -> None:
+        """A frame was read from these samples, and a search among them sees them as its body did."""
+        self._frame_start, self._frame_end = start, stop
+        self._frame = None if cleaned is None else self._cleaner.upright(cleaned)
+        self.kernel.restart(stop)
+        self._untouched = start, stop
+
+    def _cleaned(self, start: int, stop: int) -> Samples | None:
+        first, end = self._untouched
+        if first <= start and stop <= end:
+            return None
+        origin = min(start, self.kernel.needs_from)
+        raw = self._raw.view(origin, stop + _kernels.CLEANER_LOOK_AHEAD)
+        cleaned = self.kernel.cleaned(raw, origin, start, stop)
+        if cleaned is None:
+            self._untouched = first if first <= start <= end else start, stop
+        return cleaned
+
+
+class HeadSamples(_Stage):
+    cleaning = False  # which also takes out the DC
+
+    def view(self, start: int, stop: int) -> Samples:
+        samples = self._raw.view(start, stop)
+        return self._cleaner.head(samples) if self.cleaning else self._cleaner.upright(samples)
+
+
+class BodySamples(_Stage):
+    cleaned: Cleaned | None = None  # the samples that were last waited for
+
+    def expect(self, body: Body, head: HeadFacts) -> None:
+        self._known = body, head
+        self.cleaned = None
+
+    def view(self, start: int, stop: int) -> Samples:
+        return self._cleaner.body(self._raw.view(start, stop), *self._known).samples
+
+    def wait_for(self, origin: int, length: float) -> Waiting[Samples]:
+        raw = yield from self._raw.wait_for(origin, length)
+        if self.cleaned and not self.cleaned.changed:
+            self.cleaned = Cleaned(self._cleaner.upright(raw), changed=False)
+        elif not self.cleaned or len(raw) > len(self.cleaned.samples) + _NEGLIGIBLE_DRIFT:
+            self.cleaned = self._cleaner.body(raw, *self._known)
+        return self.cleaned.samples
+
+
+class FrontEnd:
+    def __init__(self, air: AirConfig, raw: SampleBuffer) -> None:
+        self.cleaner = SpanCleaner(air)
+        self.search = SearchSamples(raw, self.cleaner, air)
+        self.head = HeadSamples(raw, self.cleaner)
+        self.body = BodySamples(raw, self.cleaner)
+        self._raw = raw
+        # A signal of ours that nobody has read the header of is still broken by a head this often.
+        self._longer_than_a_body = 3 * air.frame_blocks * air.block_chips
+
+    def try_polarity(self, mirrored: bool) -> None:
+        """Shows the samples the way up that the last frame was, or the other way."""
+        self.cleaner.swapped = self.cleaner.log.swapped != mirrored
+
+    def keep_polarity(self) -> None:
+        self.cleaner.log.swapped = self.cleaner.swapped
+
+    def forget_before(self, position: int) -> None:
+        self.search.kernel.forget_before(position)
+        self._raw.forget_before(min(position, self.search.kernel.needs_from))
+
+    def begin_body(self, body: Body, origin: int, head: HeadFacts, scrambled: bool) -> None:
+        """Its head has been read from sample `origin` on."""
+        if not scrambled:
+            samples = self._raw.view(origin, origin + head.body_start * 7 // 8)  # the rest may be yet to come
+            head = head._replace(only_cut=self.cleaner.beside_head(samples))
+        self.body.expect(body, head)
+
+    def finish_body(self, origin: int, frequency: float) -> None:
+        """The body that was waited for from sample `origin` has been read."""
+        cleaned = self.body.cleaned
+        assert cleaned
+        stop = origin + len(cleaned.samples)
+        self.cleaner.note(cleaned, stop, frequency)
+        self.search.restart_after(origin, stop, cleaned.samples if cleaned.changed else None)
+
+    def stats(self) -> dict[str, Any]:
+        sign = -1 if self.cleaner.log.swapped else 1
+        lasting = self.search.kernel.lasting(self._longer_than_a_body)
+        return self.cleaner.log.stats(
+            self._raw.end, [(sign * at, width, power) for at, width, power in lasting]
+        )

@@ -1,0 +1,1 @@
+"""Finds a frame's head, and reads its header."""

@@ -1,0 +1,87 @@
+"""From a place that repeats like a preamble to its timing and carrier offset, or to a refusal."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .... import _kernels
+from ...air import AirConfig
+from ...format.head_layout import PREAMBLE_BLOCKS, PREAMBLE_SIGNS, Head
+from ...format.pulse import root_raised_cosine, tail_chips
+from ..sample_buffer import SampleSource
+
+MAX_FREQUENCY_OFFSET = 0.065  # cycles a sample, at two samples a chip
+# Of the energy with which a clean preamble matches. At a wrong carrier offset it has about half.
+_UNRIVALLED = 0.8
+
+
+class Arrival(NamedTuple):
+    """A preamble as it was heard. Times are the samples at which its first chip peaks."""
+
+    earliest: float  # of its significant paths
+    latest: float
+    strongest: float
+    centre: float  # their mean, by power
+    frequency: float  # cycles a sample
+    dc: complex
+    power: float  # of the samples, noise included
+    certain: bool  # too clear a match to be some other signal
+
+    def window(self, cp_len: int) -> float:
+        """Where to start the transform of a block whose prefix starts with the preamble."""
+        slack = 2 * cp_len - (self.latest - self.earliest)
+        # Most of the slack goes after the last path, for echoes too weak to have been seen.
+        return self.earliest + 2 * cp_len - 0.35 * slack if slack > 0 else self.centre + cp_len
+
+    def alignment(self, cp_len: int, origin: int) -> _kernels.Alignment:
+        """For the head, in an array that starts at sample `origin`."""
+        gain = 1 / math.sqrt(self.power)
+        return _kernels.Alignment(self.window(cp_len) - origin, self.frequency, 0.0, self.dc, 0j, gain)
+
+
+class Acquisition:
+    def __init__(self, air: AirConfig, head: Head) -> None:
+        self.block = block = 2 * head.block_chips
+        self._prefix = 2 * head.cp_len
+        tail = 2 * tail_chips(air)
+        taps = root_raised_cosine(air.rolloff, 2, tail)
+        chirps = np.zeros((2, block), complex)
+        chirps[:, ::2] = head.chirps
+        shaped = np.array([np.convolve(row, taps)[tail : tail + block] for row in chirps])
+        shaped /= np.linalg.norm(shaped[0]) * math.sqrt(PREAMBLE_BLOCKS)
+
+        # The detector knows the offset only to a whole number of turns in a block; each is tried.
+        reach = math.ceil(MAX_FREQUENCY_OFFSET * block)
+        self._turns = range(-reach, reach + 1)
+        self._last_frequency = 0.0  # which is tried first
+        ramps = np.exp(2j * np.pi * np.outer(self._turns, np.arange(block)) / block)
+        templates = np.fft.fft(shaped[:, None, :] * ramps, 2 * block).conj().astype(np.complex64)
+        self._matcher = _kernels.PreambleMatcher(block, self._prefix, PREAMBLE_SIGNS, templates)
+
+    def detector(self, start: int = 0) -> _kernels.Detector:
+        return _kernels.Detector(self.block, PREAMBLE_SIGNS, start)
+
+    def acquire(
+        self, buffer: SampleSource, candidate: _kernels.Candidate, mirrored: bool = False
+    ) -> Arrival | None:
+        """With `mirrored`, the buffer's samples are the conjugates of those in which it was found."""
+        turns = -candidate.frequency if mirrored else candidate.frequency
+        block, prefix = self.block, self._prefix
+        start = candidate.position - block // 2
+        samples = buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block)
+        likely = round(self._last_frequency * block - turns - self._turns[0]) % len(self._turns)
+        match = self._matcher.match(samples, turns, likely, _UNRIVALLED * 16 * block)
+        # A real preamble gives about 16 * block * sqrt(likeness).
+        if match.energy < max(3.5 * prefix, 5 * block * math.sqrt(candidate.likeness)):
+            return None
+
+        centre = start + match.centre
+        # A path is about two samples wide either side of its peak.
+        earliest, latest = min(start + match.earliest + 1, centre), max(start + match.latest - 1, centre)
+        frequency = (turns + self._turns[match.hypothesis]) / block
+        self._last_frequency = frequency
+        certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
+        return Arrival(
+            earliest, latest, start + match.strongest, centre, frequency, match.dc, match.power, certain
+        )
