@@ -74,16 +74,14 @@ void bind_body(py::module_& module)
                  py::gil_scoped_release unlocked;
                  return track(body, spectra, pattern, samples.data(), samples.size(), alignment);
              })
-        .def(
-            "equalise",
-            [](const Body& body, const Spectra& spectra, const HeldPattern& pattern, const Samples& samples,
-               const Alignment& alignment, bool one_sender) {
-                pattern.check(body, spectra);
-                py::gil_scoped_release unlocked;
+        .def("equalise", [](const Body& body, const Spectra& spectra, const HeldPattern& pattern,
+                            const Samples& samples, const Alignment& alignment, bool one_sender) {
+            pattern.check(body, spectra);
+            return referring_to(body, [&] {
                 return std::make_unique<Equalised>(body, spectra, pattern, samples.data(), samples.size(),
                                                    alignment, one_sender);
-            },
-            py::keep_alive<0, 1>());
+            });
+        });
 }
 
 } // namespace ifdma

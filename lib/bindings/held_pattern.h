@@ -37,4 +37,18 @@ struct HeldPattern : Pattern {
     Samples chips, spectra, factors;
 };
 
+// What `make` returns, made without the interpreter's lock, as an object that keeps `body` alive.
+// pybind11 3's keep_alive<0, 1> would crash whenever an argument has the wrong type.
+template <typename Make>
+py::object referring_to(const Body& body, Make make)
+{
+    auto made = [&] {
+        py::gil_scoped_release unlocked;
+        return make();
+    }();
+    py::object result = py::cast(std::move(made));
+    py::detail::keep_alive_impl(result, py::cast(&body, py::return_value_policy::reference));
+    return result;
+}
+
 } // namespace ifdma

@@ -54,18 +54,19 @@ struct Separated : Equalised {
     std::vector<std::string> segments;
 };
 
-std::unique_ptr<Separated> separate(const Body& body, const Spectra& spectra, const HeldPattern& pattern,
-                                    const Samples& samples, const Alignment& alignment,
-                                    const std::vector<size_t>& sizes, unsigned key)
+py::object separate(const Body& body, const Spectra& spectra, const HeldPattern& pattern,
+                    const Samples& samples, const Alignment& alignment, const std::vector<size_t>& sizes,
+                    unsigned key)
 {
     pattern.check(body, spectra);
     const size_t blocks = pattern.data_blocks();
     check_sizes(body, sizes, blocks);
-    py::gil_scoped_release unlocked;
-    auto heard =
-        std::make_unique<Separated>(body, spectra, pattern, samples.data(), samples.size(), alignment, false);
-    heard->segments = decode_all(*heard, sizes, key, 0, blocks);
-    return heard;
+    return referring_to(body, [&] {
+        auto heard = std::make_unique<Separated>(body, spectra, pattern, samples.data(), samples.size(),
+                                                 alignment, false);
+        heard->segments = decode_all(*heard, sizes, key, 0, blocks);
+        return heard;
+    });
 }
 
 User make_user(std::vector<cf> points, int in, int out, bool is_ldpc, unsigned key, const Samples& twists)
@@ -121,9 +122,7 @@ void bind_segments(py::module_& module)
     module.def("ldpc_encode", encode_block);
     module.def("ldpc_decode", decode_block);
     module.def("beliefs", beliefs);
-    py::class_<Body>(module.attr("Body"))
-        .def("encode", encode)
-        .def("separate", separate, py::keep_alive<0, 1>());
+    py::class_<Body>(module.attr("Body")).def("encode", encode).def("separate", separate);
     py::class_<Equalised>(module.attr("Equalised")).def("decode", decode);
     py::class_<Separated, Equalised>(module, "Separated", py::module_local())
         .def_property_readonly("segments", [](const Separated& heard) {
