@@ -18,6 +18,8 @@ _TIMING_STEP, _TIMING_REACH = 2.0, 4.0  # samples
 # A round trip hardly drifts between radios, but does where two Channel Models' clock errors do not cancel.
 _LEAST_DRIFT = 0.3  # samples a frame
 _DRIFT_SNR_DB = 16  # of all its subcarriers together, from which a body shows its drift to a third of that
+# A delay is known only to a multiple of its period, and the drift since the request tells which multiple.
+_DRIFT_PATIENCE = 3  # strong bodies whose delay is passed over, if none has shown its drift yet
 # In subcarrier spacings. An error of one step leaks 47 dB down into the neighbours.
 _FREQUENCY_STEP, _FREQUENCY_REACH = 0.0025, 0.05
 _MAX_FREQUENCY = 0.25  # cycles a sample
@@ -92,6 +94,7 @@ class Member:
         self._frequency = Correction(_FREQUENCY_STEP * spacing, _FREQUENCY_REACH * spacing)
         self._expected_from = frame  # the uplink frame since which its silence counts
         self._measured_size = self._absences = 0
+        self._drift_patience = _DRIFT_PATIENCE
         self._reported = 0  # its backlog, until that is counted
         self._demand, self._capacity = (0.0, 0.0), [0.0, 0.0]  # bytes a frame, up and down
         self._outgrown = False
@@ -150,7 +153,10 @@ class Member:
         self._frequency.add(frame, terms.notice.frequency * FREQUENCY_UNIT - heard.frequency)
         if heard.drift is not None and heard.levels.snr_db + decibels(terms.size) >= _DRIFT_SNR_DB:
             self._advance.add_drift(heard.drift)
-        if heard.delay is not None:
+            self._drift_patience = 0
+        if self._drift_patience and heard.levels.snr_db + decibels(terms.size) >= _DRIFT_SNR_DB:
+            self._drift_patience -= 1
+        elif heard.delay is not None:
             self._advance.add(frame, terms.notice.advance + heard.delay, heard.delay_period)
         return turned_down
 
