@@ -45,7 +45,7 @@ def test_one_busy_station_gets_the_band_and_eight_share_it():
 
 
 def test_stations_that_are_held_to_one_stream_share_evenly_too():
-    cell = cell_of(8, 1)
+    cell = cell_of(8, 0)
     cell.goodput(24, both_ways(*cell.stations))
     rates = cell.goodput(98)
     assert all(len(layout(cell).streams(user)) == 1 for user in cell.stations)
@@ -93,7 +93,7 @@ def test_pings_are_quick_when_idle_and_beside_a_transfer():
 def test_a_station_that_is_short_of_power_gets_one_stream_that_it_can_fill():
     cell = cell_of(2, 20, SHORT)
     cell.goodput(10, [Flow(1, True), Flow(2, True)])
-    for loss_db, size in ((19, 32), (0, None)):
+    for loss_db, size in ((20, 32), (0, None)):
         cell.radios[1].path = Path(10.3, loss_db)
         cell.goodput(45, [Flow(1, True)])
         streams = [stream.size for stream in layout(cell).streams(1)]

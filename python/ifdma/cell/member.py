@@ -30,9 +30,9 @@ _UNHEARD_DB = 10  # by which one with no pilots is taken to have weakened
 _FADING_DB = 1.5  # a spread above which it has more likely missed its beacons in a fade
 _FIRST_GUESS_DB = 6  # by which both directions are taken to be worse than a request, until they are measured
 
-# Several streams cost 2 dB of amplifier. Below this SNR over the whole band, that is more than is lost by
-# keeping to one stream of half the band. From 2.8 dB, the whole band can pay and keep qpsk-ldpc-1/2.
-_SHORT_OF_POWER_DB = 2.5
+# Below this SNR over the whole band, one stream of half the band carries as much, and spares the 2 dB of
+# amplifier that several cost. Above it the whole band reaches qpsk-ldpc-1/2, and carries a third more.
+_SHORT_OF_POWER_DB = 1.0
 _FILLED_DB = -1.0  # below this SNR the rate goes with the power alone, and more subcarriers add nothing
 _HYSTERESIS_DB = 0.5
 _LEAST_BYTES = MIN_SEGMENT + 2 * REPORT_SIZE  # in a segment: its report, and a little to spare
