@@ -123,7 +123,7 @@ class Reception:
     def stats(self) -> dict[str, Any]:
         """The receiver's counters. Frequencies are in cycles a sample of the recording."""
         best = self.best
-        stats = best.link.stats() | {"mismatch": best.link.source.mismatch}
+        stats = best.link.stats()
         stats["freq_offset"] *= 2 / best.guess.samples_per_chip
         stats["interference"] = rescaled(stats["interference"], best.guess.samples_per_chip / 2)
         stats["clipped"] += best.tuner.clipped

@@ -9,7 +9,6 @@ from gnuradio import gr
 
 from ...phy.waveform import Samples
 
-LENGTH_TAG = "burst_len"
 _SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 _IDLE_SAMPLES = 2048
 _FLUSH_SAMPLES = 1 << 18  # after the last burst, for radios that send only whole buffers
