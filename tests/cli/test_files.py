@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sigmf
-from gnuradio.ifdma.files.transfer import IncomingFile, OutgoingFile, parse_packet
+from gnuradio.ifdma.files.transfer.transfer import IncomingFile, OutgoingFile, parse_packet
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
 from hypothesis import given
 from hypothesis import strategies as st

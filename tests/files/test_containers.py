@@ -14,7 +14,7 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
-from gnuradio.ifdma.files.sample_types import SampleType
+from gnuradio.ifdma.files.recordings.sample_types import SampleType
 from scipy.io import wavfile
 from support.recordings import RAMP, captured, holds_ramp, pair, read, sent
 

@@ -3,8 +3,8 @@ import os
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, ifdma
-from gnuradio.ifdma.files.inbox import Inbox
-from gnuradio.ifdma.files.transfer import OutgoingFile
+from gnuradio.ifdma.files.transfer.inbox import Inbox
+from gnuradio.ifdma.files.transfer.transfer import OutgoingFile
 from support.flowgraph import run
 
 RANDOM = np.random.default_rng(0).bytes(20_000)

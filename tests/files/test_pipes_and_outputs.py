@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sigmf
-from gnuradio.ifdma.files import outlets, writer
-from gnuradio.ifdma.files.byte_source import ByteSource, Inputs
-from gnuradio.ifdma.files.recordings import Recording, Stretch
-from gnuradio.ifdma.files.sample_types import CF32
+from gnuradio.ifdma.files.recordings import outlets, writer
+from gnuradio.ifdma.files.recordings.byte_source import ByteSource, Inputs
+from gnuradio.ifdma.files.recordings.recording import Recording, Stretch
+from gnuradio.ifdma.files.recordings.sample_types import CF32
 from scipy.io import wavfile
 from support.link import command
 from support.recordings import CONTENT, RAMP, captured, holds_ramp, pair, read, sent

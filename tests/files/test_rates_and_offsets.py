@@ -3,7 +3,7 @@ import re
 
 import numpy as np
 import pytest
-from gnuradio.ifdma.cli.link_options import frequency
+from gnuradio.ifdma.cli.shared.link_options import frequency
 from gnuradio.ifdma.phy.receive.cleaning.tuner import Tuner
 from gnuradio.ifdma.simulation.channel import complex_noise
 from support.recordings import captured, pair, sent

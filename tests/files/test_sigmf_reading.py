@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sigmf
-from gnuradio.ifdma.files.sample_types import SampleType
+from gnuradio.ifdma.files.recordings.sample_types import SampleType
 from support.recordings import RAMP, holds_ramp, metadata, pair, read, sent
 
 DATA = RAMP.tobytes()

@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from gnuradio.ifdma.files.reader import open_recording
-from gnuradio.ifdma.files.recordings import Choices
+from gnuradio.ifdma.files.recordings.reader import open_recording
+from gnuradio.ifdma.files.recordings.recording import Choices
 from scipy.signal import resample_poly
 
 from .link import command

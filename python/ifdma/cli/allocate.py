@@ -6,7 +6,7 @@ from pathlib import Path
 from ..allocation.policies import POLICIES
 from ..allocation.pool import allocate
 from ..studies.map_text import map_table
-from .output import DONE, check_new, report, whole_numbers
+from .shared.output import DONE, check_new, report, whole_numbers
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

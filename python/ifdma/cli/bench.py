@@ -7,7 +7,7 @@ from ..bench import allocator as bench_allocator
 from ..bench import cell as bench_cell
 from ..bench import link as bench_link
 from ..bench import waveform as bench_waveform
-from .output import DONE, log, report, table
+from .shared.output import DONE, log, report, table
 
 _SUITES = {"allocator": bench_allocator, "waveform": bench_waveform, "link": bench_link, "cell": bench_cell}
 _COLUMNS = {"case": "", "M": "", "arrivals_per_s": ".0f", "mbps": ".1f", "msps": ".1f", "cpu_s": ".2f"}

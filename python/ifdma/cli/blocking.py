@@ -5,8 +5,8 @@ import argparse
 from ..allocation.bins import check_whole
 from ..allocation.traffic import Traffic
 from ..studies import blocking
-from .output import whole_numbers
-from .study_options import add_list, add_study_options, names, numbers, run_study
+from .shared.output import whole_numbers
+from .shared.study_options import add_list, add_study_options, names, numbers, run_study
 
 _COLUMNS = {"policy": "", "max_size": "", "load": "g"} | {
     f"{name}{end}": ".2%" for name in ("p_blocked", "p_fragmented") for end in ("", "_ci_low", "_ci_high")

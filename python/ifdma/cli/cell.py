@@ -12,8 +12,8 @@ from ..allocation.policies import POLICIES
 from ..cell.station_modem import AUTO
 from ..simulation.fading import PROFILES
 from ..studies.cell import CellRun, Scenario
-from . import link_options
-from .output import DATA_MISSING, DONE, check_new, report, table
+from .shared import link_options
+from .shared.output import DATA_MISSING, DONE, check_new, report, table
 
 _COLUMNS = {
     "user": "d",

@@ -9,7 +9,7 @@ from ..allocation.bins import check_whole
 from ..demos import link as link_demo
 from ..demos import waveform as waveform_demo
 from ..studies.map_text import map_table
-from .output import DATA_MISSING, DONE, report, table
+from .shared.output import DATA_MISSING, DONE, report, table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

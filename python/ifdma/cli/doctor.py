@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..installation.checks import Finding, diagnose
 from .main import FAULTY
-from .output import DONE, report
+from .shared.output import DONE, report
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

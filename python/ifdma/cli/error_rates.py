@@ -8,9 +8,9 @@ from ..phy.air import AirConfig
 from ..phy.format.mcs import parse_mcs
 from ..phy.format.packets import MAX_PACKET
 from ..studies import error_rates as study
-from .channel_options import add_channel_options, channel_from
-from .link_options import add_air_options, given_air_settings
-from .study_options import add_list, add_study_options, names, numbers, run_study
+from .shared.channel_options import add_channel_options, channel_from
+from .shared.link_options import add_air_options, given_air_settings
+from .shared.study_options import add_list, add_study_options, names, numbers, run_study
 
 _STOCK_MAX_PACKET = 2000  # larger ones freeze it, with default buffers
 _MAX_GAP = 100_000  # samples

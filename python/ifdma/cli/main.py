@@ -1,6 +1,6 @@
 """Picks the subcommand, and turns bad input into a message and an exit status.
 
-Each subcommand is the module of its name, with `configure(parser)` and `run(args) -> exit status`.
+Each subcommand is a module with `configure(parser)` and `run(args) -> exit status`.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from .output import BAD_INPUT, INTERRUPTED, log
+from .shared.output import BAD_INPUT, INTERRUPTED, log
 
 COMMANDS = {
     "demo": "show the module at work, with no hardware",
@@ -28,7 +28,7 @@ COMMANDS = {
     "bench": "measure speed beside stock GNU Radio blocks",
 }
 FAULTY = 1  # the exit status when the install is at fault
-_MODULES = {"ber": "error_rates", "per": "error_rates"}
+_MODULES = {"ber": "error_rates", "per": "error_rates", "net": "net.command", "rx": "rx.command"}
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -6,8 +6,8 @@ import itertools
 from ..allocation.bins import check_whole
 from ..phy.format.mcs import CONSTELLATION_BITS, PI2BPSK
 from ..studies import amplifier, papr
-from .output import whole_numbers
-from .study_options import add_list, add_study_options, names, numbers, run_study
+from .shared.output import whole_numbers
+from .shared.study_options import add_list, add_study_options, names, numbers, run_study
 
 _CONSTELLATIONS = ", ".join([*CONSTELLATION_BITS, PI2BPSK])
 _COLUMNS = dict.fromkeys(("scheme", "size", "streams", "constellation", "rolloff"), "")

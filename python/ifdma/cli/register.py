@@ -10,7 +10,7 @@ from ..installation.pythons import grc_executable
 from ..installation.registration import Changes, Registration
 from .doctor import describe, faults
 from .main import FAULTY
-from .output import DONE, report
+from .shared.output import DONE, report
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -9,19 +9,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..allocation.maps import SubcarrierMap
-from ..files.outlets import is_stream
-from ..files.recordings import check_rate
-from ..files.transfer import OutgoingFile
-from ..files.writer import Description, FileWriter, StreamWriter
+from ..files.recordings.outlets import is_stream
+from ..files.recordings.recording import check_rate
+from ..files.recordings.writer import Description, FileWriter, StreamWriter
+from ..files.transfer.transfer import OutgoingFile
 from ..phy.air import AirConfig
 from ..phy.format.user_schemes import Schemes
 from ..phy.format.versions import air_version
 from ..phy.transmit.link_transmitter import LinkTransmitter, UplinkTransmitter
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..phy.waveform import Samples
-from . import link_options as options
-from .output import DATA_MISSING, DONE, log, report
-from .running import Interruption, Progress, run_flowgraph
+from .shared import link_options as options
+from .shared.output import DATA_MISSING, DONE, log, report
+from .shared.running import Interruption, Progress, run_flowgraph
 
 if TYPE_CHECKING:
     from ..blocks.io.radio import Radio

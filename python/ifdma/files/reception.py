@@ -14,8 +14,8 @@ from ..phy.receive.cleaning.tuner import MAX_SAMPLES_PER_CHIP, Tuner
 from ..phy.receive.frame_receiver import FrameReceiver
 from ..phy.receive.link_receiver import Delivery, LinkReceiver
 from ..phy.receive.uplink import UplinkReceiver
-from .inbox import Inbox
-from .recordings import Chunk
+from .recordings.recording import Chunk
+from .transfer.inbox import Inbox
 
 _CONVINCING_PACKETS = 32  # a rate that is nearly right may get the first few too
 _FEWEST_SAMPLES_PER_CHIP = 1

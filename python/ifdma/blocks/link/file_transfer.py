@@ -11,8 +11,8 @@ import pmt
 from gnuradio import gr
 from numpy.typing import NDArray
 
-from ...files.inbox import Inbox
-from ...files.transfer import NOT_A_TRANSFER, OutgoingFile
+from ...files.transfer.inbox import Inbox
+from ...files.transfer.transfer import NOT_A_TRANSFER, OutgoingFile
 from ..plumbing.base import Block
 from ..plumbing.pdus import PACKET_LEN, read_pdu
 from ..plumbing.pmts import Pmt

@@ -26,7 +26,7 @@ from .names import (
     tuning_of_raw,
 )
 from .npy import open_npy
-from .recordings import Choices, Recording, Stretch
+from .recording import Choices, Recording, Stretch
 from .sample_types import CF32, ENDINGS
 from .sigmf_recordings import metadata_naming, missing_half, open_archive, open_metadata
 from .wav import open_wav

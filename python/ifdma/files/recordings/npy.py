@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from .byte_source import ByteSource
-from .recordings import MAX_CHANNELS, Choices, Recording, Stretch, confirmed_pairs, stated_type
+from .recording import MAX_CHANNELS, Choices, Recording, Stretch, confirmed_pairs, stated_type
 from .sample_types import SampleType
 
 MAGIC = re.compile(rb"\x93NUMPY")

@@ -6,19 +6,19 @@ from typing import Any
 
 from gnuradio import gr
 
-from ..allocation.pool import allocate
-from ..blocks.cell.access_point import access_point
-from ..blocks.cell.station import station
-from ..blocks.link.receiver import receiver
-from ..blocks.link.transmitter import transmitter
-from ..blocks.network.pacer import pacer
-from ..blocks.network.router import ip_router
-from ..blocks.network.tun import Tun
-from ..blocks.plumbing.base import Block
-from ..blocks.plumbing.pmts import Pmt, from_pmt
-from ..blocks.waveform.allocator import allocator
-from ..phy.air import AirConfig
-from .output import log
+from ...allocation.pool import allocate
+from ...blocks.cell.access_point import access_point
+from ...blocks.cell.station import station
+from ...blocks.link.receiver import receiver
+from ...blocks.link.transmitter import transmitter
+from ...blocks.network.pacer import pacer
+from ...blocks.network.router import ip_router
+from ...blocks.network.tun import Tun
+from ...blocks.plumbing.base import Block
+from ...blocks.plumbing.pmts import Pmt, from_pmt
+from ...blocks.waveform.allocator import allocator
+from ...phy.air import AirConfig
+from ..shared.output import log
 
 LINK_MCS = "qpsk-ldpc-1/2"
 

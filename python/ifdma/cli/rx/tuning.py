@@ -3,11 +3,11 @@
 import argparse
 from collections.abc import Collection
 
-from ..files.reception import Aim, Guess
-from ..files.recordings import Recording, check_rate
-from ..phy.air import AirConfig
-from ..phy.receive.cleaning.tuner import MAX_SAMPLES_PER_CHIP
-from .link_options import DEFAULT_SAMPLE_RATE, sample_rate_from, with_unit
+from ...files.reception import Aim, Guess
+from ...files.recordings.recording import Recording, check_rate
+from ...phy.air import AirConfig
+from ...phy.receive.cleaning.tuner import MAX_SAMPLES_PER_CHIP
+from ..shared.link_options import DEFAULT_SAMPLE_RATE, sample_rate_from, with_unit
 
 DEFAULT_CHIP_RATE = DEFAULT_SAMPLE_RATE / AirConfig().samples_per_chip
 _LISTED = 4  # frequencies in a message

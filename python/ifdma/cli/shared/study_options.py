@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..allocation.bins import check_whole
-from ..studies.runner import Runner
+from ...allocation.bins import check_whole
+from ...studies.runner import Runner
 from .output import DONE, check_new, log, report, table
 
 Rows = list[dict[str, Any]]
@@ -83,7 +83,7 @@ def run_study(
     keys = list(dict.fromkeys(key for row in flat for key in row))
     report(args, rows, table(flat, {key: spec for key, spec in columns.items() if key in keys}))
     if paths:
-        from ..studies.plotting import new_figure
+        from ...studies.plotting import new_figure
 
         with paths[0].open("w", newline="") as file:
             writer = csv.DictWriter(file, keys)

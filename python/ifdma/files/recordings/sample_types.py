@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..phy.waveform import Samples
+from ...phy.waveform import Samples
 
 ENDINGS = {
     "cf32": (".cf32", ".fc32", ".cfile", ".32fc", ".complex", ".c64"),

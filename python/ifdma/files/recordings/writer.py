@@ -9,8 +9,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from ..phy.air import AirConfig
-from ..phy.waveform import Samples
+from ...phy.air import AirConfig
+from ...phy.waveform import Samples
 from .names import ARCHIVES, CONTAINERS, DATA, META, split_ending
 from .outlets import Stream, check_replaceable
 from .sample_types import CF32, ENDINGS, SampleType
@@ -162,7 +162,7 @@ def _sigmf_library() -> Any:
     try:
         import sigmf  # Debian has no package of it, so raw recordings must work without
     except ImportError:
-        from ..installation.mends import install_sigmf
+        from ...installation.mends import install_sigmf
 
         raise ValueError(
             "writing SigMF needs the sigmf library. Name a raw file such as air.cf32 instead, "

@@ -5,10 +5,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..files.recordings import check_rate
-from ..phy.air import AirConfig
-from ..simulation.interferers import Interferer, NoiseBand, Pulses, Tone
-from ..studies.error_rates import CHANNELS
+from ...files.recordings.recording import check_rate
+from ...phy.air import AirConfig
+from ...simulation.interferers import Interferer, NoiseBand, Pulses, Tone
+from ...studies.error_rates import CHANNELS
 from .link_options import DEFAULT_SAMPLE_RATE, frequency
 
 _NEIGHBOUR_OFFSET, _NEIGHBOUR_WIDTH = 0.88, 0.1  # of the chip rate

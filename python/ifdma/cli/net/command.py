@@ -8,20 +8,20 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from ..allocation.bins import check_whole
-from ..blocks.io.radio import Radio
-from ..blocks.network.router import ip_router
-from ..blocks.network.tun import Tun
-from ..network import interface
-from ..network.addresses import DEFAULT_NETWORK, AddressPlan
-from ..phy.air import MAX_FRAME_BLOCKS, AirConfig
-from ..phy.format.head_layout import Head
-from ..phy.format.packets import MAX_PACKET
-from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
-from . import link_options as options
-from .net_flowgraph import LINK_MCS, NetFlowgraph
-from .output import DATA_MISSING, DONE, log, report
-from .running import Interruption, run_flowgraph
+from ...allocation.bins import check_whole
+from ...blocks.io.radio import Radio
+from ...blocks.network.router import ip_router
+from ...blocks.network.tun import Tun
+from ...network import interface
+from ...network.addresses import DEFAULT_NETWORK, AddressPlan
+from ...phy.air import MAX_FRAME_BLOCKS, AirConfig
+from ...phy.format.head_layout import Head
+from ...phy.format.packets import MAX_PACKET
+from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
+from ..shared import link_options as options
+from ..shared.output import DATA_MISSING, DONE, log, report
+from ..shared.running import Interruption, run_flowgraph
+from .flowgraph import LINK_MCS, NetFlowgraph
 
 DEFAULT_LATENCY = 0.01
 # A ping takes about five frames, so they are short; but each costs a head, and the host a turn of work.

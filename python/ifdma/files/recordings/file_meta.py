@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from .byte_source import ByteSource
-from .recordings import Choices, Recording, Stretch, confirmed_pairs, stated_type
+from .recording import Choices, Recording, Stretch, confirmed_pairs, stated_type
 from .sample_types import SampleType
 
 MAGIC = re.compile(rb"[\x07\x09]\x07\x02\x00.(strt|bytes|rx_rate|rx_time|cplx|type|size|version)", re.DOTALL)

@@ -8,22 +8,21 @@ from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..files.inbox import Inbox
-from ..files.reader import open_recording
-from ..files.reception import Reception
-from ..files.recordings import Choices, Chunk, Recording, check_rate
-from ..phy.air import AirConfig
-from ..phy.format.user_schemes import Schemes
-from ..phy.receive.frame_receiver import FrameReceiver
-from ..phy.receive.uplink import UplinkReceiver
-from . import link_options as options
-from . import rx_diagnosis as diagnosis
-from . import rx_tuning as tuning
-from .output import BAD_INPUT, DATA_MISSING, DONE, log, report
-from .running import Interruption, Progress, run_flowgraph
+from ...files.reception import Reception
+from ...files.recordings.reader import open_recording
+from ...files.recordings.recording import Choices, Chunk, Recording, check_rate
+from ...files.transfer.inbox import Inbox
+from ...phy.air import AirConfig
+from ...phy.format.user_schemes import Schemes
+from ...phy.receive.frame_receiver import FrameReceiver
+from ...phy.receive.uplink import UplinkReceiver
+from ..shared import link_options as options
+from ..shared.output import BAD_INPUT, DATA_MISSING, DONE, log, report
+from ..shared.running import Interruption, Progress, run_flowgraph
+from . import diagnosis, tuning
 
 if TYPE_CHECKING:
-    from ..blocks.io.radio import Radio
+    from ...blocks.io.radio import Radio
 
 _COUNTERS = (
     "frames",
@@ -152,7 +151,7 @@ class _Run:
     def listen(self, source: Any, interruption: Interruption) -> None:
         from gnuradio import gr
 
-        from ..blocks.io.recordings import ChunkSink
+        from ...blocks.io.recordings import ChunkSink
 
         flowgraph, sink = gr.top_block(), ChunkSink(lambda samples: self.take(Chunk(samples)))
         flowgraph.connect(source, sink)

@@ -3,15 +3,15 @@
 import argparse
 from typing import Any
 
-from ..files.reception import Reception
-from ..files.recordings import Chunk, Recording
-from ..files.sample_types import SampleType
-from ..phy.air import AirConfig
-from ..phy.receive.cleaning.band_survey import Band
-from ..phy.receive.cleaning.interference_log import interference_warnings
-from .link_options import DEFAULT_SAMPLE_RATE, in_units, with_unit
-from .output import BAD_INPUT, DATA_MISSING
-from .rx_tuning import listed, outside_band
+from ...files.reception import Reception
+from ...files.recordings.recording import Chunk, Recording
+from ...files.recordings.sample_types import SampleType
+from ...phy.air import AirConfig
+from ...phy.receive.cleaning.band_survey import Band
+from ...phy.receive.cleaning.interference_log import interference_warnings
+from ..shared.link_options import DEFAULT_SAMPLE_RATE, in_units, with_unit
+from ..shared.output import BAD_INPUT, DATA_MISSING
+from .tuning import listed, outside_band
 
 _TRIED_TYPES = ("cf32", "ci16", "ci8", "cu8", "cf64", "cf32_be", "ci16_be")
 _TRIED_SAMPLES = 1 << 20

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from .byte_source import ByteSource
 from .names import frequency_of_wav
-from .recordings import Choices, Recording, Stretch, stated_type
+from .recording import Choices, Recording, Stretch, stated_type
 from .sample_types import SampleType
 
 MAGIC = re.compile(rb"(RIFF|RIFX|RF64|BW64)....WAVE", re.DOTALL)

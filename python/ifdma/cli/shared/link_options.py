@@ -7,15 +7,15 @@ from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..allocation.maps import SubcarrierMap
-from ..allocation.pool import allocate
-from ..files.names import PREFIXES
-from ..files.recordings import check_rate
-from ..files.sample_types import SampleType
-from ..phy.air import AirConfig
+from ...allocation.maps import SubcarrierMap
+from ...allocation.pool import allocate
+from ...files.recordings.names import PREFIXES
+from ...files.recordings.recording import check_rate
+from ...files.recordings.sample_types import SampleType
+from ...phy.air import AirConfig
 
 if TYPE_CHECKING:
-    from ..blocks.io.radio import Radio
+    from ...blocks.io.radio import Radio
 
 DEFAULT_SAMPLE_RATE = 2e6
 _FREQUENCY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?) ?([kmg]?)(?:hz|s/s|sps)?")
@@ -157,6 +157,6 @@ def radio_from(args: argparse.Namespace) -> "Radio | None":
         return None
     if args.freq is None:
         raise ValueError("a radio needs --freq")
-    from ..blocks.io.radio import Radio
+    from ...blocks.io.radio import Radio
 
     return Radio(args.radio, check_rate("--freq", args.freq), sample_rate_from(args), args.gain, args.antenna)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..phy.air import AirConfig
-from ..phy.waveform import Samples
+from ...phy.air import AirConfig
+from ...phy.waveform import Samples
 from .byte_source import ByteSource
 from .sample_types import SampleType
 

@@ -10,8 +10,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-from ..allocation.bins import check_whole
-from ..phy.format.packets import MAX_PACKET
+from ...allocation.bins import check_whole
+from ...phy.format.packets import MAX_PACKET
 
 MAX_FILE_SIZE = 1 << 32
 EXISTING = ("number", "refuse", "replace")

@@ -9,7 +9,7 @@ from .byte_source import ByteSource
 from .folders import Archive, DiskFolder, shown
 from .magic import container_of
 from .names import DATA, META, split_ending
-from .recordings import Choices, Recording, Stretch
+from .recording import Choices, Recording, Stretch
 from .sigmf_metadata import Metadata, collection_streams, parse_metadata, read_json, spellings
 
 _LISTED = 8  # names in a message

@@ -10,11 +10,11 @@ from contextlib import suppress
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
-from ..allocation.bins import check_whole
-from ..phy.air import AirConfig
-from ..phy.format.versions import AIR_VERSIONS, UnknownVersion
+from ...allocation.bins import check_whole
+from ...phy.air import AirConfig
+from ...phy.format.versions import AIR_VERSIONS, UnknownVersion
 from .byte_source import ByteSource
-from .recordings import MAX_CHANNELS, check_rate
+from .recording import MAX_CHANNELS, check_rate
 from .sample_types import SampleType, is_real
 
 _LARGEST = (1 << 64) - 1

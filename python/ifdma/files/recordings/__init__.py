@@ -1,0 +1,1 @@
+"""Recordings of samples, in our formats and in other tools'."""
