@@ -101,4 +101,5 @@ def demodulate(
 def tone(frequency: float, count: int) -> Samples:
     """exp(2 pi j frequency n), as the product of a slow tone and a short one, which is far quicker."""
     short, slow = (np.exp(2j * np.pi * frequency * n) for n in (np.arange(256), np.arange(0, count, 256)))
-    return np.outer(slow.astype(np.complex64), short.astype(np.complex64)).ravel()[:count]
+    rows: Samples = np.outer(slow.astype(np.complex64), short.astype(np.complex64)).view(np.complex64)
+    return rows.ravel()[:count]

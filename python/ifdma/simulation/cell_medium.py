@@ -93,7 +93,8 @@ class SimulatedCell:
         self.frame_seconds = 2 * frame_chips(air) / SAMPLE_RATE
         self.rng = np.random.default_rng(seed)
         self.radios: dict[int, Radio] = {}
-        self._latency, self._pool_options = latency, {"seed": seed} | pool
+        self._latency = latency
+        self._pool_options: dict[str, Any] = {"seed": seed, **pool}
         self._delays = _delay_taps()
         self._noise: Samples = np.zeros(0, np.complex64)
         self._noise_power = noise_power(DEFAULT_AMPLITUDE**2, 1, 2, snr_db)

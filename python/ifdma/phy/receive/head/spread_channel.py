@@ -37,7 +37,7 @@ def _despreader(period: int, rolloff: float) -> _kernels.Despreader:
 
 
 def power(values: NDArray[np.complexfloating[Any, Any]]) -> NDArray[np.float32]:
-    return values.real**2 + values.imag**2
+    return np.square(values.real) + np.square(values.imag)
 
 
 def _peak_between(values: NDArray[np.floating], at: int) -> float:
