@@ -11,6 +11,7 @@ from ..phy.format.mcs import Mcs, parse_mcs
 from ..phy.format.uplink_timing import request_chips
 from ..phy.transmit.frame_builder import head_chips
 from ..phy.transmit.head_choice import SHORT_HEAD_REACH_DB
+from ..phy.units import decibels
 from .events import Change, Event, Failed, Received
 from .member import Member, Reading, Terms
 from .messages import (
@@ -24,7 +25,7 @@ from .messages import (
     Request,
     beacon_size,
 )
-from .power import PowerControl, attenuation, decibels
+from .power import PowerControl, attenuation
 from .schedule import GAP, Schedule, body_blocks, frame_chips, most_bytes, patience
 from .scheduler import REVIEW_FRAMES, Scheduler
 from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from ..phy.air import AirConfig
 from ..phy.receive.request_slots import Levels
+from ..phy.units import decibels
 from .averages import Correction, Level
 from .messages import AUTO_SIZE, FREQUENCY_UNIT, MAX_ADVANCE, REPORT_SIZE, Notice, Report, Request
-from .power import attenuation, decibels
+from .power import attenuation
 from .rates import Adapter, Choice
 from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Session
 from .shares import Claim

@@ -4,22 +4,18 @@ A station is told its *cut*: the attenuation that it would need on one subcarrie
 all that it holds, so it takes off less as it grows, and a change of size needs no new notice.
 """
 
-import math
 from collections.abc import Mapping
 from functools import lru_cache
 from statistics import median
 
 from ..phy.receive.request_slots import Levels
+from ..phy.units import decibels
 from .averages import Level
 
 _AMPLE_SNR_DB = 32  # enough for any MCS; nobody is turned down below it for a station that has less
 _MAX_SPREAD_DB = 20
 _MAX_CUT_DB = 90
 _STEP_DB = 1.0  # an error that is less than this beyond the spread of the fading is left alone
-
-
-def decibels(ratio: float) -> float:
-    return 10 * math.log10(ratio) if ratio > 1e-30 else -300.0
 
 
 @lru_cache(maxsize=1024)

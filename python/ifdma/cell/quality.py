@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernels
-from .power import decibels
+from ..phy.units import decibels
 
 _CODE_BLOCK = 1056  # bytes, at most, in one LDPC codeword
 _SAMPLES = 31  # of the SINR in each; an odd number, so that they do not keep to one of several streams

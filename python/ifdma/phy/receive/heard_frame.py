@@ -1,16 +1,18 @@
 """A frame as it was heard."""
 
-import math
 from dataclasses import dataclass, field
 
 from ... import _kernels
 from ...allocation.maps import SubcarrierMap
 from ..format.mcs import Mcs
+from ..units import decibels
 from ..waveform import Samples
 
+_SNR_RANGE_DB = -30.0, 60.0  # beyond these an estimate means nothing
 
-def decibels(signal: float, noise: float) -> float:
-    return 10 * math.log10(min(max(signal / noise, 1e-3), 1e6))
+
+def measured_snr_db(signal: float, noise: float) -> float:
+    return min(max(decibels(signal / noise), _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1])
 
 
 @dataclass
@@ -34,7 +36,9 @@ class Frame:
 
     def measure(self, equalised: _kernels.Equalised) -> None:
         self.equalised = equalised
-        self.snr_db = dict(zip(self.schemes, map(decibels, equalised.signal, equalised.noise), strict=True))
+        self.snr_db = dict(
+            zip(self.schemes, map(measured_snr_db, equalised.signal, equalised.noise), strict=True)
+        )
         self.frequencies = dict(zip(self.schemes, equalised.frequency, strict=True))
         self.delays = dict(zip(self.schemes, equalised.delay, strict=True))
 

@@ -15,7 +15,7 @@ from .head.head_equaliser import HeadEqualiser, first_message
 from .head.preamble_timing import Acquisition, Arrival
 from .head.run_search import RunSearch, run_look_back
 from .head.spread_reader import HeardHead, SpreadReader
-from .heard_frame import decibels
+from .heard_frame import measured_snr_db
 from .sample_buffer import SampleBuffer, Waiting
 
 
@@ -29,7 +29,7 @@ class Levels(NamedTuple):
     @classmethod
     def of(cls, heard: _kernels.Equalised, index: int, subcarriers: float, gain: float) -> "Levels":
         signal, noise = heard.signal[index] / gain**2, heard.noise[index] / gain**2
-        return cls(signal * subcarriers, noise, decibels(signal, noise))
+        return cls(signal * subcarriers, noise, measured_snr_db(signal, noise))
 
 
 class HeardRequest(NamedTuple):
@@ -111,7 +111,7 @@ class SlotReceiver:
         message = yield from head.read(self._size, REQUEST_PERIODS * head.head_length)
         signal, noise = head.signal_and_noise()
         # As a short head would show them: on half of the subcarriers, with two samples a chip.
-        levels = Levels(2 * self._air.num_subcarriers * signal, noise, decibels(4 * signal, noise))
+        levels = Levels(2 * self._air.num_subcarriers * signal, noise, measured_snr_db(4 * signal, noise))
         return self._heard(message, head.arrival, levels, head.channel.frequency)
 
     def _heard(self, message: bytes, arrival: Arrival, levels: Levels, frequency: float) -> HeardRequest:

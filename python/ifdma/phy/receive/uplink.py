@@ -9,12 +9,13 @@ from ..air import AirConfig, check_map
 from ..format.body_layout import Body, frame_key
 from ..format.mcs import Mcs
 from ..format.uplink_timing import burst_chips, window_offset
+from ..units import decibels
 from ..waveform import Samples
 from .body.body_equaliser import spectra
 from .body.radio_faults import RadioFaults
 from .cleaning.span_cleaner import Cleaned, SpanCleaner
 from .cleaning.uplink_polarity import UplinkPolarity
-from .heard_frame import Frame, decibels
+from .heard_frame import Frame
 from .sample_buffer import SampleBuffer
 
 # The SNR of a silent station is about -13 dB, or up to -2 dB on one subcarrier. With no noise it is whatever
@@ -75,7 +76,7 @@ class UplinkReceiver:
         self._last_snr_db: dict[int, float] = {}  # by user, of a frame in which it was not silent
         # Never above Shannon's limit, so that nothing is left out that could have been decoded.
         self._floors_db = {
-            user: min(decibels(2 ** float(mcs.bits * mcs.rate) - 1, 1), _SILENT_BELOW_DB)
+            user: min(decibels(2 ** float(mcs.bits * mcs.rate) - 1), _SILENT_BELOW_DB)
             for user, mcs in schemes.items()
         }
 
