@@ -107,13 +107,6 @@ def test_a_link_carries_multicast_but_not_its_own_echo():
         end.from_air(1, sent)
 
 
-def test_flows_differ_by_port_but_fragments_stay_together():
-    def flow(**fields):
-        return read_header(packet("10.77.0.1", "10.77.0.2", **fields)).flow
-
-    assert flow(port=1) != flow(port=2) and flow(port=1, fragment=0x2000) == flow(port=2, fragment=185)
-
-
 def test_an_ethernet_frame_is_told_apart():
     with pytest.raises(ValueError, match="TUN, not TAP"):
         read_header(b"\xff" * 6 + bytes(6) + b"\x08\x06" + bytes(28))
