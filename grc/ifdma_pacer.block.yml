@@ -44,4 +44,6 @@ documentation: |-
 
   Latency: how far sending may run ahead of receiving. Raise it if the radio keeps printing U.
 
+  When the host stalls, the radio runs dry and sends everything later. The pacer takes that delay back within a few seconds, and drops no sample to do so.
+
 file_format: 1
