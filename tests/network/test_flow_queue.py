@@ -64,3 +64,31 @@ def test_a_flood_is_bounded_and_pays_for_itself():
     for flow in range(1500):
         queue.put(str(flow).encode(), b"x", 0)
     assert len(drain(queue)) == 1024 and not queue._flows
+
+
+def test_a_flow_that_keeps_running_empty_cannot_starve_a_standing_queue():
+    """RFC 8290, section 4.2: a new flow that empties goes among the old ones, and is not forgotten."""
+    queue, served = FlowQueue(), []
+    for _ in range(100):
+        queue.put(b"bulk", bytes(100), 0)
+    for turn in range(100):  # each of two flows is found empty while the other is served
+        key = bytes([1 + turn % 2])
+        queue.put(key, key * 100, 0)
+        served.append(queue.get(0))
+    assert served.count(bytes(100)) >= 30
+
+
+def test_a_queue_that_is_back_soon_is_dropped_from_at_its_earlier_rate():
+    def drops_in_a_second(start):
+        before = queue.delayed
+        for now in np.arange(start, start + 1, 0.001):
+            while queue.packets < 5:
+                queue.put(b"", bytes(1500), now - 2 * TARGET)
+            queue.get(now)
+        while queue.packets > 1:  # the wait ends, but the flow does not
+            queue.get(start)
+        return queue.delayed - before
+
+    queue = FlowQueue()
+    first, soon, late = map(drops_in_a_second, (0, 1.1, 60))
+    assert soon > 1.5 * first and late == first

@@ -65,3 +65,16 @@ def test_the_pacer_sends_as_much_as_it_hears_and_its_lead():
 def test_bad_settings_are_refused(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def test_the_router_tells_the_modem_how_many_bytes_wait_behind_each_packet():
+    flowgraph, router = gr.top_block(), ifdma.ip_router("link", 1)
+    to_air, stats = collect(flowgraph, router, "air_out"), collect(flowgraph, router, "stats")
+    for size in (100, 200, 400):
+        post(router, "host_in", pdu(packet("10.77.0.1", "10.77.0.2", data=bytes(size - 28))))
+    flowgraph.start()
+    stats.wait_for(1)  # it has begun on the host's packets, and takes them all before it looks at room
+    post(router, "room", {1: 10_000})
+    to_air.wait_for(3)
+    flowgraph.stop(), flowgraph.wait()
+    assert [from_pmt(pmt.car(message))["backlog"] for message in to_air.messages] == [600, 400, 0]
