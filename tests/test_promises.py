@@ -1,11 +1,12 @@
 """What a release promised still holds.
 
-data/public-1.txt lists the first release's surface, and public-2.txt what version 1.1.0 added. Never take a
-line out. `python tests/test_promises.py` prints what no list has yet, for a later release to put beside them.
+data/public-1.txt lists the first release's names, and public-2.txt the rest of version 1.1.0's surface.
+Never take a line out. `python tests/test_promises.py` prints what no list has yet, for a later release.
 """
 
 import argparse
 import inspect
+import re
 from pathlib import Path
 
 import yaml
@@ -30,6 +31,8 @@ def arguments(name, function):
     for place, parameter in enumerate(inspect.signature(function).parameters.values()):
         by_place = f" at {place}" if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else ""
         yield f"{name}({parameter.name}{by_place})"
+        if parameter.default is not parameter.empty:
+            yield f"{name}({parameter.name}={parameter.default!r})"
 
 
 def python_surface():
@@ -53,7 +56,10 @@ def grc_surface():
         block = yaml.safe_load(path.read_text())
         for part in ("parameters", "inputs", "outputs"):
             for place, item in enumerate(block.get(part, ())):
-                yield f"{block['id']} {part} {item.get('id', place)}"
+                yield (name := f"{block['id']} {part} {item.get('id', place)}")
+                if "default" in item:
+                    yield f"{name} = {item['default']}"
+                yield from (f"{name} may be {option}" for option in item.get("options", ()))
 
 
 def command_surface():
@@ -63,10 +69,34 @@ def command_surface():
             yield from (
                 f"ifdma {name} {flag}" for flag in action.option_strings if flag not in ("-h", "--help")
             )
+            option = f"ifdma {name} {(action.option_strings or [action.dest])[-1]}"
+            yield from (f"{option} may be {choice}" for choice in action.choices or ())
+            if action.default and action.default != argparse.SUPPRESS and action.dest != "workers":
+                yield f"{option} = {action.default}"
+
+
+def running_surface():
+    """The counters that the blocks really have."""
+    needs = {
+        "station": {"continuous": True},
+        "file_source": {"path": __file__},
+        "file_sink": {"folder": "out"},
+    }
+    for name in ifdma.__all__:
+        kind = getattr(ifdma, name)
+        if name.islower() and isinstance(kind, type) and name not in ("monitor", "radio"):
+            block = kind(**needs.get(name, {}))
+            yield from (f"{name} counts {key}" for key in (block.stats() if hasattr(kind, "stats") else ()))
+
+
+def reference_surface():
+    """The ports, keys, tags and values that the reference names."""
+    quoted = re.findall(r"`([a-z_]+)`", (ROOT / "docs/reference.md").read_text())
+    return (f"the reference names {name}" for name in quoted)
 
 
 def surface():
-    return {*python_surface(), *grc_surface(), *command_surface()}
+    return {*python_surface(), *grc_surface(), *command_surface(), *running_surface(), *reference_surface()}
 
 
 def promised():

@@ -1,7 +1,7 @@
 """What each release wrote still opens, and its options still send the same signal.
 
 Version 1.0.0 (commit 8d2015a) made data/release-1, in air format 1, and version 1.1.0 made data/release-2, in
-format 2. Never make those files again.
+format 2. Each folder also holds its release's examples. Never make those files again.
 """
 
 import hashlib
@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from gnuradio import blocks, gr, ifdma
+from support import grc
 from support.flowgraph import data, run
 from support.link import command
 
@@ -53,8 +54,9 @@ def received():
         ("release-2/every-scheme.sigmf-meta", {user: content(user, 10) for user in range(1, 37)}),
         ("release-2/long-head.sigmf", {1: content(1, 100)}),
         ("release-2/short-head.ci8", {user: content(user, 1300) for user in (1, 2)}),
+        ("release-2/every-key.sigmf-meta", {1: content(1, 200)}),
     ],
-    ids=["defaults", "every scheme", "M = 60", "every LDPC scheme", "long head", "short head"],
+    ids=["defaults", "every scheme", "M = 60", "every LDPC scheme", "long head", "short head", "every key"],
 )
 def test_a_recording_decodes(name, files):
     assert command("rx", DATA / name, "--out", "out") == 0
@@ -99,6 +101,43 @@ def test_a_framers_symbols_come_back():
     flowgraph.connect(blocks.vector_source_c(samples), ifdma.deframer(), ifdma.demodulator(users=[1]), sink)
     run(flowgraph)
     np.testing.assert_allclose(data(sink), 3 * np.exp(1j * np.arange(230) ** 2), atol=0.15)
+
+
+def test_a_framers_label_carries_changes_of_map():
+    samples = (np.fromfile(DATA / "release-2/framer-maps.ci8", np.int8) / 127).view(complex)
+    flowgraph, sinks = gr.top_block(), [blocks.vector_sink_c(), blocks.vector_sink_c()]
+    deframer = ifdma.deframer(ifdma.AirConfig(24, cp_len=6, frame_blocks=96))
+    demodulator = ifdma.demodulator(24, [1, 2], cp_len=3, scaling="paper")
+    flowgraph.connect(blocks.vector_source_c(samples), deframer, demodulator)
+    for port, sink in enumerate(sinks):
+        flowgraph.connect((demodulator, port), sink)
+    run(flowgraph)
+    for port, count in enumerate((30 * 6 + 80 * 12 + 20 * 4, 130 * 3)):
+        np.testing.assert_allclose(data(sinks[port]), np.exp(1j * (np.arange(count) ** 2 + port)), atol=0.15)
+
+
+def test_two_files_in_a_row_come_back():
+    samples = (np.fromfile(DATA / "release-2/two-files.ci8", np.int8) / 127).view(complex)
+    flowgraph, receiver = gr.top_block(), ifdma.receiver()
+    flowgraph.connect(blocks.vector_source_c(samples), receiver)
+    flowgraph.msg_connect(receiver, "pdu", ifdma.file_sink("out"), "pdu")
+    run(flowgraph)
+    assert {path.read_bytes() for path in Path("out").iterdir()} == {content(1, 9000), content(2, 700)}
+
+
+@pytest.mark.parametrize("release", ["release-1", "release-2"])
+def test_the_released_examples_compile_and_run(release, tmp_path):
+    examples = sorted((DATA / release / "examples").glob("*.grc"))
+    grc.copy_block_cache(tmp_path)
+    done = grc.grcc(tmp_path, *examples)
+    assert done.returncode == 0 and len(list(tmp_path.glob("*.py"))) == len(examples), done.stdout
+    for name in (
+        "waveform_loopback",
+        "link_loopback",
+        *["link_pdus", "cell_loopback"] * (release > "release-1"),
+    ):
+        assert grc.start(tmp_path / f"{name}.py").wait(120) == 0
+    assert {path.suffix for path in (tmp_path / "received").iterdir()} == {".bin"}
 
 
 @UPLINKS
