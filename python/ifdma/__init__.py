@@ -22,6 +22,7 @@ _HOMES = {
     "allocator": "blocks.waveform.allocator",
     "deframer": "blocks.waveform.deframer",
     "demodulator": "blocks.waveform.demodulator",
+    "exit_on_failure": "blocks.plumbing.failures",
     "explain_radio_errors": "blocks.io.radio",
     "file_sink": "blocks.link.file_transfer",
     "file_source": "blocks.link.file_transfer",

@@ -15,6 +15,7 @@ from gnuradio import analog, blocks, channels, gr, pdu
 
 from ..blocks.cell.access_point import access_point
 from ..blocks.cell.station import station
+from ..blocks.plumbing.failures import run_watched
 from ..blocks.waveform.allocator import allocator
 from ..cell.schedule import frame_chips
 from ..cell.station_modem import AUTO
@@ -66,7 +67,7 @@ class _Flowgraph(gr.top_block):
         return add
 
     def carry(self) -> tuple[int, int]:
-        self.run()
+        run_watched(self)
         return self.hub.stats()["samples"], sum(self.hub._core.queue(u).counts["bytes"] for u in self.users)
 
 

@@ -12,6 +12,7 @@ from gnuradio import blocks, fft, gr
 
 from ..allocation.maps import SubcarrierMap
 from ..allocation.pool import allocate
+from ..blocks.plumbing.failures import run_watched
 from ..blocks.waveform.demodulator import demodulator
 from ..blocks.waveform.map_follower import CHIP_BUFFER
 from ..blocks.waveform.modulator import modulator
@@ -84,7 +85,7 @@ def _block_rate(
     for writer, port in writers if buffer else ():
         writer.set_min_output_buffer(port, buffer // vector)
     start = time.perf_counter()
-    flowgraph.run()
+    run_watched(flowgraph)
     return chips / (time.perf_counter() - start)
 
 

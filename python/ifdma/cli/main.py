@@ -10,7 +10,8 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from .. import __version__
-from .shared.output import BAD_INPUT, INTERRUPTED, log
+from ..errors import BlockFailure
+from .shared.output import BAD_INPUT, DATA_MISSING, INTERRUPTED, log
 
 COMMANDS = {
     "demo": "show the module at work, with no hardware",
@@ -67,6 +68,9 @@ def _run(args: argparse.Namespace) -> int:
     except (ValueError, OSError) as error:
         log(f"ifdma {args.command}: {error}")
         return BAD_INPUT
+    except BlockFailure as failure:
+        log(f"ifdma {args.command}: {failure}")
+        return DATA_MISSING
     except KeyboardInterrupt:
         log(f"ifdma {args.command}: interrupted")
         return INTERRUPTED

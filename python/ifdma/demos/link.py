@@ -15,6 +15,7 @@ from ..blocks.io.recordings import ChunkSource
 from ..blocks.link.file_transfer import file_sink, file_source
 from ..blocks.link.receiver import receiver
 from ..blocks.link.transmitter import transmitter
+from ..blocks.plumbing.failures import run_watched
 from ..blocks.plumbing.pmts import from_pmt
 from ..blocks.waveform.allocator import allocator
 from ..simulation.channel import Channel, noise_power
@@ -39,7 +40,7 @@ def run(seed: int, picture: Path) -> dict[str, Any]:
             flowgraph.connect(file_source(Path(folder, str(user))), (sender, port))
         flowgraph.msg_connect(allocator(requests=_SIZES), "map", sender, "map")
         flowgraph.connect(sender, air)
-        flowgraph.run()
+        run_watched(flowgraph)
 
         sent = np.array(air.data(), np.complex64)
         noise = noise_power(float(np.var(sent)), sum(_SIZES.values()) / 64, 2, 25)
@@ -55,7 +56,7 @@ def run(seed: int, picture: Path) -> dict[str, Any]:
         flowgraph.connect(ChunkSource([heard]), modem)
         flowgraph.msg_connect(modem, "pdu", sink, "pdu")
         flowgraph.msg_connect(modem, "symbols", symbols, "store")
-        flowgraph.run()
+        run_watched(flowgraph)
         paths = {user: Path(folder, f"{user}.bin") for user in files}
         whole = {user: path.exists() and path.read_bytes() == files[user] for user, path in paths.items()}
 

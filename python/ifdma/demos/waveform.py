@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gnuradio import blocks, channels, digital, gr
 
+from ..blocks.plumbing.failures import run_watched
 from ..blocks.plumbing.pmts import map_from_pmt
 from ..blocks.waveform.allocator import allocator
 from ..blocks.waveform.demodulator import demodulator
@@ -49,7 +50,7 @@ def run(seed: int) -> dict[str, Any]:
             blocks.repack_bits_bb(2, 8),
             received[user],
         )
-    flowgraph.run()
+    run_watched(flowgraph)
 
     layouts = [map_from_pmt(maps.get_message(index)) for index in range(maps.num_messages())]
     rows = []

@@ -16,7 +16,7 @@ from ...phy.waveform import Samples
 from ..plumbing.pdus import read_pdu
 from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt, to_pmt
 from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT
-from .modem_block import CellBlock, CellCore
+from .modem_block import ROUND_TRIP_OPTION, CellBlock, CellCore
 from .radio_clock import check_hertz
 
 _EPOCH = pmt.intern("epoch")
@@ -84,14 +84,14 @@ class _Core(CellCore):
     def review(self) -> bool:
         if self.modem.too_far:
             (user, chips), self.modem.too_far = self.modem.too_far, None
-            self._warn("far", f"station {user} has a round trip of {chips} chips: raise max_round_trip")
+            self._warn("far", f"station {user} has a round trip of {chips} chips: raise {ROUND_TRIP_OPTION}")
         return super().review()
 
     def _why_alone(self, stats: dict[str, Any]) -> str:
         if stats["requests"]:
             return ""
         if stats["collisions"]:
-            return "no station's request could be read: they are too weak, or further than max_round_trip"
+            return f"no station's request could be read: they are too weak, or beyond {ROUND_TRIP_OPTION}"
         return "no station has been heard: check that one is running, and that it hears the beacons"
 
     def _send_event(self, event: Event) -> None:

@@ -18,9 +18,10 @@ from ..plumbing.pdus import cell_pdu, make_pdu
 from ..plumbing.pmts import Pmt, to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
 from ..plumbing.queues import QueueBlock
-from ..plumbing.reports import InterferenceWarner
+from ..plumbing.reports import Reporter
 from .timekeepers import RadioTime, SampleTime
 
+ROUND_TRIP_OPTION = "the access point's max_round_trip (--max-round-trip)"
 _BACKLOG = pmt.intern("backlog")
 _ENDED = "the flowgraph ended"
 _LONELY_FRAMES = 128  # without a word from the other end, after which that is logged
@@ -47,8 +48,8 @@ class CellCore(QueueBlock):
             SampleTime(self, sample_rate) if continuous else RadioTime(self, sample_rate, self._frame_samples)
         )
         self._next_stats = STATS_SAMPLES
-        self._interference = InterferenceWarner(self)
-        self._late = self._clipped = self._frames = 0
+        self._reporter = Reporter(self, self.ports)
+        self._frames = 0
         self._silent, self._explained = True, False
         self._at_the_end: dict[str, Any] = {}
         self._use_large_buffers(inputs=True)
@@ -172,10 +173,8 @@ class CellCore(QueueBlock):
 
     def _report(self, last: bool = False) -> None:
         stats = self.stats()
-        if stats["late"] > self._late:
+        if self._reporter.growth(stats, "late"):
             self._warn("late", f"{stats['late']} bursts were too late to send")
-        if stats["clipped"] > self._clipped + 100:
-            self._warn("clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain")
         if stats.get("mismatch") and stats["state"] == "searching":
             self._warn("settings", stats["mismatch"])
         elif not self._explained and (last or self.modem.now > _LONELY_FRAMES * self._frame_samples):
@@ -183,10 +182,7 @@ class CellCore(QueueBlock):
             if why := self._why_alone(stats):
                 zeros = "; every sample of the input has been zero" * self._silent
                 self._warn("alone", f"in {self.modem.now} samples, {why}{zeros}")
-        self._interference.check(stats)
-        self._late, self._clipped = stats["late"], stats["clipped"]
-        if self.ports.wanted("stats"):
-            self.ports.send("stats", to_pmt(stats))
+        self._reporter.publish(stats)
 
 
 def _without_payload(fields: dict[str, Any]) -> dict[str, Any]:
@@ -212,7 +208,7 @@ class CellBlock(HierBlock):
 
     def post(self, port: str, message: Pmt) -> None:
         """Deliver a message from Python, as if it came through `port`."""
-        self._core.gateway._post(pmt.intern(port), message)
+        self._core._deliver(port, message)
 
     def stats(self) -> dict[str, Any]:
         """The counters, as on the `stats` port."""

@@ -9,7 +9,7 @@ from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..plumbing.pdus import read_pdu
 from ..plumbing.pmts import Pmt
 from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT
-from .modem_block import CellBlock, CellCore
+from .modem_block import ROUND_TRIP_OPTION, CellBlock, CellCore
 from .radio_clock import check_hertz
 
 _EMPTY_FRAMES = 32  # with nobody in the cell, after which nobody is likely to be on the way in either
@@ -50,7 +50,7 @@ class _Core(CellCore):
         if not stats["beacons"]:
             return "no beacon has been heard: check the access point, the frequency and the air settings"
         if stats["requests"] and not self._station.answered:
-            return "no request has been answered: the uplink is too weak, or further than max_round_trip"
+            return f"no request has been answered: the uplink is too weak, or beyond {ROUND_TRIP_OPTION}"
         return ""
 
     def _has_finished(self) -> bool:

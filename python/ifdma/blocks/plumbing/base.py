@@ -6,18 +6,15 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import pmt
-from gnuradio import gr
 
 from .gateway import Gateway
+from .internals import SENDER_ENDED, SYSTEM_PORT, EndWitness, mark_finished, native, post
 from .lifetime import HierBlock, flowgraph_of, holder_of, keep, running
 from .pmts import Pmt
 from .wiring import Wiring
 
-_SYSTEM = pmt.intern("system")
-_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _WAKE = pmt.cons(pmt.intern("done"), pmt.from_long(0))
 _FINISH = pmt.cons(pmt.intern("done"), pmt.from_long(2))
-_WITNESS = pmt.intern("ifdma_witness")
 _ALWAYS_LOGGED = 10
 LARGE_BUFFER = 1 << 18  # items
 
@@ -40,23 +37,18 @@ class Block(Gateway):
         self._followed: list[Block] = []
         self._followers: list[Block] = []
         self._upstream_ended: Callable[[], None] = self._end_when_drained
-        self._set_handler(_SYSTEM, self._on_system)
-        # A block that runs out tells its subscribers, and one that is only stopped does not. This subscriber
-        # never runs, so the word stays in its queue.
-        self._witness = gr.basic_block("ifdma_witness", None, None).gateway
-        self.message_port_register_out(_WITNESS)
-        self.message_port_sub(_WITNESS, pmt.cons(self._witness.alias_pmt(), _SYSTEM))
+        self._set_handler(SYSTEM_PORT, self._on_system)
+        self._witness = EndWitness(self)
         _blocks.add(self)
 
     def to_basic_block(self) -> Any:
         keep(self)
-        return self.gateway.to_basic_block()
+        return native(self).to_basic_block()
 
     def start(self) -> bool:
         running.add(self)
         self._ended, self._senders_ended = False, 0
-        while self._witness.nmsgs(_SYSTEM):
-            self._witness.delete_head_nowait(_SYSTEM)
+        self._witness.forget()
         flowgraph = flowgraph_of(self) if self._inputs else None
         self._wiring = None if flowgraph is None else Wiring(flowgraph)
         self.set_relative_rate(1.0)  # see _use_large_buffers
@@ -73,7 +65,7 @@ class Block(Gateway):
 
     def _ran_out(self) -> bool:
         """In `stop`: whether the block has come to its end, and is not merely paused or stopped."""
-        return bool(self._witness.nmsgs(_SYSTEM) or self.finished())
+        return bool(self._witness.saw_the_end or self.finished())
 
     def _use_large_buffers(
         self, *, inputs: bool = False, outputs: bool = False, items: int = LARGE_BUFFER
@@ -150,12 +142,16 @@ class Block(Gateway):
         siblings = holder._ifdma_parts if isinstance(holder, HierBlock) else ()
         return [block.alias() for block in (*siblings, *self._followers)]
 
+    def _deliver(self, port: str, message: Pmt) -> None:
+        """As if it came through `port`. Safe from any thread."""
+        post(self, pmt.intern(port), message)
+
     def _wake(self) -> None:
         """Have the scheduler look at this block again. Safe from any thread."""
-        self.gateway._post(_SYSTEM, _WAKE)
+        post(self, SYSTEM_PORT, _WAKE)
 
     def _on_system(self, message: Pmt) -> None:
-        if pmt.equal(message, _DONE):
+        if pmt.equal(message, SENDER_ENDED):
             self._senders_ended += 1
             self._upstream_ended()
         elif pmt.equal(message, _FINISH):
@@ -167,11 +163,11 @@ class Block(Gateway):
         self._upstream_ended = handler
 
     def _signal_upstream_end(self) -> None:
-        self.gateway._post(_SYSTEM, _FINISH)
+        post(self, SYSTEM_PORT, _FINISH)
 
     def _end(self) -> None:
         """End a block that has no stream inputs, once it has nothing to produce. Safe from any thread."""
-        self.system_handler(_DONE)
+        mark_finished(self)
         self._wake()
 
     def _end_when_drained(self) -> None:

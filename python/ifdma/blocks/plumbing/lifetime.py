@@ -15,6 +15,8 @@ from typing import Any
 
 from gnuradio import gr
 
+from .internals import FreeableHierBlock, is_graph_frame, native_graph, stop_and_wait
+
 _GC_SHARE = 0.1  # of the time, at most, goes on collecting discarded flowgraphs
 
 running: set[Any] = set()  # the scheduler may still call these, whatever became of their flowgraph
@@ -54,7 +56,7 @@ def flowgraph_of(block: Any) -> Any:
 def _connecting() -> Any:
     frame = inspect.currentframe()
     while frame := frame and frame.f_back:
-        if frame.f_globals.get("__name__") == gr.hier_block2.__module__ and "self" in frame.f_locals:
+        if is_graph_frame(frame.f_globals) and "self" in frame.f_locals:
             return frame.f_locals["self"]
     return None
 
@@ -62,7 +64,7 @@ def _connecting() -> Any:
 def _prepare(holder: Any) -> None:
     holder._ifdma_parts = set()
     if isinstance(holder, gr.top_block):
-        weakref.finalize(holder, _discard, holder._impl).atexit = False
+        weakref.finalize(holder, _discard, native_graph(holder)).atexit = False
         _collect_discarded()
         return
     # Somebody else's hierarchical block may be dropped while its C++ half runs, so it needs a holder too.
@@ -81,8 +83,7 @@ def _discard(flowgraph: Any) -> None:
     _discarded = True
     if running and not sys.is_finalizing():
         # Its destructor would wait for our threads while holding the interpreter's lock, which they need.
-        gr.top_block_stop_unlocked(flowgraph)
-        gr.top_block_wait_unlocked(flowgraph)
+        stop_and_wait(flowgraph)
 
 
 def _collect_discarded() -> None:
@@ -94,29 +95,13 @@ def _collect_discarded() -> None:
         _discarded, _next_collection = False, began + (time.monotonic() - began) / _GC_SHARE
 
 
-class HierBlock(gr.hier_block2):
+class HierBlock(FreeableHierBlock):
     """A hierarchical block that lives as long as its flowgraph, and then frees the blocks inside it."""
 
     def __init__(self, name: str, input_signature: Any, output_signature: Any) -> None:
         super().__init__(name, input_signature, output_signature)
         self._ifdma_parts: set[Any] = set()
-        self._message_edges: list[tuple[Any, ...]] = []
-        weakref.finalize(self, _take_apart, self._impl, self._message_edges).atexit = False
 
     def to_basic_block(self) -> Any:
         keep(self)
-        return self._impl.to_basic_block()
-
-    def primitive_msg_connect(self, *edge: Any) -> None:
-        self._impl.primitive_msg_connect(*edge)
-        self._message_edges.append(edge)
-
-
-def _take_apart(block: Any, message_edges: list[tuple[Any, ...]]) -> None:
-    """In C++, a hierarchical block with a message port holds itself, and so all its blocks and buffers."""
-    for edge in message_edges:
-        try:
-            block.primitive_msg_disconnect(*edge)
-        except RuntimeError:  # an outer port has no subscribers to strike off, but the edge has gone by then
-            continue
-    block.disconnect_all()
+        return native_graph(self).to_basic_block()

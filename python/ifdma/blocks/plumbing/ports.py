@@ -37,7 +37,7 @@ class Ports(Block):
 
     def send(self, port: str, *messages: Pmt) -> None:
         """Several at once wake their reader only once."""
-        publish, name = self.gateway.message_port_pub, self.names[port]
+        publish, name = self.message_port_pub, self.names[port]
         for message in messages:
             publish(name, message)
 

@@ -13,18 +13,29 @@ _STATS_SECONDS = 0.5  # between reports on a slow or bursty link, whose users wo
 _TOLERATED_CLIPS = 100  # samples between two reports
 
 
-class InterferenceWarner:
-    """Warns when interference or a swap of I and Q starts, and not for as long as it lasts."""
+class Reporter:
+    """Publishes counters. It warns of clipping while that lasts, and of interference only when it starts."""
 
-    def __init__(self, block: Block) -> None:
-        self._block = block
-        self._present: set[str] = set()
+    def __init__(self, block: Block, ports: Ports) -> None:
+        self._block, self._ports = block, ports
+        self._interference: set[str] = set()
+        self._before: dict[str, Any] = {}
 
-    def check(self, stats: dict[str, Any]) -> None:
+    def growth(self, stats: dict[str, Any], counter: str) -> int:
+        """Since the last report."""
+        return int(stats[counter] - self._before.get(counter, 0))
+
+    def publish(self, stats: dict[str, Any]) -> None:
+        if self.growth(stats, "clipped") > _TOLERATED_CLIPS:
+            self._block._warn(
+                "clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain"
+            )
         warnings = interference_warnings(stats, stats["sample_rate"])
-        for kind in sorted(warnings.keys() - self._present):
+        for kind in sorted(warnings.keys() - self._interference):
             self._block._warn(kind, warnings[kind])
-        self._present = set(warnings)
+        self._interference, self._before = set(warnings), stats
+        if self._ports.wanted("stats"):
+            self._ports.send("stats", to_pmt(stats))
 
 
 class ReceiverReport:
@@ -39,8 +50,8 @@ class ReceiverReport:
         sample_rate: float,
     ) -> None:
         self.scale = samples_per_chip / 2
-        self._block, self._ports, self._counters, self._sample_rate = block, ports, counters, sample_rate
-        self._interference = InterferenceWarner(block)
+        self._block, self._counters, self._sample_rate = block, counters, sample_rate
+        self._reporter = Reporter(block, ports)
         self.latest = self._reported = self._read()
         self._reported_at = time.monotonic()
 
@@ -51,15 +62,9 @@ class ReceiverReport:
         if not (last or due or now >= self._reported_at + _STATS_SECONDS):
             return
         self._reported, self._reported_at = stats, now
-        if stats["wrong_settings"] > before["wrong_settings"]:
+        if self._reporter.growth(stats, "wrong_settings"):
             self._block._warn("settings", stats["mismatch"])
-        if stats["clipped"] > before["clipped"] + _TOLERATED_CLIPS:
-            self._block._warn(
-                "clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain"
-            )
-        self._interference.check(stats)
-        if self._ports.wanted("stats"):
-            self._ports.send("stats", to_pmt(stats))
+        self._reporter.publish(stats)
 
     def _read(self) -> dict[str, Any]:
         stats = self._counters()

@@ -18,6 +18,9 @@ class Wiring:
     def __init__(self, flowgraph: Any) -> None:
         self._streams, self._messages = _edges(flowgraph.edge_list()), _edges(flowgraph.msg_edge_list())
 
+    def aliases(self) -> set[str]:
+        return {alias for edge in self._streams + self._messages for alias in (edge.sender, edge.receiver)}
+
     def messages_to(self, alias: str) -> list[Edge]:
         return [edge for edge in self._messages if edge.receiver == alias]
 

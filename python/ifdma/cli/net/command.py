@@ -12,6 +12,8 @@ from ...allocation.bins import check_whole
 from ...blocks.io.radio import Radio
 from ...blocks.network.router import ip_router
 from ...blocks.network.tun import Tun
+from ...cell.access_point_modem import DEFAULT_ROUND_TRIP
+from ...errors import BlockFailure
 from ...network import interface
 from ...network.addresses import DEFAULT_NETWORK, AddressPlan
 from ...phy.air import MAX_FRAME_BLOCKS, AirConfig
@@ -53,6 +55,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=DEFAULT_LATENCY,
         metavar="SECONDS",
         help="that a host may take to answer; in a cell, the access point's holds (default %(default)s)",
+    )
+    add(
+        "--max-round-trip",
+        type=int,
+        metavar="CHIPS",
+        help=f"from an access point to its furthest station and back (default {DEFAULT_ROUND_TRIP})",
     )
     add("--duration", type=float, metavar="SECONDS", help="end after this long")
 
@@ -106,7 +114,7 @@ def _check(args: argparse.Namespace) -> None:
         barred += ["user", "mcs"]
     else:
         needed.append("user")
-        barred.append("route")
+        barred += ["route", "max_round_trip"]
     flags = {name: "--" + name.replace("_", "-") for name in needed + barred}
     if missing := [flags[name] for name in needed if getattr(args, name) is None]:
         raise ValueError(f"{args.role} needs {' and '.join(missing)}")
@@ -172,6 +180,7 @@ def run(args: argparse.Namespace) -> int:
     )
     flowgraph = NetFlowgraph(args, air, sample_rate, router)
 
+    failure = ""
     with Interruption() as interruption:
         descriptor = interface.open_interface(args.interface, addresses, mtu)
         try:
@@ -182,6 +191,10 @@ def run(args: argparse.Namespace) -> int:
             end = start + (args.duration or math.inf)
             if not interruption.asked:
                 run_flowgraph(flowgraph, interruption, lambda: not tun.error and time.monotonic() < end)
+            if tun.error:
+                failure = f"the interface {args.interface} has gone ({tun.error.strerror})"
+        except BlockFailure as error:
+            failure = str(error)
         finally:
             os.close(descriptor)
         result = {
@@ -194,7 +207,7 @@ def run(args: argparse.Namespace) -> int:
             "modem": flowgraph.modem_stats(),
         }
         with suppress(OSError):  # after a hang-up there may be no terminal
-            if tun.error:
-                log(f"ifdma net: the interface {args.interface} has gone ({tun.error.strerror})")
+            if failure:
+                log(f"ifdma net: {failure}")
             report(args, result, _summary(result))
-    return DATA_MISSING if tun.error else DONE
+    return DATA_MISSING if failure else DONE

@@ -17,6 +17,7 @@ from ...blocks.network.tun import Tun
 from ...blocks.plumbing.base import Block
 from ...blocks.plumbing.pmts import Pmt, from_pmt
 from ...blocks.waveform.allocator import allocator
+from ...cell.access_point_modem import DEFAULT_ROUND_TRIP
 from ...phy.air import AirConfig
 from ..shared.output import log
 
@@ -48,7 +49,10 @@ class NetFlowgraph(gr.top_block):
         roles[args.role](args, air, sample_rate)
 
     def _access_point(self, args: argparse.Namespace, air: AirConfig, rate: float) -> None:
-        modem = access_point(air, sample_rate=rate, latency=args.latency, amplitude=args.amplitude)
+        reach = DEFAULT_ROUND_TRIP if args.max_round_trip is None else args.max_round_trip
+        modem = access_point(
+            air, sample_rate=rate, latency=args.latency, max_round_trip=reach, amplitude=args.amplitude
+        )
         pool = allocator(air.num_subcarriers, requests={})
         self.msg_connect(modem, "request", pool, "request")
         self.msg_connect(pool, "map", modem, "map")
@@ -94,6 +98,7 @@ class NetFlowgraph(gr.top_block):
         self.modem_stats = lambda: {"transmitter": sender.stats(), "receiver": listener.stats()}
 
     def attach(self, tun: Tun, source: Any, sink: Any) -> None:
+        self.source, self.sink = source, sink  # where a watch finds them
         self.msg_connect(tun, "pdus", self._router, "host_in")
         self.msg_connect(self._router, "host_out", tun, "pdus")
         for listener in self._listeners:

@@ -2,7 +2,6 @@
 
 import math
 import signal
-import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -79,13 +78,10 @@ class Progress:
 
 
 def run_flowgraph(flowgraph: Any, interruption: Interruption, go_on: Callable[[], bool]) -> None:
-    """Run until it ends, or is interrupted, or `go_on`, which is called ten times a second, says False."""
-    flowgraph.start()
-    waiter = threading.Thread(target=flowgraph.wait, daemon=True)
-    waiter.start()
-    try:
-        while waiter.is_alive() and not interruption.asked and go_on():
-            waiter.join(0.1)
-    finally:
-        flowgraph.stop()
-        waiter.join()
+    """Run until it ends, or is interrupted, or `go_on`, which is called ten times a second, says False.
+
+    Raises BlockFailure if a block dies.
+    """
+    from ...blocks.plumbing.failures import run_watched
+
+    run_watched(flowgraph, lambda: not interruption.asked and go_on())
