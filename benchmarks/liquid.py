@@ -33,6 +33,7 @@ LOWEST_DB, HIGHEST_DB, STEP_DB = 2.0, 30.0, 0.5
 SUBCARRIERS = 32  # of our user, as in `ifdma per`
 CARRIER_OFFSET = 0.001  # cycles a sample, which all of these modems can follow
 PAUSES = 100, 300  # samples between bursts
+NO_PAUSES = 0, 1
 LAST_PAUSE = 4000  # samples, which let every receiver finish the last burst
 BATCH = 20  # packets that share a draw of the delay
 LONGEST_BURST = 1 << 20
@@ -105,11 +106,17 @@ def build_liquid() -> ctypes.CDLL:
     return library
 
 
-def on_the_air(modem: Modem, payloads: list[bytes], ebn0_db: float, rng: np.random.Generator) -> Samples:
+def on_the_air(
+    modem: Modem,
+    payloads: list[bytes],
+    ebn0_db: float,
+    rng: np.random.Generator,
+    pauses: tuple[int, int] = PAUSES,
+) -> Samples:
     bursts = [modem.send(payload) for payload in payloads]
     energy = sum(float(np.vdot(burst, burst).real) for burst in bursts)
     noise = energy / (8 * sum(map(len, payloads))) / 10 ** (ebn0_db / 10)
-    spaced = np.concatenate([np.pad(burst, (rng.integers(*PAUSES), 0)) for burst in bursts])
+    spaced = np.concatenate([np.pad(burst, (rng.integers(*pauses), 0)) for burst in bursts])
     channel = Channel(delay=rng.random(), frequency=CARRIER_OFFSET, noise=noise)
     return np.ascontiguousarray(channel.apply(np.pad(spaced, (0, LAST_PAUSE)), rng), np.complex64)
 
@@ -150,10 +157,13 @@ def timed(modem: Modem, samples: Samples) -> tuple[float, bytes]:
 
 
 def payload_rate(modem: Modem, size: int, packets: int, rng: np.random.Generator) -> float:
-    """In Mb for each second of the receiver's CPU time, with little noise."""
+    """In Mb for each second of the receiver's CPU time, with little noise and the spacing that suits it."""
     payloads = [rng.bytes(size) for _ in range(packets)]
-    seconds, delivered = timed(modem, on_the_air(modem, payloads, HIGHEST_DB, rng))
-    return 8e-6 * size * arrivals(payloads, delivered) / seconds
+    # Pauses cost a modem whose search is slow, and their absence one that needs time to recover.
+    runs = (
+        timed(modem, on_the_air(modem, payloads, HIGHEST_DB, rng, pauses)) for pauses in (PAUSES, NO_PAUSES)
+    )
+    return max(8e-6 * size * arrivals(payloads, delivered) / seconds for seconds, delivered in runs)
 
 
 def search_rate(modem: Modem, samples: int, rng: np.random.Generator) -> float:

@@ -49,3 +49,9 @@ def test_per_beats_stock_whatever_the_workers(tmp_path, channel):
     assert ours["per_ci"][1] < stock["per_ci"][0]
     assert report(tmp_path, *words, "--workers", "1", "--no-stock") == [ours]
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["per.csv", "per.json", "per.png"]
+
+
+def test_stock_ofdm_is_heard_at_its_best(tmp_path):
+    """Theory loses none at this level, and with no pause between packets stock OFDM loses over 1%."""
+    _, stock = report(tmp_path, "per", "--mcs", "qpsk-1/2", "--ebn0", "24", "--packets", "1000")
+    assert stock["errors"] <= 2

@@ -19,6 +19,7 @@ from ..allocation.pool import allocate
 from ..blocks.link.receiver import receiver
 from ..blocks.link.transmitter import transmitter
 from ..blocks.plumbing.base import Block
+from ..blocks.plumbing.failures import run_watched
 from ..blocks.plumbing.pdus import make_pdu
 from ..phy.air import AirConfig
 from ..phy.format.ladder import LADDER
@@ -75,7 +76,7 @@ _COMMAND = Case("rx", "qpsk-uncoded, the whole `ifdma rx` command")
 
 def _timed(flowgraph: Any) -> dict[str, float]:
     start, cpu = time.perf_counter(), time.process_time()
-    flowgraph.run()
+    run_watched(flowgraph)
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     assert peak
     return {
@@ -121,7 +122,8 @@ def _signal(case: Case) -> Any:
     if case.mcs == "noise":
         return complex_noise(rng, _LOOP_SAMPLES)
     if case.mcs == "stock":
-        clean = stock_ofdm.modulate(rng.bytes(290 * _PACKET), _PACKET)
+        bursts = stock_ofdm.modulate(rng.bytes(290 * _PACKET), _PACKET)
+        clean = np.concatenate([np.pad(burst, (0, stock_ofdm.PAUSE)) for burst in bursts])
     else:
         sender = LinkTransmitter(case.air())
         sender.set_map(case.layout())

@@ -82,7 +82,7 @@ Modem = tuple[list[Samples], list[bytes], Callable[[Samples], dict[int, bytes]]]
 
 def _stock(job: Job, rng: np.random.Generator) -> Modem:
     sent = [rng.bytes(job.setup.packet_size) for _ in range(job.packets)]
-    return [stock_ofdm.modulate(b"".join(sent), job.setup.packet_size)], sent, stock_ofdm.demodulate
+    return stock_ofdm.modulate(b"".join(sent), job.setup.packet_size), sent, stock_ofdm.demodulate
 
 
 def _link_packets(job: Job, rng: np.random.Generator) -> Modem:
@@ -149,9 +149,9 @@ def simulate(job: Job) -> Outcome:
         "snr_db": noise_power(power, load, oversampling, 0),
         "band_snr_db": noise_power(power, 1, oversampling, 0),
     }
-    if setup.burst_gap:
+    if gap := max(setup.burst_gap or 0, stock_ofdm.PAUSE * stock):
         ends = np.cumsum([len(burst) for burst in bursts])
-        samples = np.insert(samples, np.repeat(ends, setup.burst_gap), 0)
+        samples = np.insert(samples, np.repeat(ends, gap), 0)
     noise = noise_at[setup.axis] / 10 ** (job.level_db / 10)
     padded = np.pad(samples, (int(rng.integers(500, 1500)), _QUIET_SAMPLES))
     if setup.channel in PROFILES:
