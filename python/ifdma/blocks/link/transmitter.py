@@ -190,6 +190,11 @@ class transmitter(HierBlock):
         with self._framer.changed:
             self._framer.link.set_mcs(mcs)
 
+    def _packets_sent(self) -> dict[int, int]:
+        """Each user's that have wholly gone into frames."""
+        with self._framer.changed:
+            return {user: queue.sent for user, queue in self._framer.link.queues.items()}
+
     def stats(self) -> dict[str, int]:
         framer = self._framer
         with framer.changed:

@@ -19,12 +19,17 @@ class Packer:
     def __init__(self, user: int) -> None:
         self.backlog = 0  # bytes still to go into segments
         self._user = user
-        self._sequence = 0
+        self._queued = 0  # packets, ever
         self._waiting: deque[bytes] = deque()
         self._rest = memoryview(b"")
 
     def __len__(self) -> int:
         return len(self._waiting) + bool(self._rest)
+
+    @property
+    def sent(self) -> int:
+        """The packets that have wholly gone into segments."""
+        return self._queued - len(self)
 
     @property
     def memory(self) -> int:
@@ -33,8 +38,9 @@ class Packer:
 
     def put(self, payload: bytes) -> None:
         check_packet(payload)
-        self._waiting.append(with_crc(PACKET_HEAD.pack(len(payload), self._sequence) + payload, self._user))
-        self._sequence = (self._sequence + 1) % 65536
+        head = PACKET_HEAD.pack(len(payload), self._queued % 65536)
+        self._waiting.append(with_crc(head + payload, self._user))
+        self._queued += 1
         self.backlog += len(payload) + PACKET_OVERHEAD
 
     def adopt(self, other: "Packer") -> None:
