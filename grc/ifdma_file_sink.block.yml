@@ -44,6 +44,6 @@ documentation: |-
   Input pdu: from the receiver, an access point or a station.
   Output file: {user, path} when a file is whole.
 
-  If It Exists: add a number to the new name, refuse the new file, or replace the old one. Only with a number may a user send one file after another.
+  If It Exists: add a number to the new name, refuse the new file, or replace the old one. This is about files that were there before: a user's later files always become USER-2.bin, USER-3.bin and so on.
 
 file_format: 1

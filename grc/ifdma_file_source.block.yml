@@ -23,6 +23,14 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: transfer_version
+  label: Transfer Version
+  dtype: int
+  default: '2'
+  hide: part
+  options:
+  - '2'
+  - '1'
 
 outputs:
 - label: out
@@ -34,7 +42,7 @@ asserts:
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.file_source(${path}, ${packet_size}, repeat=${repeat})
+  make: ifdma.file_source(${path}, ${packet_size}, repeat=${repeat}, transfer_version=${transfer_version})
 
 documentation: |-
   Sends a file of up to 4 GiB, with offsets and a checksum, for IFDMA File Sink or "ifdma rx".
@@ -43,5 +51,6 @@ documentation: |-
 
   Packet Size: the file's bytes in each packet.
   Repeat: send it again and again, so that a receiver can fill its gaps.
+  Transfer Version: 1 is for receivers of release 1.1.0 and earlier. Its packets do not say which file they are from.
 
 file_format: 1

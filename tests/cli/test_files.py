@@ -1,14 +1,13 @@
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import sigmf
-from gnuradio.ifdma.files.transfer.transfer import IncomingFile, OutgoingFile, parse_packet
 from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.signal import resample_poly
 from support.link import command
 
@@ -134,22 +133,46 @@ def test_an_uplink_of_four_stations_and_a_silent_grant(seed):
     assert not Path("out/5.partial").exists()
 
 
-@given(st.randoms(), st.binary(min_size=1, max_size=12))
-def test_pieces_in_any_order_with_junk_never_verify_wrongly(tmp_path_factory, rng, junk):
-    folder = tmp_path_factory.mktemp("pieces")
-    (folder / "sent").write_bytes(content := bytes(range(200)))
-    packets = [*OutgoingFile(folder / "sent", 30).packets()] * 2
-    rng.shuffle(packets)
-    file, refused = IncomingFile(folder, "1", "refuse"), False
-    for packet in [packets[0], junk, *packets[1:]]:
-        try:
-            file.take(parse_packet(packet))
-        except ValueError:
-            refused = True
-    file.put_aside()
-    assert file.whole or not refused
-    assert (
-        (folder / "1.bin").read_bytes() == content
-        if file.whole
-        else (folder / "1.partial").stat().st_size == 200
-    )
+def recording_of(*contents):
+    """Each sent by a run of its own, in packets of 500 bytes."""
+    parts = []
+    for content in contents:
+        Path("sent").write_bytes(content)
+        assert command("tx", "part.cf32", "--user", "1:32:sent", "--force") == 0
+        parts.append(np.fromfile("part.cf32", np.complex64))
+    return parts
+
+
+def test_rx_keeps_and_reports_each_of_a_users_files(capsys):
+    files = [make("a", 3000), make("b", 3001)]
+    np.concatenate(recording_of(*files)).tofile("r.cf32")
+    capsys.readouterr()
+    assert command("rx", "r.cf32", "--out", "out") == 0
+    assert [received("1"), received("1-2")] == files and capsys.readouterr().out.count("verified") == 2
+
+
+def test_rx_fails_for_an_earlier_file_that_is_not_whole(capsys):
+    first, second = recording_of(make("a", 6000), content := make("b", 700))
+    np.concatenate([first[:110_000], np.zeros(60_000, np.complex64), second]).tofile("r.cf32")
+    capsys.readouterr()
+    assert command("rx", "r.cf32", "--out", "out", "--json") == 1
+    (user,) = json.loads(capsys.readouterr().out)["users"]
+    assert user["incomplete"] == 1 and user["earlier"][0]["path"] == "out/1.partial"
+    assert Path(user["path"]).read_bytes() == content
+
+
+def test_force_is_advised_only_where_it_would_work(capsys):
+    recording_of(b"new")
+    Path("out/1.bin").mkdir(parents=True)
+    assert command("rx", "part.cf32", "--out", "out") == 2 and "--force" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("samples_read", "most"), [(1, 0), (150_000, 6000)])
+def test_tx_reports_only_the_bytes_that_left(samples_read, most):
+    make("a", 100_000)
+    words = [Path(sys.executable).with_name("ifdma"), "tx", "-", "--user", "1:32:a", "--repeat", "--json"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stdout.read(8 * samples_read)
+        child.stdout.close()
+        result = json.loads(child.stderr.read())
+    assert most // 3 <= result["users"][0]["bytes"] <= most

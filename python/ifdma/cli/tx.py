@@ -12,7 +12,8 @@ from ..allocation.maps import SubcarrierMap
 from ..files.recordings.outlets import is_stream
 from ..files.recordings.recording import check_rate
 from ..files.recordings.writer import Description, FileWriter, StreamWriter
-from ..files.transfer.transfer import OutgoingFile
+from ..files.transfer.outgoing import OutgoingFile
+from ..files.transfer.packets import VERSIONS
 from ..phy.air import AirConfig
 from ..phy.format.user_schemes import Schemes
 from ..phy.format.versions import air_version
@@ -47,6 +48,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--repeat", action="store_true", help="send the files to a radio or a pipe until Ctrl-C"
     )
+    parser.add_argument(
+        "--transfer-version",
+        type=int,
+        choices=VERSIONS,
+        default=VERSIONS[-1],
+        help="1 for receivers of release 1.1.0 and earlier (default %(default)s)",
+    )
 
 
 def _paths(args: argparse.Namespace) -> dict[int, Path]:
@@ -59,13 +67,27 @@ def _paths(args: argparse.Namespace) -> dict[int, Path]:
     return {user.id: user.file for user in senders}
 
 
+def _progress(args: argparse.Namespace, files: dict[int, OutgoingFile], hidden: bool = False) -> Progress:
+    return Progress(None if args.repeat else sum(file.size for file in files.values()), "B", hidden)
+
+
+def _bytes_sent(files: dict[int, OutgoingFile], packets: dict[int, int]) -> int:
+    return sum(file.bytes_in(packets.get(user, 0)) for user, file in files.items())
+
+
 def _result(
-    layout: SubcarrierMap, files: dict[int, OutgoingFile], frames: int, packets: int
+    layout: SubcarrierMap, files: dict[int, OutgoingFile], frames: int, packets: dict[int, int]
 ) -> dict[str, Any]:
+    """`packets` counts each user's that have left. A byte that was repeated counts once."""
     users = [
-        {"user": user, "subcarriers": layout.size(user), "bytes": file.size} for user, file in files.items()
+        {
+            "user": user,
+            "subcarriers": layout.size(user),
+            "bytes": min(file.size, file.bytes_in(packets.get(user, 0))),
+        }
+        for user, file in files.items()
     ]
-    return {"frames": frames, "packets": packets, "users": users, "map": layout.to_dict()}
+    return {"frames": frames, "packets": sum(packets.values()), "users": users, "map": layout.to_dict()}
 
 
 def _summary(result: dict[str, Any], destination: str) -> str:
@@ -82,7 +104,8 @@ def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierM
     if args.uplink is not None:
         raise ValueError("--uplink works on recordings only")
     sources = {
-        user: file_source(path, args.packet_size, repeat=args.repeat) for user, path in _paths(args).items()
+        user: file_source(path, args.packet_size, repeat=args.repeat, transfer_version=args.transfer_version)
+        for user, path in _paths(args).items()
     }
     files = {user: source.file for user, source in sources.items()}
     sender = transmitter(
@@ -100,11 +123,11 @@ def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierM
     flowgraph.connect(sender, radio.sink())
     with (
         Interruption() as interruption,
-        closing(Progress(sum(f.size for f in files.values()), "B")) as progress,
+        closing(_progress(args, files)) as progress,
     ):
 
         def go_on() -> bool:
-            progress.show(sum(file.sent for file in files.values()))
+            progress.show(_bytes_sent(files, sender._packets_sent()))
             return True
 
         run_flowgraph(flowgraph, interruption, go_on)
@@ -113,8 +136,7 @@ def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierM
     for source in sources.values():
         if source.error:
             raise source.error
-    stats = sender.stats()
-    result = _result(layout, files, stats["frames"], stats["packets"])
+    result = _result(layout, files, sender.stats()["frames"], sender._packets_sent())
     report(args, result, _summary(result, radio.name))
     return DONE
 
@@ -123,7 +145,10 @@ class _Frames:
     """The files as bursts, each as full as the transmitter block would make it."""
 
     def __init__(self, args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> None:
-        self.files = {user: OutgoingFile(path, args.packet_size) for user, path in _paths(args).items()}
+        self.files = {
+            user: OutgoingFile(path, args.packet_size, args.transfer_version)
+            for user, path in _paths(args).items()
+        }
         mcs = options.mcs_by_user(args)
         self.link = (
             LinkTransmitter(air, mcs, args.amplitude)
@@ -131,7 +156,8 @@ class _Frames:
             else UplinkTransmitter(air, args.uplink, mcs, args.amplitude)
         )
         self.link.set_map(layout)
-        self.packets = 0
+        self.frames = 0  # that the caller has dealt with
+        self.packets = dict.fromkeys(self.files, 0)  # each user's that have ended in those
         self._repeat = args.repeat
 
     def _packets_of(self, file: OutgoingFile) -> Iterator[bytes]:
@@ -145,10 +171,11 @@ class _Frames:
                 queue, wanted = self.link.queue(user), self.link.frame_bytes(user)
                 while queue.backlog < wanted and (packet := next(packets, None)):
                     queue.put(packet)
-                    self.packets += 1
             if (burst := self.link.next_burst()) is None:
                 return
             yield burst
+            self.frames += 1
+            self.packets = {user: self.link.queue(user).sent for user in self.files}
 
 
 def _writer(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> FileWriter | StreamWriter:
@@ -167,19 +194,17 @@ def _writer(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> 
 
 def _record(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> int:
     frames, status = _Frames(args, air, layout), DONE
-    files, sent = frames.files.values(), {user.file.resolve() for user in args.user if user.file}
+    sent = {user.file.resolve() for user in args.user if user.file}
     with closing(_writer(args, air, layout)) as writer, Interruption() as interruption:
         if any(path.resolve() in sent for path in writer.paths):
             raise ValueError(f"{args.recording} is one of the files to send")
         # A bar would spoil a JSON report that shares standard error with it.
-        progress = Progress(
-            sum(file.size for file in files), "B", hidden=args.json and writer.uses_standard_output
-        )
+        progress = _progress(args, frames.files, hidden=args.json and writer.uses_standard_output)
         try:
             with interruption.at_once(), closing(progress):
                 for burst in frames:
+                    progress.show(_bytes_sent(frames.files, frames.packets))
                     writer.write(burst)
-                    progress.show(sum(file.sent for file in files))
                 writer.finish()
         except KeyboardInterrupt:
             if not args.repeat:
@@ -188,7 +213,7 @@ def _record(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> 
             if not args.repeat:
                 log(f"ifdma tx: the reader closed the pipe early, after about {writer.samples} samples")
                 status = DATA_MISSING
-    result = _result(layout, frames.files, frames.link.frames, frames.packets)
+    result = _result(layout, frames.files, frames.frames, frames.packets)
     result |= {
         "samples": writer.samples,
         "paths": [str(path) for path in writer.paths],

@@ -91,7 +91,7 @@ class Reception:
         for listener in self.listeners:
             self._dismiss(listener)
         if self.inbox:
-            self.inbox.put_aside()
+            self.inbox.close()
 
     @property
     def best(self) -> Listener:
@@ -132,8 +132,8 @@ class Reception:
 
     def all_whole(self) -> bool:
         """Whether everyone who has been heard of has sent a whole file."""
-        whole = {user for user, file in self.inbox.files.items() if file.whole} if self.inbox else set()
-        return bool(whole) and all(user["user"] in whole for user in self.best.link.stats()["users"])
+        inbox, users = self.inbox, self.best.link.stats()["users"]
+        return bool(inbox and users and all(inbox.is_whole(user["user"]) for user in users))
 
     def _offset_of(self, chunk: Chunk) -> float | None:
         """In cycles a sample. Samples with no frequency of their own are taken to have the last one."""

@@ -12,17 +12,28 @@ from gnuradio import gr
 from numpy.typing import NDArray
 
 from ...files.transfer.inbox import Inbox
-from ...files.transfer.transfer import NOT_A_TRANSFER, OutgoingFile
+from ...files.transfer.outgoing import OutgoingFile
+from ...files.transfer.packets import NOT_A_TRANSFER
 from ..plumbing.base import Block
 from ..plumbing.pdus import PACKET_LEN, read_pdu
 from ..plumbing.pmts import Pmt
 
 
 class file_source(Block):
-    """A file as a tagged stream of packets, for a transmitter's byte input."""
+    """A file as a tagged stream of packets, for a transmitter's byte input.
 
-    def __init__(self, path: str | os.PathLike[str], packet_size: int = 500, *, repeat: bool = False) -> None:
-        self.file = OutgoingFile(Path(path), packet_size)
+    `transfer_version` 1 is for receivers of release 1.1.0 and earlier. Its pieces do not name their file.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        packet_size: int = 500,
+        *,
+        repeat: bool = False,
+        transfer_version: int = 2,
+    ) -> None:
+        self.file = OutgoingFile(Path(path), packet_size, transfer_version)
         super().__init__("file_source", outputs=[np.uint8])
         self.error: OSError | None = None
         self._packets = self._all_packets(repeat)
@@ -53,15 +64,17 @@ class file_sink(Block):
     """Takes a receiver's PDUs, and writes each user's file into `folder` as USER.bin or USER.partial.
 
     `existing` says what to do about a name that is taken: "number" the new file, "refuse" or "replace".
-    Only with "number" may a user send one file after another. Packets that are not a file transfer's are
-    counted in `refused`.
+    A user's later files are numbered. Packets that are not a file transfer's are counted in `refused`.
     """
 
     def __init__(self, folder: str | os.PathLike[str], *, existing: str = "number") -> None:
-        self._inbox = Inbox(Path(folder), existing)
+        whole: list[dict[str, Any]] = []  # files that are yet to be announced
+        self._inbox = Inbox(
+            Path(folder), existing, lambda user, path: whole.append({"user": user, "path": path})
+        )
         super().__init__("file_sink")
         self.error: OSError | None = None
-        self.files = self._inbox.files
+        self._whole = whole
         self._doubted = 0
         self._lock = threading.Lock()
         self._file_port = self._add_output("file")
@@ -71,22 +84,25 @@ class file_sink(Block):
         user, packet = read_pdu(message)
         with self._lock:
             try:
-                became_whole = self._inbox.take(user, packet)
+                self._inbox.take(user, packet)
             except OSError as error:
                 self.error = error
                 raise
-            self._count_doubted()
-        if became_whole:
-            path = self.files[user].report()["path"] or ""
-            self.message_port_pub(self._file_port, pmt.to_pmt({"user": user, "path": path}))
+            finally:
+                self._tell()
 
-    def _count_doubted(self) -> None:
+    def _tell(self) -> None:
         if more := self._inbox.doubted - self._doubted:
             self._doubted, self.refused = self._doubted + more, self.refused + more
             self._warn("pdu", f"refused {more} of the packets on 'pdu', which are {NOT_A_TRANSFER}")
+        while self._whole:
+            self.message_port_pub(self._file_port, pmt.to_pmt(self._whole.pop(0)))
 
     def report(self) -> dict[int, dict[str, Any]]:
-        """For each user: whole, path, size, received, missing (byte ranges) and problem."""
+        """For each user, its latest file's whole, path, size, received, missing (byte ranges) and problem.
+
+        `earlier` lists the same of the files before it, and `incomplete` counts all that are not whole.
+        """
         with self._lock:
             return self._inbox.report()
 
@@ -98,5 +114,5 @@ class file_sink(Block):
             except OSError as error:
                 self.error = error
                 self._warn("write", str(error))
-            self._count_doubted()
+            self._tell()
         return super().stop()

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 from ...files.reception import Reception
 from ...files.recordings.reader import open_recording
 from ...files.recordings.recording import Choices, Chunk, Recording, check_rate
+from ...files.transfer.folder import is_regular
 from ...files.transfer.inbox import Inbox
+from ...files.transfer.incoming import no_file
 from ...phy.air import AirConfig
 from ...phy.format.user_schemes import Schemes
 from ...phy.receive.frame_receiver import FrameReceiver
@@ -35,14 +37,6 @@ _COUNTERS = (
     "invalid_samples",
     "interfered_frames",
 )
-_NO_FILE: dict[str, Any] = {
-    "whole": False,
-    "path": None,
-    "size": None,
-    "received": 0,
-    "missing": [],
-    "problem": "nothing came",
-}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -109,11 +103,38 @@ def _reception(
     )
 
 
+class _Unpacking:
+    """A bar for work that brings no samples, such as the search through a compressed archive."""
+
+    def __init__(self) -> None:
+        self._progress: Progress | None = None
+        self._done = 0
+
+    def add(self, count: int) -> None:
+        self._progress = self._progress or Progress(None, "B")
+        self._done += count
+        self._progress.show(self._done, "unpacking")
+
+    def close(self) -> None:
+        """Samples have come. More such work starts a new bar, which is not shown unless it lasts."""
+        if self._progress:
+            self._progress.close()
+        self._progress, self._done = None, 0
+
+
 class _Run:
     """Feeds a reception until it has had enough, and warns of what it meets, once for each kind."""
 
-    def __init__(self, args: argparse.Namespace, reception: Reception, live: bool, total: int | None) -> None:
-        self.progress = Progress(total, "S")
+    def __init__(
+        self,
+        args: argparse.Namespace,
+        reception: Reception,
+        recording: Recording | None,
+        unpacking: _Unpacking,
+    ) -> None:
+        live = recording is None or recording.source.live
+        self.progress = Progress(recording.length if recording else None, "S")
+        self._recording, self._unpacking = recording, unpacking
         self.warned: set[str] = set()
         self.satisfied = False  # every file is whole, and no more was asked for
         self._reception, self._live = reception, live
@@ -127,12 +148,13 @@ class _Run:
     def take(self, chunk: Chunk) -> bool:
         """Returns whether to go on."""
         reception = self._reception
+        self._unpacking.close()
         samples = chunk.samples[: int(min(len(chunk.samples), self._limit - reception.samples))]
         reception.push(Chunk(samples, chunk.frequency, chunk.sample_rate if self._own_rates else None))
         whole = (self._live or self._until_whole) and reception.all_whole()
         self.progress.show(reception.samples, "every file is whole" * whole)
         if self._live:  # its end may be hours away
-            for kind, warning in diagnosis.warnings(reception, reception.stats()).items():
+            for kind, warning in diagnosis.warnings(self._recording, reception, reception.stats()).items():
                 if kind not in self.warned:
                     self.warned.add(kind)
                     log(f"ifdma rx: {warning}")
@@ -160,13 +182,13 @@ class _Run:
             raise sink.error
 
 
-def _describe(user: dict[str, Any]) -> str:
-    start = f"user {user['user']}: {user['received']} bytes, {user['mcs']}, {user['snr_db']:.1f} dB"
-    if user["whole"]:
-        return f"{start}, verified: {user['path']}"
-    gaps = ", ".join(f"{first}-{end - 1}" for first, end in user["missing"][:8])
-    where = f" (bytes {gaps}{', ...' * (len(user['missing']) > 8)})" if gaps else ""
-    return f"{start}, but {user['problem']}{where}" + (f": {user['path']}" if user["path"] else "")
+def _describe(user: dict[str, Any], file: dict[str, Any]) -> str:
+    start = f"user {user['user']}: {file['received']} bytes, {user['mcs']}, {user['snr_db']:.1f} dB"
+    if file["whole"]:
+        return f"{start}, verified: {file['path']}"
+    gaps = ", ".join(f"{first}-{end - 1}" for first, end in file["missing"][:8])
+    where = f" (bytes {gaps}{', ...' * (len(file['missing']) > 8)})" if gaps else ""
+    return f"{start}, but {file['problem']}{where}" + (f": {file['path']}" if file["path"] else "")
 
 
 def _how_read(recording: Recording | None, reception: Reception) -> tuple[dict[str, Any], str]:
@@ -196,19 +218,21 @@ def _conclude(
 ) -> int:
     assert reception.inbox
     stats, files = reception.stats(), reception.inbox.report()
-    users = [counts | files.get(counts["user"], _NO_FILE) for counts in stats["users"]]
-    status = DONE if users and all(user["whole"] for user in users) else DATA_MISSING
-    warnings = diagnosis.warnings(reception, stats)
+    nothing = no_file("nothing came") | {"earlier": [], "incomplete": 0}
+    users = [counts | files.get(counts["user"], nothing) for counts in stats["users"]]
+    status = (
+        DONE if users and all(user["whole"] and not user["incomplete"] for user in users) else DATA_MISSING
+    )
+    warnings = diagnosis.warnings(recording, reception, stats)
     problems = [*(recording.source.inputs.problems if recording else ()), *warnings.values()]
     problems += diagnosis.retuning(reception) if status != DONE else []
     if not files:
         cause, status = diagnosis.why_nothing_came(args, air, recording, reception)
         problems += [cause] * (cause not in problems)
-    for file in reception.inbox.files.values():
-        if file.conflict:
-            mend = "only a regular file is ever replaced" if args.force else "give --force to overwrite it"
-            problems.append(f"{file.conflict} exists already; {mend}")
-            status = BAD_INPUT
+    for taken in reception.inbox.conflicts:
+        mend = "give --force to overwrite it" if is_regular(taken) else "only a regular file is ever replaced"
+        problems.append(f"{taken} exists already; {mend}")
+        status = BAD_INPUT
     for problem in problems:
         if problem not in (warnings.get(kind) for kind in warned):
             log(f"ifdma rx: {problem}")
@@ -219,16 +243,28 @@ def _conclude(
     rates, rates_text = _how_read(recording, reception)
     result |= rates | {"freq_offset": stats["freq_offset"], "users": users, "problems": problems}
     result |= {name: stats[name] for name in ("iq_swapped", "interference", "pulses")}
-    report(args, result, "\n".join([*map(_describe, users), rates_text, summary]))
+    report(
+        args,
+        result,
+        "\n".join(
+            [
+                *(_describe(user, file) for user in users for file in [*user["earlier"], user]),
+                rates_text,
+                summary,
+            ]
+        ),
+    )
     return status
 
 
-def _receive(args: argparse.Namespace, recording: Recording | None, radio: "Radio | None") -> int:
+def _receive(
+    args: argparse.Namespace, recording: Recording | None, radio: "Radio | None", unpacking: _Unpacking
+) -> int:
     air, live = _air(args, recording), recording is None or recording.source.live
     reception = _reception(args, air, recording, live)
-    run = _Run(args, reception, live, recording.length if recording else None)
+    run = _Run(args, reception, recording, unpacking)
     source = radio.source() if radio else None
-    with Interruption() as interruption, reception, closing(run.progress):
+    with Interruption() as interruption, reception, closing(run.progress), closing(unpacking):
         if recording:
             run.read(recording, interruption)
         else:
@@ -242,5 +278,8 @@ def run(args: argparse.Namespace) -> int:
     radio, choices = options.radio_from(args), Choices(args.format, args.channel, args.member)
     if radio and (args.channel or args.member):
         raise ValueError("--channel and --recording work on recordings only")
-    with nullcontext() if radio else open_recording(args.recording, choices) as recording:
-        return _receive(args, recording, radio)
+    with (
+        closing(_Unpacking()) as unpacking,
+        nullcontext() if radio else open_recording(args.recording, choices, unpacking.add) as recording,
+    ):
+        return _receive(args, recording, radio, unpacking)

@@ -1,6 +1,7 @@
 """What `ifdma rx` tells a user whose files did not come, or who should know of something."""
 
 import argparse
+import re
 from typing import Any
 
 from ...files.reception import Reception
@@ -21,9 +22,19 @@ _NARROWEST_SIGNAL = 0.01  # of the sample rate; a narrower band is a tone, as fa
 _FAINT_TONE_DB = 10  # above the floor; a weaker one is likely a wide band's sidelobe
 _OFF_CENTRE = 0.05  # of its width, from which a band is worth tuning to
 _OTHER_WIDTH = 0.2  # the share by which a band's width may differ before it suggests another chip rate
+_SENT_SETTINGS = re.compile(r"signal has M = (\d+) and a prefix of (\d+)")
 
 
-def warnings(reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
+def _mismatch(mismatch: str, recording: Recording | None) -> str:
+    """With the options that would mend it, if any would."""
+    if not (sent := _SENT_SETTINGS.search(mismatch)):
+        return mismatch
+    if recording and recording.air and recording.air.num_subcarriers != int(sent[1]):
+        return f"{mismatch}; correct ifdma:num_subcarriers and ifdma:cp_len in the recording's metadata"
+    return f"{mismatch}; give -M {sent[1]} --cp-len {sent[2]}"
+
+
+def warnings(recording: Recording | None, reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
     """By their kind. They hold whether or not the files come."""
     found = interference_warnings(stats, reception.sample_rate or 0)
     if stats["interfered_frames"] and "interference" not in found:
@@ -31,7 +42,7 @@ def warnings(reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
     if stats["clipped"] > _HARMLESS_CLIPPING:
         found["clipped"] = f"{stats['clipped']} samples have clipped: lower the receiver's gain"
     if stats["mismatch"]:
-        found["mismatch"] = f"{stats['mismatch']}; see -M and --cp-len"
+        found["mismatch"] = _mismatch(stats["mismatch"], recording)
     if refused := reception.refused + (reception.inbox.doubted if reception.inbox else 0):
         found["refused"] = f"{refused} packets were no part of a file from `ifdma tx`, and were left out"
     if reception.unplaced and reception.centres:
@@ -41,7 +52,7 @@ def warnings(reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
     elif reception.unplaced:
         found["unplaced"] = (
             "--freq is not used, for the recording does not give its own centre frequency; "
-            "if the signal is off centre, give --offset"
+            "if the signal is off centre, give --offset in its place"
         )
     return found
 
@@ -87,7 +98,8 @@ def _other_tuning(reception: Reception, air: AirConfig) -> list[str]:
     tuned = reception.aim.offset_from(centre, rate) or 0.0
     found = []
     if abs(band.centre - tuned / rate) > _OFF_CENTRE * band.width:
-        found.append(f"--offset {in_units(band.centre * rate, digits=3)}")
+        instead = " in place of --freq" * (reception.aim.frequency is not None)
+        found.append(f"--offset {in_units(band.centre * rate, digits=3)}{instead}")
     if misfit(band) > _OTHER_WIDTH:
         found.append(
             f"--chip-rate (exactly as sent: about {in_units(band.width * rate / chips_wide, digits=2)})"
@@ -95,7 +107,8 @@ def _other_tuning(reception: Reception, air: AirConfig) -> list[str]:
     return found
 
 
-def _where_the_power_is(reception: Reception, air: AirConfig) -> str:
+def _where_the_power_is(reception: Reception, air: AirConfig, recording: Recording | None) -> str:
+    sample_type = "--format, " * bool(recording and not recording.type_is_certain)
     if reception.survey.too_short:
         return f"There are only {reception.samples} samples: is the recording truncated?"
     if reception.survey.silent:
@@ -105,18 +118,19 @@ def _where_the_power_is(reception: Reception, air: AirConfig) -> str:
     ]
     bands.sort(key=_is_wide, reverse=True)
     if not bands:
-        return "Nothing in the band stands above the noise: check the frequency, the gain and --format"
+        return f"Nothing in the band stands above the noise: check {sample_type}the frequency and the gain"
     rate, centre = reception.sample_rate or DEFAULT_SAMPLE_RATE, next(iter(reception.centres), None)
     text = "The power is " + "; and ".join(_describe_band(band, rate, centre) for band in bands[:_BANDS_TOLD])
     if reception.sample_rate is None:
         return (
             f"{text}, if the sample rate is {with_unit(rate, 'S/s')}. The recording does not give its rate: "
-            "give --sample-rate, and check --format and --cp-len"
+            f"give --sample-rate, and check {sample_type}-M and --cp-len"
         )
     if options := _other_tuning(reception, air):
         return f"{text}. If ours is there, give {' and '.join(options)}"
     return (
-        f"{text}. Check --format, --sample-rate, --chip-rate, -M and --cp-len, and that nothing is truncated"
+        f"{text}. Check {sample_type}--sample-rate, --chip-rate, -M and --cp-len, "
+        "and that nothing is truncated"
     )
 
 
@@ -135,9 +149,9 @@ def retuning(reception: Reception) -> list[str]:
             f"{reception.passed_over} samples were passed over: their frequency or rate leaves out the signal"
         ]
     if len(reception.centres) > 1 and reception.aim.frequency is None:
-        return [
-            f"it was recorded at several frequencies ({listed(reception.centres)}): give ours with --freq"
-        ]
+        instead = " in place of --offset" * bool(reception.aim.offset)
+        centres = listed(reception.centres)
+        return [f"it was recorded at several frequencies ({centres}): give ours with --freq{instead}"]
     return []
 
 
@@ -148,7 +162,7 @@ def why_nothing_came(
     stats = reception.stats()
     # One odd header may be a CRC that passed by chance, which must not hide a signal that lies elsewhere.
     if stats["mismatch"] and (stats["wrong_settings"] > 1 or not _other_tuning(reception, air)):
-        return warnings(reception, stats)["mismatch"], BAD_INPUT
+        return _mismatch(stats["mismatch"], recording), BAD_INPUT
     if reception.aim.frequency and reception.sample_rate and reception.passed_over == reception.samples > 0:
         return outside_band(reception.aim.frequency, reception.centres, reception.sample_rate), BAD_INPUT
     if args.uplink:
@@ -168,4 +182,4 @@ def why_nothing_came(
     cause = f"no signal found at {_rates_tried(reception)}"
     if any(listener.link.source.bad_headers for listener in reception.listeners):
         cause += ", only preambles with no good header, as when it is weak, mistuned or cut short"
-    return f"{cause}. {_where_the_power_is(reception, air)}", DATA_MISSING
+    return f"{cause}. {_where_the_power_is(reception, air, recording)}", DATA_MISSING

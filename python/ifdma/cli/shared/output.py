@@ -9,6 +9,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
+from ...files.printable import printable
+
 DONE = 0
 DATA_MISSING = 1
 BAD_INPUT = 2
@@ -18,7 +20,7 @@ _LONGEST_MESSAGE = 2000  # characters
 
 def _print(text: str, stream: TextIO) -> None:
     try:
-        print(text, file=stream, flush=True)
+        print("\n".join(map(printable, text.split("\n"))), file=stream, flush=True)
     except OSError as error:
         if error.errno not in (errno.EPIPE, errno.EIO):
             raise

@@ -11,13 +11,16 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
+from ..printable import printable
+
 STANDARD_INPUT = ("-", "/dev/stdin")
 MAX_METADATA = 64 << 20  # bytes; it is parsed in memory, where it takes about ten times as much
+MAX_UNPACKED = 1 << 40  # bytes: nearly four hours of floats at 10 MS/s
 _BLOCK = 1 << 21  # bytes read at a time
 _PIPE_SIZE = 1 << 20  # the most that Linux gives by default; it carries a radio over our pauses
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError, OSError)
@@ -27,16 +30,28 @@ def oversize(name: str) -> ValueError:
     return ValueError(f"{name}: the metadata is larger than the limit of {MAX_METADATA >> 20} MiB")
 
 
-class Inputs(ExitStack):
-    """The files that one recording keeps open, and whatever was found wrong with them."""
+def check_unpacked(name: str, size: int) -> None:
+    if size > MAX_UNPACKED:
+        raise ValueError(
+            f"{name} unpacks to more than the limit of {MAX_UNPACKED >> 40} TiB; "
+            "if it is a recording, unpack it first"
+        )
 
-    def __init__(self) -> None:
+
+class Inputs(ExitStack):
+    """The files that one recording keeps open, and whatever was found wrong with them.
+
+    `on_work` is told of each so many bytes that are unpacked, copied or passed over, which may take long.
+    """
+
+    def __init__(self, on_work: Callable[[int], None] | None = None) -> None:
         super().__init__()
         self.problems: list[str] = []
+        self.on_work = on_work or (lambda _: None)
 
     def complain(self, problem: str) -> None:
-        if problem not in self.problems:
-            self.problems.append(problem)
+        if printable(problem) not in self.problems:
+            self.problems.append(printable(problem))
 
     def open(self, name: str | Path) -> "ByteSource":
         standard = name in STANDARD_INPUT
@@ -67,15 +82,18 @@ class ByteSource:
     ) -> None:
         self.inputs, self.name, self.size, self.live = inputs, name, size, live
         self.path: Path | None = None  # if it is a file, which may have others beside it
+        self.packed = False  # it is decompressed as it is read, so to seek is to read, and from the start
         self.digest: Any = None  # a hash that is to see every byte that is read or skipped
         self._file, self._origin = file, origin
         self._read = getattr(file, "read1", file.read)
         self._position = 0
         self._ahead = b""
 
-    def unpacked(self, file: Any, name: str, size: int | None = None) -> "ByteSource":
+    def unpacked(self, file: Any, name: str, size: int | None = None, packed: bool = True) -> "ByteSource":
         """The source for a file object that reads from this one."""
-        return ByteSource(self.inputs, self.inputs.enter_context(file), name, size, self.live)
+        source = ByteSource(self.inputs, self.inputs.enter_context(file), name, size, self.live)
+        source.packed = packed
+        return source
 
     def _fetch(self, count: int) -> bytes:
         try:
@@ -84,6 +102,11 @@ class ByteSource:
         except _DAMAGE as error:
             self._note_damage(error)
             return b""
+        except MemoryError:  # xz lets a file ask for a dictionary of gigabytes
+            raise ValueError(f"{self.name} needs more memory to unpack than there is") from None
+        if self.packed and not self.live:  # a pipe may rightly go on for ever
+            check_unpacked(self.name, self._position)
+            self.inputs.on_work(len(data))
         return bytes(data)
 
     def _note_damage(self, error: Exception) -> None:
@@ -127,8 +150,8 @@ class ByteSource:
     def skip(self, count: int | None) -> None:
         """With None, to the end."""
         if count is None or self.digest or self.live or self.size is None:
-            for _ in self.blocks(count):
-                pass
+            for block in self.blocks(count):
+                self.inputs.on_work(0 if self.packed and not self.live else len(block))
         else:
             self.seek(count, os.SEEK_CUR)
 
@@ -148,20 +171,36 @@ class ByteSource:
         # A damaged archive may ask for any place at all.
         wanted = offset + (0, self._position, self.size or 0)[whence]
         position = max(0, min(wanted, sys.maxsize if self.size is None else self.size))
-        if position != self._position:
-            try:
-                self._file.seek(self._origin + position)
-            except _DAMAGE as error:
-                self._note_damage(error)
-            self._position, self._ahead = position, b""
+        if self.packed:  # the unpacker could seek by itself, but would say nothing until it had
+            check_unpacked(self.name, position)
+            if position < self._position:
+                self._go_to(0)
+            for _ in self.blocks(position - self._position):
+                pass
+            self._position = position
+        elif position != self._position:
+            self._go_to(position)
         return position
 
-    def made_seekable(self) -> "ByteSource":
-        """The rest of a pipe is first copied to a temporary file that has no name."""
-        if not self.live:
+    def _go_to(self, position: int) -> None:
+        try:
+            self._file.seek(self._origin + position)
+        except _DAMAGE as error:
+            self._note_damage(error)
+        self._position, self._ahead = position, b""
+
+    def made_seekable(self, often: bool = False) -> "ByteSource":
+        """The rest of a pipe is first copied to a temporary file that has no name.
+
+        So is the rest of a compressed file, if it is to be gone back in `often`.
+        """
+        if not (self.live or (often and self.packed)):
             return self
         file = self.inputs.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        file.writelines(self.blocks())
+        for block in self.blocks():
+            file.write(block)
+            check_unpacked(self.name, file.tell())
+            self.inputs.on_work(len(block) * self.live)
         size = file.tell()
         file.seek(0)
         return ByteSource(self.inputs, file, self.name, size)

@@ -8,20 +8,23 @@ import posixpath
 import tarfile
 import zipfile
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .byte_source import MAX_METADATA, ByteSource, Inputs, oversize
+from ..printable import printable
+from .byte_source import MAX_METADATA, ByteSource, Inputs, check_unpacked, oversize
 from .names import META, split_ending
+from .zip_members import open_member
 
 _MAX_MEMBERS = 100_000
+_ENTRY_SIZE = 64  # bytes that a note on a member takes in memory, beyond its text
 _SHOWN_NAME = 120  # characters
 
 
 def shown(name: str) -> str:
     """A name that came from a file, made fit for a message."""
-    text = "".join(character if character.isprintable() else "?" for character in name[-_SHOWN_NAME:])
-    return "..." * (len(name) > _SHOWN_NAME) + text
+    return "..." * (len(name) > _SHOWN_NAME) + printable(name[-_SHOWN_NAME:])
 
 
 def _in_any_case(names: Iterable[str], base: str, ending: str) -> str | None:
@@ -47,13 +50,16 @@ class DiskFolder:
 
 
 class Archive:
-    def __init__(self, source: ByteSource, extract: Callable[[Any], Any]) -> None:
+    """`packed` if its members are decompressed as they are read."""
+
+    def __init__(self, source: ByteSource, extract: Callable[[Any], Any], packed: bool) -> None:
         self.name = source.name
         self.members: dict[str, tuple[Any, int]] = {}  # with their sizes
-        self._source, self._extract = source, extract
+        self._source, self._extract, self._packed = source, extract, packed
 
     def add(self, name: str, member: Any, size: int) -> None:
         name = posixpath.normpath(name.replace("\\", "/"))
+        check_unpacked(f"{self.name}: {shown(name)}", size)
         if posixpath.basename(name).startswith("._"):  # macOS's notes on the file of that name
             return
         if split_ending(name)[1] == META and size > MAX_METADATA:
@@ -81,7 +87,12 @@ class Archive:
             UnicodeError,
         ) as error:  # damaged, encrypted or oddly packed
             raise ValueError(f"{self.name}: cannot unpack {shown(name)} ({shown(str(error))})") from None
-        return self._source.unpacked(file, f"{self.name}: {shown(name)}", size)
+        return self._source.unpacked(file, f"{self.name}: {shown(name)}", size, self._packed)
+
+
+def _description_size(member: tarfile.TarInfo) -> int:
+    notes = sum(len(key) + len(value) + _ENTRY_SIZE for key, value in member.pax_headers.items())
+    return len(member.name) + len(member.linkname) + notes + _ENTRY_SIZE * len(member.sparse or ())
 
 
 def open_tar(source: ByteSource) -> Archive:
@@ -91,11 +102,15 @@ def open_tar(source: ByteSource) -> Archive:
         tar = source.inputs.enter_context(tarfile.TarFile(fileobj=file))
     except (tarfile.TarError, RecursionError) as error:
         raise ValueError(f"{source.name} is empty, truncated or not a SigMF archive ({error})") from None
-    archive = Archive(source, tar.extractfile)
+    archive = Archive(source, tar.extractfile, packed=False)
+    described = 0  # bytes of names and notes, all of which stay in memory
     try:
         for count, member in enumerate(tar):
             if count >= _MAX_MEMBERS:
                 raise ValueError(f"{source.name} has more than the limit of {_MAX_MEMBERS} members")
+            described += _description_size(member)
+            if described > MAX_METADATA:
+                raise oversize(source.name)
             if member.isfile():
                 archive.add(member.name, member, member.size)
     except (tarfile.TarError, RecursionError, OverflowError) as error:
@@ -110,7 +125,7 @@ def open_zip(source: ByteSource) -> Archive:
         packed = source.inputs.enter_context(zipfile.ZipFile(file))
     except (zipfile.BadZipFile, NotImplementedError, UnicodeError) as error:
         raise ValueError(f"{source.name} is a truncated or damaged zip archive ({error})") from None
-    archive = Archive(source, packed.open)
+    archive = Archive(source, partial(open_member, packed), packed=True)
     for member in packed.infolist():
         if not member.filename.endswith("/"):
             archive.add(member.filename, member, member.file_size)

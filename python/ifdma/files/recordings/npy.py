@@ -3,7 +3,6 @@
 import io
 import re
 import reprlib
-import tokenize
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -31,7 +30,7 @@ def _header(source: ByteSource) -> tuple[list[int], np.dtype[Any]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # that Python 2 wrote the file
             shape, by_columns, dtype = parse(io.BytesIO(length + source.read(count)))
-    except (ValueError, TypeError, SyntaxError, RecursionError, tokenize.TokenError):
+    except Exception:  # NumPy hands the text to Python's parser and to dtype, which fail in many ways
         raise ValueError(f"{source.name} has a truncated or damaged .npy header") from None
     return [size for size in (shape[::-1] if by_columns else shape) if size != 1] or [1], dtype
 
@@ -65,7 +64,7 @@ def open_npy(source: ByteSource, choices: Choices) -> Recording:
     else:
         stored = stated_type(source, stored, choices)
     if len(shape) == 2 and (shape[0] < shape[1] or not paired):
-        source = source.made_seekable()
+        source = source.made_seekable(often=True)
         blocks = _rows_in_turn(source, shape[0], shape[1], stored.size if paired else stored.width)
     else:
         blocks = source.blocks(length * channels * stored.size)

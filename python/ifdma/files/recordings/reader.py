@@ -4,12 +4,13 @@ import bz2
 import gzip
 import lzma
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
+from ..printable import printable
 from . import magic
 from .byte_source import STANDARD_INPUT, ByteSource, Inputs
 from .file_meta import DETACHED, open_file_meta
@@ -38,13 +39,18 @@ _FLOAT_SIZES = (1e-30, 1e6)  # between which a float sample lies; integers read 
 
 
 @contextmanager
-def open_recording(name: str, choices: Choices) -> Iterator[Recording]:
-    """`name` is a path, a SigMF pair's path without its endings, or - for standard input."""
-    with Inputs() as inputs:
+def open_recording(
+    name: str, choices: Choices, on_work: Callable[[int], None] | None = None
+) -> Iterator[Recording]:
+    """`name` is a path, a SigMF pair's path without its endings, or - for standard input.
+
+    `on_work` is as for `Inputs`.
+    """
+    with Inputs(on_work) as inputs:
         try:
             recording = _open(inputs.open(_file_for(name, DiskFolder(inputs))), choices)
         except ValueError as error:  # damage that was met on the way is likely the cause
-            raise ValueError("; ".join([*inputs.problems[-2:], str(error)])) from None
+            raise ValueError("; ".join([*inputs.problems[-2:], printable(str(error))])) from None
         recording.choose_channel(choices.channel)
         yield recording
 

@@ -10,7 +10,7 @@ import numpy as np
 from ...phy.air import AirConfig
 from ...phy.waveform import Samples
 from .byte_source import ByteSource
-from .sample_types import SampleType
+from .sample_types import CF32, SampleType
 
 MAX_CHANNELS = 4096
 _CHUNK = 1 << 18  # samples at most, so that they stay in the processor's cache
@@ -113,10 +113,15 @@ def stated_type(source: ByteSource, stated: SampleType, choices: Choices) -> Sam
 
 
 def confirmed_pairs(source: ByteSource, stored: SampleType, choices: Choices) -> SampleType:
-    """The type of a file of real numbers, which are I and Q in turn only if the user says so."""
-    if choices.type is None or choices.type.width != stored.width:
-        raise ValueError(
-            f"{source.name} holds real numbers, not complex samples; "
-            f"if they are I and Q in turn, give --format {stored}"
-        )
-    return choices.type
+    """The type of a file of real numbers, which are I and Q in turn only if the user says so.
+
+    Where --format has no name for the stored type, any name says so.
+    """
+    if choices.type and choices.type.width == stored.width:
+        return choices.type
+    if choices.type and not stored.has_name:
+        return stored
+    raise ValueError(
+        f"{source.name} holds real numbers, not complex samples; "
+        f"if they are I and Q in turn, give --format {stored if stored.has_name else CF32}"
+    )

@@ -57,6 +57,11 @@ class SampleType:
         return next((cls.named(name) for name, known in ENDINGS.items() if ending.lower() in known), None)
 
     @property
+    def has_name(self) -> bool:
+        """Whether --format can give it."""
+        return 8 * self.width in _BITS[self.kind]
+
+    @property
     def name(self) -> str:
         """As SigMF has it."""
         order = "" if self.width == 1 else "_be" if self.big_endian else "_le"

@@ -17,6 +17,8 @@ from .byte_source import ByteSource
 from .recording import MAX_CHANNELS, check_rate
 from .sample_types import SampleType, is_real
 
+# A value takes up to 200 bytes in memory, however short its text. 64 MiB of annotations hold 3 million.
+_MAX_VALUES = 4_000_000
 _LARGEST = (1 << 64) - 1
 _OBJECT_START = re.compile(r'\s*\{\s*"[ -~]{2,}?"\s*:')
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
@@ -73,6 +75,8 @@ def read_json(source: ByteSource) -> dict[str, Any]:
         raise ValueError(f"{source.name} is empty")
     try:
         text = data.decode(json.detect_encoding(data), "surrogateescape").strip("\0\x1a\ufeff \t\r\n")
+        if sum(map(text.count, "[{,")) > _MAX_VALUES:
+            raise ValueError(f"the metadata has more than the limit of {_MAX_VALUES:,} values")
         document = json.loads(text, strict=False, object_pairs_hook=_object)
     except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
         raise ValueError(
@@ -142,6 +146,7 @@ def _type_and_channels(overall: dict[str, Any], override: SampleType | None) -> 
     if is_real(name):
         name = str(name).strip()
         if override is None:
+            SampleType.named(f"c{name[1:]}")  # or else no --format can help
             raise ValueError(
                 f"its samples are real ({name}), and IFDMA needs complex ones; "
                 f"if they are I and Q in turn, give --format c{name[1:]}"

@@ -90,9 +90,8 @@ def _stretches(data: ByteSource, metadata: Metadata) -> Iterator[Stretch]:
 
 def _recording(data: ByteSource, metadata: Metadata) -> Recording:
     if not metadata.captures[0].header_bytes and (kind := container_of(data)):
-        raise ValueError(
-            f"{data.name} is {kind}, not the bare samples that its metadata describes; name it instead"
-        )
+        mend = "name it instead" if data.path else "unpack it first"
+        raise ValueError(f"{data.name} is {kind}, not the bare samples that its metadata describes; {mend}")
     if data.size is None and metadata.trailing_bytes:
         raise ValueError(f"{data.name} is a pipe, so its core:trailing_bytes cannot be told from its samples")
     not_samples = metadata.trailing_bytes + sum(capture.header_bytes for capture in metadata.captures)

@@ -1,74 +1,158 @@
-"""Every user's incoming file, in one folder."""
+"""Every user's incoming files, in one folder.
 
+No limit here refuses a new file. Each is kept by letting go of what was heard from longest ago.
+"""
+
+import weakref
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .transfer import EXISTING, NOT_A_TRANSFER, IncomingFile, parse_packet
+from .folder import Folder
+from .incoming import IncomingFile, no_file
+from .packets import NOT_A_TRANSFER, parse_packet
+from .sorter import Sorter
 
-_MAX_FILES = 1024  # as many as a map can have users
+_MAX_WAITING = 16 << 20  # bytes of memory for the pieces that wait, of all users together
+_MAX_WAITING_TOGETHER = 4 << 20  # and for those with one id; it holds 16 KiB of a file in one-byte pieces
+_MAX_USERS = 2048  # whose files can still be added to; twice as many as a map can have
+_MAX_RETIRED = 4096  # reports of files that are over, of all users together
+_MAX_GAPS = 64  # listed in each of them
+
+
+def _try_all(actions: Iterable[Callable[[], None]]) -> None:
+    errors = []
+    for action in actions:
+        try:
+            action()
+        except OSError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
 
 
 class Inbox:
-    """`existing` says what to do about a name that is taken. Only "number" lets one file follow another."""
+    """`existing` says what to do about a name that is taken. `on_whole` is given a file's user and path."""
 
-    def __init__(self, folder: Path, existing: str) -> None:
-        if existing not in EXISTING:
-            raise ValueError(f"existing must be one of {', '.join(EXISTING)}, not {existing!r}")
-        if folder.exists() and not folder.is_dir():
-            raise ValueError(f"{folder} is not a folder")
-        self.files: dict[int, IncomingFile] = {}
-        self._folder, self._existing = folder, existing
-        self._abandoned = self._doubted_earlier = 0
-        self._strangers: set[int] = set()  # users who have sent what no transfer would
+    def __init__(
+        self, folder: Path, existing: str, on_whole: Callable[[int, str], None] | None = None
+    ) -> None:
+        self.doubted = 0  # packets that `take` accepted, and that proved later to be no file's
+        self.conflicts: dict[Path, None] = {}  # the names that were taken, of files that are over
+        self._folder, self._on_whole = Folder(folder, existing), on_whole
+        self._sorters: dict[int, Sorter] = {}
+        self._active: dict[int, None] = {}  # the users, from the one who was heard longest ago
+        self._waiting: dict[tuple[int, bytes], int] = {}  # memory by user and id, likewise
+        self._memory = 0
+        self._retired: deque[tuple[int, dict[str, Any]]] = deque(maxlen=_MAX_RETIRED)
+        self._incomplete: Counter[int] = Counter()  # each user's retired files that are not whole
+        self._announced: weakref.WeakSet[IncomingFile] = weakref.WeakSet()
+        weakref.finalize(self, self._folder.close)
 
-    @property
-    def doubted(self) -> int:
-        """The packets that `take` accepted, and that proved later to be no file's."""
-        return self._doubted_earlier + sum(file.doubted for file in self.files.values())
-
-    def take(self, user: int, packet: bytes) -> bool:
-        """Whether this packet made its file whole. Raises ValueError for one that cannot be a file's."""
-        if user not in self.files:
-            if len(self.files) >= _MAX_FILES:
-                raise ValueError(f"more than {_MAX_FILES} users are sending files")
-            self.files[user] = IncomingFile(self._folder, str(user), self._existing)
+    def take(self, user: int, packet: bytes) -> None:
+        """Raises ValueError for a packet that cannot be a file's, and OSError if the disk fails."""
+        if user not in self._sorters:
+            self._sorters[user] = Sorter(user, self._folder, self._retire)
+        sorter = self._sorters[user]
         try:
             item = parse_packet(packet)
         except ValueError:
-            self._strangers.add(user)
+            sorter.foreign = True
             raise
-        if self._existing == "number" and self.files[user].is_other(item):
-            self._make_way(user)
-        file = self.files[user]
-        was_whole = file.whole
-        file.take(item)
-        return file.whole and not was_whole
+        self._active[user] = self._active.pop(user, None)
+        try:
+            sorter.take(item)
+        finally:
+            self._account(user, item.file_id)
+            self._keep_limits(user, item.file_id)
 
-    def _make_way(self, user: int) -> None:
-        """The user has begun another file."""
-        earlier = self.files[user]
-        self._abandoned += not earlier.whole
-        if self._abandoned > _MAX_FILES:
-            raise ValueError(f"more than {_MAX_FILES} files were begun and left unfinished")
-        self.files[user] = earlier.successor()
-        self._doubted_earlier += earlier.doubted
+    def _account(self, user: int, file_id: bytes) -> None:
+        """Take note of what a user's sorter has just done."""
+        sorter = self._sorters[user]
+        self.doubted, sorter.doubted = self.doubted + sorter.doubted, 0
+        self._memory -= self._waiting.pop((user, file_id), 0)
+        if waiting := sorter.waiting.get(file_id):
+            self._waiting[user, file_id] = waiting.memory
+            self._memory += waiting.memory
+        for file in sorter.files.values():
+            self._announce(file)
+
+    def _announce(self, file: IncomingFile) -> None:
+        if self._on_whole and file.whole and file not in self._announced:
+            self._announced.add(file)
+            self._on_whole(file.user, file.report()["path"])
+
+    def _keep_limits(self, user: int, file_id: bytes) -> None:
+        if self._waiting.get((user, file_id), 0) > _MAX_WAITING_TOGETHER:
+            self._settle(user, file_id)
+        while self._memory > _MAX_WAITING:
+            self._settle(*next(iter(self._waiting)))
+        if len(self._active) > _MAX_USERS:
+            del self._active[oldest := next(iter(self._active))]
+            for waiting_id in list(self._sorters[oldest].waiting):
+                self._settle(oldest, waiting_id)
+            self._retire_all(oldest)
+
+    def _settle(self, user: int, file_id: bytes) -> None:
+        try:
+            self._sorters[user].settle(file_id)
+        finally:
+            self._account(user, file_id)
+
+    def _retire(self, file: IncomingFile) -> None:
+        with suppress(OSError):  # its report tells of that
+            file.close()
+        self._announce(file)
+        report = file.report()
+        self._retired.append((file.user, report | {"missing": report["missing"][:_MAX_GAPS]}))
+        self._incomplete[file.user] += not file.whole
+        if file.conflict and len(self.conflicts) < _MAX_RETIRED:
+            self.conflicts[file.conflict] = None
+
+    def _retire_all(self, user: int) -> None:
+        files = self._sorters[user].files
+        for key in list(files):
+            self._retire(files.pop(key))
 
     def put_aside(self) -> None:
-        """Keep each unfinished file as USER.partial. An error is raised only after trying them all."""
-        errors = []
-        for file in self.files.values():
-            try:
-                file.put_aside()
-            except OSError as error:
-                errors.append(error)
-        if errors:
-            raise errors[0]
+        """Keep each unfinished file as a .partial. An error is raised only after trying them all."""
+        try:
+            _try_all([partial(self._settle, *key) for key in self._waiting])
+        finally:
+            _try_all(file.put_aside for sorter in self._sorters.values() for file in sorter.files.values())
+
+    def close(self) -> None:
+        """No more will come."""
+        try:
+            self.put_aside()
+        finally:
+            for user in self._sorters:
+                self._retire_all(user)
+
+    def is_whole(self, user: int) -> bool:
+        """Whether the user's latest file has been verified."""
+        files = list(self._sorters[user].files.values()) if user in self._sorters else []
+        return bool(files) and files[-1].finished
 
     def report(self) -> dict[int, dict[str, Any]]:
-        """For each user: whole, path, size, received, missing (byte ranges) and problem."""
-        reports = {user: file.report() for user, file in sorted(self.files.items())}
-        for user, report in reports.items():
-            foreign = user in self._strangers or self.files[user].doubted
-            if foreign and report["size"] is None and not report["received"]:
-                report["problem"] = f"its packets are {NOT_A_TRANSFER}"
+        """As the file sink's."""
+        files: dict[int, list[dict[str, Any]]] = {user: [] for user in self._sorters}
+        for user, report in self._retired:
+            files[user].append(report)
+        reports = {}
+        for user, sorter in sorted(self._sorters.items()):
+            *earlier, latest = files[user] + [file.report() for file in sorter.files.values()] or [
+                no_file(self._why_none(sorter))
+            ]
+            incomplete = self._incomplete[user] + sum(not file.whole for file in sorter.files.values())
+            reports[user] = latest | {"earlier": earlier, "incomplete": incomplete}
         return reports
+
+    @staticmethod
+    def _why_none(sorter: Sorter) -> str:
+        if sorter.begun:
+            return "its files came too long ago to be listed"
+        return f"its packets are {NOT_A_TRANSFER}" if sorter.foreign else "its size has not come yet"
