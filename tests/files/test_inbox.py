@@ -294,3 +294,41 @@ def test_memory_is_bounded_over_all_users(tmp_path, named):
         tracemalloc.stop()
     inbox.close()
     assert peak < 18 << 20 and inbox.doubted == 1000
+
+
+@pytest.mark.parametrize(("between", "whole"), [(7, True), (8, False)])
+def test_a_user_can_go_back_to_its_last_eight_files(tmp_path, between, whole):
+    packets = packets_of(tmp_path, RANDOM)
+    others = [packets_of(tmp_path, b"%d" % number)[0] for number in range(between)]
+    assert deliver(tmp_path, packets[:10] + others + packets[10:])[2]["whole"] == whole
+
+
+def test_the_user_who_is_let_go_is_the_one_heard_longest_ago(tmp_path, monkeypatch):
+    monkeypatch.setattr(inbox_module, "_MAX_USERS", 3)
+    inbox, other = Inbox(tmp_path / "out", "number"), packets_of(tmp_path, b"other")[0]
+    for user, packet in enumerate(packets_of(tmp_path, RANDOM), 2):
+        inbox.take(1, packet)
+        inbox.take(user, other)
+    assert held(tmp_path)["1.bin"] == RANDOM
+
+
+def test_a_partial_file_is_refused_beside_an_earlier_whole_one(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/1.bin").write_bytes(b"earlier")
+    written, _, report = deliver(tmp_path, packets_of(tmp_path, RANDOM)[:5], "refuse")
+    assert written == {"1.bin": b"earlier"} and "1.bin exists" in report["problem"]
+
+
+def test_a_file_that_shrinks_is_not_sent_on(tmp_path):
+    (tmp_path / "sent").write_bytes(RANDOM)
+    packets = OutgoingFile(tmp_path / "sent", 500).packets()
+    next(packets)
+    os.truncate(tmp_path / "sent", 19_900)
+    with pytest.raises(OSError, match="shrank"):
+        list(packets)
+
+
+def test_stray_packets_are_counted_while_they_come(tmp_path):
+    inbox = Inbox(tmp_path / "out", "number")
+    feed(inbox, [b"hello, world"] * 20)
+    assert inbox.doubted == 16

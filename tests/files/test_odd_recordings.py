@@ -145,3 +145,8 @@ def test_a_framer_s_signal_is_not_blamed_on_the_settings(rx):
     data(sink).astype(np.complex64).tofile("r.cf32")
     message = rx("r.cf32", status=2)
     assert "deframer" in message and "-M" not in message
+
+
+def test_metadata_in_shift_jis_is_told_from_truncated_metadata(rx):
+    Path(pair("r", RAMP)).write_text(metadata(description="@").replace("@", "表示"), "cp932")
+    assert "saved as UTF-8" in rx("r", status=2)

@@ -22,6 +22,7 @@ _MAX_VALUES = 4_000_000
 _LARGEST = (1 << 64) - 1
 _OBJECT_START = re.compile(r'\s*\{\s*"[ -~]{2,}?"\s*:')
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 # Keys that decide how the samples are read, so that two values for one of them leave it open.
 _DECISIVE = re.compile(
     r"global|captures|ifdma:\w+|core:(datatype|sample_rate|num_channels|dataset|\w+_bytes)"
@@ -79,9 +80,12 @@ def read_json(source: ByteSource) -> dict[str, Any]:
             raise ValueError(f"the metadata has more than the limit of {_MAX_VALUES:,} values")
         document = json.loads(text, strict=False, object_pairs_hook=_object)
     except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
-        raise ValueError(
-            f"{source.name} is not valid JSON, so it is truncated or not SigMF ({error})"
-        ) from None
+        # In Shift JIS and its like, half of a character may be a backslash.
+        other_encoding = isinstance(error, json.JSONDecodeError) and _STRAY_BYTE.match(
+            error.doc, error.pos - 1
+        )
+        cause = "it must be saved as UTF-8" if other_encoding else "it is truncated or not SigMF"
+        raise ValueError(f"{source.name} is not valid JSON, so {cause} ({error})") from None
     except ValueError as error:
         raise ValueError(f"{source.name}: {error}") from None
     if not isinstance(document, dict):

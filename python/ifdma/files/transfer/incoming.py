@@ -94,6 +94,7 @@ class IncomingFile:
             yield
         except OSError as error:
             self._fault = error.strerror or str(error)
+            error.filename = error.filename or (self._path and str(self._path.parent))
             if self._path and not os.path.lexists(self._path):  # somebody removed it, so begin anew
                 self._folder.discard(self._path)
                 self._path, self._published, self._edges = None, False, []
