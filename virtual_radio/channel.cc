@@ -1,25 +1,12 @@
 #include "channel.h"
 
+#include "faults.h"
+#include "random.h"
+
 namespace virtual_radio {
 namespace {
 
 constexpr int FRACTIONS = 2048;
-constexpr int PHASES = 4096;
-
-uint64_t scramble(uint64_t bits)
-{
-    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
-    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
-    return bits ^ bits >> 31;
-}
-
-// Of unit power, and a function of its arguments alone.
-Sample gaussian(uint64_t key, uint64_t index, const std::vector<Sample>& phases)
-{
-    const uint64_t bits = scramble(key + (index + 1) * 0x9e3779b97f4a7c15);
-    const float uniform = float((bits >> 32) + 1) * 0x1p-32f;
-    return phases[bits % PHASES] * std::sqrt(-std::log(uniform));
-}
 
 // Most of a receiver's work, and several radios have to keep real time on a small machine.
 #if defined(__x86_64__) && !defined(__clang__)
@@ -49,7 +36,7 @@ void fade(const Path& path, double carrier, double seconds, double rate, Block& 
     const uint64_t key = scramble(scramble(path.fading) + uint64_t(std::llround(carrier / 1e6)));
     std::array<Sample, BLOCK / STEP + 1> gains{};
     for (int ray = 0; ray < RAYS; ++ray) {
-        const uint64_t bits = scramble(key + uint64_t(ray + 1) * 0x9e3779b97f4a7c15);
+        const uint64_t bits = random_bits(key, ray);
         const double hertz = path.doppler * std::cos(M_PI * (ray + double(bits >> 32) * 0x1p-32) / RAYS);
         auto gain =
             std::polar(1 / std::sqrt(double(RAYS)), 2 * M_PI * (hertz * seconds + uint32_t(bits) * 0x1p-32));
@@ -76,8 +63,6 @@ void add_on_carrier(const Block& samples, Sample gain, double cycles, double off
 
 Channel::Channel(const Settings& settings) : settings_(settings), filters_(FRACTIONS + 1)
 {
-    for (int phase = 0; phase < PHASES; ++phase)
-        phases_.push_back(Sample(std::polar(1.0, 2 * M_PI * phase / PHASES)));
     for (int fraction = 0; fraction <= FRACTIONS; ++fraction)
         for (int tap = 0; tap < 2 * REACH; ++tap) {
             const double x = M_PI * (tap - (REACH - 1) - double(fraction) / FRACTIONS);
@@ -117,6 +102,7 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
         input[index - low] += leak;
     if (std::all_of(input.begin(), input.end(), [](Sample sample) { return sample == Sample(); }))
         return;
+    add_phase_noise(slot.oscillator, slot.tx.rate, low, input.data(), input.size());
 
     Block heard;
     resample(input.data(), position[0] - std::floor(position[0]), step, filters_.data(), heard);
@@ -141,7 +127,7 @@ void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chai
                      first = start * step;
         std::vector<Sample> noise(size_t(step * BLOCK) + 2 * REACH + 2);
         for (size_t index = 0; index < noise.size(); ++index)
-            noise[index] = gaussian(key, uint64_t(first) + index, phases_);
+            noise[index] = gaussian(key, uint64_t(first) + index);
         resample(noise.data(), first - std::floor(first), step, filters_.data(), heard);
         gain /= std::sqrt(noise_gain_);
     }
@@ -152,16 +138,25 @@ void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int
 {
     out.fill({});
     for (const Emitter& from : emitters)
-        for (const Path& there : from.slot.paths)
-            for (const Path& here : settings_.paths)
-                add_path(from, there, here, rx, start, out);
-    const float gain = amplitude(rx.gain), noise = settings_.noise, dc = settings_.dc;
+        if (from.is_own && settings_.coupling)
+            add_path(from, *settings_.coupling, Path{ 0, 1 }, rx, start, out);
+        else
+            for (const Path& there : from.slot.paths)
+                for (const Path& here : settings_.paths)
+                    add_path(from, there, here, rx, start, out);
     const uint64_t key = scramble(settings_.seed);
-    for (size_t index = 0; index < settings_.neighbours.size(); ++index)
-        add_neighbour(settings_.neighbours[index], scramble(key + index + 1), rx, start, out);
+    uint64_t signals = 0;
+    for (const Neighbour& neighbour : settings_.neighbours)
+        add_neighbour(neighbour, scramble(key + ++signals), rx, start, out);
+
+    add_phase_noise(settings_.rx.oscillator, rx.rate, start, out.data(), BLOCK);
+    const float gain = amplitude(rx.gain), noise = settings_.noise, dc = settings_.dc;
+    for (Sample& sample : out)
+        sample = mixed(sample * gain, settings_.rx.imbalance);
+    for (const Neighbour& spur : settings_.spurs)
+        add_neighbour(spur, scramble(key + ++signals), rx, start, out);
     for (int index = 0; index < BLOCK; ++index)
-        out[index] =
-            clipped(out[index] * gain + gaussian(key, start + index, phases_) * noise + dc, settings_.clip);
+        out[index] = converted(out[index] + gaussian(key, start + index) * noise + dc, settings_.converter);
 }
 
 } // namespace virtual_radio

@@ -18,15 +18,8 @@ using Filter = std::array<float, 4 * REACH>; // each tap twice, for I and for Q
 struct Emitter {
     Slot slot;
     const Sample* ring;
+    bool is_own;
 };
-
-inline Sample clipped(Sample sample, float limit)
-{
-    const auto part = [limit](float value) {
-        return std::isnan(value) ? 0 : std::clamp(value, -limit, limit);
-    };
-    return { part(sample.real()), part(sample.imag()) };
-}
 
 class Channel
 {
@@ -43,7 +36,6 @@ private:
     const Settings& settings_;
     std::vector<Filter> filters_; // one for each fraction of a sample
     float noise_gain_ = 0;        // of those filters, in power
-    std::vector<Sample> phases_;  // of the noise
 };
 
 } // namespace virtual_radio

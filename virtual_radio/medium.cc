@@ -81,6 +81,7 @@ void Medium::join(const Settings& settings)
     own().pid = getpid();
     own().clock = settings.clock;
     own().paths = settings.paths;
+    own().oscillator = settings.tx.oscillator;
     own().leakage = settings.leakage;
 }
 

@@ -22,6 +22,7 @@ struct Slot {
     Clock clock;
     Paths paths;
     float leakage; // of its carrier, before its gain
+    Oscillator oscillator;
     Chain tx;
     int64_t first, written; // the samples it has sent, by its own count
     double heard;           // how far it has received

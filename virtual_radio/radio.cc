@@ -1,5 +1,6 @@
 #include "radio.h"
 
+#include "faults.h"
 #include "process.h"
 
 #include <SoapySDR/Constants.h>
@@ -85,6 +86,14 @@ bool Radio::has_started()
     return medium_->started;
 }
 
+bool Radio::is_unplugged()
+{
+    if (local_now() < settings_.unplug)
+        return false;
+    medium_.own().receiving = medium_.own().sending = medium_.own().writing = false;
+    return true;
+}
+
 void Radio::start_receiving(std::optional<long long> time, size_t count)
 {
     const Lock lock(medium_);
@@ -92,6 +101,7 @@ void Radio::start_receiving(std::optional<long long> time, size_t count)
     block_end_ = next_ / BLOCK * BLOCK;
     if (time)
         next_ = std::max<int64_t>(next_, std::llround((*time - origin_) * 1e-9 * rx_.rate));
+    rx_slips_ = Slips(settings_.rx.slips, rx_.rate, next_);
     stop_ = count ? next_ + int64_t(count) : INT64_MAX;
     const int64_t period = std::llround(settings_.overflow_every * rx_.rate);
     next_overflow_ = period ? next_ + period : INT64_MAX;
@@ -163,7 +173,7 @@ bool Radio::make_block(Lock& lock, Wall::time_point deadline)
     std::vector<Emitter> emitters;
     for (const Slot& slot : medium_->slots)
         if (slot.written)
-            emitters.push_back({ slot, medium_.ring(slot) });
+            emitters.push_back({ slot, medium_.ring(slot), &slot == &medium_.own() });
     const Chain rx = rx_;
     lock.unlock();
     channel_.receive(emitters, rx, start, block_);
@@ -180,6 +190,10 @@ int Radio::read(Sample* out, size_t count, int& flags, long long& time, long tim
     const auto deadline = Wall::now() + std::chrono::microseconds(timeout_us);
     Lock lock(medium_);
     flags = 0;
+    if (is_unplugged())
+        return SOAPY_SDR_STREAM_ERROR;
+    while (next_ >= rx_slips_.next())
+        next_ += rx_slips_.take();
     if (medium_.own().receiving && next_ >= next_overflow_) {
         next_ += settings_.overflow_samples;
         next_overflow_ = next_ + std::llround(settings_.overflow_every * rx_.rate);
@@ -189,7 +203,7 @@ int Radio::read(Sample* out, size_t count, int& flags, long long& time, long tim
     while (next_ >= block_end_ || !medium_.own().receiving)
         if (!make_block(lock, deadline))
             return SOAPY_SDR_TIMEOUT;
-    const int64_t given = std::min({ next_ + int64_t(count), block_end_, next_overflow_, stop_ }) - next_;
+    const int64_t given = std::min({ next_ + int64_t(count), block_end_, next_overflow_, rx_slips_.next(), std::max(stop_, next_) }) - next_;
     std::copy_n(block_.end() - (block_end_ - next_), given, out);
     time = origin_ + seconds(next_ / rx_.rate).count();
     next_ += given;
@@ -245,10 +259,19 @@ int Radio::write(const Sample* in, size_t count, int flags, long long time, long
     int64_t start = 0, room = 0;
     own.writing = true;
     while (count) {
+        if (is_unplugged())
+            return SOAPY_SDR_STREAM_ERROR;
         if (has_started()) {
             start = place(flags, time);
             if (dropping_)
                 break;
+            if (!own.written)
+                tx_slips_ = Slips(settings_.tx.slips, own.tx.rate, start);
+            while (tx_slips_.next() <= start) {
+                const int64_t gap = tx_slips_.take();
+                if (own.in_burst)
+                    fill_with_silence(start += gap);
+            }
             const int64_t limit = own.first_after(medium_.hindmost()) + RING / 2;
             if ((room = limit - start) >= std::min<int64_t>(count, RING / 8))
                 break;
@@ -262,14 +285,14 @@ int Radio::write(const Sample* in, size_t count, int flags, long long time, long
             return SOAPY_SDR_TIMEOUT;
         }
     }
-    const int64_t taken = dropping_ ? count : std::min<int64_t>(count, room);
+    const int64_t taken = dropping_ ? count : std::min({ int64_t(count), room, tx_slips_.next() - start });
     if (taken && !dropping_) {
         if (own.in_burst && start > own.written)
             report(SOAPY_SDR_UNDERFLOW, origin_ + seconds(own.written / own.tx.rate).count());
         fill_with_silence(start);
         const float gain = amplitude(own.tx.gain);
         for (int64_t index = 0; index < taken; ++index)
-            medium_.ring(own)[(start + index) % RING] = clipped(in[index], settings_.clip) * gain;
+            medium_.ring(own)[(start + index) % RING] = amplified(mixed(converted(in[index], settings_.converter), settings_.tx.imbalance), gain, settings_.saturation);
         own.written = start + taken;
         own.in_burst = true;
         own.granted = 0;

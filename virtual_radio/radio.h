@@ -2,6 +2,7 @@
 #pragma once
 
 #include "channel.h"
+#include "slips.h"
 
 #include <chrono>
 #include <condition_variable>
@@ -38,6 +39,7 @@ private:
     double local_now();
     double time_of(int64_t rx_sample) const;
     bool has_started();
+    bool is_unplugged();
     bool may_pass(Lock& lock, Slot& slot, double end);
     bool may_hear(Lock& lock, double end);
     bool make_block(Lock& lock, Wall::time_point deadline);
@@ -58,6 +60,7 @@ private:
     bool lost_patience_ = false;
 
     bool dropping_ = false;
+    Slips rx_slips_, tx_slips_;
 
     std::mutex reports_mutex_;
     std::condition_variable reported_;

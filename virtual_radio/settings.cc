@@ -24,12 +24,13 @@ double parse(const std::string& name, const std::string& text, double low, doubl
 constexpr size_t MOST_IN_A_LIST = 7;
 
 // Items joined by '/', each of up to three fields joined by ':'.
-std::vector<std::array<std::string, 3>> split(const std::string& text, const std::string& plural)
+std::vector<std::array<std::string, 3>> split(const std::string& text, const std::string& plural,
+                                              size_t most = MOST_IN_A_LIST)
 {
     std::vector<std::array<std::string, 3>> items;
     std::istringstream list(text);
     for (std::string item; std::getline(list, item, '/');) {
-        if (items.size() == MOST_IN_A_LIST)
+        if (items.size() == most)
             throw std::runtime_error("ifdma_virtual: there may be 7 " + plural + " at most");
         std::istringstream fields(item);
         auto& field = items.emplace_back();
@@ -80,14 +81,24 @@ void fade(Paths& paths, const std::string& name, double doppler, uint64_t seed)
                          seed * paths.all.size() + i + 1, doppler };
 }
 
-std::vector<Neighbour> parse_neighbours(const std::string& text)
+std::vector<Neighbour> parse_signals(const std::string& text, const std::string& kind)
 {
-    std::vector<Neighbour> neighbours;
-    for (const auto& [offset, level, width] : split(text, "neighbours"))
-        neighbours.push_back({ parse("a neighbour's offset", offset, -1e9, 1e9),
-                               width.empty() ? 0 : parse("a neighbour's width", width, 0, 1e9),
-                               amplitude(parse("a neighbour's level", level, -300, 20)) });
-    return neighbours;
+    std::vector<Neighbour> signals;
+    for (const auto& [offset, level, width] : split(text, kind + "s"))
+        signals.push_back({ parse("a " + kind + "'s offset", offset, -1e9, 1e9),
+                            width.empty() ? 0 : parse("a " + kind + "'s width", width, 0, 1e9),
+                            amplitude(parse("a " + kind + "'s level", level, -300, 20)) });
+    return signals;
+}
+
+std::vector<Slip> parse_slips(const std::string& text)
+{
+    std::vector<Slip> slips;
+    for (const auto& [time, samples, period] : split(text, "slips", SIZE_MAX))
+        slips.push_back({ parse("a slip's time", time, 0, 1e6),
+                          period.empty() ? 0 : parse("a slip's period", period, 1e-3, 1e6),
+                          int64_t(parse("a slip's size", samples, 1, 1e9)) });
+    return slips;
 }
 
 } // namespace
@@ -111,7 +122,9 @@ Settings::Settings(const std::map<std::string, std::string>& arguments)
     noise = amplitude(number("noise", -70, -300, 20));
     dc = number("dc", 0, -1, 1);
     bandwidth = number("bandwidth", 0.9, 0.1, 1);
-    clip = number("clip", 1, 0, 1);
+    const int bits = number("bits", 0, 0, 24);
+    converter = { float(number("clip", 1, 0, 1)), float((1 << bits) / 2) };
+    unplug = number("unplug", INFINITY, 0, 1e6);
     overflow_every = number("overflow_every", 0, 0, 1e6);
     overflow_samples = number("overflow_samples", 4096, 1, 1e9);
     patience = number("patience", 2, 0, 3600);
@@ -121,7 +134,20 @@ Settings::Settings(const std::map<std::string, std::string>& arguments)
         fade(paths, profile, doppler, seed);
     else if (arguments.count("doppler"))
         throw std::runtime_error("ifdma_virtual: doppler needs a profile, as in fading=eva");
-    neighbours = parse_neighbours(text("neighbour"));
+    neighbours = parse_signals(text("neighbour"), "neighbour");
+    spurs = parse_signals(text("spurs"), "spur");
+    const auto side = [&](const std::string& way, uint64_t key) {
+        const float gain = amplitude(number(way + "_iq_gain", 0, -20, 20));
+        const float angle = number(way + "_iq_phase", 0, -45, 45) * M_PI / 180;
+        return Side{ { gain * std::cos(angle), gain * std::sin(angle) },
+                     { number("linewidth", 0, 0, 1e5), key },
+                     parse_slips(text(way + "_slips")) };
+    };
+    rx = side("rx", 2 * seed);
+    tx = side("tx", 2 * seed + 1);
+    saturation = arguments.count("saturation") ? amplitude(number("saturation", 0, -100, 100)) : 0;
+    if (arguments.count("coupling"))
+        coupling = { 2 * paths.all[0].delay, amplitude(-number("coupling", 0, -100, 300)) };
     leakage = arguments.count("leakage") ? amplitude(number("leakage", 0, -300, 0)) : 0;
     radios = number("radios", 1, 1, 16);
     for (const auto& argument : arguments)

@@ -6,6 +6,7 @@
 #include <complex>
 #include <cstdint>
 #include <map>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -44,15 +45,46 @@ struct Neighbour {
     float amplitude;
 };
 
+struct Converter {
+    float clip;
+    float steps; // from 0 to full scale, or 0 if it does not round
+};
+
+// A mixer whose Q branch has the wrong gain and angle.
+struct Imbalance {
+    float q_from_q, q_from_i;
+};
+
+struct Oscillator {
+    double linewidth; // Hz
+    uint64_t key;
+};
+
+// A stream loses its place by some samples at a time on the radio's clock, and again after every period.
+struct Slip {
+    double time, period;
+    int64_t samples;
+};
+
+// What differs between a radio's two directions.
+struct Side {
+    Imbalance imbalance;
+    Oscillator oscillator;
+    std::vector<Slip> slips;
+};
+
 struct Settings {
     explicit Settings(const std::map<std::string, std::string>& arguments);
 
     std::string medium;
     Clock clock;
     Paths paths{};
-    std::vector<Neighbour> neighbours;
-    float leakage;
-    double origin, noise, dc, bandwidth, clip, overflow_every, patience;
+    std::optional<Path> coupling; // from its transmitter to its own receiver
+    std::vector<Neighbour> neighbours, spurs;
+    Converter converter;
+    Side rx, tx;
+    float leakage, saturation; // 0 for none
+    double origin, noise, dc, bandwidth, unplug, overflow_every, patience;
     int64_t overflow_samples;
     uint64_t seed;
     int radios;

@@ -1,0 +1,36 @@
+// Random numbers that are a function of a key and an index alone, so that no result depends on who asks
+// for them, or in what order.
+#pragma once
+
+#include "settings.h"
+
+namespace virtual_radio {
+
+inline uint64_t scramble(uint64_t bits)
+{
+    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
+    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
+    return bits ^ bits >> 31;
+}
+
+inline uint64_t random_bits(uint64_t key, uint64_t index)
+{
+    return scramble(key + (index + 1) * 0x9e3779b97f4a7c15);
+}
+
+inline const std::array<Sample, 4096> PHASES = [] {
+    std::array<Sample, 4096> phases;
+    for (size_t phase = 0; phase < phases.size(); ++phase)
+        phases[phase] = Sample(std::polar(1.0, 2 * M_PI * phase / phases.size()));
+    return phases;
+}();
+
+// Complex, of unit power.
+inline Sample gaussian(uint64_t key, uint64_t index)
+{
+    const uint64_t bits = random_bits(key, index);
+    const float uniform = float((bits >> 32) + 1) * 0x1p-32f;
+    return PHASES[bits % PHASES.size()] * std::sqrt(-std::log(uniform));
+}
+
+} // namespace virtual_radio
