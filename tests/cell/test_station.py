@@ -1,0 +1,58 @@
+"""A station's decisions against docs/cell.md, with beacons and no signals."""
+
+import numpy as np
+from gnuradio.ifdma.cell.messages import Beacon, Notice
+from gnuradio.ifdma.cell.schedule import Schedule
+from gnuradio.ifdma.cell.station import Station
+
+LEAD = 3
+ANSWER_FRAMES = 2 * LEAD + 1
+
+
+def beacon(*notices, slots=1):
+    return Beacon(LEAD, Schedule(128, 100, slots, 1400), notices)
+
+
+def next_request(station, start, slots=1):
+    """Its frame, and the request."""
+    for frame in range(start, start + 2000):
+        if asked := station.request(frame, beacon(slots=slots)):
+            return frame, asked[1]
+    raise AssertionError("it never asks")
+
+
+def unanswered_waits(station, start, count):
+    """The slots that it lets pass before each request."""
+    waits = []
+    for _ in range(count):
+        frame, _ = next_request(station, start)
+        waits.append(frame - start)
+        start = frame + ANSWER_FRAMES
+    return waits
+
+
+def answer(station, frame, request, word="granted", granted=16):
+    station.hear_beacon(frame, beacon(Notice(*request[:3], word)), granted)
+
+
+def joined(seed=0):
+    station = Station(1, 16, None, True, seed)
+    frame, request = next_request(station, 0)
+    answer(station, frame + LEAD, request)
+    return station, frame + LEAD
+
+
+def test_the_window_doubles_from_4_to_64_while_requests_go_unanswered():
+    """That 1,500 draws miss an end of the widest window has a chance of 1e-10."""
+    waits = np.array([unanswered_waits(Station(1, 16, None, True, seed), 0, 7) for seed in range(1500)])
+    assert list(waits.max(axis=0) + 1) == [4, 8, 16, 32, 64, 64, 64] and not waits.min(axis=0).any()
+
+
+def test_an_answer_closes_the_window_again():
+    for seed in range(20):
+        station = Station(1, 16, None, True, seed)
+        unanswered_waits(station, 0, 5)
+        frame, request = next_request(station, 1000)
+        answer(station, frame + LEAD, request)
+        station.wanted = 8
+        assert unanswered_waits(station, frame + LEAD, 1)[0] < 4
