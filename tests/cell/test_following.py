@@ -37,7 +37,7 @@ def test_one_busy_station_gets_the_band_and_eight_share_it():
         cell.goodput(20, [flow])  # with the next five, half a second
         assert cell.goodput(5)[flow] >= 2.4e6
     cell.goodput(15, both_ways(*cell.stations))
-    rates = cell.goodput(48)
+    rates = cell.goodput(96)  # the least is then 4.3% below the most, at worst, on six seeds
     for up in (True, False):
         each = [rate for flow, rate in rates.items() if flow.up == up]
         assert min(each) >= 0.9 * max(each) and sum(each) > 2.4e6
@@ -47,7 +47,7 @@ def test_one_busy_station_gets_the_band_and_eight_share_it():
 def test_stations_that_are_held_to_one_stream_share_evenly_too():
     cell = cell_of(8, 0)
     cell.goodput(24, both_ways(*cell.stations))
-    rates = cell.goodput(98)
+    rates = cell.goodput(294)
     assert all(len(layout(cell).streams(user)) == 1 for user in cell.stations)
     for up in (True, False):
         each = [rate for flow, rate in rates.items() if flow.up == up]

@@ -43,13 +43,13 @@ def test_packets_arrive_once_and_in_order(loss, seed):
 
 
 def test_what_is_sent_again_shares_a_segment_with_new_data():
-    got, _, _ = exchange([bytes(98)] * 30_000, 2000, [1009, 909], 0.2, 0)
-    assert 100 * len(got[0]) == pytest.approx(0.8 * 2000 * 950, rel=0.04)
+    got, _, _ = exchange([bytes(98)] * 70_000, 8000, [1009, 909], 0.2, 0)
+    assert 100 * len(got[0]) == pytest.approx(0.8 * 8000 * 950, rel=0.04)
 
 
 def test_a_loss_costs_only_the_segment_lost():
-    got, _, _ = exchange([bytes(98)] * 3000, 2000, [109], 0.2, 0)
-    assert len(got[0]) == pytest.approx(0.8 * 2000, rel=0.04)
+    got, _, _ = exchange([bytes(98)] * 8000, 8000, [109], 0.2, 0)
+    assert len(got[0]) == pytest.approx(0.8 * 8000, rel=0.04)  # seven standard deviations
 
 
 @pytest.mark.parametrize("frames", [10, 25, 40])
@@ -69,7 +69,8 @@ def test_offsets_wrap_with_the_largest_packets():
 def test_without_retransmission_losses_are_counted():
     packets = [index.to_bytes(40, "big") for index in range(400)]
     got, _, outboxes = exchange(packets, 120, [200], 0.2, 0, reliable=False)
-    assert got[0] == sorted(set(got[0]) & set(packets)) and 200 < len(got[0]) < 360
+    assert got[0] == sorted(set(got[0]) & set(packets))
+    assert 200 < len(got[0]) < 395  # 302 over 200 seeds, with a standard deviation of 18
     assert outboxes[0].counts["lost"] == packets.index(got[0][-1]) + 1 - len(got[0])
 
 
@@ -94,3 +95,32 @@ def test_hostile_segments_under_a_valid_crc_are_survived_in_bounded_memory(relia
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 12e6
+
+
+@pytest.mark.parametrize("reliable", [True, False])
+def test_a_backlog_upstream_counts_as_demand_until_word_of_it_is_stale(reliable):
+    outbox = Outbox()
+    session, outbox.upstream, demands = new_session(reliable, outbox, NONCE, LEAD), 5000, []
+    for frame in range(4):
+        demands.append(session.demand())
+        session.segment(frame, 100)
+    assert demands == [5000, 5000, 5000, 0]
+
+
+@pytest.mark.parametrize("reliable", [True, False])
+def test_room_is_two_segments_less_what_waits(reliable):
+    outbox = Outbox()
+    session, outbox.upstream = new_session(reliable, outbox, NONCE, LEAD), 5000
+    assert session.room(1000) == 2000
+    outbox.put(bytes(1500))
+    assert 480 < session.room(1000) < 500  # a packet has a few bytes of framing
+
+
+def test_a_sender_that_hears_nothing_stops_before_its_offsets_become_ambiguous():
+    outbox = Outbox()
+    session = new_session(True, outbox, NONCE, LEAD)
+    for _ in range(200):
+        outbox.put(bytes(65535))
+    for frame in range(40):
+        session.segment(frame, 400_000)
+    assert 0 < 65535 * len(session.unfinished()) < 1 << 23

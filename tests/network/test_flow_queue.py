@@ -71,6 +71,8 @@ def test_a_flow_that_keeps_running_empty_cannot_starve_a_standing_queue():
     queue, served = FlowQueue(), []
     for _ in range(100):
         queue.put(b"bulk", bytes(100), 0)
+    for _ in range(4):  # past its own head start
+        queue.get(0)
     for turn in range(100):  # each of two flows is found empty while the other is served
         key = bytes([1 + turn % 2])
         queue.put(key, key * 100, 0)

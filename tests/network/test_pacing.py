@@ -78,6 +78,11 @@ def test_a_radio_s_clock_may_differ_from_the_host_s(ppm):
     assert min(steady) > 0.95 * LATENCY and max(steady) < LATENCY + 0.005
 
 
+def test_drift_does_not_hide_a_later_stall():
+    log = run(155, [Stall(150, 0.09, "source")], ppm=400)
+    assert max(delays(log, 154)) < LATENCY + 0.02
+
+
 def test_a_driver_s_large_buffers_are_bridged():
     log = run(10, [Stall(3, 0.7, "source")], chunk=131_072)
     assert not runs_dry(log, 3.8) and max(delays(log, 8)) < 0.131 + LATENCY + 0.01

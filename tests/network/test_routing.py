@@ -2,6 +2,7 @@ import contextlib
 
 import pytest
 from gnuradio.ifdma.network.addresses import AddressPlan
+from gnuradio.ifdma.network.flow_queue import LIMIT
 from gnuradio.ifdma.network.headers import read_header
 from gnuradio.ifdma.network.router import Dropped, Router
 from hypothesis import given
@@ -75,6 +76,8 @@ def test_station_to_station_never_reaches_the_host():
         (1, packet("10.77.0.1", "10.77.0.255"), "multicast"),
         (1, packet("10.77.0.1", "10.77.0.254")[:-1], "malformed"),
         (None, packet("10.77.0.254", "172.16.0.1"), "no_route"),
+        (None, packet("10.77.0.254", "10.77.0.0"), "no_route"),
+        (None, packet("10.77.0.254", "255.255.255.255"), "multicast"),
         (None, packet("10.77.0.254", "224.0.0.251"), "multicast"),
         (None, packet("fe80::1", "ff02::2"), "multicast"),
         (None, b"", "malformed"),
@@ -97,6 +100,21 @@ def test_packets_wait_for_room_and_are_counted_if_their_station_leaves():
     assert len(list(station.take())) == 1
     station.set_room({})
     assert drops(station) == {"unreachable": 2} and station.stats()["queued"] == 0
+
+
+def test_the_queue_s_own_drops_are_counted_and_outlast_their_station():
+    now = 0.0
+    station = Router("station", 1, AddressPlan(NETWORKS), clock=lambda: now)
+    station.set_room({1: 0})
+    for _ in range(400):
+        station.from_host(packet("10.77.0.1", "172.16.0.1", data=bytes(972)))
+    for now in range(1, 4):  # noqa: B007
+        station.set_room({1: 1})
+        assert len(list(station.take())) == 1
+    before, queued = drops(station), station.stats()["queued"]
+    assert before["overflowed"] == 400 - LIMIT // 1000 and before["delayed"] == LIMIT // 1000 - 3 - queued > 0
+    station.set_room({})
+    assert drops(station) == before | {"unreachable": queued}
 
 
 def test_a_link_carries_multicast_but_not_its_own_echo():
