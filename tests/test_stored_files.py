@@ -16,6 +16,7 @@ from support.flowgraph import data, run
 from support.link import command
 
 DATA = Path(__file__).parent / "data"
+TX = ("tx", "--transfer-version", 1)  # as both releases sent files
 SCHEMES = [
     f"{constellation}-{rate}"
     for constellation in ("bpsk", "qpsk", "8psk", "16qam", "64qam")
@@ -79,13 +80,13 @@ def assert_same_samples(ours, released, kind):
 def test_the_released_schemes_send_what_they_did():
     sizes = {user: {"b": 16, "q": 8}.get(name[0], 4) for user, name in enumerate(SCHEMES, 1)}
     schemes = [word for user, name in enumerate(SCHEMES, 1) for word in ("--mcs", f"{user}={name}")]
-    assert command("tx", "air.ci16", *users(sizes, 40), "-M", 256, *schemes) == 0
+    assert command(*TX, "air.ci16", *users(sizes, 40), "-M", 256, *schemes) == 0
     assert_same_samples("air.ci16", "release-1/every-scheme.sigmf-data", np.int16)
 
 
 def test_a_long_head_is_sent_as_it_was():
     air = ["-M", 60, "--cp-len", 9, "--head-length", 2, "--pilot-spacing", 5, "--mcs", "pi2bpsk-ldpc-1/2"]
-    assert command("tx", "air.ci8", *users({1: 30}, 100), *air) == 0
+    assert command(*TX, "air.ci8", *users({1: 30}, 100), *air) == 0
     with tarfile.open(DATA / "release-2/long-head.sigmf") as archive:
         (samples,) = (
             archive.extractfile(name).read() for name in archive.getnames() if name.endswith("-data")
@@ -143,7 +144,7 @@ def test_the_released_examples_compile_and_run(release, tmp_path):
 @UPLINKS
 def test_a_station_sends_what_it_did(release, mcs):
     options = [*users({1: 16, 2: 15}, 100), "--frame-blocks", 96, "--mcs", mcs]
-    assert command("tx", "air.ci8", "--uplink", 2, *options) == 0
+    assert command(*TX, "air.ci8", "--uplink", 2, *options) == 0
     assert_same_samples("air.ci8", f"{release}/uplink-2.ci8", np.int8)
 
 

@@ -7,7 +7,7 @@ import pmt
 import pytest
 from gnuradio import blocks, channels, gr, ifdma
 from gnuradio.ifdma.blocks.plumbing.pmts import from_pmt
-from gnuradio.ifdma.files.transfer.transfer import OutgoingFile
+from gnuradio.ifdma.files.transfer.outgoing import OutgoingFile
 from support import grc
 from support.flowgraph import STRAY_MESSAGES, collect, finish, pdu, post, run
 from support.link import send
