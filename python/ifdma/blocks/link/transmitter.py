@@ -15,6 +15,7 @@ from ...phy.transmit.link_transmitter import LinkTransmitter, UplinkTransmitter
 from ...phy.transmit.packer import Packer
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ...phy.waveform import Samples
+from ..plumbing.base import LARGE_BUFFER
 from ..plumbing.bursts import BurstWriter
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.map_watch import MapWatch
@@ -23,6 +24,17 @@ from ..plumbing.pmts import Pmt, map_from_pmt, to_pmt
 from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT, QueueBlock
 
 _NOBODY_YET = 1 << 16  # no user has this id
+# A frame is made once the output buffer is half empty. A packet that just misses it waits for that half
+# and for the frame, which must come to under three frames. A smaller buffer would cost speed.
+_BUFFERED_FRAMES = 3.9
+_USUAL_HEAD_BLOCKS, _LONG_HEAD_BLOCKS = 18, 100  # for each unit of head_length
+
+
+def _buffer_samples(air: AirConfig) -> int:
+    """Enough for a burst with a long head too, since a tagged-stream block takes only whole ones."""
+    usual = air.frame_blocks + _USUAL_HEAD_BLOCKS * air.head_length
+    blocks = max(int(_BUFFERED_FRAMES * usual), air.frame_blocks + _LONG_HEAD_BLOCKS * air.head_length)
+    return min(blocks * air.block_chips * air.samples_per_chip, LARGE_BUFFER)
 
 
 class _Framer(QueueBlock):
@@ -31,16 +43,23 @@ class _Framer(QueueBlock):
     ) -> None:
         super().__init__("transmitter", max_queue, outputs=[np.complex64])
         self.link = link
-        self._wait = wait
+        self._wait, self._continuous = wait, continuous
         self._writer = BurstWriter(self, length_tag, tagged=not continuous)
         self._waiting_since: float | None = None
         self._map_watch = MapWatch(self)
-        self._use_large_buffers(outputs=not continuous)
+        self._use_large_buffers(outputs=not continuous, items=_buffer_samples(link.air))
+        self._half_buffer = 1  # the most room that the scheduler has offered
+        self._awaited_room = 1
         self.set_blkd_input_timer_value(50)
         self._add_input("map", self._on_map)
         self._add_input("pdu", self._on_pdu)
         self._room_port = self._add_output("room")
         self._room_told: tuple[int, SubcarrierMap | None] | None = None  # after which frame, under which map
+
+    def start(self) -> bool:
+        self._half_buffer = 1
+        self._await_room(1)
+        return super().start()
 
     def queue(self, user: int) -> Packer:
         return self.link.queue(user)
@@ -86,6 +105,17 @@ class _Framer(QueueBlock):
         self._waiting_since = self._waiting_since or time.monotonic()
         return time.monotonic() < self._waiting_since + self._wait
 
+    def _may_work_ahead(self) -> bool:
+        """Whether no packet that is yet to come could join the next frame, as every user's share is full."""
+        link = self.link
+        users = link.map.users if link.map else ()
+        return all(link.queue(user).backlog >= link.frame_bytes(user) for user in users)
+
+    def _await_room(self, samples: int) -> None:
+        if samples != self._awaited_room:
+            self._awaited_room = samples
+            self.set_min_noutput_items(samples)
+
     def _without_subcarriers(self) -> list[int]:
         """The users who have something to send, and no grant."""
         link = self.link
@@ -107,17 +137,19 @@ class _Framer(QueueBlock):
         with self.changed:
             self._release_streams()
             self._map_watch.check(self.link.map, self._without_subcarriers())
-            while filled < len(out) and not self._should_wait():
+            while filled < len(out) and (self._may_work_ahead() or not (filled or self._should_wait())):
                 burst = self.link.next_burst(out[filled:])
                 if burst is None:
                     break
                 self._waiting_since = None
                 self._writer.add(burst)
                 filled = self._writer.write(out, filled)
-                if len(out) - filled < len(burst):  # the next would have to be copied
-                    break
             self._release_streams()
             self._tell_room()
+        self._half_buffer = max(self._half_buffer, len(out))
+        # The rest of a burst takes any room, since a tagged-stream block frees none until it has that.
+        # A continuous transmitter's buffer is small, and is kept full.
+        self._await_room(1 if len(self._writer) or self._continuous else self._half_buffer)
         return filled or self._writer.idle(out, ended and bool(self.link.map or not self.packets))
 
     def stop(self) -> bool:
