@@ -85,7 +85,8 @@ std::vector<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
     size_t start = 0;
     for (; start <= tail_start; start += hop)
         if (excisor.examine(span.samples + start, span.dc, span.occupancy())) {
-            excisor.tally();
+            if (!span.gaps.touch(start, start + size))
+                excisor.tally();
             add(excisor.interference(), start, size);
         }
     std::vector<cf> tail(span.samples + tail_start, span.samples + span.count);
@@ -127,7 +128,9 @@ void SpanCleaner::blank(const Span& span, CleanedSpan& cleaned)
         const size_t end = pulse->end == powers_.size() ? span.count : pulse->end * cell_samples;
         std::fill(&cleaned.samples[pulse->first * cell_samples], cleaned.samples.data() + end, span.dc);
         std::fill(&powers_[pulse->first], powers_.data() + pulse->end, pulse->background);
-        if (pulse->first > uncounted_edge && pulse->end + uncounted_edge < powers_.size()) {
+        if (pulse->first > uncounted_edge && pulse->end + uncounted_edge < powers_.size() &&
+            !span.gaps.touch((pulse->first - pulse_context) * cell_samples,
+                             end + pulse_context * cell_samples)) {
             cleaned.pulses++;
             cleaned.pulse_power =
                 std::max(cleaned.pulse_power, double(pulse->power) / std::max(pulse->background, 1e-30f));
@@ -141,15 +144,28 @@ CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody*
     if (count < SpectrumSieve::smallest)
         return cleaned;
     powers_.resize(count / cell_samples);
-    Span span{ samples, count, steady_mean(samples, powers_.size(), rough_mean_cells), body };
-    cell_powers(samples, powers_.size(), span.dc, powers_.data());
+    const Gaps gaps(samples, count);
+    Span span{ samples, count, steady_mean(samples, powers_.size(), rough_mean_cells), body, gaps };
+    std::vector<cf> filled;
+    if (!gaps.empty()) {
+        const std::vector<cf> rest = gaps.rest(samples, count);
+        if (rest.size() < SpectrumSieve::smallest)
+            return cleaned;
+        span.dc = steady_mean(rest.data(), rest.size() / cell_samples, rest.size());
+        filled.assign(samples, samples + count);
+        gaps.fill(filled.data(), span.dc);
+        span.samples = filled.data();
+    }
+    cell_powers(span.samples, powers_.size(), span.dc, powers_.data());
     if (Excisor& excisor = excisor_for(span); is_disturbed(span, excisor)) {
-        span.dc = steady_mean(samples, powers_.size(), powers_.size());
+        span.dc = steady_mean(span.samples, powers_.size(), powers_.size());
         cleaned.samples = excise(span, excisor);
         cleaned.interferers = excisor.interferers();
         cell_powers(cleaned.samples.data(), powers_.size(), span.dc, powers_.data());
     }
     blank(span, cleaned);
+    if (!cleaned.samples.empty())
+        gaps.fill(cleaned.samples.data(), 0);
     return cleaned;
 }
 

@@ -3,9 +3,11 @@
 // A few windows are examined first, and in a clean channel that is all. If one holds interference, all are.
 // The samples are continued past both ends by prediction, so nothing outside the span is needed. Pulses are
 // zeroed last, because a strong neighbour hides them, and makes clicks of its own when it starts and stops.
+// Gaps are filled with the DC meanwhile, and what is found beside one is taken out but not reported.
 #pragma once
 
 #include "excisor.h"
+#include "gaps.h"
 
 #include <map>
 
@@ -40,6 +42,7 @@ private:
         size_t count;
         cf dc;
         const KnownBody* body;
+        const Gaps& gaps;
         const Occupancy* occupancy() const { return body ? &body->occupancy : nullptr; }
     };
 

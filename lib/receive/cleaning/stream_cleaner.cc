@@ -1,5 +1,6 @@
 #include "stream_cleaner.h"
 
+#include "gaps.h"
 #include "pulses.h"
 
 #include <algorithm>
@@ -15,6 +16,9 @@ constexpr int alert_after_a_find = 8; // windows
 constexpr size_t longest_pulse = 22;  // cells, which is what the look-ahead allows
 // Of each examined window's mean. A tone near 0 Hz then stays out of the DC, and is cut like any other.
 constexpr float dc_share = 1.f / 64;
+// Samples of silence over which an interferer is still listed. It covers those that stand after a stream's
+// end.
+constexpr int64_t longest_bridged_gap = 2 * StreamCleaner::look_ahead;
 constexpr int64_t farthest = int64_t(1) << 60;
 
 double checked(double rolloff)
@@ -99,8 +103,12 @@ float StreamCleaner::measure_second_half(const cf* window)
 void StreamCleaner::step(const cf* window)
 {
     const bool first = window_ == start_;
-    if (first) {
+    // A gap takes the DC away, and following its return slowly would leave a tone at 0 Hz for long.
+    const bool in_gap = !Gaps(window, 2 * hop).empty(), after_gap = in_gap_for_ && !in_gap;
+    in_gap_for_ = in_gap ? in_gap_for_ + hop : 0;
+    if (first || after_gap)
         dc_ = mean_of_cells(window, 2 * hop_cells);
+    if (first) {
         powers_.resize(hop_cells);
         cell_powers(window, hop_cells, dc_, powers_.data());
     }
@@ -110,14 +118,15 @@ void StreamCleaner::step(const cf* window)
     if (disturbed) {
         lookout_.stay_alert(alert_after_a_find);
         disturbed_for_ += hop;
-        excisor_.tally();
+        if (!in_gap)
+            excisor_.tally();
         const cf* interference = excisor_.interference();
         keep(window_, interference), keep(window_ + hop, interference + hop);
         if (first && excisor_.examine_start(window, dc_, nullptr)) {
             std::vector<cf>& sum = corrections_.front().interference;
             std::transform(sum.begin(), sum.end(), excisor_.interference() + hop, sum.begin(), std::plus<>());
         }
-    } else if (disturbed_for_) {
+    } else if (disturbed_for_ && (!in_gap || in_gap_for_ > longest_bridged_gap)) {
         disturbed_for_ = 0;
         excisor_.clear_tally();
     }
