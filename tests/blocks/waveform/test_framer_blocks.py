@@ -230,3 +230,32 @@ def test_a_head_ends_the_flowgraph():
     flowgraph.connect(blocks.vector_source_c([1j] * 800, True), *chain, sink)
     run(flowgraph)
     np.testing.assert_allclose(ifdma.demodulate(layout, data(sink))[1], np.full(800, 1j), atol=0.05)
+
+
+@pytest.mark.parametrize(("size", "settings"), [(63, {}), (63, {"cp_len": 4}), (1, {"head_length": 2})])
+def test_a_closing_head_is_heard_though_the_samples_end_with_it(size, settings, caplog):
+    air, plan = ifdma.AirConfig(**settings), [({1: size}, 300)]
+    sent = symbols_of(plan)
+    *bursts, last, closing = frame(plan, sent, air)
+    heard = deframe([*bursts, 0 * last, closing], users=[1], air=air)
+    assert len(heard.symbols[1]) == len(sent[1]) and heard.lost[1] == [(236 * size, 64 * size)]
+    assert heard.stats["unheard_ends"] == 0 and "closing head" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("spoil", "ends"),
+    [
+        pytest.param(lambda bursts: bursts, 0, id="whole"),
+        pytest.param(lambda bursts: bursts * 2, 0, id="sent twice"),
+        pytest.param(lambda bursts: [*bursts[:-2], 0 * bursts[-2], 0 * bursts[-1]], 1, id="end silenced"),
+        pytest.param(lambda bursts: [bursts[0], bursts[1][:9000]], 1, id="cut in a frame"),
+        pytest.param(lambda bursts: [0 * burst for burst in bursts], 1, id="nothing heard"),
+        pytest.param(lambda bursts: [*bursts[:-2], *bursts], 1, id="started again"),
+    ],
+)
+def test_an_output_that_may_be_short_is_counted_and_logged(spoil, ends, caplog):
+    sent = symbols_of(PLAN)
+    heard = deframe(spoil(frame(PLAN, sent)))
+    assert (heard.stats["unheard_ends"], heard.stats["slips"]) == (ends, 0)
+    assert ("closing head" in caplog.text) == bool(ends)
+    assert ends or len(heard.symbols[1]) in (len(sent[1]), 2 * len(sent[1]))

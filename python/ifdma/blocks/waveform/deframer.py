@@ -17,6 +17,11 @@ from ..plumbing.resampling import to_two_samples_a_chip
 from .relay import Outlet, Relay
 from .tags import LOST_TAG, MAP_TAG, map_tag
 
+_WARNINGS = {  # for when a counter rises
+    "slips": "too much was lost to make up: the output is out of step with what was sent",
+    "unheard_ends": "did not hear the framer's closing head: the output may lack the last blocks sent",
+}
+
 
 class _Deframer(Outlet):
     def __init__(self, air: AirConfig, sample_rate: float) -> None:
@@ -26,7 +31,7 @@ class _Deframer(Outlet):
         self._runs: deque[ChipRun] = deque()
         self._backlog = self._written = 0  # chips in all the runs, and of the first
         self._tagged: ChipFormat | None = None
-        self._slips = 0
+        self._warned = dict.fromkeys(_WARNINGS, 0)
         self._use_large_buffers(outputs=True)
 
     def start(self) -> bool:
@@ -55,9 +60,10 @@ class _Deframer(Outlet):
             with self.changed:
                 self._runs.append(run)
                 self._backlog += run.blocks * run.format.block_chips
-        if self._receiver.slips > self._slips:
-            self._slips = self._receiver.slips
-            self._warn("slip", "too much was lost to make up: the output is out of step with what was sent")
+        for counter, warning in _WARNINGS.items():
+            if (count := getattr(self._receiver, counter)) > self._warned[counter]:
+                self._warned[counter] = count
+                self._warn(counter, warning)
 
     def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
         out, at, ended = outputs[0], 0, self.input_ended

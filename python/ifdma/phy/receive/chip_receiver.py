@@ -2,6 +2,7 @@
 
 The link's stages equalise each user's symbols, which are then modulated again. Each label counts the blocks
 sent before it and lists the latest maps, so the blocks of lost frames can be made up under the right ones.
+Only the closing head, which has no body, tells how many blocks there were in all.
 """
 
 from collections.abc import Iterable, Iterator
@@ -46,6 +47,8 @@ class ChipReceiver:
     def __init__(self, air: AirConfig) -> None:
         self.source = FrameReceiver(air, bare=True)
         self.frames = self.lost_frames = self.blocks = self.lost_blocks = self.slips = 0
+        self.unheard_ends = 0  # transmissions whose last blocks may be missing, with no zeros for them
+        self._closed = False  # the last frame heard was a closing head
         self._air = air
         self._last: Frame | None = None
         self._measured: Frame | None = None  # the last that had a body
@@ -56,7 +59,9 @@ class ChipReceiver:
         return self._runs(self.source.push(samples))
 
     def flush(self) -> Iterator[ChipRun]:
-        return self._runs(self.source.flush())
+        yield from self._runs(self.source.flush())
+        self.unheard_ends += not self._closed and self.source.buffer.end > 0
+        self._closed = True
 
     def _runs(self, frames: Iterable[Frame]) -> Iterator[ChipRun]:
         for frame in frames:
@@ -82,6 +87,7 @@ class ChipReceiver:
         """The blocks between the last frame and this one."""
         last, first = self._last, self._next_block
         if label.first_block < first:  # the sender has started again
+            self.unheard_ends += not self._closed
             last, first, self._reigns = None, 0, {}
         elapsed = frame.position - (self._last.position if self._last else 0)
         skipped = (frame.number - last.number - 1) % 65536 if last else frame.number
@@ -108,6 +114,8 @@ class ChipReceiver:
     def _heard(self, frame: Frame, label: Label) -> list[ChipRun]:
         self.frames += 1
         self._last, self._next_block = frame, label.first_block
+        # Under a map with no users every frame is a head alone, and none is known to be the last.
+        self._closed = frame.equalised is None and bool(frame.map.users)
         if frame.equalised is None:
             return []
         self._measured = frame
@@ -135,5 +143,5 @@ class ChipReceiver:
 
     def stats(self) -> dict[str, Any]:
         """Counts since the start, and the last body's measurements. Samples are at two a chip."""
-        counted = "frames", "lost_frames", "blocks", "lost_blocks", "slips"
+        counted = "frames", "lost_frames", "blocks", "lost_blocks", "slips", "unheard_ends"
         return air_stats(self.source, self._measured) | {name: getattr(self, name) for name in counted}

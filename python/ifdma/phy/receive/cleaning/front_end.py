@@ -8,6 +8,8 @@ has no bearing on it. In a clean channel every stage reads the raw samples thems
 
 from typing import Any
 
+import numpy as np
+
 from .... import _kernels
 from ...air import AirConfig
 from ...format.body_layout import Body
@@ -33,7 +35,10 @@ class _Stage(SampleSource):
 
 
 class SearchSamples(_Stage):
-    """Its end lags the stream's, by less than the shortest frame lasts after its preamble is reported."""
+    """Its end lags the stream's, by less than a frame with a body lasts after its preamble is reported.
+
+    A head alone may be shorter. So when the stream has ended it catches up, as if silence followed.
+    """
 
     def __init__(self, raw: SampleBuffer, cleaner: SpanCleaner, air: AirConfig) -> None:
         super().__init__(raw, cleaner)
@@ -44,7 +49,8 @@ class SearchSamples(_Stage):
 
     @property
     def end(self) -> int:
-        return max(self._raw.end - _kernels.CLEANER_LOOK_AHEAD, self._frame_end)
+        lag = 0 if self.ended else _kernels.CLEANER_LOOK_AHEAD
+        return max(self._raw.end - lag, self._frame_end)
 
     def view(self, start: int, stop: int) -> Samples:
         stop = max(start, min(stop, self.end))
@@ -72,6 +78,8 @@ class SearchSamples(_Stage):
             return None
         origin = min(start, self.kernel.needs_from)
         raw = self._raw.view(origin, stop + _kernels.CLEANER_LOOK_AHEAD)
+        if self.ended:
+            raw = np.pad(raw, (0, stop + _kernels.CLEANER_LOOK_AHEAD - origin - len(raw)))
         cleaned = self.kernel.cleaned(raw, origin, start, stop)
         if cleaned is None:
             self._untouched = first if first <= start <= end else start, stop
