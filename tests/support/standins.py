@@ -1,0 +1,151 @@
+"""Runs programs on the real drivers of five radios, over the stand-ins in tests/radio/standins.
+
+    radio = standins.Radio("hackrf", tmp_path)
+    radio.ifdma(f"tx --radio {radio.name} --freq 915M --user 1:32:file")
+    samples = radio.sent()
+
+Each program runs in the radio's folder, in a network namespace that has only loopback, with no other Soapy
+module. A stand-in waits for a slow host, and runs up to `speed` times faster than real time for a fast one.
+It keeps these files in the folder, with samples in the radio's own format:
+
+    arriving0, arriving1   what each antenna hears, once; silence follows, in real time
+    sent                   what left the antenna; with timestamps, sample n is what left at time n
+    calls                  each setting or event, with its value; the sender's names start with `tx_`
+    unplug, overflow, underflow   switches, each with the sample at which it is thrown and a count of samples
+"""
+
+import os
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from gnuradio.ifdma.installation import virtual_radio
+from support.once import made_once
+
+SOURCES = Path(__file__).parents[1] / "radio/standins"
+IFDMA = Path(sys.executable).with_name("ifdma")
+PATIENCE = 120  # seconds
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    part: type  # of a sample
+    heard_scale: float
+    sent_scale: float | None
+    zero: float = 0
+    source: str | None = None
+    library: str | None = None
+    module: str | None = None
+
+
+KINDS = {
+    "hackrf": Kind("soapy:driver=hackrf", np.int8, 127, 127, 0, "hackrf.c", "hackrf", "HackRF"),
+    "rtlsdr": Kind("soapy:driver=rtlsdr", np.uint8, 127, None, 127.4, "rtlsdr.c", "rtlsdr", "rtlsdr"),
+    "bladerf": Kind("soapy:driver=bladerf", np.int16, 2047, 2048, 0, "bladerf.c", "bladeRF", "bladeRF"),
+    "lime": Kind("soapy:driver=lime", np.int16, 32767, 32767, 0, "lime.cc", "LimeSuite", "LMS7"),
+    "pluto": Kind("iio:uri=ip:127.0.0.1", np.int16, 2047, 32768),
+}
+SENDERS = [name for name, kind in KINDS.items() if kind.sent_scale]
+
+
+def _compiled(kind):
+    """A folder with the stand-in, and a folder in it with the one Soapy module."""
+
+    def make(folder):
+        compiler = ["g++", "-std=c++17"] if kind.source.endswith(".cc") else ["gcc", "-D_GNU_SOURCE"]
+        flags = ["-O1", "-Wall", "-shared", "-fPIC", "-pthread", "-o", folder / "standin.so"]
+        subprocess.run([*compiler, *flags, SOURCES / kind.source, f"-l{kind.library}"], check=True)
+        module = next(Path("/usr/lib").glob(f"*/SoapySDR/modules0.8/lib{kind.module}Support.so"), None)
+        assert module, "a Soapy module is missing; run scripts/setup"
+        (folder / "modules").mkdir()
+        (folder / "modules" / module.name).symlink_to(module)
+
+    return made_once(f"standin-{kind.library}", make)
+
+
+def isolated(*command):
+    """The command, in a network namespace with only loopback, and with our own Soapy module hidden."""
+    unshare = ["unshare", "--net", "--mount", *([] if os.geteuid() == 0 else ["--map-root-user"])]
+    script = 'PATH=$PATH:/usr/sbin ip link set lo up && mount -t tmpfs none "$0" && exec "$@"'
+    return [*unshare, "sh", "-c", script, *map(str, [virtual_radio.FOLDER, *command])]
+
+
+class Radio:
+    def __init__(self, kind, folder, speed=10, tuner="r820t"):
+        self.kind, self.folder = KINDS[kind], Path(folder)
+        self.name = self.kind.name
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self._settings = {
+            "STANDIN_FOLDER": self.folder,
+            "STANDIN_SPEED": speed,
+            "STANDIN_TUNER": tuner,
+            "SOAPY_SDR_ROOT": self.folder,  # in place of /usr, with its other modules
+            "SOAPY_SDR_PLUGIN_PATH": "",
+        }
+        if self.kind.source:
+            built = _compiled(self.kind)
+            self._settings |= {"LD_PRELOAD": built / "standin.so", "SOAPY_SDR_PLUGIN_PATH": built / "modules"}
+
+    def command(self, *words):
+        """The words that run a program on this radio, for a test that starts it itself."""
+        server = [] if self.kind.source else [sys.executable, "-S", SOURCES / "iiod.py"]
+        return isolated(
+            "env", *(f"{name}={value}" for name, value in self._settings.items()), *server, *words
+        )
+
+    def run(self, *words, status=0, **options):
+        """Runs a program to its end, which must have this exit status unless that is None."""
+        done = subprocess.run(
+            self.command(*words), cwd=self.folder, capture_output=True, text=True, timeout=PATIENCE, **options
+        )
+        assert status in (None, done.returncode), f"exit {done.returncode}\n{done.stdout}{done.stderr}"
+        return done
+
+    def ifdma(self, words, status=0):
+        done = self.run(IFDMA, *words.split(), status=status)
+        assert "Traceback" not in done.stderr, done.stderr
+        return done
+
+    def python(self, script, *words, status=0):
+        return self.run(sys.executable, "-c", script, *words, status=status)
+
+    def hear(self, *antennas):
+        """Gives each antenna its complex samples, whose full scale is 1."""
+        for number, samples in enumerate(antennas):
+            parts = np.asarray(samples, np.complex64).view(np.float32).clip(-1, 1)
+            levels = np.rint(parts * self.kind.heard_scale + self.kind.zero)
+            levels.astype(self.kind.part).tofile(self.folder / f"arriving{number}")
+
+    def sent(self):
+        """The complex samples that have left the antenna so far."""
+        record = self.folder / "sent"
+        parts = np.fromfile(record, self.kind.part) if record.exists() else np.zeros(0)
+        return (parts[: len(parts) // 2 * 2].astype(np.float32) / self.kind.sent_scale).view(np.complex64)
+
+    def calls(self):
+        """The log, as pairs of a name and a value."""
+        log = self.folder / "calls"
+        lines = log.read_text().splitlines() if log.exists() else []
+        return [(name, float(value)) for name, value in map(str.split, lines)]
+
+    def settings(self):
+        """The last value under each name in the log."""
+        return dict(self.calls())
+
+    def unplug(self, at=0):
+        self._throw("unplug", at, 1)
+
+    def overflow(self, at, samples):
+        """The host misses so many samples, less those that a HackRF's or RTL-SDR's module can queue."""
+        self._throw("overflow", at, samples)
+
+    def underflow(self, at, samples):
+        """A Pluto runs dry, and sends so many zeros."""
+        self._throw("underflow", at, samples)
+
+    def _throw(self, switch, at, samples):
+        (self.folder / "switch").write_text(f"{at} {samples}")
+        (self.folder / "switch").rename(self.folder / switch)
