@@ -35,13 +35,9 @@ TONES = [(SENDER, "OUTPUT", f"altvoltage{n}") for n in range(4)]
 STREAMS = [
     (device, way, f"voltage{n}") for device, way in [(SENDER, "OUTPUT"), (RECEIVER, "INPUT")] for n in (0, 1)
 ]
-LABELS = dict(
-    zip(
-        [RX_LO, TX_LO, *TONES],
-        ["RX_LO", "TX_LO", "TX1_I_F1", "TX1_I_F2", "TX1_Q_F1", "TX1_Q_F2"],
-        strict=True,
-    )
-)
+LABELS = {RX_LO: "RX_LO", TX_LO: "TX_LO"} | {
+    tone: f"TX1_{'IQ'[n // 2]}_F{n % 2 + 1}" for n, tone in enumerate(TONES)
+}
 RANGES = {
     (RX, "hardwaregain"): (-3, 1, 71),
     (TX, "hardwaregain"): (-89.75, 0.25, 0),
@@ -55,6 +51,7 @@ CHOICES = {
     (RX, "rf_port_select"): "A_BALANCED B_BALANCED C_BALANCED",
     (TX, "rf_port_select"): "A B",
 }
+UNSHARED = "hardwaregain|gain_control_mode$|rf_port_select$"  # the others serve all channels of a direction
 LOGGED_AS = {"hardwaregain": "gain", "rf_bandwidth": "bandwidth"}
 
 
@@ -213,11 +210,10 @@ class Chip:
         label = f' name="{LABELS[place]}"' if place in LABELS else ""
         text = f'<channel id="{channel}" type="{way.lower()}"{label}>'
         if place in STREAMS:
-            text += f'<scan-element index="{channel[-1]}" format="le:S{12 if way == "INPUT" else 16}/16&gt;&gt;0"/>'
+            bits = 12 if way == "INPUT" else 16
+            text += f'<scan-element index="{channel[-1]}" format="le:S{bits}/16&gt;&gt;0"/>'
         for name in self.values[place]:  # gr-iio goes by the files' names
-            shared = place in (RX, TX, *STREAMS) and not re.match(
-                "hardwaregain|gain_control_mode$|rf_port_select$", name
-            )
+            shared = place in (RX, TX, *STREAMS) and not re.match(UNSHARED, name)
             owner = "voltage" if shared else "_".join(filter(None, [channel, LABELS.get(place)]))
             text += f'<attribute name="{name}" filename="{way[:-3].lower()}_{owner}_{name}"/>'
         return text + "</channel>"
