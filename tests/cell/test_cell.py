@@ -79,10 +79,10 @@ def test_other_settings(air, reliable):
 
 
 def test_a_weak_link_delivers_all_by_retransmission():
-    cell = Cell(snr_db=0.3)
+    cell = Cell(snr_db=0)
     station = cell.join(size=32)
-    up, down = give(station.outboxes[1], 60), give(cell.hub.outboxes[1], 60, seed=1)
-    cell.until(lambda: cell.payloads(ACCESS_POINT) == up and cell.payloads(1) == down)
+    up, down = give(station.outboxes[1], 240), give(cell.hub.outboxes[1], 240, seed=1)
+    cell.until(lambda: cell.payloads(ACCESS_POINT) == up and cell.payloads(1) == down, 1000)
     assert station.stats()["resent"] > 0 and cell.hub.stats()["users"][0]["resent"] > 0
 
 
