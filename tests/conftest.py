@@ -15,3 +15,6 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="ifdma-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ[FOLDER_VARIABLE] = folder.name
+        # SoapySDR then finds no module under /usr, so only support/standins.py ever loads a real driver.
+        os.environ["SOAPY_SDR_ROOT"] = folder.name
+        os.environ.pop("SOAPY_SDR_PLUGIN_PATH", None)

@@ -29,6 +29,7 @@ class Newcomer:
         theirs = ("PYTHON", "GRC_", "XDG_", "VIRTUAL_ENV", "DESTDIR", "SOAPY_")
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith(theirs)}
         self.environment |= {"HOME": str(home), "PATH": f"{GRCC.parent}:{os.defpath}"}
+        self.environment["SOAPY_SDR_ROOT"] = str(home)  # no real radio's module is loaded
 
     def run(self, *words, status=0, **environment):
         done = subprocess.run(
