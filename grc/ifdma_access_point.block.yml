@@ -57,7 +57,7 @@ parameters:
   - 'False'
   - 'True'
   option_labels:
-  - No (UHD radio)
+  - No (radio)
   - Yes (no radio)
 
 inputs:
@@ -119,7 +119,7 @@ templates:
   make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue}, stream_wait=${stream_wait}, continuous=${continuous})
 
 documentation: |-
-  Runs a cell: stations join it and all send at once. It needs a full-duplex UHD radio, or else Continuous. There is no authentication or encryption.
+  Runs a cell: stations join it and all send at once. It needs an IFDMA Radio that is full duplex and has timestamps, or the UHD blocks, or else Continuous. There is no authentication or encryption.
 
   Input rx: the uplink, from a USRP Source on the uplink frequency.
   Output tx: the downlink as timed bursts, to a USRP Sink on the downlink frequency that names no length tag.

@@ -24,6 +24,11 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: flush_samples
+  label: Zeros at the End
+  dtype: int
+  default: '262144'
+  hide: ${ 'part' if continuous else 'all' }
 - id: length_tag
   label: Length Tag
   dtype: string
@@ -52,7 +57,7 @@ asserts:
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.framer(${air}, amplitude=${amplitude}, continuous=${continuous}, length_tag=${length_tag}, stream_wait=${stream_wait})
+  make: ifdma.framer(${air}, amplitude=${amplitude}, continuous=${continuous}, length_tag=${length_tag}, stream_wait=${stream_wait}, flush_samples=${flush_samples})
 
 documentation: |-
   Lets an IFDMA Modulator's chips cross a radio or any channel, to an IFDMA Deframer. It adds a head to synchronise on, pilots and pulse shaping. It assumes nothing about the symbols, so any constellation or code will do.
@@ -62,7 +67,8 @@ documentation: |-
 
   Air Settings: the same as the deframer's, with the modulator's M. The cyclic prefix on the air is the one set here, whatever the modulator's is. The MCS is not used.
   Amplitude: RMS. A frame is sent quieter if its peak would pass 0.95.
-  Continuous: pad with zeros between frames, and tag nothing. Use this with a Soapy sink.
+  Continuous: pad with zeros between frames, and tag nothing. Use this with a stock Soapy sink; the IFDMA Radio takes either.
+  Zeros at the End: of a continuous stream. A stock sink throws away what its radio holds when it stops, which on a HackRF is 2.6 million samples.
   Length Tag: tag each burst's length under this name instead.
   Stream Wait: how long a frame waits for more chips to fill it.
 

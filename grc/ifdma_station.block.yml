@@ -227,7 +227,7 @@ parameters:
   - 'False'
   - 'True'
   option_labels:
-  - No (UHD radio)
+  - No (radio)
   - Yes (no radio)
 
 inputs:
@@ -288,7 +288,7 @@ templates:
   - set_size(${size})
 
 documentation: |-
-  Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs a full-duplex UHD radio, or else Continuous.
+  Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs an IFDMA Radio that is full duplex and has timestamps, or the UHD blocks, or else Continuous.
 
   Input rx: the downlink, from a USRP Source on the downlink frequency.
   Output tx: the uplink as timed bursts, to a USRP Sink on the uplink frequency that names no length tag.

@@ -43,6 +43,11 @@ parameters:
   option_labels:
   - 'No'
   - 'Yes'
+- id: flush_samples
+  label: Zeros at the End
+  dtype: int
+  default: '262144'
+  hide: ${ 'part' if continuous else 'all' }
 - id: length_tag
   label: Length Tag
   dtype: string
@@ -85,7 +90,7 @@ asserts:
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.transmitter(${air}, ${users}, mcs=${mcs}, packet_size=${packet_size}, amplitude=${amplitude}, continuous=${continuous}, length_tag=${length_tag}, max_queue=${max_queue}, stream_wait=${stream_wait})
+  make: ifdma.transmitter(${air}, ${users}, mcs=${mcs}, packet_size=${packet_size}, amplitude=${amplitude}, continuous=${continuous}, length_tag=${length_tag}, max_queue=${max_queue}, stream_wait=${stream_wait}, flush_samples=${flush_samples})
   callbacks:
   - set_mcs(${mcs})
 
@@ -101,7 +106,8 @@ documentation: |-
   Stream Wait: how long a frame waits for the streams to fill it. After that, a stream's last bytes leave as a short packet.
   MCS by User: the modulation and coding scheme of single users, such as {2: "64qam-3/4"}. It can change while running.
   Amplitude: the RMS level. A frame is sent quieter if its peak would pass 0.95.
-  Continuous: pad with zeros between frames, and tag nothing. Use this with a Soapy sink.
+  Continuous: pad with zeros between frames, and tag nothing. Use this with a stock Soapy sink; the IFDMA Radio takes either.
+  Zeros at the End: of a continuous stream. A stock sink throws away what its radio holds when it stops, which on a HackRF is 2.6 million samples.
   Length Tag: tag each burst's length under this name instead.
   Max Queue: for each user. PDUs beyond it are dropped and counted.
 

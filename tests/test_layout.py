@@ -12,7 +12,7 @@ PACKAGE = ROOT / "python/ifdma"
 LAYERS = [
     ["installation", "allocation"],
     ["phy"],
-    ["cell", "files", "network"],
+    ["cell", "files", "network", "radios"],
     ["blocks"],
     ["simulation"],
     ["studies"],
@@ -59,7 +59,7 @@ def test_imports_point_one_way():
                 assert may_import(INNER_LAYERS[layer], inner, name[2]), (path, name)
 
 
-@pytest.mark.parametrize("layer", ["allocation", "phy", "cell", "files", "network"])
+@pytest.mark.parametrize("layer", ["allocation", "phy", "cell", "files", "network", "radios"])
 def test_nothing_below_the_blocks_knows_gnu_radio(layer):
     for path in (PACKAGE / layer).rglob("*.py"):
         assert {name[0] for name in imports(path)}.isdisjoint({"gnuradio", "pmt"}), path

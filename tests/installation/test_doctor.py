@@ -79,3 +79,8 @@ def test_the_virtual_radio_is_reported_present_or_absent(user):
     assert "UHD" in user.findings(IFDMA, "ok", status=1)["virtual-radio"]["detail"]
     ifdma, _ = copy_package(user, SYSTEM_PYTHON.parent)
     assert "libsoapysdr-dev" in user.findings(ifdma, "note", status=1)["virtual-radio"]["mend"]
+
+
+def test_missing_drivers_are_named(user):
+    note = user.findings(IFDMA, "note", status=1, SOAPY_SDR_ROOT=user.home)["radio-drivers"]
+    assert "HackRF" in note["detail"] and "soapysdr-module-hackrf" in note["mend"]

@@ -152,7 +152,7 @@ def test_recovery_after_invalid_samples(poison):
 
 def test_no_false_frame_in_a_hundred_million_samples():
     rng, count = np.random.default_rng(0), 1 << 20
-    ofdm = np.resize(stock_ofdm.modulate(rng.bytes(50_000), 100), count)
+    ofdm = np.resize(np.concatenate(stock_ofdm.modulate(rng.bytes(50_000), 100)), count)
     receiver, frames = FrameReceiver(AIR), []
     for index in range(96):
         noise = complex_noise(rng, count, 10.0 ** rng.integers(-5, 1))

@@ -13,7 +13,7 @@ NAMES = ["usrp_tx", "usrp_rx", "usrp_loopback", "usrp_access_point", "usrp_stati
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("grcc")
-    grc.compile_examples(folder, *NAMES)
+    grc.compile_examples(folder, *NAMES, "radio_tx", "radio_rx")
     return folder
 
 
@@ -38,6 +38,12 @@ def test_an_absent_radio_gets_two_plain_lines(folder, name):
     assert done.returncode == 2 and "Traceback" not in done.stderr
     fault, mend = done.stderr[done.stderr.index("cannot open") :].splitlines()[:2]
     assert fault.startswith(f"cannot open the radio {radio} (") and "plugged in" in mend and finder in mend
+
+
+@pytest.mark.parametrize("name", ["radio_tx", "radio_rx"])
+def test_the_radio_block_is_as_plain(folder, name):
+    done = run(folder, f"{name}.py", "--radio", "soapy:driver=ifdma_absent")
+    assert done.returncode == 2 and "Traceback" not in done.stderr and "plugged in" in done.stderr
 
 
 def test_a_wrong_antenna_gets_the_right_ones(folder):

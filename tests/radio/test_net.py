@@ -120,7 +120,6 @@ def test_lacking_rights_gets_a_mend_that_works(tmp_path, new_host, examples):
         ("station --downlink 922M --uplink 908M", "station needs --user"),
         ("access-point --downlink 922M", "needs --uplink"),
         ("access-point --downlink 922M --uplink 908M --tx-freq 1G", "takes no --tx-freq"),
-        ("access-point --downlink 922M --uplink 908M --radio soapy:driver=ifdma_absent", "ifdma net link"),
         ("access-point --downlink 922M --uplink 908M --route 1=nowhere", "a network is"),
         ("station --downlink 922M --uplink 908M --user 254", "users 1 to 253"),
         ("station --downlink 922M --uplink 908M --user 1 --mcs best", "best"),

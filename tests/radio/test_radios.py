@@ -20,6 +20,8 @@ def make(folder, size):
 
 def device(library, folder, settings):
     arguments = f"medium={folder}/air,{settings}"
+    if library == "radio":
+        return ["--radio", f"soapy:driver=ifdma_virtual,{arguments}", "--freq", "2.4G"]
     if library == "usrp":
         return ["--device", f"type=soapy,driver=ifdma_virtual,{arguments}", "--freq", "2.4G"]
     return ["--driver", "ifdma_virtual", "--device", arguments, "--freq", "2.4G"]
@@ -36,7 +38,7 @@ def interrupt_after_a_file(process):
     assert process.wait(30) == 0
 
 
-@pytest.mark.parametrize("library", ["usrp", "soapy"])
+@pytest.mark.parametrize("library", ["radio", "usrp", "soapy"])
 def test_a_megabyte_between_radios_40_ppm_apart(tmp_path, launch, library):
     content = make(tmp_path, 1 << 20)
     tx, rx = grc.compile_examples(tmp_path, f"{library}_tx", f"{library}_rx")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 from gnuradio import ifdma, soapy, uhd
-from gnuradio.ifdma.blocks.io import tuning
-from gnuradio.ifdma.blocks.io.radio import Radio
+from gnuradio.ifdma.radios import settings
+from gnuradio.ifdma.radios.device import Control
 
 IFDMA = Path(sys.executable).with_name("ifdma")
 
@@ -36,16 +36,33 @@ def test_the_command_refuses_a_frequency_out_of_range(launch, name):
 )
 def test_a_transmitter_refuses_what_it_would_clip(name, frequency, rate, gain, cause):
     with pytest.raises(ValueError, match=cause):
-        Radio(name, frequency, rate, gain).sink()
+        ifdma.radio(name, rate, tx_freq=frequency, tx_gain=gain)
 
 
 def test_a_receiver_takes_its_nearest_gain_and_says_so(name, caplog):
-    assert Radio(name, 1e9, 2e6, 120).source().get_gain(0) == 90
+    assert ifdma.radio(name, rx_freq=1e9, rx_gain=120).stats()["rx_gain"] == 90
     assert "receive gain is 90 dB" in caplog.text
 
 
 def test_a_slider_leaves_the_last_good_setting(name, caplog):
-    sink = Radio(name, 1e9, 2e6, 10).sink()
+    radio = ifdma.radio(name, tx_freq=1e9)
+    for frequency, gain in ((2e9, 20), (24e9, 200), ("high", float("nan"))):
+        radio.set_tx_freq(frequency), radio.set_tx_gain(gain), radio.set_rx_gain(gain)
+    assert (radio.stats()["tx_freq"], radio.stats()["tx_gain"]) == (2e9, 20)
+    assert "cannot send at 24 GHz" in caplog.text and "gain of 200 dB" in caplog.text
+
+
+def stock_sink(name):
+    ifdma.guard_radios()
+    library, _, arguments = name.partition(":")
+    if library == "uhd":
+        return uhd.usrp_sink(arguments, uhd.stream_args(cpu_format="fc32", channels=[0]), "")
+    driver, _, rest = arguments.partition(",")
+    return soapy.sink(driver, "fc32", 1, rest, "", [""], [""])
+
+
+def test_a_slider_leaves_a_guarded_stock_block_its_last_good_setting(name, caplog):
+    sink = stock_sink(name)
     for frequency, gain in ((2e9, 20), (24e9, 200)):
         if isinstance(sink, soapy.sink):
             sink.set_frequency(0, frequency), sink.set_gain(0, gain)
@@ -63,16 +80,15 @@ def test_a_radio_that_overstates_its_range_is_caught_by_reading_back():
     def write(value):
         held[0] = max(value, 325e6)
 
-    control = tuning._Control(None, 0, True, write, lambda: held[0], lambda: [(70e6, 6e9)])
+    control = Control(True, write, lambda: held[0], lambda: [(70e6, 6e9)])
     with pytest.raises(ValueError, match="it tuned to 325 MHz instead"):
-        tuning._tune(control, 145e6)
+        settings.tune(control, 145e6)
 
 
 def test_a_stage_can_still_be_set_by_its_name(tmp_path):
-    ifdma.guard_radios()
     arguments = f"driver=ifdma_virtual,medium={tmp_path}/air"
-    first = Radio(f"soapy:{arguments}", 1e9, 2e6, 0).sink()
-    second = Radio(f"uhd:type=soapy,{arguments}", 1e9, 2e6, 0).sink()
+    first = stock_sink(f"soapy:{arguments}")
+    second = stock_sink(f"uhd:type=soapy,{arguments}")
     first.set_gain(0, "AMP", 7), second.set_gain(8, "AMP", 0)
     assert (first.get_gain(0), second.get_gain(0)) == (7, 8)
 
@@ -82,8 +98,8 @@ def test_a_missing_virtual_radio_is_not_blamed_on_a_cable(tmp_path):
 import pathlib
 from gnuradio.ifdma.installation import virtual_radio
 virtual_radio.FOLDER = pathlib.Path({str(tmp_path)!r})
-from gnuradio.ifdma.blocks.io.radio import Radio
-Radio("soapy:driver=ifdma_virtual,medium=air", 1e9, 2e6, 0).source()
+from gnuradio import ifdma
+ifdma.radio("soapy:driver=ifdma_virtual,medium=air", rx_freq=1e9)
 """
     environment = {"HOME": str(tmp_path)}
     message = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
@@ -92,5 +108,5 @@ Radio("soapy:driver=ifdma_virtual,medium=air", 1e9, 2e6, 0).source()
 
 def test_a_wrong_argument_of_the_virtual_radio_is_named(name):
     with pytest.raises(OSError, match="no argument 'colour'") as caught:
-        Radio(f"{name},colour=red", 1e9, 2e6, 0).source()
+        ifdma.radio(f"{name},colour=red", rx_freq=1e9)
     assert "plugged" not in str(caught.value)

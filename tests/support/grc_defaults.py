@@ -18,6 +18,8 @@ for key in [key for key in platform.blocks if key.startswith("ifdma_")]:
     for parameter in block.params.values():
         if parameter.dtype == "file_open":  # there can be no default
             parameter.set_value(__file__)
+        elif parameter.key == "radio":  # never a real one
+            parameter.set_value("soapy:driver=ifdma_virtual,medium=air")
     flowgraph.rewrite()
     flowgraph.validate()
     errors = [text for _, text in block.iter_error_messages() if "not connected" not in text]

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..allocation.maps import SubcarrierMap
 from ..files.recordings.outlets import is_stream
@@ -23,9 +23,6 @@ from ..phy.waveform import Samples
 from .shared import link_options as options
 from .shared.output import DATA_MISSING, DONE, log, report
 from .shared.running import Interruption, Progress, run_flowgraph
-
-if TYPE_CHECKING:
-    from ..blocks.io.radio import Radio
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +92,7 @@ def _summary(result: dict[str, Any], destination: str) -> str:
     return f"Sent {size} bytes in {result['frames']} frames to {destination}"
 
 
-def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap, radio: "Radio") -> int:
+def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> int:
     from gnuradio import gr
 
     from ..blocks.link.file_transfer import file_source
@@ -115,12 +112,11 @@ def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierM
         amplitude=args.amplitude,
         stream_wait=math.inf,
         subcarrier_map=layout,
-        continuous=radio.continuous,
     )
     flowgraph = gr.top_block()
     for port, source in enumerate(sources.values()):
         flowgraph.connect(source, (sender, port))
-    flowgraph.connect(sender, radio.sink())
+    flowgraph.connect(sender, radio := options.open_radio(args, "tx"))
     with (
         Interruption() as interruption,
         closing(_progress(args, files)) as progress,
@@ -137,8 +133,11 @@ def _send_by_radio(args: argparse.Namespace, air: AirConfig, layout: SubcarrierM
         if source.error:
             raise source.error
     result = _result(layout, files, sender.stats()["frames"], sender._packets_sent())
-    report(args, result, _summary(result, radio.name))
-    return DONE
+    counts = result["radio"] = radio.stats()
+    if counts["underflows"]:
+        log(f"ifdma tx: the radio ran dry {counts['underflows']} times, and the packets under way were lost")
+    report(args, result, _summary(result, args.radio))
+    return DATA_MISSING if counts["underflows"] and not args.repeat else DONE
 
 
 class _Frames:
@@ -227,6 +226,6 @@ def _record(args: argparse.Namespace, air: AirConfig, layout: SubcarrierMap) -> 
 
 
 def run(args: argparse.Namespace) -> int:
-    air, radio = options.air_from(args), options.radio_from(args)
+    air, radio = options.air_from(args), options.uses_radio(args)
     layout = options.map_from(args.user, air)
-    return _send_by_radio(args, air, layout, radio) if radio else _record(args, air, layout)
+    return _send_by_radio(args, air, layout) if radio else _record(args, air, layout)

@@ -15,7 +15,9 @@ from .pythons import Python, examine, grc_executable
 
 # The blocks need only SciPy of the libraries.
 _GRC_STEPS = [
-    step for step in STEPS if step == "scipy" or not (step in LIBRARIES or step.startswith("virtual-"))
+    step
+    for step in STEPS
+    if step == "scipy" or not (step in LIBRARIES or step.startswith(("virtual-", "drivers")))
 ]
 _INSTALL_GNU_RADIO = "install GNU Radio 3.10 (on Debian or Ubuntu: sudo apt install gnuradio)"
 
@@ -77,9 +79,21 @@ def _own_findings(own: Python, grc: Python | None) -> Iterator[Finding]:
         yield Finding("blocks", "fault", detail, f"build and install gr-ifdma again for {own.executable}")
     else:
         yield Finding("blocks", "ok", f"a flowgraph runs with {PACKAGE}")
+        yield _drivers(own)
         yield _virtual_radio(own)
     for name in LIBRARIES:
         yield _library(name, name, own)
+
+
+def _drivers(python: Python) -> Finding:
+    """Never a fault, since nobody has every radio."""
+    check = "radio-drivers"
+    if error := python.error("drivers"):
+        return Finding(check, "note", f"they could not be listed ({error})", _INSTALL_GNU_RADIO)
+    if missing := python["drivers"]["missing"]:
+        mend = f"for those that you have: sudo apt install {' '.join(missing.values())}"
+        return Finding(check, "note", f"there is no driver for: {', '.join(missing)}", mend)
+    return Finding(check, "ok", "the HackRF, RTL-SDR, bladeRF, LimeSDR and Pluto have their drivers")
 
 
 def _virtual_radio(python: Python) -> Finding:
@@ -91,7 +105,9 @@ def _virtual_radio(python: Python) -> Finding:
         mend = "build and install gr-ifdma again, with the headers of the SoapySDR that GNU Radio uses"
         return Finding(check, "note", f"it is in {virtual_radio.FOLDER}, but does not open ({error})", mend)
     if python.error("virtual-uhd"):
-        detail = "it opens behind the Soapy blocks, but not behind the UHD blocks, which a cell needs"
+        detail = (
+            "it opens behind the Soapy blocks, but not behind the UHD blocks, which the USRP examples use"
+        )
         return Finding(check, "note", detail, virtual_radio.BRIDGE_MEND)
     return Finding(check, "ok", "it opens behind the UHD and the Soapy blocks")
 

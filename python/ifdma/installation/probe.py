@@ -95,10 +95,16 @@ def _flowgraph() -> dict[str, Any]:
 
 def _virtual_radio(library: str) -> dict[str, Any]:
     """Opens it by name, so that no real radio is searched for."""
-    radios = import_module("gnuradio.ifdma.blocks.io.radio")
+    from gnuradio import ifdma
+
     with tempfile.TemporaryDirectory() as folder:
-        radios.Radio(f"{library}driver=ifdma_virtual,medium={folder}/air", 1e9, 1e6, 0).source()
+        ifdma.radio(f"{library}driver=ifdma_virtual,medium={folder}/air", rx_freq=1e9)
     return {}
+
+
+def _drivers() -> dict[str, Any]:
+    """Only looks for their files and libraries, and opens no radio."""
+    return {"missing": import_module("gnuradio.ifdma.radios.drivers").missing()}
 
 
 def _library(module: str) -> dict[str, Any]:
@@ -115,6 +121,7 @@ STEPS: dict[str, Callable[[], dict[str, Any]]] = {
     "package": _package,
     **{name: partial(_library, module) for name, module in LIBRARIES.items()},
     "flowgraph": _flowgraph,
+    "drivers": _drivers,
     "virtual-soapy": partial(_virtual_radio, "soapy:"),
     "virtual-uhd": partial(_virtual_radio, "uhd:type=soapy,"),
 }

@@ -79,7 +79,7 @@ def test_the_portable_decoder_is_the_same_bit_for_bit(graph):
 
 
 @pytest.mark.parametrize(
-    ("graph", "size", "rate", "srsran_db", "bound_db", "blocks"),
+    ("graph", "size", "rate", "needed_db", "bound_db", "blocks"),
     [
         (2, 100, 1 / 2, 1.5, 0.8, 3000),
         (1, 1056, 1 / 2, 1.15, 0.4, 300),
@@ -87,8 +87,8 @@ def test_the_portable_decoder_is_the_same_bit_for_bit(graph):
         (2, 100, 1 / 5, 0.8, -0.4, 1000),
     ],
 )
-def test_errors_lie_between_srsrans_and_the_bound(graph, size, rate, srsran_db, bound_db, blocks):
-    """The Eb/N0 for 1% lost: by srsRAN's decoder with 25 iterations, and by the best code of that length."""
+def test_errors_lie_near_the_bound(graph, size, rate, needed_db, bound_db, blocks):
+    """The Eb/N0 for 1% lost: one that must be enough, and that of the best code of that length."""
     rng = np.random.default_rng(0)
 
     def lost(ebn0_db, count):
@@ -100,7 +100,7 @@ def test_errors_lie_between_srsrans_and_the_bound(graph, size, rate, srsran_db, 
             errors += _kernels.ldpc_decode(graph, size, beliefs, False)[0] != message
         return errors / count
 
-    assert lost(srsran_db, blocks) <= 0.01
+    assert lost(needed_db, blocks) <= 0.01
     assert lost(bound_db, 50) > 0.05
 
 

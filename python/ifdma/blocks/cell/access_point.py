@@ -152,7 +152,7 @@ class _Core(CellCore):
 
 
 class access_point(CellBlock):
-    """The uplink's samples in from a UHD source, and timed downlink frames out to a UHD sink.
+    """The uplink's samples in from a radio with timestamps, and timed downlink frames out to it.
 
     Connect `request` to an allocator, and its `map` and `reply` back. Packets for stations go in on `pdu_in`,
     or as bytes on an input for each of `users`. Theirs come out on `pdu_out`, and ours that may not have

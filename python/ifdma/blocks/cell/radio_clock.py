@@ -1,12 +1,8 @@
-"""Ties a count of samples to a radio's time, by the tags of the UHD source."""
+"""Ties a count of samples to a radio's time, by the tags of its source."""
 
 import math
 
-import pmt
-
-from ..plumbing.pmts import Pmt, describe, from_pmt
-
-Time = tuple[int, float]  # whole seconds and a fraction, which together outlast a double's precision
+from ..plumbing.radio_tags import Time
 
 
 class RadioClock:
@@ -30,13 +26,6 @@ class RadioClock:
         seconds, samples = divmod(sample - anchor, self.rate)
         carry, fraction = divmod(fraction + samples / self.rate, 1)
         return whole + int(seconds + carry), fraction
-
-
-def time_from_pmt(value: Pmt) -> Time:
-    match from_pmt(value) if pmt.is_tuple(value) else None:
-        case (int(whole), float(fraction)) if 0 <= whole < 1 << 62 and 0 <= fraction < 2:
-            return whole, fraction
-    raise ValueError(f"rx_time must be whole seconds and a fraction, not {describe(value)}")
 
 
 def check_hertz(name: str, value: float) -> float:

@@ -17,7 +17,8 @@ from ...phy.transmit.shaping import Burst
 from ...phy.waveform import Samples
 from ..plumbing.base import Block
 from ..plumbing.bursts import BurstWriter
-from .radio_clock import RadioClock, Time
+from ..plumbing.radio_tags import Time
+from .radio_clock import RadioClock
 
 _MAX_BURSTS = 600  # two for each frame of the longest lead
 

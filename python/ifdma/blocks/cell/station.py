@@ -72,7 +72,7 @@ def _carriers(air: AirConfig, rate: float, downlink: float | None, uplink: float
 
 
 class station(CellBlock):
-    """The downlink's samples in from a UHD source, and timed uplink bursts out to a UHD sink.
+    """The downlink's samples in from a radio with timestamps, and timed uplink bursts out to it.
 
     It joins as `user` and asks for `size` subcarriers. Packets for the access point go in on `pdu_in`, or
     with `byte_input` as bytes on input 1. Packets from it come out on `pdu_out`, and ours that may not have

@@ -5,18 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-import pmt
-
 from ...phy.waveform import Samples
 from ..plumbing.byte_input import ByteInput
 from ..plumbing.pmts import Pmt, from_pmt
-from .radio_clock import RadioClock, check_hertz, time_from_pmt
+from ..plumbing.radio_tags import RX_RATE, RX_TIME, time_from_pmt
+from .radio_clock import RadioClock, check_hertz
 from .senders import Sender, StreamSender, TimedSender
 
 if TYPE_CHECKING:
     from .modem_block import CellCore
 
-_RX_TIME, _RX_RATE = map(pmt.intern, ("rx_time", "rx_rate"))
 _MAX_GAP_FRAMES = 32  # after a longer gap the other end has given up
 _STALL_SECONDS = 2.0  # without input, after which the likely cause is logged
 _STREAM_SECONDS = 1.0  # for which time stands still for a byte input, before that is taken to be live
@@ -62,9 +60,9 @@ class RadioTime(Timekeeper):
     def take(self, samples: Samples) -> tuple[int, bool]:
         core, at = self._core, 0
         first = core.nitems_read(0)
-        for tag in core.get_tags_in_window(0, 0, len(samples), _RX_RATE):
+        for tag in core.get_tags_in_window(0, 0, len(samples), RX_RATE):
             self._take_tag(self._set_rate, tag.value)
-        for tag in sorted(core.get_tags_in_window(0, 0, len(samples), _RX_TIME), key=lambda tag: tag.offset):
+        for tag in sorted(core.get_tags_in_window(0, 0, len(samples), RX_TIME), key=lambda tag: tag.offset):
             self._hear(samples[at : tag.offset - first])
             at = tag.offset - first
             self._take_tag(self._set_time, tag.value)
@@ -75,7 +73,7 @@ class RadioTime(Timekeeper):
         if self._modem.now:
             return ""
         return (
-            "This block sends only in answer to its input, so it needs a running UHD source. If it is wired "
+            "This block sends only in answer to its input, so it needs a running radio. If it is wired "
             "in a loop through channel blocks, set continuous=True on the access point and on every station"
         )
 
@@ -108,7 +106,7 @@ class RadioTime(Timekeeper):
         if len(samples) and not self.clock.known:
             self._core._warn(
                 "untimed",
-                "the input has no rx_time tag; a cell needs the UHD source and sink, "
+                "the input has no rx_time tag; a cell needs a radio with timestamps, "
                 "or continuous=True on the access point and on every station",
             )
             self.clock.set(self._modem.now, (0, 0.0))

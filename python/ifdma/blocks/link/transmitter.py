@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pmt
 from gnuradio import gr
 
 from ...allocation.maps import SubcarrierMap
@@ -16,7 +15,7 @@ from ...phy.transmit.packer import Packer
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ...phy.waveform import Samples
 from ..plumbing.base import LARGE_BUFFER
-from ..plumbing.bursts import BurstWriter
+from ..plumbing.bursts import DEFAULT_FLUSH_SAMPLES, BurstWriter
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.map_watch import MapWatch
 from ..plumbing.pdus import read_pdu
@@ -39,12 +38,18 @@ def _buffer_samples(air: AirConfig) -> int:
 
 class _Framer(QueueBlock):
     def __init__(
-        self, link: LinkTransmitter, continuous: bool, length_tag: str, max_queue: int, wait: float
+        self,
+        link: LinkTransmitter,
+        continuous: bool,
+        length_tag: str,
+        max_queue: int,
+        wait: float,
+        flush_samples: int,
     ) -> None:
         super().__init__("transmitter", max_queue, outputs=[np.complex64])
         self.link = link
         self._wait, self._continuous = wait, continuous
-        self._writer = BurstWriter(self, length_tag, tagged=not continuous)
+        self._writer = BurstWriter(self, length_tag, not continuous, flush_samples)
         self._waiting_since: float | None = None
         self._map_watch = MapWatch(self)
         self._use_large_buffers(outputs=not continuous, items=_buffer_samples(link.air))
@@ -186,6 +191,7 @@ class transmitter(HierBlock):
         stream_wait: float = DEFAULT_STREAM_WAIT,
         subcarrier_map: SubcarrierMap | None = None,
         uplink: int | None = None,
+        flush_samples: int = DEFAULT_FLUSH_SAMPLES,
     ) -> None:
         air = check_air(air)
         link = (
@@ -195,7 +201,7 @@ class transmitter(HierBlock):
         )
         if subcarrier_map:
             link.set_map(subcarrier_map)
-        framer = _Framer(link, continuous, length_tag, max_queue, stream_wait)
+        framer = _Framer(link, continuous, length_tag, max_queue, stream_wait, flush_samples)
         count = len(framer.add_streams(users, packet_size, stream_wait))
         inputs = gr.io_signature(count, count, gr.sizeof_char if count else 0)
         super().__init__("ifdma_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
@@ -211,7 +217,7 @@ class transmitter(HierBlock):
 
     def post(self, port: str, message: Pmt) -> None:
         """Deliver a message from Python, as if it came through `port`."""
-        self._framer.gateway._post(pmt.intern(port), message)
+        self._framer._deliver(port, message)
 
     def finish(self) -> None:
         """Say that no more PDUs will come: the block ends once it has sent what it has."""

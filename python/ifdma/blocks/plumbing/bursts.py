@@ -7,27 +7,39 @@ import numpy as np
 import pmt
 from gnuradio import gr
 
+from ...allocation.bins import check_whole
 from ...phy.waveform import Samples
+from .radio_tags import TX_EOB, TX_SOB, TX_TIME, Time, time_to_pmt
 
-_SOB, _EOB, _TIME = map(pmt.intern, ("tx_sob", "tx_eob", "tx_time"))
 _IDLE_SAMPLES = 2048
-_FLUSH_SAMPLES = 1 << 18  # after the last burst, for radios that send only whole buffers
+DEFAULT_FLUSH_SAMPLES = 1 << 18
+_MOST_FLUSH_SAMPLES = 1 << 30
 
 
 class BurstWriter:
-    """Tags each burst with `tx_sob` and `tx_eob`, or with its length under `length_tag` if that is given."""
+    """Tags each burst with `tx_sob` and `tx_eob`, or with its length under `length_tag` if that is given.
 
-    def __init__(self, block: Any, length_tag: str = "", tagged: bool = True) -> None:
+    A stream that is not `tagged` ends with `flush_samples` zeros, for radios that throw away what they hold.
+    """
+
+    def __init__(
+        self,
+        block: Any,
+        length_tag: str = "",
+        tagged: bool = True,
+        flush_samples: int = DEFAULT_FLUSH_SAMPLES,
+    ) -> None:
         self._block = block
         self._length_tag = pmt.intern(length_tag) if length_tag else None
+        self._flush_samples = check_whole("flush_samples", flush_samples, 0, _MOST_FLUSH_SAMPLES)
         self._tagged = self._flushed = tagged
-        self._bursts: deque[tuple[Samples, tuple[int, float] | None]] = deque()
+        self._bursts: deque[tuple[Samples, Time | None]] = deque()
         self._written = 0  # of the first burst
 
     def __len__(self) -> int:
         return len(self._bursts)
 
-    def add(self, samples: Samples, time: tuple[int, float] | None = None) -> None:
+    def add(self, samples: Samples, time: Time | None = None) -> None:
         self._bursts.append((samples, time))
 
     def write(self, out: Samples, at: int = 0) -> int:
@@ -37,18 +49,18 @@ class BurstWriter:
             if self._written == 0:
                 self._tag(
                     at,
-                    self._length_tag or _SOB,
+                    self._length_tag or TX_SOB,
                     pmt.from_long(len(samples)) if self._length_tag else pmt.PMT_T,
                 )
                 if time:
-                    self._tag(at, _TIME, pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1])))
+                    self._tag(at, TX_TIME, time_to_pmt(time))
             piece = samples[self._written : self._written + len(out) - at]
             out[at : at + len(piece)] = piece
             at += len(piece)
             self._written += len(piece)
             if self._written == len(samples):
                 if self._length_tag is None:
-                    self._tag(at - 1, _EOB, pmt.PMT_T)
+                    self._tag(at - 1, TX_EOB, pmt.PMT_T)
                 self._bursts.popleft()
                 self._written = 0
         return at
@@ -59,7 +71,7 @@ class BurstWriter:
             if self._flushed:
                 return int(gr.WORK_DONE)
             self._flushed = True
-            self.add(np.zeros(_FLUSH_SAMPLES, np.complex64))
+            self.add(np.broadcast_to(np.complex64(0), self._flush_samples))
         if self._tagged:
             return 0
         out[:_IDLE_SAMPLES] = 0
@@ -67,5 +79,4 @@ class BurstWriter:
 
     def _tag(self, at: int, key: Any, value: Any) -> None:
         if self._tagged:
-            gateway = self._block.gateway
-            gateway.add_item_tag(0, gateway.nitems_written(0) + at, key, value)
+            self._block.add_item_tag(0, self._block.nitems_written(0) + at, key, value)

@@ -8,6 +8,7 @@ is pulled: it only gives no more samples.
 
 import atexit
 import functools
+import logging
 import os
 import sys
 import threading
@@ -20,6 +21,7 @@ from gnuradio import gr
 
 from ...errors import BlockFailure
 from .internals import LONGEST_THREAD_NAME, EndWitness, is_block, on_work_error, thread_name, thread_names
+from .lifetime import flowgraph_of
 from .wiring import Wiring
 
 FAILED = 1  # the exit status
@@ -31,14 +33,20 @@ _RADIO_MODULES = ("gnuradio.uhd", "gnuradio.soapy", "gnuradio.iio")
 _watches: "weakref.WeakSet[Watch]" = weakref.WeakSet()
 
 
-class GiveUp(Exception):
-    """For a block to raise when it cannot go on. The text stands alone, as the whole reason."""
-
-
 def _on_work_error(block: Any, error: Exception) -> None:
-    reason = f"the block {block.name()} has failed ({type(error).__name__}: {error})"
-    for watch in list(_watches):
-        watch.blame(block.alias(), str(error) if isinstance(error, GiveUp) else reason)
+    _blame(block, f"the block {block.name()} has failed ({type(error).__name__}: {error})")
+
+
+def _blame(block: Any, reason: str) -> bool:
+    return any([watch.blame(block.alias(), reason) for watch in list(_watches)])
+
+
+def give_up(block: Any, reason: str) -> None:
+    """End the run of the flowgraph that one of our blocks is in. Safe from any thread."""
+    if not _blame(block, reason):
+        logging.getLogger("gnuradio.ifdma").error(reason)
+        if (flowgraph := flowgraph_of(block)) is not None:  # which may still be starting, and locked
+            threading.Thread(target=flowgraph.stop, daemon=True).start()
 
 
 def _blocks_of(graph: Any) -> Iterator[Any]:
@@ -82,10 +90,13 @@ class Watch:
         """Call before it is stopped or locked."""
         self._running = []
 
-    def blame(self, alias: str, reason: str) -> None:
+    def blame(self, alias: str, reason: str) -> bool:
+        """Returns whether the block is one of this flowgraph's."""
         flowgraph = self._flowgraph()
-        if self._failure is None and flowgraph is not None and alias in Wiring(flowgraph).aliases():
-            self._failure = reason
+        if flowgraph is None or alias not in Wiring(flowgraph).aliases():
+            return False
+        self._failure = self._failure or reason
+        return True
 
     def look(self) -> str | None:
         """What has gone wrong, if anything. Call it every _LOOK_SECONDS."""
@@ -164,8 +175,9 @@ def exit_on_failure(flowgraph: Any) -> None:
 
     def keep_watch() -> None:
         while not (failure := watch.look()):
-            if over.wait(_LOOK_SECONDS):
+            if over.is_set():
                 return
+            over.wait(_LOOK_SECONDS)
         sys.stderr.write(f"{os.path.basename(sys.argv[0])}: {failure}\n")
         flowgraph.stop()
         _waiter(flowgraph).join(_LAST_WORDS_SECONDS)

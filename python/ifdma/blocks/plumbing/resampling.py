@@ -7,7 +7,7 @@ import numpy as np
 from gnuradio import blocks, gr
 from gnuradio import filter as gr_filter
 
-from ...phy.receive.cleaning.tuner import REACH, low_pass
+from ...phy.resampling import REACH, low_pass
 
 
 def to_two_samples_a_chip(samples_per_chip: int) -> list[Any]:

@@ -10,7 +10,7 @@ from ...phy.transmit.chip_framer import ChipFramer
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ...phy.waveform import ChipFormat, Samples
 from ..plumbing.base import Block
-from ..plumbing.bursts import BurstWriter
+from ..plumbing.bursts import DEFAULT_FLUSH_SAMPLES, BurstWriter
 from ..plumbing.pmts import Pmt
 from ..plumbing.queues import DEFAULT_STREAM_WAIT, check_stream_wait
 from .relay import Outlet, Relay
@@ -22,13 +22,19 @@ _PREFIX_MISFIT = 0.1  # of a prefix's size; a clipper or a filter on the way lea
 
 class _Framer(Outlet):
     def __init__(
-        self, air: AirConfig, amplitude: float, continuous: bool, length_tag: str, wait: float
+        self,
+        air: AirConfig,
+        amplitude: float,
+        continuous: bool,
+        length_tag: str,
+        wait: float,
+        flush_samples: int,
     ) -> None:
         super().__init__("framer")
         self.frames = ChipFramer(air, amplitude)
         self.dropped_chips = 0
         self._air, self._wait = air, check_stream_wait(wait)
-        self._writer = BurstWriter(self, length_tag, tagged=not continuous)
+        self._writer = BurstWriter(self, length_tag, not continuous, flush_samples)
         self._format: ChipFormat | None = None  # None while there is no good tag
         self._held = np.empty(0, np.complex64)  # room for one frame's chips
         self._filled, self._held_since = 0, 0.0
@@ -130,8 +136,9 @@ class framer(Relay):
         continuous: bool = False,
         length_tag: str = "",
         stream_wait: float = DEFAULT_STREAM_WAIT,
+        flush_samples: int = DEFAULT_FLUSH_SAMPLES,
     ) -> None:
-        outlet = _Framer(check_air(air), amplitude, continuous, length_tag, stream_wait)
+        outlet = _Framer(check_air(air), amplitude, continuous, length_tag, stream_wait, flush_samples)
         super().__init__("framer", outlet)
         self._outlet = outlet
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from ...allocation.bins import check_whole
-from ...blocks.io.radio import Radio
+from ...blocks.io.radio import radio
 from ...blocks.network.router import ip_router
 from ...blocks.network.tun import Tun
 from ...cell.access_point_modem import DEFAULT_ROUND_TRIP
@@ -65,12 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="SECONDS", help="end after this long")
 
     add = parser.add_argument_group("the radio, which must be full duplex").add_argument
-    add(
-        "--radio",
-        required=True,
-        metavar="NAME",
-        help="such as uhd:type=b200, or for a link soapy:driver=lime",
-    )
+    add("--radio", required=True, metavar="NAME", help="such as uhd:type=b200 or soapy:driver=lime")
     for name, text in {
         "--downlink": "in a cell, the frequency on which the access point sends",
         "--uplink": "in a cell, the frequency on which the stations send",
@@ -120,11 +115,6 @@ def _check(args: argparse.Namespace) -> None:
         raise ValueError(f"{args.role} needs {' and '.join(missing)}")
     if extra := [flags[name] for name in barred if getattr(args, name) not in (None, [])]:
         raise ValueError(f"{args.role} takes no {' or '.join(extra)}")
-    if not linked and args.radio.startswith("soapy:"):
-        raise ValueError(
-            "a cell needs timed bursts, which only a uhd: radio has; "
-            "`ifdma net link` joins two full-duplex radios of any kind"
-        )
     for name in ("latency", "duration"):
         if getattr(args, name) is not None and not 0 < getattr(args, name) < math.inf:
             raise ValueError(f"--{name} must be a positive number of seconds")
@@ -139,8 +129,8 @@ def _air(args: argparse.Namespace, sample_rate: float) -> AirConfig:
     return replace(air, frame_blocks=min(max(chips // air.block_chips, _FRAME_BLOCKS), MAX_FRAME_BLOCKS))
 
 
-def _radios(args: argparse.Namespace, air: AirConfig, sample_rate: float) -> tuple[Radio, Radio]:
-    """The radio's receiving side and its sending side."""
+def _frequencies(args: argparse.Namespace, air: AirConfig, sample_rate: float) -> tuple[float, float]:
+    """On which this end receives, and sends."""
     heard, sent = {
         "access-point": (args.uplink, args.downlink),
         "station": (args.downlink, args.uplink),
@@ -151,9 +141,20 @@ def _radios(args: argparse.Namespace, air: AirConfig, sample_rate: float) -> tup
         raise ValueError(
             f"the two frequencies must be further apart than the signal's width, {width / 1e6:g} MHz"
         )
-    return (
-        Radio(args.radio, heard, sample_rate, args.rx_gain, args.rx_antenna),
-        Radio(args.radio, sent, sample_rate, args.tx_gain, args.tx_antenna),
+    return heard, sent
+
+
+def _open_radio(args: argparse.Namespace, sample_rate: float, frequencies: tuple[float, float]) -> radio:
+    return radio(
+        args.radio,
+        sample_rate,
+        *frequencies,
+        args.rx_gain,
+        args.tx_gain,
+        rx_antenna=args.rx_antenna,
+        tx_antenna=args.tx_antenna,
+        latency=args.latency,
+        timed=args.role != "link",
     )
 
 
@@ -170,7 +171,7 @@ def run(args: argparse.Namespace) -> int:
     _check(args)
     sample_rate = options.sample_rate_from(args)
     air = _air(args, sample_rate)
-    receiving, sending = _radios(args, air, sample_rate)
+    frequencies = _frequencies(args, air, sample_rate)
     networks = args.network or [DEFAULT_NETWORK]
     addresses = AddressPlan(networks).addresses(args.user)
     smallest = max(_SMALLEST_MTU[address.version] for address in addresses)
@@ -185,7 +186,7 @@ def run(args: argparse.Namespace) -> int:
         descriptor = interface.open_interface(args.interface, addresses, mtu)
         try:
             tun = Tun(descriptor)
-            flowgraph.attach(tun, receiving.source(), sending.sink(timed=args.role != "link"))
+            flowgraph.attach(tun, front_end := _open_radio(args, sample_rate, frequencies))
             log(interface.is_up(args.interface, addresses))
             start = time.monotonic()
             end = start + (args.duration or math.inf)
@@ -205,6 +206,7 @@ def run(args: argparse.Namespace) -> int:
             **router.stats(),
             "refused": router.refused + tun.refused,
             "modem": flowgraph.modem_stats(),
+            "radio": front_end.stats(),
         }
         with suppress(OSError):  # after a hang-up there may be no terminal
             if failure:

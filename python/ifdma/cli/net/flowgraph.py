@@ -97,10 +97,9 @@ class NetFlowgraph(gr.top_block):
         self._listeners, self._speaker = [listener, (pace, 1)], pace
         self.modem_stats = lambda: {"transmitter": sender.stats(), "receiver": listener.stats()}
 
-    def attach(self, tun: Tun, source: Any, sink: Any) -> None:
-        self.source, self.sink = source, sink  # where a watch finds them
+    def attach(self, tun: Tun, front_end: Any) -> None:
         self.msg_connect(tun, "pdus", self._router, "host_in")
         self.msg_connect(self._router, "host_out", tun, "pdus")
         for listener in self._listeners:
-            self.connect(source, listener)
-        self.connect(self._speaker, sink)
+            self.connect(front_end, listener)
+        self.connect(self._speaker, front_end)

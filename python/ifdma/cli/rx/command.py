@@ -6,8 +6,9 @@ import math
 import re
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ...errors import BlockFailure
 from ...files.reception import Reception
 from ...files.recordings.reader import open_recording
 from ...files.recordings.recording import Choices, Chunk, Recording, check_rate
@@ -22,9 +23,6 @@ from ..shared import link_options as options
 from ..shared.output import BAD_INPUT, DATA_MISSING, DONE, log, report
 from ..shared.running import Interruption, Progress, run_flowgraph
 from . import diagnosis, tuning
-
-if TYPE_CHECKING:
-    from ...blocks.io.radio import Radio
 
 _COUNTERS = (
     "frames",
@@ -136,6 +134,8 @@ class _Run:
         self.progress = Progress(recording.length if recording else None, "S")
         self._recording, self._unpacking = recording, unpacking
         self.warned: set[str] = set()
+        self.failure = ""
+        self.radio: dict[str, Any] | None = None  # its counters
         self.satisfied = False  # every file is whole, and no more was asked for
         self._reception, self._live = reception, live
         self._until_whole = args.until_whole or args.radio is not None
@@ -177,7 +177,11 @@ class _Run:
 
         flowgraph, sink = gr.top_block(), ChunkSink(lambda samples: self.take(Chunk(samples)))
         flowgraph.connect(source, sink)
-        run_flowgraph(flowgraph, interruption, lambda: not sink.ended)
+        try:
+            run_flowgraph(flowgraph, interruption, lambda: not sink.ended)
+        except BlockFailure as failure:  # what came before it is still reported
+            self.failure = str(failure)
+        self.radio = source.stats()
         if sink.error:
             raise sink.error
 
@@ -214,7 +218,7 @@ def _conclude(
     air: AirConfig,
     recording: Recording | None,
     reception: Reception,
-    warned: set[str],
+    run: _Run,
 ) -> int:
     assert reception.inbox
     stats, files = reception.stats(), reception.inbox.report()
@@ -229,12 +233,15 @@ def _conclude(
     if not files:
         cause, status = diagnosis.why_nothing_came(args, air, recording, reception)
         problems += [cause] * (cause not in problems)
+    if run.failure:
+        problems.append(run.failure)
+        status = DATA_MISSING
     for taken in reception.inbox.conflicts:
         mend = "give --force to overwrite it" if is_regular(taken) else "only a regular file is ever replaced"
         problems.append(f"{taken} exists already; {mend}")
         status = BAD_INPUT
     for problem in problems:
-        if problem not in (warnings.get(kind) for kind in warned):
+        if problem not in (warnings.get(kind) for kind in run.warned):
             log(f"ifdma rx: {problem}")
     result = {name: stats[name] for name in _COUNTERS}
     summary = ", ".join(f"{name} {count}" for name, count in result.items())
@@ -242,6 +249,7 @@ def _conclude(
         summary += f", frequency offset {round(stats['freq_offset'] * reception.sample_rate)} Hz"
     rates, rates_text = _how_read(recording, reception)
     result |= rates | {"freq_offset": stats["freq_offset"], "users": users, "problems": problems}
+    result |= {"radio": run.radio} if run.radio else {}
     result |= {name: stats[name] for name in ("iq_swapped", "interference", "pulses")}
     report(
         args,
@@ -257,29 +265,27 @@ def _conclude(
     return status
 
 
-def _receive(
-    args: argparse.Namespace, recording: Recording | None, radio: "Radio | None", unpacking: _Unpacking
-) -> int:
+def _receive(args: argparse.Namespace, recording: Recording | None, unpacking: _Unpacking) -> int:
     air, live = _air(args, recording), recording is None or recording.source.live
     reception = _reception(args, air, recording, live)
     run = _Run(args, reception, recording, unpacking)
-    source = radio.source() if radio else None
+    radio = None if recording else options.open_radio(args, "rx")
     with Interruption() as interruption, reception, closing(run.progress), closing(unpacking):
         if recording:
             run.read(recording, interruption)
         else:
-            run.listen(source, interruption)
+            run.listen(radio, interruption)
         if not run.satisfied:  # or the frame under way would be counted as damaged
             reception.flush()
-    return _conclude(args, air, recording, reception, run.warned)
+    return _conclude(args, air, recording, reception, run)
 
 
 def run(args: argparse.Namespace) -> int:
-    radio, choices = options.radio_from(args), Choices(args.format, args.channel, args.member)
+    radio, choices = options.uses_radio(args), Choices(args.format, args.channel, args.member)
     if radio and (args.channel or args.member):
         raise ValueError("--channel and --recording work on recordings only")
     with (
         closing(_Unpacking()) as unpacking,
         nullcontext() if radio else open_recording(args.recording, choices, unpacking.add) as recording,
     ):
-        return _receive(args, recording, radio, unpacking)
+        return _receive(args, recording, unpacking)

@@ -15,9 +15,11 @@ from ...files.recordings.sample_types import SampleType
 from ...phy.air import AirConfig
 
 if TYPE_CHECKING:
-    from ...blocks.io.radio import Radio
+    from ...blocks.io.radio import radio
 
 DEFAULT_SAMPLE_RATE = 2e6
+RADIO_HELP = "such as uhd:type=b200, soapy:driver=hackrf or iio:uri=ip:192.168.2.1"
+_FILE_LATENCY = 0.5  # seconds; a file is in no hurry, and long buffers ride out a busy computer
 _FREQUENCY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?) ?([kmg]?)(?:hz|s/s|sps)?")
 
 
@@ -111,7 +113,7 @@ def add_link_options(parser: argparse.ArgumentParser, user_help: str) -> None:
     parser.add_argument("--force", action="store_true", help="overwrite files")
     add_air_options(parser)
     radio = parser.add_argument_group("a radio in place of the recording")
-    radio.add_argument("--radio", metavar="NAME", help="such as uhd:type=b200 or soapy:driver=hackrf")
+    radio.add_argument("--radio", metavar="NAME", help=RADIO_HELP)
     radio.add_argument("--gain", type=float, default=0.0, metavar="DB", help="(default 0)")
     radio.add_argument("--antenna", default="", metavar="NAME")
 
@@ -150,13 +152,21 @@ def sample_rate_from(args: argparse.Namespace) -> float:
     return DEFAULT_SAMPLE_RATE if args.sample_rate is None else check_rate("--sample-rate", args.sample_rate)
 
 
-def radio_from(args: argparse.Namespace) -> "Radio | None":
+def uses_radio(args: argparse.Namespace) -> bool:
     if (args.recording is None) == (args.radio is None):
         raise ValueError("give either a recording or --radio")
-    if args.radio is None:
-        return None
-    if args.freq is None:
+    if args.radio is not None and args.freq is None:
         raise ValueError("a radio needs --freq")
-    from ...blocks.io.radio import Radio
+    return args.radio is not None
 
-    return Radio(args.radio, check_rate("--freq", args.freq), sample_rate_from(args), args.gain, args.antenna)
+
+def open_radio(args: argparse.Namespace, way: str) -> "radio":
+    """For `tx` or `rx`, which is `way`."""
+    from ...blocks.io.radio import radio
+
+    side = {"freq": check_rate("--freq", args.freq), "gain": args.gain, "antenna": args.antenna}
+    rate = sample_rate_from(args)
+    settings: dict[str, Any] = {f"{way}_{name}": value for name, value in side.items()}
+    if way == "rx" and (args.offset or args.chip_rate):  # the signal may reach the band's edge
+        settings["bandwidth"] = rate
+    return radio(args.radio, rate, latency=_FILE_LATENCY, **settings)

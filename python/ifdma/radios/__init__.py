@@ -1,0 +1,1 @@
+"""What each kind of radio can do, and its settings, buffers and clock."""

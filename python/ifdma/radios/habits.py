@@ -1,0 +1,179 @@
+"""What differs between kinds of radio, as read from their drivers' source. See docs/hardware.md."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from .device import Buffers
+
+_HACKRF_TRANSFER = 131_072
+_HACKRF_IN_USB = 4  # transfers
+_FPGA_SAMPLES = 16_384  # more than a HackRF or a bladeRF holds itself
+_LIME_IN_USB = 16 * 16 * 1360  # transfers, of packets, of samples
+_PLUTO_BUFFERS = 4
+_LONGEST_READ = 0.004  # seconds; longer pieces would save little, and delay every packet
+_E4000_GAINS = (-1, 4, 9, 14, 19, 24, 29, 34, 42)  # those of its steps that are whole decibels
+_LIME_HIGH_BAND = 1.7e9
+
+
+def _power_of_two(samples: float, least: int, most: int) -> int:
+    return min(max(1 << int(math.log2(max(samples, 1))), least), most)
+
+
+def _read_piece(rate: float, latency: float, least: int = 2048) -> int:
+    return _power_of_two(rate * min(latency / 8, _LONGEST_READ), least, 1 << 17)
+
+
+def _unknown_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    return Buffers(8192, 1 << 19) if sending else Buffers(_read_piece(rate, latency))
+
+
+def _usrp_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    """It acknowledges the end of a burst, so its depth does not matter."""
+    return Buffers(1 << 16 if sending else _read_piece(rate, latency))
+
+
+def _hackrf_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    if not sending:
+        return Buffers(_HACKRF_TRANSFER)
+    count = min(max(int(rate * latency / _HACKRF_TRANSFER) - _HACKRF_IN_USB, 2), 15)
+    depth = (count + _HACKRF_IN_USB) * _HACKRF_TRANSFER + _FPGA_SAMPLES
+    return Buffers(_HACKRF_TRANSFER, depth, (("buffers", count),))
+
+
+def _rtlsdr_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    piece = _read_piece(rate, latency)
+    return Buffers(piece, 0, (("bufflen", 2 * piece), ("buffers", 128)))
+
+
+def _bladerf_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    piece = _read_piece(rate, latency, 1024)
+    count = min(max(int(rate * latency / piece), 8), 32) if sending else 128
+    return Buffers(piece, (count + 1) * piece + _FPGA_SAMPLES, (("buflen", piece), ("buffers", count)))
+
+
+def _lime_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    batching = ("latency", 0 if latency < 0.05 else 0.5)
+    if not sending:
+        return Buffers(_read_piece(rate, latency), 0, (batching,))
+    queue = _power_of_two(rate * latency, 1 << 15, 1 << 20)
+    return Buffers(8192, queue + _LIME_IN_USB, (batching, ("bufferLength", queue)))
+
+
+def _pluto_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    """It has as few buffers to receive as to send, so both are as long as the latency allows."""
+    piece = _power_of_two(rate * latency / _PLUTO_BUFFERS, 1024, 1 << 18)
+    return Buffers(piece, (_PLUTO_BUFFERS + 1) * piece, (("buffers", _PLUTO_BUFFERS),))
+
+
+def _soapy_pluto_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    if sending:
+        return Buffers(4096, (_PLUTO_BUFFERS + 1) * 4096)
+    piece = _pluto_buffers(sending, rate, latency).piece
+    return Buffers(piece, 0, (("bufflen", piece),))
+
+
+def _hackrf_gains(gain: float, hardware: str) -> dict[str, float]:
+    """The driver's own split ignores the LNA's steps of 8 dB, and overruns its range."""
+    amplifier = 14 * (gain > 102)
+    lna = min(8 * int((gain - amplifier) * 2 / 3 / 8), 40)
+    return {"AMP": amplifier, "LNA": lna, "VGA": min(2 * round((gain - amplifier - lna) / 2), 62)}
+
+
+def _rtlsdr_gains(gain: float, hardware: str) -> dict[str, float]:
+    """The driver's own split fills an E4000's last stages first, and that tuner takes only listed gains."""
+    return {"TUNER": min(_E4000_GAINS, key=lambda step: abs(step - gain)) if "E4000" in hardware else gain}
+
+
+def _lime_port(sending: bool, frequency: float, ports: Sequence[str]) -> str:
+    """A Mini has its two bands the other way round, and no LNAL."""
+    high, mini = frequency >= _LIME_HIGH_BAND, "LNAL_NC" in ports
+    if "Auto" in ports:
+        return "Auto"
+    if sending:
+        return "BAND2" if high else "BAND1"
+    return "LNAH" if high else "LNAW" if mini else "LNAL"
+
+
+@dataclass(frozen=True)
+class Habits:
+    title: str = "radio"
+    module: str = ""  # a part of the name of its SoapySDR module's file
+    package: str = ""  # Debian's, with that module
+    bits: int | None = None  # of its converters
+    sends: bool = True
+    full_duplex: bool = True
+    timestamps: bool = True  # False if its driver's word for them is not to be believed
+    steady_rate: float = math.inf  # the most that its USB link carries, in both directions together
+    buffers: Callable[[bool, float, float], Buffers] = _unknown_buffers  # sending, rate, latency
+    receive_gains: Callable[[float, str], dict[str, float]] | None = None  # for each stage
+    port: Callable[[bool, float, Sequence[str]], str] | None = None  # that suits a frequency
+    filter_follows_rate: bool = False
+    never_idle: bool = False  # it must be fed zeros between bursts
+    tail: int = 0  # zeros with which a burst must end
+    pads_bursts: bool = False  # the end of a burst takes the rest of a buffer
+    stamps_every_write: bool = False
+    split_clock: bool = False  # each direction counts its own time, and reports are timed by the receiver's
+    acknowledges: bool = False  # the end of each burst
+    patient: bool = False  # it may stand still for any time, as the virtual radio does
+
+
+PLUTO = Habits("Pluto", bits=12, timestamps=False, steady_rate=6e6, buffers=_pluto_buffers, never_idle=True)
+USRP = Habits("USRP", buffers=_usrp_buffers, tail=32, acknowledges=True)
+VIRTUAL = Habits("virtual radio", buffers=_usrp_buffers, filter_follows_rate=True, patient=True)
+# By the name of the SoapySDR driver.
+SOAPY = {
+    "hackrf": Habits(
+        "HackRF",
+        "HackRF",
+        "soapysdr-module-hackrf",
+        bits=8,
+        full_duplex=False,
+        timestamps=False,
+        buffers=_hackrf_buffers,
+        receive_gains=_hackrf_gains,
+    ),
+    "rtlsdr": Habits(
+        "RTL-SDR",
+        "rtlsdr",
+        "soapysdr-module-rtlsdr",
+        bits=8,
+        sends=False,
+        full_duplex=False,
+        timestamps=False,
+        steady_rate=2.56e6,
+        buffers=_rtlsdr_buffers,
+        receive_gains=_rtlsdr_gains,
+        filter_follows_rate=True,
+    ),
+    "bladerf": Habits(
+        "bladeRF",
+        "bladeRF",
+        "soapysdr-module-bladerf",
+        bits=12,
+        buffers=_bladerf_buffers,
+        tail=2,
+        pads_bursts=True,
+        split_clock=True,
+    ),
+    "lime": Habits(
+        "LimeSDR",
+        "LMS7",
+        "soapysdr-module-lms7",
+        bits=12,
+        buffers=_lime_buffers,
+        port=_lime_port,
+        tail=2,
+        stamps_every_write=True,
+    ),
+    "plutosdr": Habits(
+        "Pluto",
+        "PlutoSDR",
+        "soapysdr-module-plutosdr",
+        bits=12,
+        timestamps=False,
+        steady_rate=PLUTO.steady_rate,
+        buffers=_soapy_pluto_buffers,
+        never_idle=True,
+    ),
+}
