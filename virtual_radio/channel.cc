@@ -7,6 +7,7 @@ namespace virtual_radio {
 namespace {
 
 constexpr int FRACTIONS = 2048;
+constexpr double NARROWEST = 0.1; // of the sample rate; a narrower filter would need more taps
 
 // Most of a receiver's work, and several radios have to keep real time on a small machine.
 #if defined(__x86_64__) && !defined(__clang__)
@@ -61,17 +62,25 @@ void add_on_carrier(const Block& samples, Sample gain, double cycles, double off
 
 } // namespace
 
-Channel::Channel(const Settings& settings) : settings_(settings), filters_(FRACTIONS + 1)
+Channel::Channel(const Settings& settings) : settings_(settings)
 {
-    for (int fraction = 0; fraction <= FRACTIONS; ++fraction)
+    for (float tap : filters(settings.bandwidth)[FRACTIONS / 4])
+        noise_gain_ += tap * tap / 2;
+}
+
+// `width` is a share of the sample rate.
+const Filter* Channel::filters(double width) const
+{
+    std::vector<Filter>& bank = filters_[width];
+    for (int fraction = bank.size(); fraction <= FRACTIONS; ++fraction) {
+        Filter& filter = bank.emplace_back();
         for (int tap = 0; tap < 2 * REACH; ++tap) {
             const double x = M_PI * (tap - (REACH - 1) - double(fraction) / FRACTIONS);
             const double blackman = 0.42 + 0.5 * std::cos(x / REACH) + 0.08 * std::cos(2 * x / REACH);
-            filters_[fraction][2 * tap] = filters_[fraction][2 * tap + 1] =
-                blackman * (x ? std::sin(settings.bandwidth * x) / x : settings.bandwidth);
+            filter[2 * tap] = filter[2 * tap + 1] = blackman * (x ? std::sin(width * x) / x : width);
         }
-    for (float tap : filters_[FRACTIONS / 4])
-        noise_gain_ += tap * tap / 2;
+    }
+    return bank.data();
 }
 
 void Channel::add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx,
@@ -92,11 +101,14 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
 
     const int64_t low = int64_t(std::floor(position[0])) - (REACH - 1);
     std::vector<Sample> input(size_t(step * BLOCK) + 2 * REACH + 2);
-    const int64_t end = std::min(slot.written, low + int64_t(input.size()));
-    for (int64_t index = std::max(low, slot.first); index < end; ++index)
-        input[index - low] = from.ring[index % RING];
+    const int64_t high = int64_t(std::min<double>(low + int64_t(input.size()), slot.unplug * slot.tx.rate));
+    const int64_t end = std::min(slot.written, high);
+    from.ring.visit(std::max({ low, slot.first, slot.written - slot.ring_size }), end,
+                    [&](int64_t index, Sample sample) { input[index - low] = sample; });
+    for (int64_t index = std::max(low, end); slot.held != Sample() && index < high; ++index)
+        input[index - low] = slot.held;
     // A carrier leaks for as long as the transmitter is on, between its bursts too.
-    const int64_t leaks_until = !slot.leakage ? low : slot.sending ? low + int64_t(input.size()) : end;
+    const int64_t leaks_until = !slot.leakage ? low : slot.sending && slot.keyed ? high : end;
     const float leak = slot.leakage * amplitude(slot.tx.gain);
     for (int64_t index = low; index < leaks_until; ++index)
         input[index - low] += leak;
@@ -104,8 +116,13 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
         return;
     add_phase_noise(slot.oscillator, slot.tx.rate, low, input.data(), input.size());
 
+    // The narrowest of the filters on the way stands for them all. Hundredths keep their number small.
+    double width = settings_.bandwidth;
+    for (const double filter : { slot.tx.filter, rx.filter })
+        if (filter)
+            width = std::min(width, std::max(std::round(100 * filter / slot.tx.rate) / 100, NARROWEST));
     Block heard;
-    resample(input.data(), position[0] - std::floor(position[0]), step, filters_.data(), heard);
+    resample(input.data(), position[0] - std::floor(position[0]), step, filters(width), heard);
     for (const Path* path : { &there, &here })
         if (path->fading)
             fade(*path, slot.tx.frequency, settings_.clock.time(start / rx.rate), rx.rate, heard);
@@ -128,13 +145,14 @@ void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chai
         std::vector<Sample> noise(size_t(step * BLOCK) + 2 * REACH + 2);
         for (size_t index = 0; index < noise.size(); ++index)
             noise[index] = gaussian(key, uint64_t(first) + index);
-        resample(noise.data(), first - std::floor(first), step, filters_.data(), heard);
+        resample(noise.data(), first - std::floor(first), step, filters(settings_.bandwidth), heard);
         gain /= std::sqrt(noise_gain_);
     }
     add_on_carrier(heard, gain, offset * start, offset, out);
 }
 
-void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const
+double Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start,
+                        Block& out) const
 {
     out.fill({});
     for (const Emitter& from : emitters)
@@ -151,12 +169,16 @@ void Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int
 
     add_phase_noise(settings_.rx.oscillator, rx.rate, start, out.data(), BLOCK);
     const float gain = amplitude(rx.gain), noise = settings_.noise, dc = settings_.dc;
-    for (Sample& sample : out)
+    float energy = 0;
+    for (Sample& sample : out) {
+        energy += std::norm(sample);
         sample = mixed(sample * gain, settings_.rx.imbalance);
+    }
     for (const Neighbour& spur : settings_.spurs)
         add_neighbour(spur, scramble(key + ++signals), rx, start, out);
     for (int index = 0; index < BLOCK; ++index)
         out[index] = converted(out[index] + gaussian(key, start + index) * noise + dc, settings_.converter);
+    return 10 * std::log10(energy / BLOCK);
 }
 
 } // namespace virtual_radio

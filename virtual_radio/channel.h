@@ -17,7 +17,7 @@ using Filter = std::array<float, 4 * REACH>; // each tap twice, for I and for Q
 
 struct Emitter {
     Slot slot;
-    const Sample* ring;
+    Ring ring;
     bool is_own;
 };
 
@@ -25,17 +25,19 @@ class Channel
 {
 public:
     explicit Channel(const Settings& settings);
-    void receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const;
+    // Returns the level at the antenna, in dB of full scale at a gain of 0.
+    double receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const;
 
 private:
+    const Filter* filters(double width) const;
     void add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx, int64_t start,
                   Block& out) const;
     void add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start,
                        Block& out) const;
 
     const Settings& settings_;
-    std::vector<Filter> filters_; // one for each fraction of a sample
-    float noise_gain_ = 0;        // of those filters, in power
+    mutable std::map<double, std::vector<Filter>> filters_; // by width, one for each fraction of a sample
+    float noise_gain_ = 0;                                  // of the widest filters, in power
 };
 
 } // namespace virtual_radio

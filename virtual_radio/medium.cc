@@ -1,6 +1,7 @@
 #include "medium.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cstring>
 #include <fcntl.h>
 #include <stdexcept>
@@ -24,6 +25,11 @@ struct flock lock_byte(int file, int command, short type, int byte)
         if (errno != EINTR)
             throw std::runtime_error(std::string("cannot lock the medium: ") + std::strerror(errno));
     return range;
+}
+
+double steady_seconds()
+{
+    return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
 }
 
 void check(bool worked)
@@ -56,7 +62,7 @@ void Medium::join(const Settings& settings)
         check(write(file_, MAGIC, sizeof MAGIC) > 0);
     if (pread(file_, magic, sizeof magic, 0) < 0 || std::memcmp(magic, MAGIC, sizeof MAGIC))
         throw std::runtime_error("it exists and is not a medium");
-    check(ftruncate(file_, sizeof(Shared)) == 0);
+    grow(sizeof(Shared) - sizeof(Shared::rings));
     void* memory = mmap(nullptr, sizeof(Shared), PROT_READ | PROT_WRITE, MAP_SHARED, file_, 0);
     check(memory != MAP_FAILED);
     shared_ = static_cast<Shared*>(memory);
@@ -66,8 +72,11 @@ void Medium::join(const Settings& settings)
     if (std::none_of(slots, slots + MAX_RADIOS, [](const Slot& slot) { return slot.pid; })) {
         std::fill(slots, slots + MAX_RADIOS, Slot{});
         shared_->started = false;
+        shared_->waits = settings.waits;
         shared_->now = 0;
     }
+    if (shared_->waits != settings.waits)
+        throw std::runtime_error(std::string("its other radios have wait=") + (shared_->waits ? "1" : "0"));
     // The last samples of a radio that has gone may still be on their way.
     const double past = hindmost() - 0.003;
     const Slot* vacant = std::find_if(slots, slots + MAX_RADIOS, [&](const Slot& slot) {
@@ -83,6 +92,22 @@ void Medium::join(const Settings& settings)
     own().paths = settings.paths;
     own().oscillator = settings.tx.oscillator;
     own().leakage = settings.leakage;
+    own().unplug = settings.unplug;
+    own().lookahead = RING / 2 + (settings.habits->buffers ? DEEPEST_QUEUE : 0);
+    own().ring_size = own().lookahead + RING / 2 + (settings.waits ? 0 : DEEPEST_QUEUE);
+    grow(reinterpret_cast<char*>(shared_->rings[index_] + own().ring_size) - static_cast<char*>(memory));
+}
+
+void Medium::grow(size_t size)
+{
+    struct stat status;
+    check(fstat(file_, &status) == 0 && (size_t(status.st_size) >= size || ftruncate(file_, size) == 0));
+}
+
+void Medium::start()
+{
+    shared_->start = steady_seconds();
+    shared_->started = true;
 }
 
 Medium::~Medium() { release(); }
@@ -100,6 +125,8 @@ void Medium::lock()
     std::unique_lock guard(threads_);
     lock_byte(file_, F_OFD_SETLKW, F_WRLCK, MEDIUM_LOCK);
     guard.release();
+    if (shared_ && shared_->started && !shared_->waits)
+        shared_->now = steady_seconds() - shared_->start;
 }
 
 void Medium::unlock()
@@ -118,6 +145,7 @@ void Medium::forget_the_dead()
     for (int index = 0; index < MAX_RADIOS; ++index)
         if (Slot& slot = shared_->slots[index]; slot.pid && !is_held(index)) {
             slot.receiving = slot.sending = false;
+            slot.held = {};
             slot.pid = 0;
         }
 }
@@ -132,7 +160,7 @@ double Medium::hindmost() const
 {
     double time = shared_->now;
     for (const Slot& slot : shared_->slots)
-        if (slot.receiving)
+        if (slot.receiving && shared_->waits)
             time = std::min(time, slot.heard);
     return time;
 }

@@ -3,30 +3,58 @@
 
 #include "settings.h"
 
+#include <algorithm>
 #include <mutex>
 
 namespace virtual_radio {
 
 constexpr int MAX_RADIOS = 16;
-constexpr int64_t RING = 1 << 19;
+constexpr int64_t RING = 1 << 19; // samples, of which a plain radio writes half ahead of the present
+constexpr int64_t LONGEST_RING = 2 * DEEPEST_QUEUE + 2 * RING; // for a queue to send, and one to receive
 constexpr int REACH = 16; // samples that a receiver's filter reads to either side
 
 struct Chain {
-    double frequency, rate, gain;
+    double frequency = 1e9, rate = 1e6, gain = 0;
+    double filter = 0; // the analogue filter's width, or 0 if there is none
+};
+
+// The samples that a radio has lately sent, or will soon.
+struct Ring {
+    Sample* samples;
+    int64_t size;
+
+    template <typename Visitor>
+    void visit(int64_t start, int64_t end, Visitor visitor) const
+    {
+        while (start < end) {
+            Sample* const run = samples + start % size;
+            const int64_t count = std::min(end - start, size - start % size);
+            for (int64_t index = 0; index < count; ++index)
+                visitor(start + index, run[index]);
+            start += count;
+        }
+    }
 };
 
 // What the others know of a radio.
 struct Slot {
     int pid; // 0 once it has gone
-    bool receiving, sending, writing, in_burst;
+    bool receiving, sending, writing;
+    bool keyed;     // its carrier is on
+    bool mid_burst; // the rest of a timed burst is to follow
     Clock clock;
     Paths paths;
     float leakage; // of its carrier, before its gain
     Oscillator oscillator;
     Chain tx;
-    int64_t first, written; // the samples it has sent, by its own count
-    double heard;           // how far it has received
-    double granted;         // how far time may run without a word from it
+    int64_t first, written;       // the samples it has sent, by its own count
+    int64_t promised;             // how far they may be heard without a word from it
+    int64_t awaited;              // the last promise at which a receiver had to wait
+    int64_t ring_size, lookahead; // the samples that it keeps, and how many of them may lie ahead
+    Sample held;                  // what it sends after its last sample
+    double unplug;                // when it falls silent, by its own clock
+    double heard;                 // how far it has received
+    double granted;               // how far time may run without a word from it
 
     double position(double time) const { return clock.local(time) * tx.rate; }
     // The first sample that no receiver needs, to hear all up to `time`.
@@ -35,10 +63,11 @@ struct Slot {
 
 struct Shared {
     char magic[16];
-    bool started;
-    double now; // how far the foremost receiver has come
+    bool started, waits;
+    double start; // on the machine's steady clock
+    double now;   // how far the foremost receiver has come
     Slot slots[MAX_RADIOS];
-    Sample rings[MAX_RADIOS][RING];
+    Sample rings[MAX_RADIOS][LONGEST_RING]; // the file ends with the last that is in use
 };
 
 // A place in the medium, and the lock on all of it. The kernel frees both if the process is killed.
@@ -53,9 +82,10 @@ public:
     void unlock();
     Shared* operator->() const { return shared_; }
     Slot& own() const { return shared_->slots[index_]; }
-    Sample* ring(const Slot& slot) const { return shared_->rings[&slot - shared_->slots]; }
+    Ring ring(const Slot& slot) const { return { shared_->rings[&slot - shared_->slots], slot.ring_size }; }
 
     // These need the lock.
+    void start();
     void forget_the_dead();
     bool has_receiver() const;
     double hindmost() const;
@@ -63,6 +93,7 @@ public:
 private:
     void join(const Settings& settings);
     void release();
+    void grow(size_t size);
     bool is_held(int slot) const;
 
     int file_, index_ = -1;

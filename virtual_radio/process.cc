@@ -1,12 +1,12 @@
 #include "process.h"
 
-#include <dirent.h>
-#include <fcntl.h>
-#include <unistd.h>
 #include <cstdlib>
 #include <cstring>
+#include <dirent.h>
+#include <fcntl.h>
 #include <memory>
 #include <string>
+#include <unistd.h>
 
 namespace virtual_radio {
 namespace {

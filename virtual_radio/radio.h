@@ -1,70 +1,61 @@
-// One radio's streams, and the rules by which air time passes.
+// One radio's place on the medium: its clock, and the rules by which air time passes.
 #pragma once
 
-#include "channel.h"
-#include "slips.h"
+#include "medium.h"
 
 #include <chrono>
-#include <condition_variable>
-#include <deque>
 #include <optional>
 
 namespace virtual_radio {
 
-// Streaming calls return what SoapySDR's do. Times are nanoseconds on the radio's own clock.
+using Wall = std::chrono::steady_clock;
+using Lock = std::unique_lock<Medium>;
+
+constexpr double GRANT = 0.008; // air time that passes between two looks at a silent transmitter
+
+inline std::chrono::nanoseconds seconds(double count)
+{
+    return std::chrono::nanoseconds(std::llround(count * 1e9));
+}
+
+// Stamps are nanoseconds on the radio's own clock. Every call needs the medium's lock, which also guards the
+// radio's receiver and transmitter.
 class Radio
 {
 public:
     explicit Radio(const std::map<std::string, std::string>& arguments);
 
-    Chain chain(int direction);
-    void set(int direction, double Chain::*field, double value);
-    long long time();
-    void set_time(long long time);
+    long long stamp(double local) const { return origin_ + seconds(local).count(); }
+    int64_t sample_at(long long stamp, double rate) const
+    {
+        return std::llround((stamp - origin_) * 1e-9 * rate);
+    }
+    double local_now();
+    void set_stamp(long long stamp) { origin_ = stamp - seconds(local_now()).count(); }
 
-    void start_receiving(std::optional<long long> time, size_t count);
-    void stop_receiving();
-    int read(Sample* out, size_t count, int& flags, long long& time, long timeout_us);
+    // The stream's buffers, as its arguments ask.
+    Buffers buffers(bool sending, double rate, const SoapySDR::Kwargs& arguments) const;
+    bool is_unplugged();
+    bool has_started();
+    // Whether a radio's process has nothing to do, the caller aside.
+    static bool rests(Lock& lock, const Slot& slot);
+    // The same of this radio, or else that its patience has run out.
+    bool has_rested(Lock& lock);
+    // Whether this radio may receive up to the time `end`. Its host is next looked at by the time `look`.
+    bool may_hear(Lock& lock, double end, double look, double rate);
+    // Lets the others work for a moment. False once the deadline has passed.
+    static bool pause(Lock& lock, Wall::time_point deadline);
 
-    void set_sending(bool sending);
-    void end_burst();
-    int write(const Sample* in, size_t count, int flags, long long time, long timeout_us);
-    int next_report(long long& time, long timeout_us);
+    const Settings settings;
+    const Habits& habits;
+    Medium medium;
 
 private:
-    using Wall = std::chrono::steady_clock;
-    using Lock = std::unique_lock<Medium>;
+    bool may_pass(Lock& lock, Slot& slot, double end, double look);
 
-    static bool pause(Lock& lock, Wall::time_point deadline);
-    double local_now();
-    double time_of(int64_t rx_sample) const;
-    bool has_started();
-    bool is_unplugged();
-    bool may_pass(Lock& lock, Slot& slot, double end);
-    bool may_hear(Lock& lock, double end);
-    bool make_block(Lock& lock, Wall::time_point deadline);
-    int64_t place(int flags, long long time);
-    void fill_with_silence(int64_t end);
-    void report(int code, long long time);
-
-    const Settings settings_;
-    const Channel channel_;
-    Medium medium_; // its lock guards all below but the reports
     long long origin_;
-
-    Chain rx_;
-    Block block_;
-    int64_t block_end_ = 0, next_ = 0, stop_ = 0, next_overflow_ = 0;
-    Wall::time_point due_;
-    std::optional<Wall::time_point> waiting_since_[MAX_RADIOS];
+    std::optional<Wall::time_point> waiting_since_[MAX_RADIOS], busy_since_;
     bool lost_patience_ = false;
-
-    bool dropping_ = false;
-    Slips rx_slips_, tx_slips_;
-
-    std::mutex reports_mutex_;
-    std::condition_variable reported_;
-    std::deque<std::pair<int, long long>> reports_;
 };
 
 } // namespace virtual_radio

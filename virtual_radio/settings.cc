@@ -6,7 +6,6 @@
 #include <stdexcept>
 
 namespace virtual_radio {
-namespace {
 
 double parse(const std::string& name, const std::string& text, double low, double high)
 {
@@ -20,6 +19,8 @@ double parse(const std::string& name, const std::string& text, double low, doubl
             << text << "'";
     throw std::runtime_error(problem.str());
 }
+
+namespace {
 
 constexpr size_t MOST_IN_A_LIST = 7;
 
@@ -115,14 +116,16 @@ Settings::Settings(const std::map<std::string, std::string>& arguments)
         return arguments.count(name) ? parse(name, arguments.at(name), low, high) : usual;
     };
     medium = text("medium");
+    habits = &habits_of(text("like"));
+    waits = number("wait", 1, 0, 1);
     clock = { number("ppm", 0, -1000, 1000) * 1e-6, number("drift", 0, -10, 10) * 1e-6 };
     paths.all[paths.count++] = { number("delay", 0, 0, 1e-3), amplitude(-number("loss", 10, -100, 200)) };
     add_echoes(paths, text("echoes"));
     origin = number("origin", 0, 0, 4e9);
-    noise = amplitude(number("noise", -70, -300, 20));
+    noise = amplitude(number("noise", habits->noise, -300, 20));
     dc = number("dc", 0, -1, 1);
     bandwidth = number("bandwidth", 0.9, 0.1, 1);
-    const int bits = number("bits", 0, 0, 24);
+    const int bits = number("bits", habits->bits, 0, 24);
     converter = { float(number("clip", 1, 0, 1)), float((1 << bits) / 2) };
     unplug = number("unplug", INFINITY, 0, 1e6);
     overflow_every = number("overflow_every", 0, 0, 1e6);
@@ -148,7 +151,7 @@ Settings::Settings(const std::map<std::string, std::string>& arguments)
     saturation = arguments.count("saturation") ? amplitude(number("saturation", 0, -100, 100)) : 0;
     if (arguments.count("coupling"))
         coupling = { 2 * paths.all[0].delay, amplitude(-number("coupling", 0, -100, 300)) };
-    leakage = arguments.count("leakage") ? amplitude(number("leakage", 0, -300, 0)) : 0;
+    leakage = arguments.count("leakage") ? amplitude(number("leakage", 0, -300, 0)) : habits->leakage;
     radios = number("radios", 1, 1, 16);
     for (const auto& argument : arguments)
         if (!known.count(argument.first) && argument.first.rfind("soapy", 0) != 0)

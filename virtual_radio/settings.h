@@ -1,6 +1,8 @@
 // What a radio's device arguments say about it.
 #pragma once
 
+#include "habits.h"
+
 #include <array>
 #include <cmath>
 #include <complex>
@@ -77,6 +79,8 @@ struct Settings {
     explicit Settings(const std::map<std::string, std::string>& arguments);
 
     std::string medium;
+    const Habits* habits;
+    bool waits; // whether the air waits for a slow host
     Clock clock;
     Paths paths{};
     std::optional<Path> coupling; // from its transmitter to its own receiver
@@ -89,6 +93,9 @@ struct Settings {
     uint64_t seed;
     int radios;
 };
+
+// Throws unless the text is a number in the range.
+double parse(const std::string& name, const std::string& text, double low, double high);
 
 inline float amplitude(double decibels) { return float(std::pow(10, decibels / 20)); }
 

@@ -1,0 +1,194 @@
+// Samples are made when they are asked for, block by block, and given once their whole transfer has arrived.
+// Where the air does not wait, a full queue is worked out afterwards, from how far the reader is behind.
+#include "receiver.h"
+
+#include <SoapySDR/Constants.h>
+#include <SoapySDR/Errors.h>
+#include <utility>
+
+namespace virtual_radio {
+namespace {
+
+constexpr double AUTOMATIC_LEVEL = -12; // dB of full scale, to which automatic gain brings all that it hears
+
+} // namespace
+
+Receiver::Receiver(Radio& radio)
+    : chain(radio.medium.own().tx),
+      automatic_gain(radio.habits.starts_automatic),
+      radio_(radio),
+      own_(radio.medium.own()),
+      channel_(radio.settings)
+{
+}
+
+void Receiver::start(std::optional<long long> stamp, size_t count)
+{
+    next_ = int64_t(std::ceil(radio_.settings.clock.local(radio_.medium->now) * chain.rate));
+    made_ = next_ / BLOCK * BLOCK;
+    queue_.clear();
+    if (stamp)
+        next_ = std::max(next_, radio_.sample_at(*stamp, chain.rate));
+    first_ = transfer_end_ = next_;
+    stop_ = count ? next_ + int64_t(count) : INT64_MAX;
+    const int64_t period = std::llround(radio_.settings.overflow_every * chain.rate);
+    next_overflow_ = period ? next_ + period : INT64_MAX;
+    overrun_at_ = INT64_MAX;
+    slips_ = Slips(radio_.settings.rx.slips, chain.rate, next_);
+    own_.heard = time_of(made_);
+    own_.receiving = true;
+}
+
+int64_t Receiver::capacity() const
+{
+    return buffers_.transfer ? buffers_.transfer * buffers_.count : RING / 2;
+}
+
+// The end of the transfer that holds the next sample.
+int64_t Receiver::transfer_end()
+{
+    if (next_ >= transfer_end_)
+        transfer_end_ = buffers_.transfer ? next_ + buffers_.transfer : (next_ / BLOCK + 1) * BLOCK;
+    return transfer_end_;
+}
+
+void Receiver::overrun(int64_t arrived)
+{
+    const Drops drops = radio_.habits.drops;
+    const int64_t transfer = buffers_.transfer ? buffers_.transfer : BLOCK;
+    const int64_t excess = (arrived - next_ - capacity()) / transfer * transfer;
+    if (excess <= 0 || overrun_at_ != INT64_MAX)
+        return;
+    overrun_at_ = drops == Drops::NEWEST ? next_ + capacity() : next_;
+    overrun_end_ = next_ + excess + (drops == Drops::OLDEST ? 0 : capacity());
+}
+
+// Steps over whatever is lost before the next sample, and returns whether the read is to say so.
+bool Receiver::skip_losses()
+{
+    const int64_t before = next_;
+    bool told = false;
+    if (next_ >= overrun_at_) {
+        next_ = std::max(next_, overrun_end_);
+        overrun_at_ = INT64_MAX;
+        told = true;
+    }
+    if (next_ >= next_overflow_) {
+        next_ += radio_.settings.overflow_samples;
+        next_overflow_ = next_ + std::llround(radio_.settings.overflow_every * chain.rate);
+        told = true;
+    }
+    while (next_ >= slips_.next()) {
+        next_ += slips_.take();
+        told |= buffers_.transfer > 0; // to a real radio, a slip is a loss like any other
+    }
+    if (next_ == before && !told)
+        return false;
+    own_.receiving = next_ < stop_;
+    untold_loss_ = true;
+    return told && radio_.habits.loss == Loss::BY_READ;
+}
+
+// Makes one more block on the way to the sample `wanted`, if its time has come.
+bool Receiver::make_block(Lock& lock, int64_t wanted)
+{
+    Medium& medium = radio_.medium;
+    const bool waits = radio_.settings.waits;
+    if (!waits && next_ >= made_ + BLOCK) {
+        made_ = next_ / BLOCK * BLOCK;
+        queue_.clear();
+    }
+    // Never faster than real time, or an empty medium would spin.
+    if (making_ || (waits && Wall::now() < due_))
+        return false;
+    const int64_t start = made_;
+    const double end = time_of(start + BLOCK);
+    // What an untimed radio sends in answer to a transfer leaves at once, so time must stop for it just
+    // there.
+    const bool timed = radio_.habits.time == Time::EXACT;
+    const double look = timed ? INFINITY : time_of((wanted + BLOCK - 1) / BLOCK * BLOCK);
+    making_ = true;
+    if (!radio_.may_hear(lock, end, look, chain.rate))
+        return making_ = false;
+    const double slack = std::max(GRANT, buffers_.transfer / chain.rate);
+    due_ = std::max(due_, Wall::now() - seconds(slack)) + seconds(BLOCK / chain.rate);
+    medium->now = std::max(medium->now, end);
+    std::vector<Emitter> emitters;
+    for (const Slot& slot : medium->slots)
+        if (slot.written)
+            emitters.push_back({ slot, medium.ring(slot), &slot == &own_ });
+    Chain rx = chain;
+    if (automatic_gain)
+        rx.gain = settled_gain_;
+    Block block;
+    lock.unlock();
+    const double level = channel_.receive(emitters, rx, start, block);
+    lock.lock();
+    making_ = false;
+    settled_gain_ = std::clamp(AUTOMATIC_LEVEL - level, GAINS.minimum(), GAINS.maximum());
+    if (made_ == start) { // else the stream was started anew meanwhile
+        const int64_t unread = std::clamp<int64_t>(made_ - next_, 0, queue_.size());
+        if (2 * unread <= int64_t(queue_.size()))
+            queue_.erase(queue_.begin(), queue_.end() - unread);
+        queue_.insert(queue_.end(), block.begin(), block.end());
+        made_ += BLOCK;
+        own_.heard = end;
+    }
+    return true;
+}
+
+int Receiver::read(Lock& lock, Sample* out, size_t count, int& flags, long long& stamp,
+                   Wall::time_point deadline)
+{
+    flags = 0;
+    if (radio_.is_unplugged())
+        return SOAPY_SDR_STREAM_ERROR;
+    if (own_.receiving && !radio_.settings.waits)
+        overrun(int64_t(radio_.local_now() * chain.rate));
+    if (own_.receiving && skip_losses())
+        return SOAPY_SDR_OVERFLOW;
+    const auto has_arrived = [&] { return own_.receiving && made_ >= transfer_end(); };
+    reading_ = true;
+    while (!has_arrived() && (make_block(lock, transfer_end()) || Radio::pause(lock, deadline))) {
+    }
+    reading_ = false;
+    if (!has_arrived())
+        return SOAPY_SDR_TIMEOUT;
+    const int64_t given = std::min({ next_ + int64_t(count), transfer_end(), next_overflow_, overrun_at_,
+                                     slips_.next(), stop_ }) -
+                          next_;
+    if (given < 0) // one loss has run into another
+        return read(lock, out, count, flags, stamp, deadline);
+    std::copy_n(queue_.end() - (made_ - next_), given, out);
+    const Time time = radio_.habits.time;
+    const int64_t excess = time == Time::DOUBLED ? transfer_end_ - buffers_.transfer - first_ : 0;
+    if (time != Time::NONE)
+        stamp = radio_.stamp((next_ + excess) / chain.rate);
+    next_ += given;
+    own_.receiving = next_ < stop_;
+    flags = (time == Time::NONE ? 0 : SOAPY_SDR_HAS_TIME) | (next_ < stop_ ? 0 : SOAPY_SDR_END_BURST);
+    return int(given);
+}
+
+int Receiver::status(Lock& lock, Wall::time_point deadline)
+{
+    if (radio_.habits.loss != Loss::BY_STATUS)
+        return SOAPY_SDR_NOT_SUPPORTED;
+    while (!std::exchange(untold_loss_, false))
+        if (!Radio::pause(lock, deadline))
+            return SOAPY_SDR_TIMEOUT;
+    return SOAPY_SDR_OVERFLOW;
+}
+
+void Receiver::run_unread(Lock& lock)
+{
+    const auto is_unread = [&] { return own_.receiving && !reading_; };
+    if (!buffers_.transfer || !radio_.settings.waits || !is_unread())
+        return;
+    const bool at_rest = Radio::rests(lock, own_);
+    while (at_rest && is_unread() && make_block(lock, made_ + BLOCK))
+        if (made_ - next_ > capacity() + buffers_.transfer)
+            overrun_at_ = overrun_end_ = next_ += buffers_.transfer;
+}
+
+} // namespace virtual_radio
