@@ -30,7 +30,7 @@ class Request:
     rx_freq: float | None
     tx_freq: float | None
     rx_gain: float
-    tx_gain: float
+    tx_gain: float | None
     antennas: int
     rx_antenna: str
     tx_antenna: str
@@ -102,6 +102,7 @@ class FrontEnd:
         ):
             if frequency is not None:
                 channels = [self._device.channel(way == "tx", index) for index in range(count)]
+                gain = channels[0].gain.ranges()[0][0] if gain is None else gain
                 self.sides[way] = Side(channels, self._habits, frequency, gain, port)
                 self.sides[way].set_up(
                     request.sample_rate, request.bandwidth or _SIGNAL_SHARE * request.sample_rate

@@ -206,7 +206,7 @@ class radio(HierBlock):
         rx_freq: float | None = None,
         tx_freq: float | None = None,
         rx_gain: float = 20,
-        tx_gain: float = 0,
+        tx_gain: float | None = 0,
         antennas: int = 1,
         *,
         rx_antenna: str = "",
