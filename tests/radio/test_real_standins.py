@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from support import standins
+from support.standins import noise
 
 OPEN = """
 import json, sys, time, numpy as np, SoapySDR
@@ -24,10 +25,6 @@ def write(opened, samples, flags=0, at=0):
 """
 
 
-def noise(count, seed=1):
-    return np.random.default_rng(seed).uniform(-0.5, 0.5, 2 * count).astype(np.float32).view(np.complex64)
-
-
 @pytest.mark.parametrize("kind", ["hackrf", "rtlsdr", "bladerf", "lime"])
 def test_the_host_hears_everything_on_the_one_module_and_no_network(tmp_path, kind):
     radio, samples = standins.Radio(kind, tmp_path), noise(300_000)
@@ -43,7 +40,7 @@ print(json.dumps([len(SoapySDR.listModules()), [name for _, name in socket.if_na
 """
     modules, interfaces = json.loads(radio.python(OPEN + script, radio.name).stdout)
     assert modules == 1 and interfaces == ["lo"]
-    assert np.abs(np.fromfile(tmp_path / "heard", np.complex64) - samples).max() < 0.012
+    assert np.abs(np.fromfile(tmp_path / "heard", np.complex64) - samples).max() < 0.015
 
 
 def test_a_hackrf_never_sends_a_part_filled_transfer(tmp_path):

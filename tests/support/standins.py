@@ -15,6 +15,7 @@ It keeps these files in the folder, with samples in the radio's own format:
 """
 
 import os
+import pickle
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -27,6 +28,12 @@ from support.once import made_once
 SOURCES = Path(__file__).parents[1] / "radio/standins"
 IFDMA = Path(sys.executable).with_name("ifdma")
 PATIENCE = 120  # seconds
+_CALL = """
+import pathlib, pickle
+parcel = pathlib.Path("parcel")
+function, arguments, options = pickle.loads(parcel.read_bytes())
+parcel.write_bytes(pickle.dumps(function(*arguments, **options)))
+"""
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,12 @@ def _compiled(kind):
     return made_once(f"standin-{kind.library}", make)
 
 
+def noise(count, seed=1):
+    """Samples of which none is near zero or full scale, so that each can be found again in 8 bits."""
+    rng = np.random.default_rng(seed)
+    return (rng.uniform(0.2, 0.7, count) * np.exp(2j * np.pi * rng.random(count))).astype(np.complex64)
+
+
 def isolated(*command):
     """The command, in a network namespace with only loopback, and with our own Soapy module hidden."""
     unshare = ["unshare", "--net", "--mount", *([] if os.geteuid() == 0 else ["--map-root-user"])]
@@ -81,6 +94,7 @@ class Radio:
         self._settings = {
             "STANDIN_FOLDER": self.folder,
             "STANDIN_SPEED": speed,
+            "OPENBLAS_NUM_THREADS": 1,  # its idle threads would spin in each short program
             "STANDIN_TUNER": tuner,
             "SOAPY_SDR_ROOT": self.folder,  # in place of /usr, with its other modules
             "SOAPY_SDR_PLUGIN_PATH": "",
@@ -111,6 +125,13 @@ class Radio:
 
     def python(self, script, *words, status=0):
         return self.run(sys.executable, "-c", script, *words, status=status)
+
+    def call(self, function, *arguments, **options):
+        """Runs a function of support/on_radio.py, which takes the radio's name first, and returns its result."""
+        parcel = self.folder / "parcel"
+        parcel.write_bytes(pickle.dumps((function, (self.name, *arguments), options)))
+        self.said = self.run("env", f"PYTHONPATH={SOURCES.parents[1]}", sys.executable, "-c", _CALL).stderr
+        return pickle.loads(parcel.read_bytes())
 
     def hear(self, *antennas):
         """Gives each antenna its complex samples, whose full scale is 1."""

@@ -23,7 +23,7 @@ struct Side {
     unsigned path[2];
 } sides[2]; // receiving, sending
 uint64_t read_to[2];
-bool in_burst;
+bool in_burst, has_rested;
 
 struct Locked {
     Locked() { pthread_mutex_lock(&lock); }
@@ -154,7 +154,7 @@ int StreamChannel::Start()
     Locked locked;
     fifo->Clear(), mActive = true;
     if (config.isTx)
-        return start_sending(), in_burst = false;
+        return start_sending(), has_rested = true, in_burst = false;
     if (!air.receiving)
         start_receiving();
     return read_to[config.channelID] = air.read_to, 0;
@@ -174,6 +174,8 @@ StreamChannel::Info StreamChannel::GetInfo()
     Info info = {};
     if (config.isTx && air.receiving)
         info.droppedPackets = air.late, air.late = 0;
+    if (config.isTx) // the library counts every rest between bursts as an underflow
+        info.underrun = has_rested, has_rested = false;
     return info;
 }
 
@@ -195,6 +197,7 @@ int StreamChannel::Write(const void* samples, uint32_t count, const Metadata* ab
             enqueue(packet.samples, packet.last, packet.flags & RingFIFO::SYNC_TIMESTAMP, packet.timestamp,
                     !in_burst);
             in_burst = !(packet.flags & RingFIFO::END_BURST);
+            has_rested |= !in_burst;
         }
     }
     return done;
