@@ -13,6 +13,7 @@ _LIME_IN_USB = 16 * 16 * 1360  # transfers, of packets, of samples
 _PLUTO_BUFFERS = 4
 _LONGEST_READ = 0.004  # seconds; longer pieces would save little, and delay every packet
 _E4000_GAINS = (-1, 4, 9, 14, 19, 24, 29, 34, 42)  # those of its steps that are whole decibels
+_BLADERF_WRITE_SECONDS = 2.0  # longer than the second after which its own USB transfers give up
 _LIME_HIGH_BAND = 1.7e9
 
 
@@ -86,13 +87,13 @@ def _rtlsdr_gains(gain: float, hardware: str) -> dict[str, float]:
 
 
 def _lime_port(sending: bool, frequency: float, ports: Sequence[str]) -> str:
-    """A Mini has its two bands the other way round, and no LNAL."""
-    high, mini = frequency >= _LIME_HIGH_BAND, "LNAL_NC" in ports
+    """A Mini, whose bands are the other way round, chooses for itself."""
+    high = frequency >= _LIME_HIGH_BAND
     if "Auto" in ports:
         return "Auto"
     if sending:
         return "BAND2" if high else "BAND1"
-    return "LNAH" if high else "LNAW" if mini else "LNAL"
+    return "LNAH" if high else "LNAL"
 
 
 @dataclass(frozen=True)
@@ -111,8 +112,10 @@ class Habits:
     filter_follows_rate: bool = False
     never_idle: bool = False  # it must be fed zeros between bursts
     tail: int = 0  # zeros with which a burst must end
-    pads_bursts: bool = False  # the end of a burst takes the rest of a buffer
+    pads_bursts: bool = False  # the end of a burst takes the rest of a buffer, or a few samples
     stamps_every_write: bool = False
+    write_seconds: float = 0  # for a write that cannot be repeated, as it keeps a part when it times out
+    rests_are_underflows: bool = False  # it reports a pause between bursts as one
     split_clock: bool = False  # each direction counts its own time, and reports are timed by the receiver's
     acknowledges: bool = False  # the end of each burst
     patient: bool = False  # it may stand still for any time, as the virtual radio does
@@ -154,6 +157,7 @@ SOAPY = {
         buffers=_bladerf_buffers,
         tail=2,
         pads_bursts=True,
+        write_seconds=_BLADERF_WRITE_SECONDS,
         split_clock=True,
     ),
     "lime": Habits(
@@ -164,7 +168,9 @@ SOAPY = {
         buffers=_lime_buffers,
         port=_lime_port,
         tail=2,
+        pads_bursts=True,
         stamps_every_write=True,
+        rests_are_underflows=True,
     ),
     "plutosdr": Habits(
         "Pluto",

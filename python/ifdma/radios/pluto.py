@@ -6,7 +6,6 @@ when a URI fails, so this calls libiio itself. libad9361 loads the filter that r
 
 import functools
 import os
-import time
 import weakref
 from contextlib import suppress
 from ctypes import (
@@ -40,7 +39,7 @@ _RATES = (520_834, 61_440_000)
 _MOST_ATTENUATION = 89.0  # dB, which a transmit gain of 0 stands for, as in SoapyPlutoSDR
 _RECEIVED_SCALE, _SENT_SCALE = 2048, 32767  # 12 bits, at the low end of a word and at the high end
 _STATUS_REGISTER, _UNDERFLOW_BIT, _OVERFLOW_BIT = 0x80000088, 1, 4
-_STATUS_SECONDS = 0.1  # between two looks at it, each of which is a round trip
+_STATUS_SAMPLES = 1 << 17  # between two looks at it, each of which is a round trip
 _TIMEOUT_MS = 3000
 
 
@@ -179,7 +178,8 @@ class _Stream:
     def __init__(self, device: int, sending: bool, antennas: int, buffers: Buffers) -> None:
         self._device, self._sending, self._antennas, self._buffers = device, sending, antennas, buffers
         self._buffer: int | None = None
-        self._next_status: float | None = None
+        self._moved = 0  # samples
+        self._looked_at: int | None = None
 
     def start(self) -> None:
         iio = libiio()
@@ -188,10 +188,8 @@ class _Stream:
         _checked(
             iio.iio_device_set_kernel_buffers_count(self._device, dict(self._buffers.arguments)["buffers"])
         )
-        self._buffer, self._next_status = (
-            iio.iio_device_create_buffer(self._device, self._buffers.piece, False),
-            None,
-        )
+        self._buffer = iio.iio_device_create_buffer(self._device, self._buffers.piece, False)
+        self._looked_at = None
         if not self._buffer:
             raise Gone(f"its stream does not start ({os.strerror(get_errno())})")
 
@@ -203,6 +201,7 @@ class _Stream:
     def _move(self, function: Any) -> None:
         if (code := function(self._buffer)) < 0:
             raise Gone(f"libiio reports: {os.strerror(-code)}")
+        self._moved += self._buffers.piece
 
     def _words(self) -> NDArray[np.int16]:
         shape = self._buffers.piece, 2 * self._antennas
@@ -210,17 +209,14 @@ class _Stream:
 
     def _has_slipped(self, bit: int) -> bool:
         """Since the last look. The first look only clears what the time before the stream has left."""
-        first, now, status = self._next_status is None, time.monotonic(), c_uint32()
-        if self._next_status is not None and now < self._next_status:
+        if self._looked_at is not None and self._moved < self._looked_at + _STATUS_SAMPLES:
             return False
-        self._next_status = now + _STATUS_SECONDS
-        if (
-            libiio().iio_device_reg_read(self._device, _STATUS_REGISTER, byref(status))
-            or not status.value & bit
-        ):
+        first, self._looked_at, status = self._looked_at is None, self._moved, c_uint32()
+        if libiio().iio_device_reg_read(self._device, _STATUS_REGISTER, byref(status)):
             return False
-        libiio().iio_device_reg_write(self._device, _STATUS_REGISTER, status.value)
-        return not first
+        if slipped := status.value & bit:
+            libiio().iio_device_reg_write(self._device, _STATUS_REGISTER, bit)
+        return bool(slipped) and not first
 
 
 class _PlutoReader(_Stream, Reader):

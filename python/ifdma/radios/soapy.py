@@ -22,6 +22,7 @@ from .soapy_library import call
 
 _STATUS_SECONDS = 0.1  # between two looks at a radio whose reports cost a round trip
 _EVENTS: dict[int, Event] = {api.UNDERFLOW: "underflows", api.TIME_ERROR: "late"}
+_Stages = dict[tuple[int, int, int, bytes], float]  # gains, by device, direction, channel and name
 
 # SoapySDR gives the same device to all who name it.
 _opened: "weakref.WeakSet[SoapyDevice]" = weakref.WeakSet()
@@ -39,6 +40,11 @@ def install_advice(habits: Habits) -> str:
     )
 
 
+def _set_stages(stages: _Stages) -> None:
+    for stage, gain in stages.items():
+        call("setGainElement", *stage, gain)
+
+
 class SoapyDevice(Device):
     def __init__(self, name: Name) -> None:
         self.habits = name.habits
@@ -49,6 +55,7 @@ class SoapyDevice(Device):
             raise cannot_open(str(name), name.library, error, mend) from None
         weakref.finalize(self, api.library().SoapySDRDevice_unmake, self.handle).atexit = False
         self.streams: list[_Stream] = []
+        self.stages: _Stages = {}
         sends = call("getNumChannels", self.handle, api.TX) > 0
         self.abilities = Abilities(
             call("getHardwareKey", self.handle).decode(errors="replace"),
@@ -96,8 +103,8 @@ class SoapyDevice(Device):
         spans = [call("getGainElementRange", *at, stage) for stage in stages]
 
         def write(gain: float) -> None:
-            for stage, value in split(gain, hardware).items():
-                call("setGainElement", *at, stage.encode(), value)
+            self.stages |= {(*at, stage.encode()): value for stage, value in split(gain, hardware).items()}
+            _set_stages(self.stages)
 
         return Control(
             False,
@@ -131,7 +138,7 @@ class _Stream:
         self.handle: int | None = None
         self._device, self._direction, self._channels = device.handle, direction, channels
         self._buffers, self._timed = buffers, device.abilities.timestamps
-        self._split_clock = device.habits.split_clock
+        self._habits, self._stages = device.habits, device.stages
         self._flags, self._time = c_int(), c_longlong()
         device.streams.append(self)
 
@@ -164,6 +171,11 @@ class _Stream:
 
 
 class _SoapyReader(_Stream, Reader):
+    def start(self) -> None:
+        """Debian 12's SoapyHackRF switches its amplifier only while it streams, whatever it reads back."""
+        super().start()
+        _set_stages(self._stages)
+
     def read(self, seconds: float) -> Reading:
         """Always a whole piece, because SoapyHackRF loses what it has copied when a read spans two."""
         samples = np.empty((self._channels, self._buffers.piece), np.complex64)
@@ -183,8 +195,11 @@ class _SoapyReader(_Stream, Reader):
 class _SoapyWriter(_Stream, Writer):
     _next_status = 0.0
     _last_time: int | None = None
+    _in_burst = False
+    _unbroken = False  # one burst has been open ever since the last look at the radio's reports
 
     def write(self, samples: Samples, time: int | None, ends: bool, seconds: float) -> int:
+        seconds = max(seconds, self._habits.write_seconds)
         self._flags.value = api.END_BURST * ends | api.HAS_TIME * (time is not None)
         rows = (c_void_p * 1)(samples.ctypes.data)
         count = api.library().SoapySDRDevice_writeStream(
@@ -192,18 +207,23 @@ class _SoapyWriter(_Stream, Writer):
         )
         if count == api.TIME_ERROR:
             raise Late
+        if count == api.TIMEOUT and self._habits.write_seconds:
+            raise Gone(f"it has taken no samples for {seconds:g} s")
         if count < 0 and count not in (api.TIMEOUT, api.UNDERFLOW):
             raise Gone(f"its driver reports {api.error_text(count)}")
+        self._in_burst = not ends
+        self._unbroken &= self._in_burst
         return max(int(count), 0)
 
     def events(self) -> list[Event]:
         found: list[Event] = []
-        if self._split_clock and not self._clock_runs():
+        if self._habits.split_clock and not self._clock_runs():
             return found
         status = partial(api.library().SoapySDRDevice_readStreamStatus, self._device, self.handle)
         while (code := status(byref(c_size_t()), c_int(), c_longlong(), 0)) == 0 or code in _EVENTS:
             found += [_EVENTS[code]] if code else []
-        return found
+        doubtful, self._unbroken = self._habits.rests_are_underflows and not self._unbroken, self._in_burst
+        return [event for event in found if not (doubtful and event == "underflows")]
 
     def _clock_runs(self) -> bool:
         """SoapyBladeRF waits for a report by the receiver's clock, and so for ever if that stands still."""
