@@ -13,7 +13,7 @@ def opened(kind, folder, tuner="r820t", **options):
 
 
 def gain_of(settings, way):
-    if "amp" not in settings:
+    if not {"lna_gain", "txvga_gain"} & set(settings):
         return settings["gain" if way == "rx" else "tx_gain"]
     stages = ["lna_gain", "vga_gain"] if way == "rx" else ["txvga_gain"]
     return 14 * settings["amp"] + sum(settings[stage] for stage in stages)
@@ -33,7 +33,12 @@ def test_a_full_duplex_radio_is_set_and_read_back(tmp_path, kind, filter_width, 
 
 @pytest.mark.parametrize(("way", "gain"), [("rx", 20), ("rx", 70), ("rx", 110), ("tx", 20), ("tx", 55)])
 def test_a_hackrfs_stages_add_up_to_its_gain(tmp_path, way, gain):
-    stats, settings = opened("hackrf", tmp_path, **{f"{way}_freq": 915e6, f"{way}_gain": gain})
+    radio = standins.Radio("hackrf", tmp_path)
+    if way == "rx":
+        stats = radio.call(on_radio.receive, 1, rx_gain=gain).stats
+    else:
+        stats = radio.call(on_radio.send, standins.noise(1), tx_gain=gain)
+    settings = radio.settings()
     assert gain_of(settings, way) == stats[f"{way}_gain"] == gain
     assert settings["bandwidth"] == stats[f"{way}_filter"] == 1.75e6
 

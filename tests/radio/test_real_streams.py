@@ -101,7 +101,7 @@ def test_a_radio_without_time_marks_its_overflow(tmp_path, kind, late_by):
     result = radio.call(on_radio.receive, 500_000)
     ((at, size),) = tagged(result, "ifdma_gap")
     first_wrong = np.argmax(np.abs(heard(radio) - samples[:500_000]) > EIGHT_BITS)
-    assert first_wrong == 131_072 <= at <= first_wrong + late_by
+    assert 131_072 <= first_wrong <= at <= first_wrong + late_by
     assert size < 0 and result.stats["overflows"] == 1 and not tagged(result, "rx_time")
 
 

@@ -94,7 +94,7 @@ def send(name, samples, **options):
 
 
 def send_one_by_one(name, bursts, part, **options):
-    """Gives the radio each burst only when all before it have left the antenna, whose samples are of `part`."""
+    """Gives the radio each burst only when all before it have left. `part` is the type of a sample's I."""
 
     def left():
         parts = np.fromfile("sent", part) if Path("sent").exists() else np.zeros(0)

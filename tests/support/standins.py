@@ -43,13 +43,15 @@ class Kind:
     heard_scale: float
     sent_scale: float | None
     zero: float = 0
-    source: str | None = None
+    sources: str | None = None
     library: str | None = None
     module: str | None = None
 
 
 KINDS = {
-    "hackrf": Kind("soapy:driver=hackrf", np.int8, 127, 127, 0, "hackrf.c", "hackrf", "HackRF"),
+    "hackrf": Kind(
+        "soapy:driver=hackrf", np.int8, 127, 127, 0, "hackrf.c hackrf_queue.cc", "hackrf", "HackRF"
+    ),
     "rtlsdr": Kind("soapy:driver=rtlsdr", np.uint8, 127, None, 127.4, "rtlsdr.c", "rtlsdr", "rtlsdr"),
     "bladerf": Kind("soapy:driver=bladerf", np.int16, 2047, 2048, 0, "bladerf.c", "bladeRF", "bladeRF"),
     "lime": Kind("soapy:driver=lime", np.int16, 32767, 32767, 0, "lime.cc", "LimeSuite", "LMS7"),
@@ -62,9 +64,9 @@ def _compiled(kind):
     """A folder with the stand-in, and a folder in it with the one Soapy module."""
 
     def make(folder):
-        compiler = ["g++", "-std=c++17"] if kind.source.endswith(".cc") else ["gcc", "-D_GNU_SOURCE"]
-        flags = ["-O1", "-Wall", "-shared", "-fPIC", "-pthread", "-o", folder / "standin.so"]
-        subprocess.run([*compiler, *flags, SOURCES / kind.source, f"-l{kind.library}"], check=True)
+        flags = ["-D_GNU_SOURCE", "-O1", "-Wall", "-shared", "-fPIC", "-pthread", "-o", folder / "standin.so"]
+        libraries = [f"-l{kind.library}", "-lstdc++", "-lm"]
+        subprocess.run(["gcc", *flags, *kind.sources.split(), *libraries], cwd=SOURCES, check=True)
         module = next(Path("/usr/lib").glob(f"*/SoapySDR/modules0.8/lib{kind.module}Support.so"), None)
         assert module, "a Soapy module is missing; run scripts/setup"
         (folder / "modules").mkdir()
@@ -99,13 +101,13 @@ class Radio:
             "SOAPY_SDR_ROOT": self.folder,  # in place of /usr, with its other modules
             "SOAPY_SDR_PLUGIN_PATH": "",
         }
-        if self.kind.source:
+        if self.kind.sources:
             built = _compiled(self.kind)
             self._settings |= {"LD_PRELOAD": built / "standin.so", "SOAPY_SDR_PLUGIN_PATH": built / "modules"}
 
     def command(self, *words):
         """The words that run a program on this radio, for a test that starts it itself."""
-        server = [] if self.kind.source else [sys.executable, "-S", SOURCES / "iiod.py"]
+        server = [] if self.kind.sources else [sys.executable, "-S", SOURCES / "iiod.py"]
         return isolated(
             "env", *(f"{name}={value}" for name, value in self._settings.items()), *server, *words
         )
@@ -127,7 +129,7 @@ class Radio:
         return self.run(sys.executable, "-c", script, *words, status=status)
 
     def call(self, function, *arguments, **options):
-        """Runs a function of support/on_radio.py, which takes the radio's name first, and returns its result."""
+        """The result of a function of support/on_radio.py, which is given the radio's name first."""
         parcel = self.folder / "parcel"
         parcel.write_bytes(pickle.dumps((function, (self.name, *arguments), options)))
         self.said = self.run("env", f"PYTHONPATH={SOURCES.parents[1]}", sys.executable, "-c", _CALL).stderr

@@ -2,12 +2,15 @@
  *
  * Samples are signed 8-bit pairs, in 4 transfers of 262,144 bytes. Starting to send asks the callback for all
  * 4 at once, and then for another as each drains into the radio's own 32 KiB. Stopping throws away whatever
- * has not left. The transfers drain in real time, and faster while the host waits. A transfer of zeros that
- * comes while the host is not waiting is taken for the module's answer to a slow host, and is left out of the
- * record. Gains, frequency and filter are logged, and do nothing to the samples.
+ * has not left. The transfers drain in real time, and faster while the host waits. When the module has
+ * nothing queued it is not asked, and the record pauses, for the host may only be slow. Gains, frequency and
+ * filter are logged, and do nothing to the samples.
  */
 #include "waiting.h"
 #include <libhackrf/hackrf.h>
+
+void watch_queue(void* device);
+bool take_from_queue(void);
 
 enum { TRANSFERS = 4, TRANSFER = 262144, PIECE = 16384, PIECES_IN_RADIO = 2 };
 
@@ -29,7 +32,7 @@ static void call_back(uint8_t* buffer)
     radio.streaming = radio.streaming && radio.callback(&transfer) == 0;
 }
 
-static void drain(double bytes, bool host_is_waiting)
+static void drain(double bytes)
 {
     for (radio.drained += bytes; radio.streaming && (radio.pieces + 1) * PIECE <= radio.drained;
          radio.pieces++) {
@@ -45,9 +48,9 @@ static void drain(double bytes, bool host_is_waiting)
         memcpy(radio.held[place], transfer + offset, PIECE);
         radio.held_idle[place] = radio.idle[slot];
         if (offset + PIECE == TRANSFER) {
-            call_back(transfer);
-            radio.idle[slot] =
-                !host_is_waiting && !transfer[0] && !memcmp(transfer, transfer + 1, TRANSFER - 1);
+            radio.idle[slot] = !take_from_queue();
+            if (!radio.idle[slot])
+                call_back(transfer);
         }
     }
 }
@@ -60,7 +63,7 @@ static bool host_waits(double seconds)
         return listen_for(&radio.listener, seconds, radio.rate, TRANSFER, 0, call_back), true;
     double needed = TRANSFER - (uint64_t)radio.drained % TRANSFER, allowed = 2 * seconds * radio.rate;
     double bytes = allowed < needed ? allowed : needed;
-    drain(bytes, true);
+    drain(bytes);
     pace(&radio.due, bytes / 2 / radio.rate, true);
     return true;
 }
@@ -71,7 +74,7 @@ static void* drain_in_real_time(void* unused)
     for (double last = now(), drained = 0; radio.started;) {
         double time = now(), owed = 2 * (time - last) * radio.rate - (radio.drained - drained);
         if (radio.sending && owed > 0)
-            drain(owed, false);
+            drain(owed);
         last = time, drained = radio.drained;
         pthread_mutex_unlock(&lock);
         usleep(4000);
@@ -90,6 +93,8 @@ static int start(bool sending, hackrf_sample_block_cb_fn callback, void* context
     radio.started = radio.streaming = true;
     radio.drained = radio.pieces = 0;
     memset(radio.held, 0, sizeof radio.held);
+    if (sending)
+        watch_queue(context);
     for (int n = 0; sending && n < TRANSFERS; n++)
         call_back(radio.transfers[n]), radio.idle[n] = false;
     pthread_create(&radio.thread, NULL, drain_in_real_time, NULL);

@@ -15,7 +15,7 @@ using namespace lime;
 
 namespace {
 
-constexpr unsigned PACKET = 1020, PACKETS_IN_USB = 16, DEFAULT_QUEUE = 4194304;
+constexpr unsigned PACKET = 1020, SAMPLES_IN_WORD = 4, PACKETS_IN_USB = 16, DEFAULT_QUEUE = 4194304;
 constexpr float FULL_SCALE = 32767;
 
 struct Side {
@@ -194,6 +194,8 @@ int StreamChannel::Write(const void* samples, uint32_t count, const Metadata* ab
         done += fifo->push_samples(piece, size, about->timestamp + done, 0, flags);
         while (fifo->GetInfo().itemsFilled) {
             fifo->pop_packet(packet);
+            while (packet.last % SAMPLES_IN_WORD)
+                packet.samples[packet.last++] = {};
             enqueue(packet.samples, packet.last, packet.flags & RingFIFO::SYNC_TIMESTAMP, packet.timestamp,
                     !in_burst);
             in_burst = !(packet.flags & RingFIFO::END_BURST);
