@@ -26,11 +26,11 @@ from .messages import (
     beacon_size,
 )
 from .power import PowerControl, attenuation
-from .schedule import GAP, Schedule, body_blocks, frame_chips, most_bytes, patience
+from .rates import too_narrow
+from .schedule import BODY_SHARE, GAP, Schedule, body_blocks, frame_chips, most_bytes, patience
 from .scheduler import REVIEW_FRAMES, Scheduler
 from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic
 
-BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
 _BUSY_SLOTS, _BUSY_FRAMES = 4, 8
 _MAX_SLOTS = 32
 HEAD_RANGE_DB = 4  # between the sturdiest head and the shortest
@@ -122,7 +122,9 @@ class AccessPoint:
         if not member.active or member.unheard:
             self._power.start(user, heard.levels)
         member.hear_request(frame, self._lead, request.size, heard)
-        if self._too_narrow(member.request):
+        if request.mcs != member.request.mcs:
+            self._change_scheme(member, request.mcs)
+        if too_narrow(self._air, member.request.mcs, request.size):
             self._answer_no(user, "too narrow")
         elif request.size != self.map.size(user) or not member.size or member.automatic:
             self._scheduler.request(user, request.size)
@@ -228,6 +230,18 @@ class AccessPoint:
         session = new_session(request.reliable, self.outboxes[user], request.nonce, self._lead)
         self._members[user] = Member(self._air, request, session, frame, heard)
         return self._members[user]
+
+    def _change_scheme(self, member: Member, mcs: Mcs | None) -> None:
+        """Unless its segments would be too small, or the beacon could not list the schemes."""
+        before = member.request.mcs
+        member.set_scheme(mcs)
+        room = self._beacon_room(self.map)
+        if room[0] and not (member.size and too_narrow(self._air, mcs, member.size)):
+            self._max_notices, self._usual_head = room
+        else:
+            member.set_scheme(before)
+            reason = "too narrow" if room[0] else "beacon full"
+            self.events.append(Change(member.request.user, "refused", member.size, reason))
 
     def _answer_no(self, user: int, reason: str) -> None:
         member = self._members[user]
@@ -340,7 +354,3 @@ class AccessPoint:
 
     def _slots_within(self, share: float) -> int:
         return int(share * self._period) // self._slot_chips
-
-    def _too_narrow(self, request: Request) -> bool:
-        blocks = data_blocks(int(BODY_SHARE * self._air.frame_blocks), self._air.pilot_spacing)
-        return request.mcs is not None and request.mcs.capacity(request.size * blocks) < MIN_SEGMENT

@@ -22,12 +22,21 @@ from ..phy.receive.worker import Worker
 from ..phy.transmit.frame_builder import FrameBuilder
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..phy.waveform import Samples
-from .access_point import BODY_SHARE, HEAD_RANGE_DB, AccessPoint, Announcement
+from .access_point import HEAD_RANGE_DB, AccessPoint, Announcement
 from .member import Reading
 from .messages import REQUEST_SIZE, Request
 from .modem import Modem
 from .quality import effective_snrs_db
-from .schedule import GAP, MAX_LEAD, MAX_ROUND_TRIP, body_blocks, check_cell_air, frame_chips, most_bytes
+from .schedule import (
+    BODY_SHARE,
+    GAP,
+    MAX_LEAD,
+    MAX_ROUND_TRIP,
+    body_blocks,
+    check_cell_air,
+    frame_chips,
+    most_bytes,
+)
 from .sessions import Outbox
 from .uplink_frames import UplinkFrame, UplinkFrames
 
@@ -92,6 +101,9 @@ class AccessPointModem(Modem):
 
     def room(self) -> dict[int, int]:
         return self.cell.room()
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._builder.shaper.set_amplitude(amplitude)
 
     def restart(self, reason: str) -> None:
         self.close(reason)

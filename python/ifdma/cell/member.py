@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..phy.air import AirConfig
+from ..phy.format.mcs import Mcs
 from ..phy.receive.request_slots import Levels
 from ..phy.units import decibels
 from .averages import Correction, Level
@@ -101,6 +102,11 @@ class Member:
         self._outgrown = False
         self._strength = Level(level)  # as the uplink's level, but of the mean SNR
         self._strength_db = level  # and held still
+
+    def set_scheme(self, mcs: Mcs | None) -> None:
+        """For both directions. With None, each follows its own channel."""
+        self.request = self.request._replace(mcs=mcs)
+        self.uplink.fixed = self.downlink.fixed = mcs
 
     def hear_request(self, frame: int, lead: int, size: int, heard: Reading) -> None:
         if not self.active or self.unheard:

@@ -71,6 +71,10 @@ class Modem(ABC):
     def _hear(self, samples: Samples) -> None: ...
 
     @abstractmethod
+    def set_amplitude(self, amplitude: float) -> None:
+        """From the next burst that is made."""
+
+    @abstractmethod
     def restart(self, reason: str) -> None:
         """The radio's time has jumped: end all sessions, and find the frames anew."""
 

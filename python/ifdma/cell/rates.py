@@ -11,9 +11,13 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..phy.air import AirConfig
+from ..phy.format.body_layout import data_blocks
 from ..phy.format.ladder import LADDER
 from ..phy.format.mcs import Mcs, parse_mcs
 from .averages import Level
+from .schedule import BODY_SHARE
+from .sessions import MIN_SEGMENT
 
 _WATERFALL_DB = 0.2  # the scale of the logistic curve along which a steady channel's losses fall
 _MIDPOINT_DB = 0.6  # from where half the segments are lost, up to a threshold of the ladder
@@ -31,6 +35,12 @@ _MIN_HANDICAP_DB, _MAX_HANDICAP_DB = -2.0, 30.0
 _CAPACITY_GAP_DB = 2.0  # from Shannon's limit to the middle of the ladder's steps
 _KEEP = 0.97  # a scheme stays while it delivers this share of the best one's rate
 _STEPS_PER_DB = 4
+
+
+def too_narrow(air: AirConfig, mcs: Mcs | None, size: int) -> bool:
+    """Whether a station with this fixed scheme could not send a segment in the shortest uplink body."""
+    blocks = data_blocks(int(BODY_SHARE * air.frame_blocks), air.pilot_spacing)
+    return mcs is not None and mcs.capacity(size * blocks) < MIN_SEGMENT
 
 
 class Rung(NamedTuple):
@@ -76,7 +86,7 @@ class Adapter:
 
     def __init__(self, level_db: float, fixed: Mcs | None) -> None:
         self.level = Level(level_db)
-        self._fixed = fixed
+        self.fixed = fixed
         self._handicap = 0.0
         self._rung = 0
 
@@ -93,8 +103,8 @@ class Adapter:
 
     def choose(self, boost_db: float, busy: bool, symbols: int, fewest_bytes: int) -> Choice:
         """The best of the schemes that put at least `fewest_bytes` into `symbols`."""
-        if self._fixed:
-            return Choice(self._fixed, None)
+        if self.fixed:
+            return Choice(self.fixed, None)
         chances = self._chances(boost_db)
         worths = _worths(chances, busy)
         if worths[self._rung] <= _KEEP * max(worths):
@@ -105,17 +115,15 @@ class Adapter:
 
     def bits(self, boost_db: float) -> float:
         """The data in a symbol of the scheme that an idle station would have."""
-        if self._fixed:
-            return _data_bits(self._fixed)
+        if self.fixed:
+            return _data_bits(self.fixed)
         worths = _worths(self._chances(boost_db), False)
         return RUNGS[worths.index(max(worths))].bits
 
     def efficiency(self, choice: Choice, boost_db: float) -> float:
         """A scheme's rate against one that rises smoothly with the SNR, and so is the same for equals."""
         smooth = math.log2(1 + 10 ** (min(self.level.mean + boost_db - _CAPACITY_GAP_DB, 30) / 10))
-        return (
-            1.0 if self._fixed else _data_bits(choice.mcs) / min(max(smooth, RUNGS[0].bits), RUNGS[-1].bits)
-        )
+        return 1.0 if self.fixed else _data_bits(choice.mcs) / min(max(smooth, RUNGS[0].bits), RUNGS[-1].bits)
 
     def _chances(self, boost_db: float) -> tuple[float, ...]:
         snr_db = max(self.level.mean + boost_db - self._handicap, RUNGS[0].threshold_db - 3)

@@ -9,6 +9,7 @@ from ..phy.transmit.frame_builder import GUARD_CHIPS
 
 # Every burst ends in silence, and then a radio needs a moment to end it and wait for the next.
 GAP = GUARD_CHIPS + 32
+BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
 MAX_LEAD = 255
 MAX_ROUND_TRIP = 4096
 

@@ -24,6 +24,7 @@ class Station:
         self.advance = self.frequency = self.cut = self.requests = 0
         self.answered = False  # any request, ever
         self.mcs, self._reliable = mcs, reliable
+        self._asked_mcs = self._settled_mcs = mcs  # in the last request, and in the last that was answered
         self._rng = Random(None if seed is None else seed << 16 | user)
         self._nonce: int | None = None
         self._last_heard = 0
@@ -87,6 +88,7 @@ class Station:
             self._nonce = (self._rng.getrandbits(32) + (frame << 16)) % 2**32
         # The allocator may take a frame to answer.
         self._pending = size, frame + 2 * beacon.lead + 1
+        self._asked_mcs = self.mcs
         self.requests += 1
         return slot, Request(self.user, self._nonce, size, self.mcs, not self.session, self._reliable, slot)
 
@@ -111,7 +113,7 @@ class Station:
             return 0 if self.session and not self.session.unfinished() else None
         if self.wanted != self._settled:
             return self.wanted
-        if frame < self._next_request:
+        if frame < self._next_request and self.mcs == self._settled_mcs:
             return None
         return self.wanted if self._refusal or self.wanted == AUTO_SIZE else self.size
 
@@ -133,5 +135,6 @@ class Station:
         if notice.size != self.size or self.wanted == self.size:  # else it was only ranging
             self._settled = notice.size
         self._refusal, self._pending, self._countdown, self._window = refusal, None, None, _MIN_WINDOW
+        self._settled_mcs = self._asked_mcs
         wait = _RETRY_FRAMES if refusal else _RANGING_FRAMES
         self._next_request = frame + wait + self._rng.randrange(wait)

@@ -27,7 +27,7 @@ class Carriers(NamedTuple):
 
 class StationClock:
     def __init__(self, carriers: Carriers | None) -> None:
-        self._carriers = carriers
+        self.carriers = carriers
         self.error = 0.0  # by what part this radio's clock is faster than the access point's
         self._errors: deque[float] = deque(maxlen=_CARRIER_FRAMES if carriers else _SPACING_FRAMES)
         self._slip = 0.0  # samples by which the beacons have come late in all, while I and Q are swapped
@@ -39,8 +39,8 @@ class StationClock:
 
     def hear(self, frequency: float, spacing: float | None, period: int, swapped: bool = False) -> None:
         """A beacon's carrier offset, and the samples for each frame since the last one, if there was one."""
-        if self._carriers:
-            self._errors.append(-frequency / self._carriers.downlink)
+        if self.carriers:
+            self._errors.append(-frequency / self.carriers.downlink)
             error = median(self._errors)
             if swapped and spacing is not None:
                 # If it is the sender that swaps them, swapping them back has turned the offset's sign.
@@ -58,6 +58,4 @@ class StationClock:
 
     def correction(self, frequency: float = 0.0) -> Correction:
         """For a burst whose carrier is also to move by `frequency`."""
-        return Correction(
-            self.error, frequency - self.error * (self._carriers.uplink if self._carriers else 0)
-        )
+        return Correction(self.error, frequency - self.error * (self.carriers.uplink if self.carriers else 0))

@@ -18,6 +18,7 @@ from .messages import AUTO_SIZE, FREQUENCY_UNIT, Beacon, Report
 from .modem import Modem
 from .power import attenuation
 from .quality import effective_snrs_db
+from .rates import too_narrow
 from .schedule import check_cell_air, most_bytes, patience
 from .sessions import Outbox, Session, traffic
 from .station import Station
@@ -52,8 +53,8 @@ class StationModem(Modem):
     ) -> None:
         check_cell_air(air)
         self._air = air
-        scheme = None if mcs == AUTO else parse_mcs(mcs or air.mcs)
-        self.station = Station(check_user(user), 0, scheme, reliable, seed)
+        self.station = Station(check_user(user), 0, None, reliable, seed)
+        self.set_mcs(mcs or air.mcs)
         self.set_size(size)
         self._least_stride = 3 * _SHORTEST_FRAME * air.block_chips // 2
         super().__init__(self.station.events, self._least_stride)
@@ -85,6 +86,21 @@ class StationModem(Modem):
             self.station.wanted = check_whole(
                 'the size, unless it is "auto",', size, 0, self._air.num_subcarriers
             )
+
+    def set_mcs(self, mcs: str) -> None:
+        """The access point is told in a request, and its beacons then say from which frame it holds."""
+        scheme, size = None if mcs == AUTO else parse_mcs(mcs), self.station.size
+        if size and too_narrow(self._air, scheme, size):
+            raise ValueError(f"{mcs} leaves no room for data on {size} of the subcarriers")
+        self.station.mcs = scheme
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._shaper.set_amplitude(amplitude)
+
+    def set_carriers(self, carriers: Carriers) -> None:
+        """The radio has been tuned anew."""
+        self._clock.carriers = carriers
+        self.station.range_soon()
 
     def restart(self, reason: str) -> None:
         self.station.close(reason)

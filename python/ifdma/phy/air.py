@@ -1,6 +1,7 @@
 """The settings that both ends of a link or a cell share."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Container
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 
 from ..allocation.bins import check_whole
@@ -10,6 +11,7 @@ from .format.mcs import parse_mcs
 MAX_FRAME_BLOCKS = 1024
 DEFAULT_PILOT_SPACING = 16
 MAX_HEAD_LENGTH = 16
+LEARNT_FROM_THE_SIGNAL = "mcs", "pilot_spacing"  # by a link's receiver
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,15 @@ def check_air(air: AirConfig | None) -> AirConfig:
     if air is not None and not isinstance(air, AirConfig):
         raise ValueError(f"air must be an ifdma.AirConfig, not {air!r}")
     return air or AirConfig()
+
+
+def check_air_change(air: AirConfig, new: AirConfig | None, free: Container[str] = ("mcs",)) -> AirConfig:
+    """For a running block. The settings that are not `free` fix its filters, its buffers or its timing."""
+    new = check_air(new)
+    names = [field.name for field in fields(air) if field.name not in free]
+    if changed := [name for name in names if getattr(air, name) != getattr(new, name)]:
+        raise ValueError(f"the air's {' and '.join(changed)} cannot change while the flowgraph runs")
+    return new
 
 
 def check_map(air: AirConfig, subcarrier_map: SubcarrierMap) -> None:

@@ -11,13 +11,13 @@ from ...cell.events import Change, Event, Failed, Received
 from ...cell.modem import Modem
 from ...cell.schedule import frame_chips, most_bytes
 from ...cell.sessions import Outbox
-from ...phy.air import AirConfig
+from ...phy.air import AirConfig, check_air_change
 from ...phy.waveform import Samples
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.pdus import cell_pdu, make_pdu
 from ..plumbing.pmts import Pmt, to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
-from ..plumbing.queues import QueueBlock
+from ..plumbing.queues import QueueBlock, QueueSetters
 from ..plumbing.reports import Reporter
 from .timekeepers import RadioTime, SampleTime
 
@@ -53,6 +53,9 @@ class CellCore(QueueBlock):
         self._silent, self._explained = True, False
         self._at_the_end: dict[str, Any] = {}
         self._use_large_buffers(inputs=True)
+
+    def set_air(self, air: AirConfig) -> None:
+        self._air = check_air_change(self._air, air)
 
     def queue(self, user: int) -> Outbox:
         return self.modem.outboxes[user]
@@ -189,8 +192,10 @@ def _without_payload(fields: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if name != "payload"}
 
 
-class CellBlock(HierBlock):
+class CellBlock(QueueSetters, HierBlock):
     """Samples in on port 0 and out, then a byte input for each of the core's streams."""
+
+    _core: CellCore
 
     def __init__(self, name: str, core: CellCore, message_inputs: Iterable[str]) -> None:
         sizes = [gr.sizeof_gr_complex, *[gr.sizeof_char] * len(core.streams)]
@@ -205,6 +210,14 @@ class CellBlock(HierBlock):
         for port_name in message_inputs:
             self.message_port_register_hier_in(port_name)
             self.msg_connect(self, port_name, core, port_name)
+
+    def set_air(self, air: AirConfig) -> None:
+        """Only its `mcs` can change, which a station that has none of its own then asks for."""
+        self._set(self._core.set_air, air)
+
+    def set_amplitude(self, amplitude: float) -> None:
+        """From the next burst that is made."""
+        self._set(self._core.modem.set_amplitude, amplitude)
 
     def post(self, port: str, message: Pmt) -> None:
         """Deliver a message from Python, as if it came through `port`."""

@@ -26,18 +26,26 @@ class _Core(CellCore):
         continuous: bool,
         max_queue: int,
         stay: bool,
+        mcs: str | None,
+        frequencies: dict[str, float | None],
     ) -> None:
         super().__init__("station", modem, air, sample_rate, continuous, max_queue, "map")
-        self._station, self._stay = modem.station, stay
+        self._station, self.stay, self._own_mcs = modem.station, stay, mcs
+        self._sample_rate, self._frequencies = sample_rate, frequencies
         self._add_input("pdu_in", self._on_pdu)
 
-    def set_size(self, size: int | str) -> None:
-        with self.changed:
-            try:
-                self.modem.set_size(size)
-            except ValueError as error:  # an exception in a slider's callback would abort a Qt program
-                self.refused += 1
-                self._warn("setting", f"refused a setting: {error}")
+    def set_air(self, air: AirConfig) -> None:
+        super().set_air(air)
+        self.set_mcs(self._own_mcs)
+
+    def set_mcs(self, mcs: str | None) -> None:
+        self.modem.set_mcs(mcs or self._air.mcs)
+        self._own_mcs = mcs
+
+    def retune(self, frequency: dict[str, float]) -> None:
+        self._frequencies |= frequency  # even if refused, since the other one may be about to move too
+        if not self.continuous:
+            self.modem.set_carriers(_carriers(self._air, self._sample_rate, **self._frequencies))
 
     def _on_pdu(self, message: Pmt) -> None:
         # There is only one place for it to go, whatever user it names.
@@ -55,7 +63,7 @@ class _Core(CellCore):
 
     def _has_finished(self) -> bool:
         station = self._station
-        if self._stay or not self._inputs_ended() or station.outbox:
+        if self.stay or not self._inputs_ended() or station.outbox:
             return False
         station.wanted = 0
         # The end of one stream ends a whole loop, so the last station to leave speaks for all.
@@ -82,6 +90,8 @@ class station(CellBlock):
     radio: a sample goes out for each that comes in, and the frequencies are not needed.
     """
 
+    _core: _Core
+
     def __init__(
         self,
         air: AirConfig | None = None,
@@ -103,15 +113,31 @@ class station(CellBlock):
         continuous: bool = False,
     ) -> None:
         air, rate = check_air(air), check_hertz("sample_rate", sample_rate)
-        carriers = None if continuous else _carriers(air, rate, downlink_freq, uplink_freq)
+        frequencies = {"downlink": downlink_freq, "uplink": uplink_freq}
+        carriers = None if continuous else _carriers(air, rate, **frequencies)
         modem = StationModem(air, user, size, carriers, mcs, reliable, amplitude, seed)
-        core = self._station_core = _Core(modem, air, rate, bool(continuous), max_queue, stay)
+        core = _Core(modem, air, rate, bool(continuous), max_queue, stay, mcs, frequencies)
         core.add_streams([user] if byte_input else [], packet_size, stream_wait)
         super().__init__("ifdma_station", core, ["pdu_in"])
 
     def set_size(self, size: int | str) -> None:
         """Ask for another number of subcarriers, or "auto". At 0 it leaves, until it is given another."""
-        self._station_core.set_size(size)
+        self._set(self._core.modem.set_size, size)
+
+    def set_mcs(self, mcs: str | None) -> None:
+        """Ask for another scheme, or "auto", or with None the air's. The session goes on."""
+        self._set(self._core.set_mcs, mcs)
+
+    def set_downlink_freq(self, downlink_freq: float) -> None:
+        """Say that the radio has been tuned to this."""
+        self._set(self._core.retune, {"downlink": downlink_freq})
+
+    def set_uplink_freq(self, uplink_freq: float) -> None:
+        """Say that the radio has been tuned to this."""
+        self._set(self._core.retune, {"uplink": uplink_freq})
+
+    def set_stay(self, stay: bool) -> None:
+        self._core.stay = bool(stay)
 
     def finish(self) -> None:
         """Say that no more PDUs will come."""

@@ -64,6 +64,9 @@ class monitor(Block):
         self._timer.timeout.connect(self.refresh)
         self._timer.start(_REFRESH_MS)
 
+    def set_title(self, title: str) -> None:
+        self.widget.title = str(title)
+
     def refresh(self) -> None:
         # Only the newest symbols and stats are ever unpacked, so a flood of them is cheap.
         with self._lock:

@@ -115,7 +115,7 @@ class MonitorView(QtWidgets.QWidget):
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
         self.setPalette(QtGui.QPalette(QtGui.QColor("white")))
         self.setAutoFillBackground(True)
-        self._title = title
+        self.title = title
         self._heading, self._alerts = QtWidgets.QLabel(), QtWidgets.QLabel()
         self._alerts.setStyleSheet(f"color: {_ALERT}")
         for label in (self._heading, self._alerts):
@@ -156,7 +156,7 @@ class MonitorView(QtWidgets.QWidget):
         self.map, self.symbols, self.rows, self.quiet = subcarrier_map, symbols, rows, quiet
         self._alerts.setText("\n".join(alerts))
         state = f"map {self.map.epoch}" if self.map else "no map yet"
-        self._heading.setText("   ".join(filter(None, (self._title, state, summary))))
+        self._heading.setText("   ".join(filter(None, (self.title, state, summary))))
         self._users.show_tiles([self._tile(self.map, user) for user in self.map.users] if self.map else [])
 
     def _tile(self, subcarrier_map: SubcarrierMap, user: int) -> _Tile:

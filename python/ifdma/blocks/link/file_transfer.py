@@ -36,14 +36,24 @@ class file_source(Block):
         self.file = OutgoingFile(Path(path), packet_size, transfer_version)
         super().__init__("file_source", outputs=[np.uint8])
         self.error: OSError | None = None
-        self._packets = self._all_packets(repeat)
+        self._layout, self._repeat = (packet_size, transfer_version), repeat
+        self._packets = self._all_packets(self.file)
         self._rest = b""
 
-    def _all_packets(self, repeat: bool) -> Iterator[bytes]:
+    def set_path(self, path: str | os.PathLike[str]) -> None:
+        """Send this file from the next packet on, in the place of the rest of the old one."""
+        self.file = OutgoingFile(Path(path), *self._layout)
+        self._packets = self._all_packets(self.file)
+
+    def set_repeat(self, repeat: bool) -> None:
+        """With False, the block ends when it next comes to the file's end."""
+        self._repeat = repeat
+
+    def _all_packets(self, file: OutgoingFile) -> Iterator[bytes]:
         try:
-            yield from self.file.packets()
-            while repeat:
-                yield from self.file.packets()
+            yield from file.packets()
+            while self._repeat:
+                yield from file.packets()
         except OSError as error:
             self.error = error
             self._warn("read", str(error))

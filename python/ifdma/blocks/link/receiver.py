@@ -9,7 +9,7 @@ from gnuradio import gr
 
 from ...allocation.bins import check_user
 from ...allocation.maps import SubcarrierMap
-from ...phy.air import AirConfig, check_air
+from ...phy.air import LEARNT_FROM_THE_SIGNAL, AirConfig, check_air, check_air_change
 from ...phy.format.packets import Packet
 from ...phy.format.user_schemes import McsChoice, Schemes
 from ...phy.receive.frame_receiver import FrameReceiver
@@ -30,6 +30,10 @@ _BUFFER = 1 << 19  # samples; half of it, which one call takes, is six frames at
 _BACKLOG = 1 << 15  # samples in one call, which suggest that more are waiting
 _POLL_SECONDS = 0.0001  # between looks for samples while the worker is busy
 _NO_SAMPLES = np.empty(0, np.complex64)
+
+
+def _wanted(users: Iterable[int] | None) -> set[int] | None:
+    return {check_user(user) for user in users or ()} or None
 
 
 class _Demodulator(Block):
@@ -113,17 +117,34 @@ class receiver(HierBlock):
         air = check_air(air)
         source: FrameReceiver | UplinkReceiver
         if uplink is None:
-            source = FrameReceiver(air, {check_user(user) for user in users or ()} or None)
+            source = FrameReceiver(air, _wanted(users))
         else:
             source = UplinkReceiver(air, uplink, Schemes(air, mcs).of(uplink.users))
         super().__init__(
             "ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
         )
+        self._air, self._source = air, source
         self._filters = to_two_samples_a_chip(air.samples_per_chip)
         self._ports = Ports("receiver_ports", _PORTS)
         self._demodulator = _Demodulator(LinkReceiver(source), self._ports, air, float(sample_rate))
         self.connect(self, *self._filters, self._demodulator)
         self._ports.expose(self)
+
+    def set_air(self, air: AirConfig) -> None:
+        """Only what is learnt from the signal may differ, so there is nothing to do but check."""
+        with self._demodulator._setting():
+            learns = isinstance(self._source, FrameReceiver)
+            check_air_change(self._air, air, LEARNT_FROM_THE_SIGNAL if learns else ())
+
+    def set_users(self, users: Iterable[int] | None) -> None:
+        """What a user sent while it was left out counts as lost, once it is decoded again."""
+        with self._demodulator._setting():
+            if not isinstance(self._source, FrameReceiver):
+                raise ValueError("an uplink's users are those of its map")
+            self._source.decode_only(_wanted(users))
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        self._demodulator.report.sample_rate = float(sample_rate)
 
     def stats(self) -> dict[str, Any]:
         """The counters, as on the `stats` port."""

@@ -2,7 +2,8 @@
 
 import logging
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pmt
@@ -11,6 +12,7 @@ from .gateway import Gateway
 from .internals import SENDER_ENDED, SYSTEM_PORT, EndWitness, mark_finished, native, post
 from .lifetime import HierBlock, flowgraph_of, holder_of, keep, running
 from .pmts import Pmt
+from .variables import KeepsArguments
 from .wiring import Wiring
 
 _WAKE = pmt.cons(pmt.intern("done"), pmt.from_long(0))
@@ -21,7 +23,7 @@ LARGE_BUFFER = 1 << 18  # items
 _blocks: "weakref.WeakSet[Block]" = weakref.WeakSet()
 
 
-class Block(Gateway):
+class Block(KeepsArguments, Gateway):
     """A general block. `refused` counts the messages it has turned down."""
 
     def __init__(self, name: str, inputs: Sequence[Any] = (), outputs: Sequence[Any] = ()) -> None:
@@ -83,6 +85,15 @@ class Block(Gateway):
             self._log.warning("%s: %s", self.alias(), text)
         elif count.bit_count() == 1:
             self._log.warning("%s: %s (%d like this so far)", self.alias(), text, count)
+
+    @contextmanager
+    def _setting(self) -> Iterator[None]:
+        """A bad value is logged and counted: an exception in a slider's callback would abort a Qt program."""
+        try:
+            yield
+        except ValueError as error:
+            self.refused += 1
+            self._warn("setting", f"refused a setting: {error}")
 
     def _add_input(self, port: str, handler: Callable[[Pmt], None]) -> None:
         """Add a message input. A message for which `handler` raises is logged and counted."""

@@ -31,13 +31,16 @@ class BurstWriter:
     ) -> None:
         self._block = block
         self._length_tag = pmt.intern(length_tag) if length_tag else None
-        self._flush_samples = check_whole("flush_samples", flush_samples, 0, _MOST_FLUSH_SAMPLES)
+        self.set_flush_samples(flush_samples)
         self._tagged = self._flushed = tagged
         self._bursts: deque[tuple[Samples, Time | None]] = deque()
         self._written = 0  # of the first burst
 
     def __len__(self) -> int:
         return len(self._bursts)
+
+    def set_flush_samples(self, flush_samples: int) -> None:
+        self._flush_samples = check_whole("flush_samples", flush_samples, 0, _MOST_FLUSH_SAMPLES)
 
     def add(self, samples: Samples, time: Time | None = None) -> None:
         self._bursts.append((samples, time))

@@ -24,16 +24,16 @@ _NOTHING = np.empty(0, np.uint8)
 
 
 class ByteInput(Block):
-    def __init__(self, owner: "QueueBlock", user: int, packet_size: int, wait: float) -> None:
+    def __init__(self, owner: "QueueBlock", user: int) -> None:
         super().__init__("byte_input", inputs=[np.uint8])
         self.user = user
         self.ended = self.held_back = False
         self.overdue = False  # the queue ends in a short packet that has waited its time
-        self._owner, self._packet_size, self._wait = owner, packet_size, max(wait, _SHORTEST_PAUSE)
+        self._owner = owner
         self._queue = owner.queue(user)
         self._started = b""  # the packet under way
         self._started_at = 0.0
-        self._length, self._tagged = packet_size, False
+        self._length, self._tagged = owner.packet_size, False
         self._unread: NDArray[np.uint8] = _NOTHING  # seen in the scheduler's buffer, and left there
         self._hold = _FIRST_HOLD
         self._use_large_buffers(inputs=True)
@@ -78,7 +78,7 @@ class ByteInput(Block):
             self._started
             and not self._tagged
             and not len(self._unread)
-            and time.monotonic() - self._started_at >= self._wait
+            and time.monotonic() - self._started_at >= max(self._owner.stream_wait, _SHORTEST_PAUSE)
             and self._queue.backlog < self._owner.frame_bytes(self.user)  # or else it could not leave yet
         ):
             self._finish_packet()
@@ -98,7 +98,7 @@ class ByteInput(Block):
         self._take(max(0, owner._max_queue - self._queue.memory))
         if lost := len(self._unread):
             self.consume(0, lost)
-            owner.dropped += -(-lost // self._packet_size)
+            owner.dropped += -(-lost // owner.packet_size)
             self._warn("paused", f"dropped {lost} bytes of user {self.user} on stopping: the queue is full")
 
     def _cut(self, data: bytes) -> None:
@@ -128,7 +128,8 @@ class ByteInput(Block):
 
     def _cut_whole(self, data: bytes, start: int, stop: int) -> int:
         """The usual case, with less to do for each packet. Returns where it got to."""
-        size, put = self._packet_size, self._queue.put
+        size, put = self._owner.packet_size, self._queue.put
+        self._length = size
         starts = range(start, stop - size + 1, size)
         for at in starts:
             put(data[at : at + size])
@@ -139,7 +140,7 @@ class ByteInput(Block):
         if self._started:
             self._queue.put(self._started)
             self._owner.packets += 1
-        self._started, self._length, self._tagged = b"", self._packet_size, False
+        self._started, self._length, self._tagged = b"", self._owner.packet_size, False
 
     def stop(self) -> bool:
         if self._ran_out():

@@ -1,8 +1,11 @@
-"""A check across blocks, for GNU Radio Companion to make while a flowgraph is being drawn."""
+"""What our definitions call inside GNU Radio Companion, while a flowgraph is drawn or generated."""
 
+import re
 import traceback
 from collections.abc import Iterator
 from typing import Any
+
+_EDITORS_OWN = "id", "alias", "affinity", "minoutbuf", "maxoutbuf", "comment", "gui_hint"
 
 
 def check_neighbours() -> bool:
@@ -33,3 +36,32 @@ def _subcarriers(block: Any) -> int | None:
     values = {key: parameter.get_evaluated() for key, parameter in block.params.items()}
     found = getattr(values.get("air"), "num_subcarriers", values.get("num_subcarriers"))
     return found if isinstance(found, int) and block.key.startswith("ifdma_") else None
+
+
+def callback(context: Any) -> str:
+    """The callback for all of a block's parameters that have none of their own, from its template's context.
+
+    The editor puts `self.` before every word of a callback that names a variable, even a keyword, and never
+    before one that a dot follows. So the expressions go as strings, beside the variables that they use.
+    """
+    block = context["id"]._param.parent_block
+    flowgraph = block.parent_flowgraph
+    variables = {found.name for found in flowgraph.get_variables() + flowgraph.get_parameters()}
+    others = " ".join(block.templates["callbacks"])
+    expressions, used = [], set()
+    for key in (defined["id"] for defined in block.parameters_data):
+        parameter = block.params[key]
+        if key in _EDITORS_OWN or parameter.is_enum() or parameter.hide == "all" or f"${{{key}}}" in others:
+            continue
+        code = parameter.to_code()
+        if names := variables & set(re.findall(r"\w+", code)) - {block.name}:
+            used |= names
+            quoted = code.encode("unicode_escape").decode().replace('"', r"\x22")  # the editor misreads \"
+            expressions.append(f'"{key}": "{quoted}"')
+    if not used:
+        return "self."  # which no variable's setter takes up
+    values = ", ".join(f'"{name}": {name}' for name in sorted(used))
+    rest = f"{{{', '.join(expressions)}}}, globals() | {{{values}}}"
+    if block.is_variable:
+        return f"self.set_{block.name}(ifdma.follow_variables(self.get_{block.name}(), {rest}))"
+    return f"ifdma.follow_variables(self.{block.name}, {rest})"

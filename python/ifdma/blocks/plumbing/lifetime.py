@@ -16,6 +16,7 @@ from typing import Any
 from gnuradio import gr
 
 from .internals import FreeableHierBlock, is_graph_frame, native_graph, stop_and_wait
+from .variables import KeepsArguments
 
 _GC_SHARE = 0.1  # of the time, at most, goes on collecting discarded flowgraphs
 
@@ -95,7 +96,7 @@ def _collect_discarded() -> None:
         _discarded, _next_collection = False, began + (time.monotonic() - began) / _GC_SHARE
 
 
-class HierBlock(FreeableHierBlock):
+class HierBlock(KeepsArguments, FreeableHierBlock):
     """A hierarchical block that lives as long as its flowgraph, and then frees the blocks inside it."""
 
     def __init__(self, name: str, input_signature: Any, output_signature: Any) -> None:

@@ -1,7 +1,7 @@
 """Packets on their way into a modem: PDUs, with a bound, and byte streams, with back-pressure."""
 
 import threading
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from numbers import Real
 from typing import Any
 
@@ -33,7 +33,7 @@ class QueueBlock(Block):
         self.packets = self.dropped = 0
         self.changed = threading.Condition()  # guards the queues, and wakes the streams when there is room
         self.streams: list[ByteInput] = []
-        self._max_queue = check_whole("max_queue", max_queue, 1, 1 << 40)
+        self.set_max_queue(max_queue)
         self._pdus_seen = self._pdus_ended = False
         self._awaited_ends: int | None = None
         self._on_upstream_end(self._no_more_pdus)
@@ -41,6 +41,15 @@ class QueueBlock(Block):
     def start(self) -> bool:
         self._awaited_ends = None
         return super().start()
+
+    def set_max_queue(self, max_queue: int) -> None:
+        self._max_queue = check_whole("max_queue", max_queue, 1, 1 << 40)
+
+    def set_packet_size(self, packet_size: int) -> None:
+        self.packet_size = check_whole("packet_size", packet_size, 1, MAX_PACKET)
+
+    def set_stream_wait(self, stream_wait: float) -> None:
+        self.stream_wait = check_stream_wait(stream_wait)
 
     def queue(self, user: int) -> Packer | Outbox:
         raise NotImplementedError
@@ -53,11 +62,10 @@ class QueueBlock(Block):
         self, users: Iterable[int], packet_size: int, stream_wait: float = DEFAULT_STREAM_WAIT
     ) -> list[ByteInput]:
         """A sink for the bytes of each of these users. A short packet leaves after `stream_wait` seconds."""
-        check_stream_wait(stream_wait)
-        packet_size, ids = check_whole("packet_size", packet_size, 1, MAX_PACKET), list(users)
-        self.streams = [
-            ByteInput(self, user, packet_size, stream_wait) for user in (check_users(ids) if ids else ids)
-        ]
+        self.set_stream_wait(stream_wait)
+        self.set_packet_size(packet_size)
+        ids = list(users)
+        self.streams = [ByteInput(self, user) for user in (check_users(ids) if ids else ids)]
         return self.streams
 
     def refused_in_all(self) -> int:
@@ -101,3 +109,24 @@ class QueueBlock(Block):
             stream.send_overdue_tail()
         if any(stream.held_back and stream.room() > stream.limit() // 2 for stream in self.streams):
             self.changed.notify_all()
+
+
+class QueueSetters:
+    """For a hierarchical block around a `QueueBlock`."""
+
+    _core: QueueBlock
+
+    def _set(self, setter: Callable[[Any], None], value: Any) -> None:
+        with self._core.changed, self._core._setting():
+            setter(value)
+
+    def set_max_queue(self, max_queue: int) -> None:
+        """Packets that are queued already stay."""
+        self._set(self._core.set_max_queue, max_queue)
+
+    def set_packet_size(self, packet_size: int) -> None:
+        """From the next packet that is cut from a byte input."""
+        self._set(self._core.set_packet_size, packet_size)
+
+    def set_stream_wait(self, stream_wait: float) -> None:
+        self._set(self._core.set_stream_wait, stream_wait)

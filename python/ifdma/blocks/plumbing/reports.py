@@ -50,7 +50,7 @@ class ReceiverReport:
         sample_rate: float,
     ) -> None:
         self.scale = samples_per_chip / 2
-        self._block, self._counters, self._sample_rate = block, counters, sample_rate
+        self._block, self._counters, self.sample_rate = block, counters, sample_rate
         self._reporter = Reporter(block, ports)
         self.latest = self._reported = self._read()
         self._reported_at = time.monotonic()
@@ -71,4 +71,4 @@ class ReceiverReport:
         stats["samples"] = round(stats["samples"] * self.scale)
         stats["freq_offset"] /= self.scale
         stats["interference"] = rescaled(stats["interference"], self.scale)
-        return stats | {"sample_rate": self._sample_rate}
+        return stats | {"sample_rate": self.sample_rate}

@@ -34,11 +34,10 @@ class traffic_source(Block):
         seed: int = 0,
     ) -> None:
         self._traffic = Traffic(num_subcarriers, load, max_size)
-        if not holding_time >= 0:
-            raise ValueError(f"holding_time must not be negative, as {holding_time!r} is")
-        self._limit = check_whole("arrivals", arrivals, 0, MAX_COUNT)
+        self.set_holding_time(holding_time)
+        self.set_arrivals(arrivals)
         super().__init__("traffic_source")
-        self._holding_time, self._rng = holding_time, Random(seed)
+        self._load, self._rng = load, Random(seed)
         self._present: list[int] = []
         self._foreign: set[int] = set()  # ids that the allocator has granted to somebody else
         self._asked: dict[str, Any] | None = None
@@ -49,11 +48,22 @@ class traffic_source(Block):
         self._add_input("reply", self._on_reply)
 
     def set_load(self, load: float) -> None:
-        try:
+        with self._setting():
             self._traffic = Traffic(self._traffic.num_subcarriers, load, self._traffic.max_size)
-        except ValueError as error:  # raising in a slider's callback would abort a Qt program
-            self.refused += 1
-            self._warn("setting", f"refused a setting: {error}")
+            self._load = load
+
+    def set_max_size(self, max_size: int | None) -> None:
+        """With 0 or None, it is M."""
+        self._traffic = Traffic(self._traffic.num_subcarriers, self._load, max_size or None)
+
+    def set_holding_time(self, holding_time: float) -> None:
+        """From the next event on."""
+        if not holding_time >= 0:
+            raise ValueError(f"holding_time must not be negative, as {holding_time!r} is")
+        self._holding_time = holding_time
+
+    def set_arrivals(self, arrivals: int) -> None:
+        self._limit = check_whole("arrivals", arrivals, 0, MAX_COUNT)
 
     def stats(self) -> dict[str, float]:
         """The arrivals so far, and the shares of their load blocked in all and by fragmentation."""

@@ -56,6 +56,9 @@ class FrameReceiver:
         self._busy_until = self._busy_likeness = 0.0  # the end of the last frame, and its preamble's
         self._steps = self._run()
 
+    def decode_only(self, users: Container[int] | None) -> None:
+        self._decoder.users = users
+
     def push(self, samples: Samples, *, more_soon: bool = False) -> Iterator[Frame]:
         """The frames that these samples complete. All of them must be taken before the next call.
 

@@ -39,6 +39,9 @@ class ChipFramer:
         self._serial = -1
         self._reigns: deque[tuple[int, Reign, int]] = deque()  # each with its first frame and its size
 
+    def set_amplitude(self, amplitude: float) -> None:
+        self._builder.shaper.set_amplitude(amplitude)
+
     def use(self, chip_format: ChipFormat) -> None:
         """The frames from now on are under this map."""
         found = chip_format.map

@@ -50,7 +50,7 @@ class FrameBuilder:
         self.head, self._spread = Head(air), SpreadHead(air)
         self.body: Body | None = None  # while the map has no users
         self._air = air
-        self._shaper = Shaper(air, amplitude)
+        self.shaper = Shaper(air, amplitude)
         self._repeat_header = repeat_header
         self._plan = b""
         self._version = 1
@@ -111,9 +111,9 @@ class FrameBuilder:
         """A frame around the chips of a body, pilots and all, whose mean power is the body's `chip_power`."""
         head = self._head(frame, blocks, join_description(self._plan, control, self._version))
         if self.body is None or body_chips is None or not blocks:
-            return self._shaper.shape([head, _GUARD], CHIP_POWER, room)
+            return self.shaper.shape([head, _GUARD], CHIP_POWER, room)
         head *= math.sqrt(self.body.chip_power / CHIP_POWER)
-        return self._shaper.shape([head, body_chips, _GUARD], self.body.chip_power, room)
+        return self.shaper.shape([head, body_chips, _GUARD], self.body.chip_power, room)
 
     def _choose(self, size: int) -> HeadChoice:
         if size not in self._choices:

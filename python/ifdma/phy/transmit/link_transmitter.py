@@ -12,7 +12,7 @@ from ..format.user_schemes import McsChoice, Schemes
 from ..waveform import Samples
 from .frame_builder import FrameBuilder
 from .packer import Packer
-from .shaping import DEFAULT_AMPLITUDE, Shaper
+from .shaping import DEFAULT_AMPLITUDE
 
 
 class LinkTransmitter:
@@ -40,6 +40,9 @@ class LinkTransmitter:
         self._schemes = schemes
         if self.map:
             self.set_map(self.map)
+
+    def set_amplitude(self, amplitude: float) -> None:
+        self._builder.shaper.set_amplitude(amplitude)
 
     def queue(self, user: int) -> Packer:
         if user not in self.queues:
@@ -111,7 +114,6 @@ class UplinkTransmitter(LinkTransmitter):
     ) -> None:
         super().__init__(air, mcs, amplitude)
         self._station = check_user(station)
-        self._shaper = Shaper(air, amplitude)
 
     def _senders(self, subcarrier_map: SubcarrierMap) -> tuple[int, ...]:
         return (self._station,) if self._station in subcarrier_map.users else ()
@@ -127,4 +129,4 @@ class UplinkTransmitter(LinkTransmitter):
     def _build(
         self, body: Body, frame: int, blocks: int, segments: list[bytes], room: Samples | None
     ) -> Samples:
-        return self._shaper.shape([body.chips(segments, blocks, frame)], body.chip_power, room)
+        return self._builder.shaper.shape([body.chips(segments, blocks, frame)], body.chip_power, room)

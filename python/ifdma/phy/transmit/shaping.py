@@ -16,23 +16,25 @@ PEAK_LIMIT = 0.95
 DELAY_STEPS = 64  # to a sample, which leaves an error 48 dB down
 
 
-def _check_amplitude(amplitude: float) -> float:
-    if not isinstance(amplitude, int | float | np.floating) or not 0 < amplitude <= 1:
-        raise ValueError(f"amplitude must be above 0 and at most 1, not {amplitude!r}")
-    return amplitude
-
-
 @lru_cache(maxsize=16)
 def _kernel(air: AirConfig) -> _kernels.Shaper:
     taps = root_raised_cosine(air.rolloff, air.samples_per_chip, 2 * tail_chips(air))
     return _kernels.Shaper(list(taps), air.samples_per_chip)
 
 
-class Shaper:
+class _Level:
+    def set_amplitude(self, amplitude: float) -> None:
+        """From the next burst on."""
+        if not isinstance(amplitude, int | float | np.floating) or not 0 < amplitude <= 1:
+            raise ValueError(f"amplitude must be above 0 and at most 1, not {amplitude!r}")
+        self._amplitude = amplitude
+
+
+class Shaper(_Level):
     """Turns chips into a burst of RMS `amplitude`, or a quieter one if it would pass `PEAK_LIMIT`."""
 
     def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE) -> None:
-        self._amplitude = _check_amplitude(amplitude)
+        self.set_amplitude(amplitude)
         self._kernel = _kernel(air)
 
     def shape(self, parts: list[Samples], chip_power: float, room: Samples | None = None) -> Samples:
@@ -52,14 +54,15 @@ class Correction(NamedTuple):
     frequency: float  # cycles a sample
 
 
-class TimedShaper:
+class TimedShaper(_Level):
     """A `Shaper` whose bursts start between samples, and are stretched and moved in frequency.
 
     It makes two samples a chip, and ends each burst with `silence` chips of nothing.
     """
 
     def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE, silence: int = 0) -> None:
-        self._amplitude, span = _check_amplitude(amplitude), 2 * tail_chips(air)
+        self.set_amplitude(amplitude)
+        span = 2 * tail_chips(air)
         self._tail = 2 * (span + silence)
         delays = np.arange(DELAY_STEPS) / DELAY_STEPS
         self._taps = np.array(

@@ -20,7 +20,7 @@ class BodyDecoder:
 
     def __init__(self, users: Container[int] | None) -> None:
         self.worker: Worker[Frame] = Worker()
-        self._users = users
+        self.users = users
         self._reading: deque[Samples] = deque()  # the samples of each job
 
     def put(
@@ -35,7 +35,7 @@ class BodyDecoder:
 
         def job() -> Frame:
             equalised = equalise()
-            frame.segments = decode_segments(body, equalised, blocks, frame.number, self._users)
+            frame.segments = decode_segments(body, equalised, blocks, frame.number, self.users)
             frame.measure(equalised)
             frame.frequency = frame.frequencies[body.users[0]]
             return frame
