@@ -203,7 +203,14 @@ def test_chips_that_cannot_be_framed_are_counted_and_explained(caplog):
     flowgraph, block, sink = gr.top_block(), ifdma.framer(), blocks.vector_sink_c()
     flowgraph.connect(blocks.vector_source_c(chips[:-5], tags=tags), block, sink)
     run(flowgraph)
-    assert block.stats() == {"frames": 2, "blocks": 6, "dropped_chips": 315, "invalid_chips": 1, "refused": 2}
+    assert block.stats() == {
+        "frames": 2,
+        "blocks": 6,
+        "dropped_chips": 315,
+        "dropped_tags": 0,
+        "invalid_chips": 1,
+        "refused": 2,
+    }
     assert all(cause in caplog.text for cause in ("no ifdma_map tag", "M = 32", "NaN", "75 chips"))
     assert np.isfinite(data(sink)).all()
 

@@ -19,7 +19,7 @@ def read_pdu(message: Pmt, default_user: int | None = None) -> tuple[int, bytes]
     """The user that a PDU is for, and its bytes."""
     if not pmt.is_pair(message) or not pmt.is_u8vector(pmt.cdr(message)):
         raise ValueError(f"a packet must be a PDU of bytes, not {describe(message)}")
-    payload: bytes = pmt.serialize_str(pmt.cdr(message))[_U8VECTOR.size :]
+    payload = bytes_from_pmt(pmt.cdr(message))
     check_packet(payload)
     metadata = pmt.car(message)
     named = pmt.dict_ref(metadata, USER, pmt.PMT_NIL) if pmt.is_dict(metadata) else pmt.PMT_NIL
@@ -31,8 +31,17 @@ def read_pdu(message: Pmt, default_user: int | None = None) -> tuple[int, bytes]
 
 
 def make_pdu(metadata: Any, payload: bytes) -> Pmt:
+    return pmt.cons(metadata, bytes_to_pmt(payload))
+
+
+def bytes_to_pmt(data: bytes) -> Pmt:
     # init_u8vector converts byte by byte, and takes eight times as long.
-    return pmt.cons(metadata, pmt.deserialize_str(_U8VECTOR.pack(10, 0, len(payload), 1, 0) + payload))
+    return pmt.deserialize_str(_U8VECTOR.pack(10, 0, len(data), 1, 0) + data)
+
+
+def bytes_from_pmt(vector: Pmt) -> bytes:
+    data: bytes = pmt.serialize_str(vector)[_U8VECTOR.size :]
+    return data
 
 
 def _entry(key: str, value_type: int) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any
 import pmt
 from gnuradio import gr
 
-from ...phy.air import AirConfig, check_air
+from ...phy.air import LEARNT_FROM_THE_SIGNAL, AirConfig, check_air, check_air_change
 from ...phy.receive.chip_receiver import ChipReceiver, ChipRun
 from ...phy.waveform import ChipFormat, Samples
 from ..plumbing.base import LARGE_BUFFER, Block
@@ -15,7 +15,7 @@ from ..plumbing.pmts import map_to_pmt
 from ..plumbing.reports import ReceiverReport
 from ..plumbing.resampling import to_two_samples_a_chip
 from .relay import Outlet, Relay
-from .tags import LOST_TAG, MAP_TAG, map_tag
+from .tags import LOST_TAG, MAP_TAG, SINR_TAG, chip_sinr_tag, map_tag
 
 _WARNINGS = {  # for when a counter rises
     "slips": "too much was lost to make up: the output is out of step with what was sent",
@@ -76,6 +76,9 @@ class _Deframer(Outlet):
 
     def _write(self, run: ChipRun, out: Samples, offset: int) -> int:
         begin, size = self._written, run.blocks * run.format.block_chips
+        if run.sinr is not None and run.gain is not None and not (begin and self._tagged):
+            rest = slice(begin // run.format.block_chips, None)
+            self.add_item_tag(0, offset, SINR_TAG, chip_sinr_tag(run.sinr[rest], run.gain[rest]))
         if run.format != self._tagged:
             self._tagged = run.format
             self.add_item_tag(0, offset, MAP_TAG, map_tag(run.format))
@@ -93,16 +96,24 @@ class _Deframer(Outlet):
 class deframer(Relay):
     """A framer's samples in, from a radio or any channel, and the chips that the framer was given out.
 
-    They are equalised, at the scale at which they were sent, and tagged with their map for a demodulator.
-    Zeros stand for lost chips, after an `ifdma_lost` tag. Messages out: `map` when it changes, and `stats`,
-    in which `sample_rate` is passed on.
+    They are equalised, at the scale at which they were sent, and tagged with their map and SINR for a
+    demodulator. Zeros stand for lost chips, after an `ifdma_lost` tag. Messages out: `map` when it changes,
+    and `stats`, in which `sample_rate` is passed on.
     """
 
     def __init__(self, air: AirConfig | None = None, *, sample_rate: float = 0.0) -> None:
         air = check_air(air)
         outlet = _Deframer(air, float(sample_rate))
         super().__init__("deframer", outlet, to_two_samples_a_chip(air.samples_per_chip))
-        self._outlet = outlet
+        self._outlet, self._air = outlet, air
+
+    def set_air(self, air: AirConfig) -> None:
+        """Only what is learnt from the signal may differ, so there is nothing to do but check."""
+        with self._outlet._setting():
+            check_air_change(self._air, air, LEARNT_FROM_THE_SIGNAL)
+
+    def set_sample_rate(self, sample_rate: float) -> None:
+        self._outlet.report.sample_rate = float(sample_rate)
 
     def stats(self) -> dict[str, Any]:
         """The counters, as on the `stats` port."""

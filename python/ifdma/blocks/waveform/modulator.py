@@ -1,15 +1,17 @@
 """The modulator block."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import pmt
 
 from ...allocation.bins import check_users
 from ...allocation.maps import SubcarrierMap
 from ...phy.waveform import ChipFormat, Samples
 from ..plumbing.pmts import map_to_pmt
 from .map_follower import CHIP_BUFFER, MapFollower
-from .tags import MAP_TAG, map_tag
+from .tags import CARRIED_TAG, MAP_TAG, OWN_TAGS, carried_tag, map_tag
 
 
 class modulator(MapFollower):
@@ -17,7 +19,8 @@ class modulator(MapFollower):
 
     Maps come by message on `map`, or beforehand in `maps`. The first chip under each is tagged with it, and
     the `map` output repeats it with its `start_block` filled in. The block ends with the first granted input
-    that does; `unsent` then counts the symbols that it saw and could not send.
+    that does; `unsent` then counts the symbols that it saw and could not send. A tag on a symbol goes
+    along on its block's first chip, and a demodulator puts it back.
     """
 
     def __init__(
@@ -36,6 +39,7 @@ class modulator(MapFollower):
         self._use_large_buffers(outputs=True, items=CHIP_BUFFER)
         self._seen = [0] * len(ids)  # symbols that wait at each input
         self._tagged: SubcarrierMap | None = None
+        self._tags_in_window = self.get_tags_in_window  # GNU Radio is slow to look it up
         self._map_port = self._add_output("map")
 
     @property
@@ -72,10 +76,20 @@ class modulator(MapFollower):
             self.message_port_pub(self._map_port, map_to_pmt(begun))
         self._kernel.join(inputs, outputs[0], blocks)
         for port, width in enumerate(self._widths):
+            if tags := self._tags_in_window(port, 0, blocks * width):
+                self._carry(port, tags)
             self.consume(port, blocks * width)
             self._seen[port] -= blocks * width
         self._block += blocks
         return blocks * self._block_chips
+
+    def _carry(self, port: int, tags: list[Any]) -> None:
+        first_symbol, first_chip = self.nitems_read(port), self.nitems_written(0)
+        for tag in tags:
+            if not any(pmt.eq(tag.key, own) for own in OWN_TAGS):  # those tell of an earlier hop
+                block, place = divmod(tag.offset - first_symbol, self._widths[port])
+                carried = carried_tag(self._users[port], place, tag)
+                self.add_item_tag(0, first_chip + block * self._block_chips, CARRIED_TAG, carried)
 
     def _stranded(self) -> list[int]:
         """The users who have symbols to send, and no subcarriers."""

@@ -3,6 +3,9 @@
 The link's stages equalise each user's symbols, which are then modulated again. Each label counts the blocks
 sent before it and lists the latest maps, so the blocks of lost frames can be made up under the right ones.
 Only the closing head, which has no body, tells how many blocks there were in all.
+
+The equaliser's SINR is for symbols of the frame's mean power, but a modulator's users may send at any. So
+each stream's power is measured too, as that of its symbols less that of their errors.
 """
 
 from collections.abc import Iterable, Iterator
@@ -25,6 +28,7 @@ _DROPPED_SAMPLES = 1 << 22
 # Symbols keep their scale unless that makes their error this much larger than the least possible (0.6 dB).
 _ALLOWED_EXCESS = 0.15
 _LOST_SINR = 0.05  # a block whose best symbols are below this (-13 dB) holds nothing of the signal
+_CHANCE_DEVIATIONS = 3  # a stream's power is taken for the frame's mean, unless it measures further from it
 
 
 class ChipRun(NamedTuple):
@@ -34,6 +38,9 @@ class ChipRun(NamedTuple):
     blocks: int
     chips: Samples | None  # None stands for zeros
     lost: bool
+    # A row for each block, and a column for each stream in the order of the map's users. None with no chips.
+    sinr: NDArray[np.float32] | None = None
+    gain: NDArray[np.float32] | None = None  # the shrinkage
 
 
 def shrinkage(sinr: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -41,6 +48,19 @@ def shrinkage(sinr: NDArray[np.float32]) -> NDArray[np.float32]:
     least_error = 1 / (1 + sinr)
     best = 1 - least_error
     return np.minimum(1, best + np.sqrt(_ALLOWED_EXCESS * least_error * best))
+
+
+def _relative_power(symbols: Samples, sinr: NDArray[np.float32]) -> float:
+    """Of one stream, from a row of unbiased symbols and an SINR for each block. Faded blocks count less."""
+    heard = sinr >= _LOST_SINR
+    if not heard.any():
+        return 1.0
+    error = 1 / sinr[heard]
+    weights = 1 / (1 + error) ** 2
+    weights /= weights.sum()
+    power = float(weights @ (np.mean(np.abs(symbols) ** 2, axis=1)[heard] - error))
+    deviation = np.sqrt(weights**2 @ (error * (2 + error)) / symbols.shape[1])
+    return 1.0 if abs(power - 1) < _CHANCE_DEVIATIONS * deviation else max(power, 0.0)
 
 
 class ChipReceiver:
@@ -119,20 +139,29 @@ class ChipReceiver:
         if frame.equalised is None:
             return []
         self._measured = frame
-        found, symbols, best_sinr = frame.map, {}, np.zeros(1)
+        found, symbols, columns = frame.map, {}, []
+        powers: list[float] = []
         for index, user in enumerate(found.users):
-            sinr = frame.equalised.sinr(index)
-            symbols[user] = frame.symbols(user) * (shrinkage(sinr) * np.float32(label.amplitude))
-            best_sinr = np.maximum(best_sinr, sinr.reshape(-1, found.size(user)).max(axis=1))
-        rows = modulate(found, symbols, label.cp_len).reshape(len(best_sinr), -1)
+            sizes = [stream.size for stream in found.streams(user)]
+            starts = np.cumsum([0, *sizes[:-1]])
+            unbiased = frame.symbols(user).reshape(-1, sum(sizes))
+            own = frame.equalised.sinr(index).reshape(unbiased.shape)[:, starts]
+            symbols[user] = unbiased * np.repeat(shrinkage(own) * np.float32(label.amplitude), sizes, axis=1)
+            columns.append(own)
+            powers += map(_relative_power, np.split(unbiased, starts[1:], axis=1), own.T)
+        at_mean_power = np.hstack(columns)
+        sinr, gain = at_mean_power * np.array(powers, np.float32), shrinkage(at_mean_power)
+        rows = modulate(found, symbols, label.cp_len).reshape(len(sinr), -1)
         self._next_block += len(rows)
-        lost = ~(best_sinr >= _LOST_SINR)
+        lost = ~(at_mean_power.max(axis=1) >= _LOST_SINR)
         lost[frame.damaged.start : frame.damaged.stop] = True
         chip_format = self._format(Reign(label.start, found), label)
         edges = [0, *map(int, np.flatnonzero(np.diff(lost)) + 1), len(rows)]
         return [
-            ChipRun(
-                chip_format, end - begin, None if lost[begin] else rows[begin:end].ravel(), bool(lost[begin])
+            ChipRun(chip_format, end - begin, None, True)
+            if lost[begin]
+            else ChipRun(
+                chip_format, end - begin, rows[begin:end].ravel(), False, sinr[begin:end], gain[begin:end]
             )
             for begin, end in pairwise(edges)
         ]
