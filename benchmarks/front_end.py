@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 from gnuradio import ifdma
+from gnuradio.ifdma.channels.interferers import Tone
+from gnuradio.ifdma.channels.noise import complex_noise
 from gnuradio.ifdma.phy.receive.cleaning.front_end import SearchSamples
 from gnuradio.ifdma.phy.receive.cleaning.span_cleaner import SpanCleaner
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 from gnuradio.ifdma.phy.waveform import Samples
-from gnuradio.ifdma.simulation.channel import complex_noise
-from gnuradio.ifdma.simulation.interferers import Tone
 
 AIR, LEVEL, PIECE, RUNS = ifdma.AirConfig(), 0.25, 1 << 17, 7
 front_end_seconds: list[float] = []
@@ -46,7 +46,7 @@ def main() -> None:
         sender.queue(1).put(rng.bytes(100))
     signal = np.concatenate(list(sender.bursts()))
     noise = complex_noise(rng, len(signal), LEVEL**2 / 50)
-    tone = LEVEL * Tone(20, 1e5).draw(len(signal), 2e6, 1e6, rng)
+    tone = ifdma.Channel(interferers=[Tone(20, 1e5)], amplitude=LEVEL)(0 * signal)
     cases = {"frames": signal + noise, "frames and a tone": signal + noise + tone}
     for name, samples in (cases | {"noise": noise, "noise and a tone": noise + tone}).items():
         whole, part = (1e9 * value / len(samples) for value in min(seconds(samples) for _ in range(RUNS)))

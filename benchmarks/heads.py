@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio.ifdma import AirConfig, allocate
+from gnuradio.ifdma.channels.channel import Channel
+from gnuradio.ifdma.channels.fading import random_echoes
+from gnuradio.ifdma.channels.noise import complex_noise
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
-from gnuradio.ifdma.phy.transmit.shaping import DEFAULT_AMPLITUDE
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
-from gnuradio.ifdma.simulation.fading import Fading
 
 STURDIEST = "pi2bpsk-ldpc-1/5"
 FRAMES_IN_A_DRAW = 5
@@ -59,11 +59,17 @@ def impaired(samples: np.ndarray, case: Case, rng: np.random.Generator) -> np.nd
     if case.channel == "echoes":  # out to 14 chips, with the same power in the band at every draw
         echoes = random_echoes(rng, 28, 6)
         echoes /= np.sqrt(np.mean(np.abs(np.fft.fft(echoes, 256)[np.arange(-64, 64)]) ** 2))
-    elif case.channel != "white":
-        samples = Fading(case.channel, DOPPLER_HZ[case.channel], SAMPLE_RATE, rng).apply(samples)
-    noise = 2 * DEFAULT_AMPLITUDE**2 / 10 ** (case.snr_db / 10)
-    offsets = rng.uniform(0, 999), rng.choice([-40, 40]), rng.uniform(-0.055, 0.055)
-    return Channel(tuple(echoes), *offsets, noise=noise).apply(samples, rng)
+    channel = Channel(
+        case.snr_db,
+        profile=case.channel if case.channel in DOPPLER_HZ else None,
+        doppler=DOPPLER_HZ.get(case.channel, 0),
+        echoes=tuple(echoes),
+        delay=rng.uniform(0, 999),
+        clock_ppm=rng.choice([-40, 40]),
+        carrier_offset=rng.uniform(-0.055, 0.055) * SAMPLE_RATE,
+        seed=int(rng.integers(1 << 62)),
+    )
+    return channel(np.pad(samples, (0, 1100)))
 
 
 def measure(case: Case, frames: int, rng: np.random.Generator) -> str:

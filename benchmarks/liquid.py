@@ -20,11 +20,12 @@ from typing import Protocol
 
 import numpy as np
 from gnuradio.ifdma import AirConfig, allocate
+from gnuradio.ifdma.channels.channel import Channel
+from gnuradio.ifdma.channels.noise import complex_noise
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 from gnuradio.ifdma.phy.waveform import Samples
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise
 
 MODEMS = ["flexframe:none", "flexframe:h128", "ofdmflexframe:none", "ofdmflexframe:secded7264+g2412"]
 MODEMS += ["ifdma:qpsk-uncoded", "ifdma:qpsk-1/2", "ifdma:qpsk-ldpc-1/2"]
@@ -115,10 +116,16 @@ def on_the_air(
 ) -> Samples:
     bursts = [modem.send(payload) for payload in payloads]
     energy = sum(float(np.vdot(burst, burst).real) for burst in bursts)
-    noise = energy / (8 * sum(map(len, payloads))) / 10 ** (ebn0_db / 10)
     spaced = np.concatenate([np.pad(burst, (rng.integers(*pauses), 0)) for burst in bursts])
-    channel = Channel(delay=rng.random(), frequency=CARRIER_OFFSET, noise=noise)
-    return np.ascontiguousarray(channel.apply(np.pad(spaced, (0, LAST_PAUSE)), rng), np.complex64)
+    channel = Channel(
+        ebn0_db,
+        amplitude=math.sqrt(energy / (8 * sum(map(len, payloads)))),  # so that the SNR is Eb/N0
+        samples_per_chip=1,
+        delay=rng.random(),
+        carrier_offset=CARRIER_OFFSET * 2e6,
+        seed=int(rng.integers(1 << 62)),
+    )
+    return channel(np.pad(spaced, (0, LAST_PAUSE)))
 
 
 def arrivals(payloads: list[bytes], delivered: bytes) -> int:

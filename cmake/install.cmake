@@ -9,7 +9,7 @@ install(SCRIPT ${PROJECT_BINARY_DIR}/at_install.cmake)
 set(IFDMA_PACKAGE_DIR "\${ifdma_site}/gnuradio/ifdma")
 
 install(DIRECTORY python/ifdma/ DESTINATION ${IFDMA_PACKAGE_DIR} FILES_MATCHING
-    PATTERN *.py PATTERN *.pyi PATTERN __pycache__ EXCLUDE)
+    PATTERN *.py PATTERN *.pyi PATTERN py.typed PATTERN __pycache__ EXCLUDE)
 install(CODE "ifdma_install_command()")
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN *.yml)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/ifdma FILES_MATCHING

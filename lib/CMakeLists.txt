@@ -6,7 +6,7 @@ find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
 # The vector helpers have to be inlined, for the instruction sets pass vectors differently. A later -O overrides this.
 string(PREPEND CMAKE_CXX_FLAGS "-Og ")
 
-file(GLOB kernels CONFIGURE_DEPENDS *.cc format/*.cc transmit/*.cc receive/*.cc receive/*/*.cc)
+file(GLOB kernels CONFIGURE_DEPENDS *.cc channels/*.cc format/*.cc transmit/*.cc receive/*.cc receive/*/*.cc)
 file(GLOB bindings CONFIGURE_DEPENDS bindings/*.cc)
 pybind11_add_module(_kernels NO_EXTRAS ${bindings} ${kernels})
 # The bindings compile as one file, because pybind11's headers take most of a build's time.

@@ -12,7 +12,7 @@ PACKAGE = ROOT / "python/ifdma"
 LAYERS = [
     ["installation", "allocation"],
     ["phy"],
-    ["cell", "files", "network", "radios"],
+    ["cell", "files", "network", "radios", "channels"],
     ["blocks"],
     ["simulation"],
     ["studies"],
@@ -59,10 +59,15 @@ def test_imports_point_one_way():
                 assert may_import(INNER_LAYERS[layer], inner, name[2]), (path, name)
 
 
-@pytest.mark.parametrize("layer", ["allocation", "phy", "cell", "files", "network", "radios"])
+@pytest.mark.parametrize("layer", ["allocation", "phy", "cell", "files", "network", "radios", "channels"])
 def test_nothing_below_the_blocks_knows_gnu_radio(layer):
     for path in (PACKAGE / layer).rglob("*.py"):
         assert {name[0] for name in imports(path)}.isdisjoint({"gnuradio", "pmt"}), path
+
+
+def test_the_channels_share_nothing_with_the_receiver():
+    for path in (PACKAGE / "channels").glob("*.py"):
+        assert not any(name[:3] == ("ifdma", "phy", "receive") for name in imports(path)), path
 
 
 def test_the_kernels_that_send_and_receive_do_not_include_each_other():

@@ -53,6 +53,10 @@ void bind_body(py::module_& module)
                      py::ssize_t(heard.data_blocks * heard.body.multiplexer.width(int(user))),
                      heard.weights.data() + heard.body.offset(int(user), heard.data_blocks));
              })
+        .def_property_readonly("channel",
+                               [](const Equalised& heard) {
+                                   return Samples(py::ssize_t(heard.channel.size()), heard.channel.data());
+                               })
         .def_readonly("missing_pilots", &Equalised::missing_pilots)
         .def_readonly("doubted_from", &Equalised::doubted_from)
         .def_readonly("signal", &Equalised::signal)

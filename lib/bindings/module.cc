@@ -9,6 +9,7 @@ void bind_segments(py::module_& module);
 void bind_shaper(py::module_& module);
 void bind_sample_checks(py::module_& module);
 void bind_resampler(py::module_& module);
+void bind_channels(py::module_& module);
 void bind_cleaners(py::module_& module);
 void bind_preamble(py::module_& module);
 void bind_spread_head(py::module_& module);
@@ -25,6 +26,7 @@ PYBIND11_MODULE(_kernels, module)
     ifdma::bind_shaper(module);
     ifdma::bind_sample_checks(module);
     ifdma::bind_resampler(module);
+    ifdma::bind_channels(module);
     ifdma::bind_cleaners(module);
     ifdma::bind_preamble(module);
     ifdma::bind_spread_head(module);

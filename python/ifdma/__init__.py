@@ -3,44 +3,17 @@
 The names in `__all__` are the public interface; the subpackages behind them may change.
 """
 
+import re
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 __version__ = "1.1.0"
 
-# Imported on first use, so that a headless flowgraph never loads Qt.
+# Imported on first use, so that a headless flowgraph never loads Qt. The list is in __init__.pyi.
 _HOMES = {
-    "Blocked": "allocation.pool",
-    "Stream": "allocation.maps",
-    "SubcarrierMap": "allocation.maps",
-    "SubcarrierPool": "allocation.pool",
-    "allocate": "allocation.pool",
-    "AirConfig": "phy.air",
-    "demodulate": "phy.waveform",
-    "modulate": "phy.waveform",
-    "access_point": "blocks.cell.access_point",
-    "allocator": "blocks.waveform.allocator",
-    "deframer": "blocks.waveform.deframer",
-    "demodulator": "blocks.waveform.demodulator",
-    "exit_on_failure": "blocks.plumbing.failures",
-    "explain_radio_errors": "blocks.io.stock_errors",
-    "file_sink": "blocks.link.file_transfer",
-    "file_source": "blocks.link.file_transfer",
-    "find_virtual_radio": "installation.virtual_radio",
-    "guard_radios": "blocks.io.stock_guard",
-    "ip_router": "blocks.network.router",
-    "framer": "blocks.waveform.framer",
-    "map_from_pmt": "blocks.plumbing.pmts",
-    "map_to_pmt": "blocks.plumbing.pmts",
-    "modulator": "blocks.waveform.modulator",
-    "monitor": "blocks.instruments.monitor",
-    "pacer": "blocks.network.pacer",
-    "papr_probe": "blocks.instruments.papr_probe",
-    "radio": "blocks.io.radio",
-    "receiver": "blocks.link.receiver",
-    "station": "blocks.cell.station",
-    "traffic_source": "blocks.waveform.traffic_source",
-    "transmitter": "blocks.link.transmitter",
+    name: home
+    for home, name in re.findall(r"from \.(\S+) import (\w+)", Path(__file__ + "i").read_text("utf-8"))
 }
 __all__ = sorted(_HOMES)
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
+from gnuradio.ifdma.channels.interferers import NoiseBand, Tone
 from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT, Path
-from gnuradio.ifdma.simulation.interferers import NoiseBand, Tone, swap_iq
 from support.cell import Cell, give
+from support.channel import draw, swap_iq
 
 
 def spoil_input(modem, spoil):
@@ -29,13 +30,11 @@ def carries_packets(cell, modem):
 def test_a_cell_works_beside_a_tone_and_a_neighbour_and_says_so():
     cell, rng = Cell(), np.random.default_rng(0)
     others = 0.25 * sum(
-        other.draw(1 << 17, 2, 1, rng) for other in (Tone(10, 0.25), NoiseBand(20, -0.85, 0.1))
+        draw(other, 1 << 22, 2, 1, rng) for other in (Tone(10, 0.25), NoiseBand(20, -0.85, 0.1))
     )
     station = cell.join()
     for modem in (cell.hub, station):
-        spoil_input(
-            modem, lambda samples, now: samples + others.take(now + np.arange(len(samples)), mode="wrap")
-        )
+        spoil_input(modem, lambda samples, now: samples + others[now : now + len(samples)])
     carries_packets(cell, station)
     for modem in (cell.hub, station):
         found = {entry["kind"]: entry["offset"] for entry in modem.stats()["interference"]}

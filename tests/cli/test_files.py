@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import sigmf
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
+from gnuradio.ifdma.channels.fading import random_echoes
+from gnuradio.ifdma.channels.noise import complex_noise
 from scipy.signal import resample_poly
+from support.channel import Channel
 from support.link import command
 
 DATA = Path(__file__).parents[1] / "data/release-1"

@@ -4,7 +4,8 @@ import json
 
 import numpy as np
 import pytest
-from gnuradio.ifdma.simulation.interferers import NoiseBand, swap_iq
+from gnuradio.ifdma.channels.interferers import NoiseBand
+from support.channel import draw, swap_iq
 from support.link import command
 
 
@@ -13,7 +14,7 @@ def test_rx_names_a_neighbour_and_a_swap_and_delivers_the_file(tmp_path, capsys)
     (tmp_path / "file").write_bytes(content := rng.bytes(2000))
     assert command("tx", air, "--user", f"1:32:{tmp_path}/file", "--samples-per-chip", 4) == 0
     samples = np.fromfile(air, np.complex64)
-    samples += 0.25 * NoiseBand(30, -850e3, 100e3).draw(len(samples), 4e6, 1e6, rng)
+    samples += 0.25 * draw(NoiseBand(30, -850e3, 100e3), len(samples), 4e6, 1e6, rng)
     swap_iq(0.01 * samples).tofile(air)
     capsys.readouterr()
     assert command("rx", air, "--sample-rate", 4e6, "--out", tmp_path, "--json") == 0

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from gnuradio.ifdma.simulation.channel import complex_noise
+from gnuradio.ifdma.channels.noise import complex_noise
 from support.link import command
 
 

@@ -3,9 +3,9 @@ import re
 
 import numpy as np
 import pytest
+from gnuradio.ifdma.channels.noise import complex_noise
 from gnuradio.ifdma.cli.shared.link_options import frequency
 from gnuradio.ifdma.phy.receive.cleaning.tuner import Tuner
-from gnuradio.ifdma.simulation.channel import complex_noise
 from support.recordings import captured, pair, sent
 
 FINE = ("--mcs", "64qam-uncoded")  # which shows any distortion

@@ -45,7 +45,7 @@ def recording():
             _, bursts = send({1: total // 2, 2: 3}, frames=0, packet_size=20, air=air)
             receiver = FrameReceiver(air)
             for frame in [*receiver.push(np.concatenate(bursts)), *receiver.flush()]:
-                frame.equalised.symbols(0), frame.equalised.sinr(0)
+                frame.equalised.symbols(0), frame.equalised.sinr(0), frame.equalised.channel
             heard = np.concatenate(bursts) + np.exp(0.7j * np.arange(sum(map(len, bursts)), dtype=np.float32))
             heard[2000:2100] *= 9
             disturbed = FrameReceiver(air)
@@ -55,6 +55,7 @@ def recording():
             uplink = UplinkReceiver(air, layout, {1: parse_mcs(mcs)})
             uplink.push(heard), uplink.flush()
         TimedShaper(air).shape(np.ones(99, np.complex64), 1, 0.3, Correction(1e-4, 0.01))
+        ifdma.Channel(profile="etu", clock_ppm=500)(np.ones(700))
         Tuner(2.4).push(np.ones(300, np.complex64))
         air = ifdma.AirConfig(16, cp_len=4, frame_blocks=96, head_length=2)
         assert list(FrameReceiver(air).push(np.concatenate(send({1: 8}, frames=0, air=air)[1])))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from gnuradio import ifdma
+from gnuradio.ifdma.channels.noise import complex_noise
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.chip_receiver import ChipReceiver
@@ -11,7 +12,6 @@ from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
 from gnuradio.ifdma.phy.transmit.chip_framer import ChipFramer
 from gnuradio.ifdma.phy.waveform import ChipFormat, modulate
-from gnuradio.ifdma.simulation.channel import complex_noise
 from support.cell import Cell, give
 from support.link import AIR, send
 

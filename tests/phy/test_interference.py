@@ -4,15 +4,16 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma.allocation.maps import Stream, SubcarrierMap
+from gnuradio.ifdma.channels.fading import Fading, random_echoes
+from gnuradio.ifdma.channels.interferers import NoiseBand, Pulses, Tone
+from gnuradio.ifdma.channels.noise import complex_noise
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.cleaning.span_cleaner import HeadFacts, SpanCleaner
 from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
 from gnuradio.ifdma.phy.receive.uplink import UplinkReceiver
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter, UplinkTransmitter
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise, random_echoes
-from gnuradio.ifdma.simulation.fading import Fading
-from gnuradio.ifdma.simulation.interferers import NoiseBand, Pulses, Tone, swap_iq
+from support.channel import Channel, draw, swap_iq
 from support.link import AIR, receive, send
 
 RATE, LEVEL = 2e6, 0.25
@@ -21,7 +22,7 @@ NEIGHBOUR = NoiseBand(30, 880e3, 100e3)
 
 def others(interferers, count, seed=0):
     rng = np.random.default_rng(seed)
-    return LEVEL * sum(other.draw(count, RATE, RATE / 2, rng) for other in interferers)
+    return LEVEL * sum(draw(other, count, RATE, RATE / 2, rng) for other in interferers)
 
 
 def on_air(bursts, *interferers, snr_db=20, frequency=0.01):
@@ -58,9 +59,9 @@ def test_every_packet_comes_and_the_interferers_are_named(interferers, kinds):
         assert [entry["kind"] for entry in stats["interference"]] == kinds
         for entry, other in zip(stats["interference"], interferers, strict=True):
             assert entry["db"] == pytest.approx(other.db, abs=2)
-            assert entry["offset"] * RATE == pytest.approx(getattr(other, "offset_hz", 0), abs=4e3)
+            assert entry["offset"] * RATE == pytest.approx(getattr(other, "offset", 0), abs=4e3)
             if isinstance(other, NoiseBand):
-                assert entry["width"] * RATE == pytest.approx(other.width_hz, rel=0.1)
+                assert entry["width"] * RATE == pytest.approx(other.width, rel=0.1)
 
 
 @pytest.mark.parametrize("pulses", [Pulses(10), Pulses(35), Pulses(20, 80e-6, 4e-3)])
@@ -69,7 +70,7 @@ def test_pulses_are_blanked_and_counted(pulses):
     heard = on_air(bursts, pulses)
     got, stats = receive([heard])
     assert len(got[1]) >= 0.985 * len(sent[1])
-    assert stats["pulses"] == pytest.approx(len(heard) / RATE / pulses.period_s, rel=0.15)
+    assert stats["pulses"] == pytest.approx(len(heard) / RATE / pulses.period, rel=0.15)
 
 
 @pytest.mark.parametrize("other", [NEIGHBOUR, Tone(20, 222e3)])

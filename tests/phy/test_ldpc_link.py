@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma.allocation.maps import Stream
+from gnuradio.ifdma.channels.noise import complex_noise, noise_power
 from gnuradio.ifdma.phy.format.ladder import LADDER
 from gnuradio.ifdma.phy.format.mcs import SCHEMES
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise, noise_power
 from gnuradio.ifdma.studies.error_rates import Job, Setup, simulate
 from scipy.signal import resample_poly
+from support.channel import Channel
 from support.grc import ROOT
 from support.link import AIR, receive, send
 

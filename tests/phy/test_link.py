@@ -3,11 +3,13 @@ import itertools
 import numpy as np
 import pytest
 from gnuradio import ifdma
+from gnuradio.ifdma.channels.fading import random_echoes
+from gnuradio.ifdma.channels.noise import complex_noise, noise_power
 from gnuradio.ifdma.phy.format.mcs import SCHEMES
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.simulation import stock_ofdm
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise, noise_power, random_echoes
 from scipy.signal import resample_poly, welch
+from support.channel import Channel
 from support.link import AIR, receive, send
 
 USERS = {1: 32, 2: 16, 3: 7, 4: 1}

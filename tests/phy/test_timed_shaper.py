@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma.phy.transmit.shaping import PEAK_LIMIT, Correction, Shaper, TimedShaper
-from gnuradio.ifdma.simulation.channel import delayed
+from support.channel import delayed
 
 AIR = ifdma.AirConfig()
 CHIPS = np.exp(0.5j * np.pi * np.random.default_rng(0).integers(4, size=9001)).astype(np.complex64)

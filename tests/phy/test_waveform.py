@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.simulation.channel import complex_noise
+from gnuradio.ifdma.channels.noise import complex_noise
 from hypothesis import given
 from hypothesis import strategies as st
 

@@ -80,7 +80,8 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
     : body(body_),
       data_blocks(pattern.data_blocks()),
       symbols(body.size(data_blocks)),
-      weights(symbols.size())
+      weights(symbols.size()),
+      channel(size_t(spectra.subcarriers()), cf(NAN, NAN))
 {
     for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift })
         each->resize(body.users.size());
@@ -103,6 +104,7 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
     for (const Sender& sender : senders) {
         discount_upsets(upsets, sender, *this);
         follow_phase_noise(pattern, sender, *this);
+        note_channel(sender, pattern);
         measure(sender, alignment, window_shift);
     }
     if (alone && senders[0].track.in_doubt >= 0)
@@ -181,6 +183,23 @@ IFDMA_VECTORISED void Equalised::weigh(const float* sinr, size_t stride, size_t 
         else
             for (int block = 0; block < count; block++)
                 std::fill_n(row + block * width, stream.size, sinr[block * stride + i]);
+    }
+}
+
+// Of a subcarrier's two aliases, it takes the one nearer the centre.
+void Equalised::note_channel(const Sender& sender, const Pattern& pattern)
+{
+    const Band& band = sender.band;
+    const int middle = (pattern.pilots() - 1) / 2, half = band.spectra->subcarriers() / 2;
+    if (!sender.after(middle))
+        return;
+    std::vector<cf> response(band.size());
+    std::vector<float> disturbance(band.size());
+    sender.after(middle)->at(pattern.pilot_blocks[middle], response.data(), disturbance.data());
+    for (size_t i = 0; i < band.size(); i++) {
+        const int frequency = band.spectra->frequency(band.bins[i]);
+        if (-half <= frequency && frequency < band.spectra->subcarriers() - half)
+            channel[size_t(band.spectra->subcarrier(band.bins[i]))] = response[i] / band.pulse[i];
     }
 }
 

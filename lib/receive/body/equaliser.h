@@ -28,6 +28,8 @@ public:
     std::vector<float> weights;      // the SINR of each symbol; 0 where the pilots are missing
     std::vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
     int doubted_from = -1;           // the block of its first pilot that lost samples may have moved, if any
+    // For each subcarrier, the channel in the middle of the body, without the pulse; NaN where none was sent.
+    std::vector<cf> channel;
     // For each user:
     std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
     std::vector<double> frequency;     // in cycles a sample
@@ -41,6 +43,7 @@ private:
     std::vector<float> equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader,
                                 std::vector<Sender>& senders);
     void weigh(const float* sinr, size_t stride, size_t first, int count);
+    void note_channel(const Sender& sender, const Pattern& pattern);
     void measure(const Sender& sender, const Alignment& alignment, double window_shift);
 
     std::vector<int> stream_offsets_; // where each stream's symbols start in its user's block

@@ -21,12 +21,12 @@ from ..blocks.link.transmitter import transmitter
 from ..blocks.plumbing.base import Block
 from ..blocks.plumbing.failures import run_watched
 from ..blocks.plumbing.pdus import make_pdu
+from ..channels.noise import complex_noise, noise_power
 from ..phy.air import AirConfig
 from ..phy.format.ladder import LADDER
 from ..phy.format.mcs import parse_mcs
 from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..simulation import stock_ofdm
-from ..simulation.channel import complex_noise, noise_power
 from .command import RecordedTransfer
 
 _PACKET = 500

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ..allocation.policies import POLICIES
 from ..cell.station_modem import AUTO
-from ..simulation.fading import PROFILES
+from ..channels.fading import PROFILES
 from ..studies.cell import CellRun, Scenario
 from .shared import link_options
 from .shared.output import DATA_MISSING, DONE, check_new, report, table

@@ -18,7 +18,7 @@ from ..blocks.link.transmitter import transmitter
 from ..blocks.plumbing.failures import run_watched
 from ..blocks.plumbing.pmts import from_pmt
 from ..blocks.waveform.allocator import allocator
-from ..simulation.channel import Channel, noise_power
+from ..channels.channel import Channel
 from ..studies.plotting import draw_map, new_figure
 
 _SIZES = {1: 32, 2: 16, 3: 7}
@@ -43,9 +43,21 @@ def run(seed: int, picture: Path) -> dict[str, Any]:
         run_watched(flowgraph)
 
         sent = np.array(air.data(), np.complex64)
-        noise = noise_power(float(np.var(sent)), sum(_SIZES.values()) / 64, 2, 25)
-        echoes = (0.9, 0, 0, 0.35j, *[0] * 8, -0.2)
-        heard = Channel(echoes, 700.4, 40, 0.03, 1e-3, noise, 0.3, 2, 0.1 + 0.1j, 8).apply(sent, rng)
+        channel = Channel(
+            25,
+            load=sum(_SIZES.values()) / 64,
+            echoes=(0.9, 0, 0, 0.35j, *[0] * 8, -0.2),
+            delay=700.4,
+            clock_ppm=40,
+            carrier_offset=60e3,
+            linewidth=0.3,
+            iq_gain_db=0.3,
+            iq_phase_deg=2,
+            dc=0.1 + 0.1j,
+            bits=8,
+            seed=seed,
+        )
+        heard = channel(np.pad(sent, (0, 1000)))
 
         flowgraph, modem, sink, symbols = (
             gr.top_block(),

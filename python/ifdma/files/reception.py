@@ -9,10 +9,9 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from ..phy.receive.cleaning.band_survey import BandSurvey
-from ..phy.receive.cleaning.interference_log import rescaled
 from ..phy.receive.cleaning.tuner import MAX_SAMPLES_PER_CHIP, Tuner
 from ..phy.receive.frame_receiver import FrameReceiver
-from ..phy.receive.link_receiver import Delivery, LinkReceiver
+from ..phy.receive.link_receiver import Delivery, LinkReceiver, at_own_rate
 from ..phy.receive.uplink import UplinkReceiver
 from .recordings.recording import Chunk
 from .transfer.inbox import Inbox
@@ -123,9 +122,7 @@ class Reception:
     def stats(self) -> dict[str, Any]:
         """The receiver's counters. Frequencies are in cycles a sample of the recording."""
         best = self.best
-        stats = best.link.stats()
-        stats["freq_offset"] *= 2 / best.guess.samples_per_chip
-        stats["interference"] = rescaled(stats["interference"], best.guess.samples_per_chip / 2)
+        stats = at_own_rate(best.link.stats(), best.guess.samples_per_chip / 2)
         stats["clipped"] += best.tuner.clipped
         stats["invalid_samples"] += best.tuner.invalid
         return stats

@@ -16,11 +16,11 @@ from ..cell.modem import Modem
 from ..cell.schedule import frame_chips
 from ..cell.station_clock import Carriers
 from ..cell.station_modem import StationModem
+from ..channels.fading import Fading
+from ..channels.noise import complex_noise, noise_power
 from ..phy.air import AirConfig
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, DELAY_STEPS, Burst
 from ..phy.waveform import Samples
-from .channel import complex_noise, noise_power
-from .fading import Fading
 
 DOWNLINK, UPLINK, SAMPLE_RATE = 915e6, 905e6, 2e6
 ACCESS_POINT = -1  # stands for a user

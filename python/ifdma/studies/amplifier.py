@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
+from ..channels.amplifier import amplifier
 from ..phy.waveform import Samples
-from ..simulation.channel import amplifier
 
 SAMPLES_PER_CHIP = 8  # so that the adjacent channels fit at any roll-off
 DEFAULT_ACLR_DB = 30.0

@@ -15,12 +15,12 @@ from ..cell.events import Change, Received
 from ..cell.schedule import most_bytes
 from ..cell.sessions import Outbox
 from ..cell.station_modem import AUTO, StationModem
+from ..channels.fading import random_echoes
 from ..phy.air import AirConfig
 from ..phy.format.body_layout import data_blocks
 from ..phy.format.mcs import Mcs, parse_mcs
 from ..phy.format.uplink_timing import burst_chips
 from ..simulation.cell_medium import ACCESS_POINT, SAMPLE_RATE, Path, SimulatedCell
-from ..simulation.channel import random_echoes
 from .plotting import new_figure
 
 _PACKET = 200

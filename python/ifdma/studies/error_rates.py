@@ -8,6 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..allocation.pool import allocate
+from ..channels.amplifier import amplifier
+from ..channels.channel import Channel
+from ..channels.fading import PROFILES
+from ..channels.interferers import Interferer
+from ..channels.noise import noise_power
 from ..phy.air import AirConfig
 from ..phy.format.mcs import parse_mcs
 from ..phy.receive.cleaning.tuner import Tuner
@@ -17,9 +22,6 @@ from ..phy.transmit.frame_builder import FrameBuilder
 from ..phy.transmit.link_transmitter import LinkTransmitter
 from ..phy.waveform import Samples
 from ..simulation import stock_ofdm
-from ..simulation.channel import Channel, amplifier, noise_power, random_echoes
-from ..simulation.fading import PROFILES, Fading
-from ..simulation.interferers import Interferer, swap_iq
 from .intervals import rate_interval
 from .runner import Runner
 from .theory import error_rates
@@ -31,8 +33,7 @@ AXES = {
     "band_snr_db": "SNR in a band of the chip rate (dB)",
 }
 STOCK = "stock-ofdm"
-_ECHO_CHIPS = 8
-_QUIET_SAMPLES = 4000  # after the signal: stock OFDM holds back its last packet without them
+_QUIET_SAMPLES = 5500  # after the signal, for the delay and for stock OFDM, which holds back its last packet
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Setup:
     sample_rate: float = 2e6  # gives a meaning to hertz and seconds
     doppler_hz: float = 70.0
     clock_ppm: float = 0.0
+    linewidth_hz: float = 0.0
     carrier_offset_hz: float | None = None  # drawn for each job if None
     interferers: tuple[Interferer, ...] = ()
     swap_iq: bool = False
@@ -129,11 +131,8 @@ def simulate(job: Job) -> Outcome:
     oversampling = 1 if stock else air.samples_per_chip
     load = stock_ofdm.LOAD if stock else setup.size / air.num_subcarriers
     rate = setup.chip_rate * oversampling
-    echoes = random_echoes(rng, _ECHO_CHIPS * oversampling) if setup.channel == "multipath" else [1]
     # Stock OFDM gets an offset that it can follow, 0.2 subcarriers, and whole samples of delay.
-    frequency = 0.2 / 64 if stock else rng.uniform(-0.1, 0.1) / oversampling
-    if setup.carrier_offset_hz is not None:
-        frequency = setup.carrier_offset_hz / rate
+    offset = setup.chip_rate * (0.2 / 64 if stock else rng.uniform(-0.1, 0.1))
     delay = 0 if stock else rng.random()
     bursts, sent, receive = (
         _stock if stock else _link_packets if setup.measure == "per" else _link_segments
@@ -153,14 +152,22 @@ def simulate(job: Job) -> Outcome:
         ends = np.cumsum([len(burst) for burst in bursts])
         samples = np.insert(samples, np.repeat(ends, gap), 0)
     noise = noise_at[setup.axis] / 10 ** (job.level_db / 10)
-    padded = np.pad(samples, (int(rng.integers(500, 1500)), _QUIET_SAMPLES))
-    if setup.channel in PROFILES:
-        padded = Fading(setup.channel, setup.doppler_hz, rate, rng).apply(padded)
-    heard = Channel(tuple(echoes), delay, setup.clock_ppm, frequency, noise=noise).apply(padded, rng)
-    for interferer in setup.interferers:
-        heard += interferer.draw(len(heard), rate, setup.chip_rate, rng) * np.float32(math.sqrt(power))
-    if setup.swap_iq:
-        heard = swap_iq(heard)
+    channel = Channel(
+        10 * math.log10(noise_at["band_snr_db"] / noise),
+        profile=None if setup.channel == "amplifier" else setup.channel,
+        doppler=setup.doppler_hz,
+        delay=delay + rng.integers(500, 1500),
+        carrier_offset=offset if setup.carrier_offset_hz is None else setup.carrier_offset_hz,
+        clock_ppm=setup.clock_ppm,
+        linewidth=setup.linewidth_hz,
+        interferers=setup.interferers,
+        swap_iq=setup.swap_iq,
+        sample_rate=rate,
+        samples_per_chip=oversampling,
+        amplitude=math.sqrt(power),
+        seed=int(rng.integers(1 << 62)),
+    )
+    heard = channel(np.pad(samples, (0, _QUIET_SAMPLES)))
     if oversampling > 2:
         heard = Tuner(oversampling).push(heard)
     got = receive(heard)

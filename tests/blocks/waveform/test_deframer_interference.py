@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from gnuradio.ifdma.simulation.interferers import NoiseBand, Pulses, Tone, swap_iq
+from gnuradio.ifdma.channels.interferers import NoiseBand, Pulses, Tone
+from support.channel import draw, swap_iq
 from test_framer_blocks import deframe, error_db, frame, symbols_of
 
 PLAN = [({1: 32, 2: 7, 3: 1}, 400)]
@@ -27,7 +28,7 @@ def joined(symbols):
 
 def beside(samples, *others):
     rng = np.random.default_rng(0)
-    return samples + 0.25 * sum(other.draw(len(samples), 2e6, 1e6, rng) for other in others)
+    return samples + 0.25 * sum(draw(other, len(samples), 2e6, 1e6, rng) for other in others)
 
 
 @pytest.mark.parametrize("payload", PAYLOADS)

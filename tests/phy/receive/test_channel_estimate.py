@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma import _kernels
+from gnuradio.ifdma.channels.fading import Fading
+from gnuradio.ifdma.channels.noise import complex_noise, noise_power
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import BARE_SYMBOLS, parse_mcs
 from gnuradio.ifdma.phy.format.pulse import root_raised_cosine, tail_chips
 from gnuradio.ifdma.phy.receive.body.body_equaliser import equalise, track
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise, noise_power
-from gnuradio.ifdma.simulation.fading import Fading
+from support.channel import Channel
 
 AMPLITUDE = 0.1
 EARLY = 11  # samples by which the window starts before the end of the prefix

@@ -10,7 +10,7 @@ from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.head.head_equaliser import HeadEqualiser
 from gnuradio.ifdma.phy.receive.sample_buffer import SampleBuffer
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
-from gnuradio.ifdma.simulation.channel import Channel
+from support.channel import Channel
 from support.link import send
 
 AIR = ifdma.AirConfig()

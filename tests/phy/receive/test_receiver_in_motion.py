@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 from gnuradio import blocks, channels, gr, ifdma
-from gnuradio.ifdma.simulation.channel import Channel
-from gnuradio.ifdma.simulation.fading import Fading
+from gnuradio.ifdma.channels.fading import Fading
+from support.channel import Channel
 from support.link import receive, send
 
 

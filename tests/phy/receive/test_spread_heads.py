@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from gnuradio import ifdma
+from gnuradio.ifdma.channels.fading import Fading
+from gnuradio.ifdma.channels.noise import complex_noise
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.format.uplink_timing import request_head
 from gnuradio.ifdma.phy.receive.cleaning.span_cleaner import SpanCleaner
@@ -11,9 +13,8 @@ from gnuradio.ifdma.phy.receive.request_slots import SlotReceiver
 from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from gnuradio.ifdma.simulation import stock_ofdm
-from gnuradio.ifdma.simulation.channel import Channel, complex_noise
-from gnuradio.ifdma.simulation.fading import Fading
 from scipy.signal import resample_poly
+from support.channel import Channel
 from support.link import command, receive, send
 
 STURDIEST = "pi2bpsk-ldpc-1/5"

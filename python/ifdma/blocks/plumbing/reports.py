@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from ...phy.receive.cleaning.interference_log import interference_warnings, rescaled
+from ...phy.receive.cleaning.interference_log import interference_warnings
+from ...phy.receive.link_receiver import at_own_rate
 from .base import Block
 from .pmts import to_pmt
 from .ports import STATS_SAMPLES, Ports
@@ -67,8 +68,4 @@ class ReceiverReport:
         self._reporter.publish(stats)
 
     def _read(self) -> dict[str, Any]:
-        stats = self._counters()
-        stats["samples"] = round(stats["samples"] * self.scale)
-        stats["freq_offset"] /= self.scale
-        stats["interference"] = rescaled(stats["interference"], self.scale)
-        return stats | {"sample_rate": self.sample_rate}
+        return at_own_rate(self._counters(), self.scale) | {"sample_rate": self.sample_rate}

@@ -5,14 +5,14 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from ...channels.channel import MAX_CLOCK_PPM
+from ...channels.interferers import Interferer, NoiseBand, Pulses, Tone
 from ...files.recordings.recording import check_rate
 from ...phy.air import AirConfig
-from ...simulation.interferers import Interferer, NoiseBand, Pulses, Tone
 from ...studies.error_rates import CHANNELS
 from .link_options import DEFAULT_SAMPLE_RATE, frequency
 
 _NEIGHBOUR_OFFSET, _NEIGHBOUR_WIDTH = 0.88, 0.1  # of the chip rate
-_MAX_CLOCK_PPM = 1000
 _MAX_DB = 120
 
 
@@ -46,6 +46,7 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="(default: drawn, up to a tenth of the chip rate)",
     )
+    add("--linewidth", type=frequency, default=0.0, metavar="HZ", help="of the phase noise (default 0)")
     add("--swap-iq", action="store_true", help="exchange I and Q at the receiver")
     group = parser.add_argument_group(
         "interferers",
@@ -70,17 +71,17 @@ def _interferers(args: argparse.Namespace, rate: float, chip_rate: float) -> tup
     beside = _NEIGHBOUR_OFFSET * chip_rate, _NEIGHBOUR_WIDTH * chip_rate
     steady: list[Tone | NoiseBand] = [Tone(*_filled(values, None, 0.0)) for values in args.tone]
     steady += [NoiseBand(*_filled(values, *beside)) for values in args.neighbour]
-    steady += [NoiseBand(*_filled(values, None, NoiseBand.width_hz)) for values in args.narrow_noise]
-    if any(abs(other.offset_hz or 0) > rate / 2 for other in steady):
+    steady += [NoiseBand(*_filled(values, None, NoiseBand.width)) for values in args.narrow_noise]
+    if any(abs(other.offset or 0) > rate / 2 for other in steady):
         raise ValueError(f"an interferer's offset must be within half the sample rate, ±{rate / 2:g} Hz")
-    return (*steady, *(Pulses(*_filled(values, Pulses.length_s, Pulses.period_s)) for values in args.pulses))
+    return (*steady, *(Pulses(*_filled(values, Pulses.length, Pulses.period)) for values in args.pulses))
 
 
 def channel_from(args: argparse.Namespace, air: AirConfig) -> dict[str, Any]:
     """The fields of a study's `Setup` that these options give."""
     rate = check_rate("--sample-rate", args.sample_rate)
-    if not abs(args.clock_ppm) <= _MAX_CLOCK_PPM:
-        raise ValueError(f"--clock-ppm must be within ±{_MAX_CLOCK_PPM}, not {args.clock_ppm}")
+    if not abs(args.clock_ppm) <= MAX_CLOCK_PPM:
+        raise ValueError(f"--clock-ppm must be within ±{MAX_CLOCK_PPM}, not {args.clock_ppm}")
     if not abs(args.carrier_offset or 0) <= rate / 2:
         raise ValueError(f"--carrier-offset must be within half the sample rate, ±{rate / 2:g} Hz")
     return {
@@ -89,6 +90,7 @@ def channel_from(args: argparse.Namespace, air: AirConfig) -> dict[str, Any]:
         "sample_rate": rate,
         "doppler_hz": args.doppler,
         "clock_ppm": args.clock_ppm,
+        "linewidth_hz": args.linewidth,
         "carrier_offset_hz": args.carrier_offset,
         "interferers": _interferers(args, rate, rate / air.samples_per_chip),
         "swap_iq": args.swap_iq,

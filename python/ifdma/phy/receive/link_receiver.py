@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..format.mcs import Mcs
 from ..format.packets import POINTER_SIZE, Packet
 from ..waveform import Samples
+from .cleaning.interference_log import rescaled
 from .frame_receiver import FrameReceiver
 from .heard_frame import Frame
 from .senders import Break, Senders
@@ -37,6 +38,15 @@ def air_stats(source: FrameReceiver | UplinkReceiver, last: Frame | _Measured | 
         **source.interference(),
         "snr_db": sum(snrs) / len(snrs) if snrs else 0.0,
         "freq_offset": last.frequency if last else 0.0,
+    }
+
+
+def at_own_rate(stats: dict[str, Any], scale: float) -> dict[str, Any]:
+    """The counters for a stream with `scale` times two samples a chip."""
+    return stats | {
+        "samples": round(stats["samples"] * scale),
+        "freq_offset": stats["freq_offset"] / scale,
+        "interference": rescaled(stats["interference"], scale),
     }
 
 

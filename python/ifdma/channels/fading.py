@@ -8,12 +8,12 @@ steps, and moves along a straight line between them.
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
+from .. import _kernels
 from ..phy.waveform import Samples
-from .channel import INTERPOLATOR_TAPS, interpolator, phasors
+from .noise import complex_noise, phasors
+from .oscillators import INTERPOLATOR_TAPS, interpolator
 
 # Each path's delay in nanoseconds, and its power in decibels.
 PROFILES = {
@@ -24,6 +24,14 @@ PROFILES = {
 _RAYS = 32  # to a path: deep fades are then as common as Rayleigh's law says, to within 2%
 _STEP_TURNS = 0.02  # of the fastest ray in a step, which leaves the straight lines an error 60 dB down
 _MAX_DOPPLER = 0.01  # cycles a sample
+_LONGEST_STEP = 512  # samples
+_BATCH = 32  # steps whose taps are worked out together, always the same ones, so that they round alike
+
+
+def random_echoes(rng: np.random.Generator, length: int, decay_db: float = 13.0) -> NDArray[np.complex64]:
+    """Rayleigh paths at each sample out to `length`, of mean total power 1, the last `decay_db` down."""
+    powers = 10 ** (-np.linspace(0, decay_db, length + 1) / 10)
+    return (complex_noise(rng, length + 1) * np.sqrt(powers / powers.sum())).astype(np.complex64)
 
 
 class Fading:
@@ -40,16 +48,15 @@ class Fading:
             )
         nanoseconds, decibels = map(np.array, PROFILES[profile])
         delays, powers = nanoseconds * 1e-9 * sample_rate, 10 ** (decibels / 10)
-        lags = np.arange(INTERPOLATOR_TAPS + math.ceil(delays[-1]))
+        lags = np.arange(INTERPOLATOR_TAPS + 4 * math.ceil(delays[-1] / 4))
         self._paths = interpolator(lags - self.latency - delays[:, None]).astype(np.complex64)
         self._ray_gains = np.sqrt(powers / powers.sum() / _RAYS).astype(np.float32)
         doppler = doppler_hz / sample_rate
         angles = np.pi * (np.arange(_RAYS) + rng.random((len(delays), _RAYS))) / _RAYS
         self._frequencies, self._turns = doppler * np.cos(angles), rng.random(angles.shape)
 
-        longest = fft.next_fast_len(max(512, 4 * len(lags))) - len(lags)
-        self._step = min(longest, int(_STEP_TURNS / doppler)) if doppler else longest
-        self._size = fft.next_fast_len(self._step + len(lags))
+        self._step = min(_LONGEST_STEP, int(_STEP_TURNS / doppler)) if doppler else _LONGEST_STEP
+        self._batches: dict[int, Samples] = {}
         self._history: Samples = np.zeros(len(lags) - 1, np.complex64)
         self.position = 0  # the number of the next sample; add to it to let time pass in silence
 
@@ -60,20 +67,20 @@ class Fading:
 
     def apply(self, samples: Samples) -> Samples:
         """The next piece of the stream, as long as it came."""
-        count, step, memory = len(samples), self._step, len(self._history)
-        if not count:
-            return np.zeros(0, np.complex64)
-        first, skip = divmod(self.position, step)
-        steps = -(-(skip + count) // step)
-        padded = np.zeros(steps * step + self._size, np.complex64)
-        padded[skip : skip + memory] = self._history
-        padded[skip + memory : skip + memory + count] = samples
-        self._history = padded[skip + count : skip + count + memory].copy()
-        self.position += count
+        held = np.concatenate([self._history, samples])
+        first, skip = divmod(self.position, self._step)
+        steps = -(-(skip + len(samples)) // self._step)
+        self._history, self.position = held[len(samples) :], self.position + len(samples)
+        taps, windows = self._ends(first, steps + 1), np.arange(steps) * self._step - skip
+        return _kernels.filter_moving(held, taps[:-1], taps[1:], windows, self._step, skip, len(samples))
 
-        spectra = fft.fft(sliding_window_view(padded, self._size)[: steps * step : step])
-        responses = fft.fft(self.taps((first + np.arange(steps + 1)) * step), self._size)
-        early = fft.ifft(spectra * responses[:-1])[:, memory : memory + step]
-        late = fft.ifft(spectra * responses[1:])[:, memory : memory + step]
-        share = np.arange(step, dtype=np.float32) / step
-        return (early + (late - early) * share).ravel()[skip : skip + count]
+    def _ends(self, first: int, count: int) -> Samples:
+        """The taps at the starts of these steps, in the order of the samples that they weigh."""
+        known, steps = self._batches, np.arange(_BATCH)
+        self._batches = {
+            batch: known[batch]
+            if batch in known
+            else self.taps((batch * _BATCH + steps) * self._step)[:, ::-1]
+            for batch in range(first // _BATCH, (first + count - 1) // _BATCH + 1)
+        }
+        return np.ascontiguousarray(np.concatenate(list(self._batches.values()))[first % _BATCH :][:count])

@@ -1,15 +1,15 @@
-"""A simulated radio channel for whole arrays of samples. It shares nothing with the receiver."""
+"""A plain definition of a channel for whole arrays, in samples. ifdma.Channel is checked against it."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from gnuradio.ifdma.channels.noise import Tape, complex_noise, phasors
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.special import i0
 
-from ..phy.waveform import Samples
-
+Samples = NDArray[np.complex64]
 INTERPOLATOR_TAPS = 32
 _STEP = 256  # samples for which the delay is held
 
@@ -18,11 +18,6 @@ def interpolator(distance: NDArray[np.floating]) -> NDArray[np.float64]:
     """The weight of a sample at this distance from the point that is wanted: a sinc in Kaiser's window."""
     inside = np.maximum(1 - (2 * distance / INTERPOLATOR_TAPS) ** 2, 0)
     return np.sinc(distance) * i0(7 * np.sqrt(inside)) / i0(7) * (inside > 0)
-
-
-def phasors(turns: NDArray[np.floating]) -> Samples:
-    phase = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    return np.stack([np.cos(phase), np.sin(phase)], axis=-1).view(np.complex64)[..., 0]
 
 
 def delayed(samples: Samples, delay: float, clock_ppm: float = 0.0) -> Samples:
@@ -42,26 +37,14 @@ def delayed(samples: Samples, delay: float, clock_ppm: float = 0.0) -> Samples:
     return filtered[:, :_STEP].ravel()[:count]
 
 
-def complex_noise(rng: np.random.Generator, count: int, power: float = 1.0) -> Samples:
-    return rng.standard_normal(2 * count, np.float32).view(np.complex64) * np.float32(np.sqrt(power / 2))
+def draw(interferer, count, sample_rate, chip_rate, rng):
+    return Tape(interferer._blocks(sample_rate, chip_rate, rng)).take(count) * np.float32(
+        10 ** (interferer.db / 20)
+    )
 
 
-def random_echoes(rng: np.random.Generator, length: int, decay_db: float = 13.0) -> NDArray[np.complex64]:
-    """Rayleigh paths at each sample out to `length`, of mean total power 1, the last `decay_db` down."""
-    powers = 10 ** (-np.linspace(0, decay_db, length + 1) / 10)
-    return (complex_noise(rng, length + 1) * np.sqrt(powers / powers.sum())).astype(np.complex64)
-
-
-def amplifier(samples: Samples, backoff_db: float, smoothness: float = 2.0) -> Samples:
-    """Rapp's solid-state amplifier, saturating `backoff_db` above the signal's mean power."""
-    power = np.abs(samples) ** 2
-    drive = power / (power.mean() * 10 ** (backoff_db / 10))
-    return (samples / (1 + drive**smoothness) ** (1 / (2 * smoothness))).astype(np.complex64)
-
-
-def noise_power(signal_power: float, load: float, samples_per_chip: int, snr_db: float) -> float:
-    """The noise in each sample that gives `snr_db` on a subcarrier, with a share `load` of them in use."""
-    return signal_power / load * samples_per_chip / 10 ** (snr_db / 10)
+def swap_iq(samples):
+    return (samples.imag + 1j * samples.real).astype(np.complex64)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from gnuradio.ifdma.simulation.channel import complex_noise
-from gnuradio.ifdma.simulation.fading import Fading
-from gnuradio.ifdma.simulation.interferers import NoiseBand, Pulses, Tone
+from gnuradio.ifdma.channels.fading import Fading
+from gnuradio.ifdma.channels.interferers import NoiseBand, Pulses, Tone
+from gnuradio.ifdma.channels.noise import complex_noise
 from scipy.special import j0
+from support.channel import draw
 
 RATE = 2e6
 
@@ -40,13 +41,13 @@ def test_a_stream_in_pieces_meets_the_taps_of_each_moment(doppler):
 
 
 def test_interferers_have_their_power_and_place():
-    def draw(interferer):
-        return interferer.draw(100_000, RATE, RATE / 2, np.random.default_rng(2))
+    def drawn(interferer):
+        return draw(interferer, 100_000, RATE, RATE / 2, np.random.default_rng(2))
 
     hertz = np.fft.fftfreq(100_000, 1 / RATE)
     for interferer, half_width in ((Tone(20, -3e5), 10), (NoiseBand(20, -3e5, 50e3), 25.1e3)):
-        spectrum = np.abs(np.fft.fft(draw(interferer), norm="forward")) ** 2
+        spectrum = np.abs(np.fft.fft(drawn(interferer), norm="forward")) ** 2
         assert spectrum[np.abs(hertz + 3e5) < half_width].sum() == pytest.approx(100, rel=0.06)
-    pulses = draw(Pulses(10))
+    pulses = drawn(Pulses(10))
     assert np.count_nonzero(pulses) == 1000
     assert np.mean(np.abs(pulses) ** 2) == pytest.approx(0.1, rel=0.1)

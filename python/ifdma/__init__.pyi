@@ -1,0 +1,45 @@
+# The public interface. __init__.py reads this list, and imports each name on first use.
+from .allocation.maps import Stream as Stream
+from .allocation.maps import SubcarrierMap as SubcarrierMap
+from .allocation.pool import Blocked as Blocked
+from .allocation.pool import SubcarrierPool as SubcarrierPool
+from .allocation.pool import allocate as allocate
+from .blocks.cell.access_point import access_point as access_point
+from .blocks.cell.station import station as station
+from .blocks.instruments.channel import channel as channel
+from .blocks.instruments.monitor import monitor as monitor
+from .blocks.instruments.papr_probe import papr_probe as papr_probe
+from .blocks.io.radio import radio as radio
+from .blocks.io.stock_errors import explain_radio_errors as explain_radio_errors
+from .blocks.io.stock_guard import guard_radios as guard_radios
+from .blocks.link.file_transfer import file_sink as file_sink
+from .blocks.link.file_transfer import file_source as file_source
+from .blocks.link.receiver import receiver as receiver
+from .blocks.link.transmitter import transmitter as transmitter
+from .blocks.network.pacer import pacer as pacer
+from .blocks.network.router import ip_router as ip_router
+from .blocks.plumbing.failures import exit_on_failure as exit_on_failure
+from .blocks.plumbing.pmts import map_from_pmt as map_from_pmt
+from .blocks.plumbing.pmts import map_to_pmt as map_to_pmt
+from .blocks.plumbing.variables import follow_variables as follow_variables
+from .blocks.waveform.allocator import allocator as allocator
+from .blocks.waveform.deframer import deframer as deframer
+from .blocks.waveform.demodulator import demodulator as demodulator
+from .blocks.waveform.framer import framer as framer
+from .blocks.waveform.modulator import modulator as modulator
+from .blocks.waveform.traffic_source import traffic_source as traffic_source
+from .channels.channel import Channel as Channel
+from .channels.interferers import NoiseBand as NoiseBand
+from .channels.interferers import Pulses as Pulses
+from .channels.interferers import Tone as Tone
+from .installation.virtual_radio import find_virtual_radio as find_virtual_radio
+from .phy.air import AirConfig as AirConfig
+from .phy.receive.whole_reception import Heard as Heard
+from .phy.receive.whole_reception import HeardFrame as HeardFrame
+from .phy.receive.whole_reception import HeardPacket as HeardPacket
+from .phy.receive.whole_reception import receive as receive
+from .phy.transmit.whole_transmission import transmit as transmit
+from .phy.waveform import demodulate as demodulate
+from .phy.waveform import modulate as modulate
+
+__version__: str

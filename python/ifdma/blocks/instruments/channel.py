@@ -1,0 +1,55 @@
+"""The channel block."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from ...channels.channel import Channel
+from ...phy.waveform import Samples
+from ..plumbing.base import Block
+
+
+class channel(Block):
+    """An `ifdma.Channel` with the same arguments, and an output for each antenna. Tags pass through."""
+
+    @functools.wraps(Channel.__init__, assigned=())  # so that it shows the same arguments
+    def __init__(self, snr_db: float | None = None, **options: Any) -> None:
+        self._channel = Channel(snr_db, **options)
+        super().__init__("channel", [np.complex64], [np.complex64] * self._channel.antennas)
+        self._rest: Samples = np.empty((self._channel.antennas, 0), np.complex64)
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self._use_large_buffers(inputs=True, outputs=True, items=1 << 16)
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        try:
+            self._channel.set_snr_db(snr_db)
+        except (
+            TypeError,
+            ValueError,
+        ) as error:  # an exception in a slider's callback would abort a Qt program
+            self.refused += 1
+            self._warn("setting", f"refused a setting: {error}")
+
+    def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
+        return [0 if self._rest.size else 1]
+
+    def general_work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
+        room = len(outputs[0])
+        if not self._rest.size:
+            samples, first = inputs[0][:room], self.nitems_read(0)
+            self._rest = np.atleast_2d(self._channel(samples))
+            self._move_tags(first, len(samples), self._rest.shape[1])
+            self.consume(0, len(samples))
+        count = min(room, self._rest.shape[1])
+        for out, row in zip(outputs, self._rest, strict=True):
+            out[:count] = row[:count]
+        self._rest = self._rest[:, count:]
+        return count
+
+    def _move_tags(self, first: int, taken: int, given: int) -> None:
+        for tag in self.get_tags_in_range(0, first, first + taken):
+            place = self.nitems_written(0) + (tag.offset - first) * given // taken
+            for port in range(self._channel.antennas):
+                self.add_item_tag(port, place, tag.key, tag.value, tag.srcid)

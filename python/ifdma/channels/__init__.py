@@ -1,0 +1,1 @@
+"""Fading, amplifiers, oscillators and interferers, on arrays. They share nothing with the receiver."""
