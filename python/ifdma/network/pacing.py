@@ -33,6 +33,14 @@ class Pacing:
         self._least_reserve, self._heard = math.inf, 0  # in this review
         self.resume(0.0)
 
+    def set_latency(self, latency: float) -> None:
+        """Sending hurries or pauses until the reserve is the new one."""
+        more = round(latency * self._rate) - self._wanted_reserve
+        self._wanted_reserve += more
+        self._head_start += more
+        self._least_reserve += more
+        self.credit += more
+
     def resume(self, now: float) -> None:
         """The streams start."""
         self._drained_at = self._heard_at = now

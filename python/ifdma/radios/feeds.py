@@ -91,7 +91,8 @@ class Feed(ABC):
 class BurstFeed(Feed):
     """A bladeRF pads the end of a burst to a whole buffer, and refuses a burst that starts within that.
 
-    So there a timed burst stays open for as long as it safely can, and one that follows closely joins it.
+    A LimeSDR pads it by a few samples. So on both a timed burst stays open for as long as it safely can, and
+    one that follows closely joins it.
     """
 
     def start(self) -> None:
@@ -124,9 +125,9 @@ class BurstFeed(Feed):
 
     def _continue(self, samples: Samples, ends: bool) -> None:
         tail = self._habits.tail
-        if ends and (len(samples) < max(tail, 1) or samples[len(samples) - tail :].any()):
+        lingers = ends and self._habits.pads_bursts and self._start is not None
+        if ends and not lingers and (len(samples) < max(tail, 1) or samples[len(samples) - tail :].any()):
             samples = np.pad(samples, (0, max(tail, 1)))
-        lingers = ends and self._habits.pads_bursts and self._start is not None and self._now() is not None
         stamped = self._length == 0 or self._habits.stamps_every_write
         self._write(samples, self._end_time() if stamped else None, ends and not lingers)
         self._length += len(samples)
@@ -146,7 +147,8 @@ class BurstFeed(Feed):
 
     def _close(self) -> None:
         if self._open and not self._dropping:
-            self._write(np.zeros(max(self._habits.tail, 1), np.complex64), None, True)
+            stamp = self._end_time() if self._habits.stamps_every_write else None
+            self._write(np.zeros(max(self._habits.tail, 1), np.complex64), stamp, True)
         self._open = self._lingering = False
 
     def _take_events(self) -> None:
