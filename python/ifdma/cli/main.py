@@ -18,6 +18,7 @@ COMMANDS = {
     "doctor": "check the install, and say how to mend its faults",
     "register": "show the blocks to GNU Radio Companion, and copy out the examples",
     "allocate": "allocate subcarriers and show the map",
+    "probe": "find out what a radio can do, and which settings to use",
     "tx": "send files to a recording or a radio",
     "rx": "receive files from a recording or a radio",
     "cell": "run an access point and its stations, with no hardware",
@@ -29,7 +30,13 @@ COMMANDS = {
     "bench": "measure speed beside stock GNU Radio blocks",
 }
 FAULTY = 1  # the exit status when the install is at fault
-_MODULES = {"ber": "error_rates", "per": "error_rates", "net": "net.command", "rx": "rx.command"}
+_MODULES = {
+    "ber": "error_rates",
+    "per": "error_rates",
+    "net": "net.command",
+    "rx": "rx.command",
+    "probe": "probe.command",
+}
 
 
 def _parser(chosen: str | None) -> argparse.ArgumentParser:

@@ -1,0 +1,1 @@
+"""ifdma probe"""

@@ -1,0 +1,1 @@
+"""What `ifdma probe` measures. Only `session.py` touches a radio."""
