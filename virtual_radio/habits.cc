@@ -170,13 +170,14 @@ Habits b200()
     habits.has_automatic_gain = true;
     habits.filters = { { 0.2e6, 56e6 } };
     habits.first_filter = 56e6;
-    habits.stream_arguments = { "spp" };
+    habits.stream_arguments = { "spp", "underflow_policy" };
     habits.buffers = [](bool, double, const Kwargs& arguments) {
         return Buffers{ std::min<int64_t>(size(arguments, "spp", 2040), 2040), 16 };
     };
     habits.drops = Drops::NEWEST;
     habits.late = Late::TRIMMED;
     habits.close_discards = false;
+    habits.has_late_policy = true;
     habits.held_back = 24;
     habits.acknowledges = true;
     return habits;

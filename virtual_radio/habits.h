@@ -75,6 +75,7 @@ struct Habits {
     bool miscounts_timeout = false;   // a write that times out says nothing of the samples that it kept
     Remainder remainder = Remainder::NONE;
     Late late = Late::DROPPED;
+    bool has_late_policy = false;  // underflow_policy=next_burst has it dropped
     bool refuses_overlap = false;  // the write fails, if it is timed before the last one's end
     bool last_write_times = false; // a transfer has the time of the last write into it, or none
     bool needs_activation = false; // or what is written is lost

@@ -4,6 +4,7 @@
 
 #include "process.h"
 
+#include <SoapySDR/Errors.h>
 #include <SoapySDR/Logger.hpp>
 #include <algorithm>
 #include <thread>
@@ -47,6 +48,12 @@ bool Radio::is_unplugged()
         return false;
     medium.own().receiving = medium.own().sending = false;
     return true;
+}
+
+int Radio::fail(Lock& lock)
+{
+    pause(lock, Wall::now());
+    return SOAPY_SDR_STREAM_ERROR;
 }
 
 bool Radio::pause(Lock& lock, Wall::time_point deadline)

@@ -36,6 +36,8 @@ public:
     // The stream's buffers, as its arguments ask.
     Buffers buffers(bool sending, double rate, const SoapySDR::Kwargs& arguments) const;
     bool is_unplugged();
+    // What a stream call then returns. It takes a moment, since UHD calls again at once.
+    static int fail(Lock& lock);
     bool has_started();
     // Whether a radio's process has nothing to do, the caller aside.
     static bool rests(Lock& lock, const Slot& slot);

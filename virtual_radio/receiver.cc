@@ -36,7 +36,7 @@ void Receiver::start(std::optional<long long> stamp, size_t count)
     overrun_at_ = INT64_MAX;
     slips_ = Slips(radio_.settings.rx.slips, chain.rate, next_);
     own_.heard = time_of(made_);
-    own_.receiving = true;
+    own_.receiving = active_ = true;
 }
 
 int64_t Receiver::capacity() const
@@ -141,8 +141,9 @@ int Receiver::read(Lock& lock, Sample* out, size_t count, int& flags, long long&
                    Wall::time_point deadline)
 {
     flags = 0;
-    if (radio_.is_unplugged())
-        return SOAPY_SDR_STREAM_ERROR;
+    // UHD's source stops only once a read has timed out.
+    if (radio_.is_unplugged() && active_)
+        return Radio::fail(lock);
     if (own_.receiving && !radio_.settings.waits)
         overrun(int64_t(radio_.local_now() * chain.rate));
     if (own_.receiving && skip_losses())

@@ -15,7 +15,7 @@ public:
 
     void open(const SoapySDR::Kwargs& arguments) { buffers_ = radio_.buffers(false, chain.rate, arguments); }
     void start(std::optional<long long> stamp, size_t count);
-    void stop() { own_.receiving = false; }
+    void stop() { own_.receiving = active_ = false; }
     int read(Lock& lock, Sample* out, size_t count, int& flags, long long& stamp, Wall::time_point deadline);
     int status(Lock& lock, Wall::time_point deadline);
     // Fills the queue a little, if the host has left off reading to wait for its transmitter.
@@ -43,7 +43,7 @@ private:
     Slips slips_;
     double settled_gain_ = 0; // dB, while it is automatic
     Wall::time_point due_;
-    bool reading_ = false, making_ = false, untold_loss_ = false;
+    bool active_ = false, reading_ = false, making_ = false, untold_loss_ = false;
 };
 
 } // namespace virtual_radio

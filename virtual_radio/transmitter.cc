@@ -31,6 +31,10 @@ Transmitter::Transmitter(Radio& radio, Receiver& receiver)
 void Transmitter::open(const SoapySDR::Kwargs& arguments)
 {
     buffers_ = radio_.buffers(true, own_.tx.rate, arguments);
+    const auto policy = arguments.find("underflow_policy");
+    const bool drops_whole =
+        habits_.has_late_policy && policy != arguments.end() && policy->second == "next_burst";
+    late_ = drops_whole ? Late::DROPPED : habits_.late;
     own_.sending = true;
     own_.keyed = habits_.full_duplex;
 }
@@ -205,7 +209,7 @@ void Transmitter::send_transfer()
     } else {
         if (!dropping_)
             report(SOAPY_SDR_TIME_ERROR, start, radio_.stamp(start / own_.tx.rate));
-        dropping_ = habits_.late == Late::DROPPED;
+        dropping_ = late_ == Late::DROPPED;
         asked_ = start + count;
     }
     filling_.clear();
@@ -251,7 +255,7 @@ int Transmitter::write(Lock& lock, const Sample* in, size_t count, int flags, lo
                        Wall::time_point deadline)
 {
     if (radio_.is_unplugged())
-        return SOAPY_SDR_STREAM_ERROR;
+        return Radio::fail(lock);
     if (habits_.needs_activation && !active_)
         return int(count);
     const bool timed = flags & SOAPY_SDR_HAS_TIME && habits_.time == Time::EXACT;
@@ -278,7 +282,7 @@ int Transmitter::write(Lock& lock, const Sample* in, size_t count, int flags, lo
     }
     own_.writing = false;
     if (radio_.is_unplugged())
-        return SOAPY_SDR_STREAM_ERROR;
+        return Radio::fail(lock);
     if (timed && filling_.empty() && !taken && !dropping_)
         asked_.reset();
     if (timed_out && (!taken || habits_.miscounts_timeout))
@@ -324,7 +328,7 @@ int Transmitter::status(Lock& lock, int& flags, long long& stamp, Wall::time_poi
         return SOAPY_SDR_NOT_SUPPORTED;
     while (true) {
         if (radio_.is_unplugged())
-            return SOAPY_SDR_STREAM_ERROR;
+            return Radio::fail(lock);
         if (habits_.in_usb && active_)
             notice_underflow(earliest());
         // The end of a burst is acknowledged once it has left, and a fault is told at once.

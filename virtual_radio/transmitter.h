@@ -63,6 +63,7 @@ private:
     int64_t resumed_ = 0;          // where the stream began, or goes on after a slip
     int64_t dry_until_ = 0;        // how far an underflow has been reported
     std::optional<Slips> slips_;
+    Late late_ = Late::DROPPED;
     bool active_ = false, in_burst_ = false, dropping_ = false;
     std::deque<Report> reports_;
     std::condition_variable_any reported_;

@@ -205,6 +205,13 @@ def test_a_receiver_slips_at_the_chosen_times(radio, kind, told, timed):
     assert (listener.status(RX).ret == OVERFLOW) == (kind == "lime")
 
 
+def test_a_b200_can_be_told_to_drop_a_late_burst_whole(radio):
+    listener, sender = radio("", RX), radio("like=b200", TX, underflow_policy="next_burst")
+    listener.read(10_240)
+    sender.write(carrier(10_000), TIMED | END, 8000)
+    assert sender.status().ret == SoapySDR.SOAPY_SDR_TIME_ERROR and not len(marks(listener.read(10_000)))
+
+
 def test_a_transmitter_slips_at_the_chosen_times(radio):
     listener, sender = radio("", RX), radio("tx_slips=0.002:300/0.005:100/0.007:50", TX)
     sender.write(carrier(3000), TIMED | END, 1000), sender.write(carrier(2000), TIMED | END, 6000)
