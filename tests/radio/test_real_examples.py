@@ -31,7 +31,7 @@ def sent_by(kind):
 @pytest.mark.parametrize("kind", SENDERS)
 def test_the_whole_file_leaves_through_a_fitting_filter(tmp_path, kind):
     radio = sent_by(kind)
-    np.trim_zeros(radio.sent()).tofile(tmp_path / "sent.cf32")
+    radio.signal().tofile(tmp_path / "sent.cf32")
     subprocess.run([standins.IFDMA, "rx", "sent.cf32", "--out", "out"], cwd=tmp_path, check=True)
     assert (tmp_path / "out/1.bin").read_bytes() == FILE.read_bytes()
     width = radio.settings()["bandwidth" if kind == "hackrf" else "tx_bandwidth"]
@@ -41,7 +41,7 @@ def test_the_whole_file_leaves_through_a_fitting_filter(tmp_path, kind):
 @pytest.mark.parametrize("kind", RECEIVERS)
 def test_the_receiver_gets_it_with_automatic_gain_off(tmp_path, kind):
     radio = standins.Radio(kind, tmp_path)
-    radio.hear(np.pad(np.trim_zeros(sent_by("hackrf").sent()), 3000))
+    radio.hear(np.pad(sent_by("hackrf").signal(), 3000))
     words = "stdbuf", "-oL", sys.executable, grc.compiled_examples() / "soapy_rx.py", *RECEIVERS[kind].split()
     options = {"cwd": tmp_path, "env": grc.environment(tmp_path), "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(radio.command("timeout", standins.PATIENCE, *words), **options) as program:

@@ -1,5 +1,6 @@
 """A file from each radio that can send to each kind of radio, through the real drivers, byte for byte."""
 
+import functools
 from fractions import Fraction
 
 import numpy as np
@@ -10,6 +11,7 @@ from support.once import made_once
 
 RATES = [1e6, 2e6, 2.048e6, 8e6]
 USERS = {kind: number for number, kind in enumerate(standins.SENDERS, 1)}
+SIZE = 2500  # bytes: several packets and frames
 MARGIN = 3000  # samples of silence round each transmission
 
 
@@ -18,11 +20,11 @@ def own_rate(kind, rate):
     return 3e6 if (kind, rate) == ("hackrf", 2.048e6) else rate
 
 
-def contents(sender, size=6314):
+def contents(sender, size=SIZE):
     return np.random.default_rng(USERS[sender]).bytes(size)
 
 
-def transmit(sender, folder, rate, size=6314):
+def transmit(sender, folder, rate, size=SIZE):
     radio = standins.Radio(sender, folder)
     (folder / "file").write_bytes(contents(sender, size))
     radio.ifdma(f"tx --radio {radio.name} --freq 915M --sample-rate {rate} --user {USERS[sender]}:32:file")
@@ -30,11 +32,12 @@ def transmit(sender, folder, rate, size=6314):
     return radio
 
 
-def on_the_air(sender, rate, receiver):
+@functools.lru_cache(len(USERS))
+def on_the_air(sender, rate, heard_rate):
     """What left the sender's antenna, at the receiver's own rate, with a carrier offset and some noise."""
     folder = made_once(f"sent-{sender}-{rate:.0f}", lambda folder: transmit(sender, folder, rate))
-    sent = np.pad(np.trim_zeros(standins.Radio(sender, folder).sent()), MARGIN)
-    ratio = Fraction(own_rate(receiver, rate)) / Fraction(own_rate(sender, rate))
+    sent = np.pad(standins.Radio(sender, folder).signal(), MARGIN)
+    ratio = Fraction(heard_rate) / Fraction(own_rate(sender, rate))
     samples = resample_poly(sent, ratio.numerator, ratio.denominator)
     return samples * np.exp(0.01j * np.arange(len(samples))) + 0.01 * standins.noise(len(samples))
 
@@ -45,7 +48,7 @@ def on_the_air(sender, rate, receiver):
 )
 def test_each_radio_receives_a_file_from_each(tmp_path, receiver, rate):
     radio = standins.Radio(receiver, tmp_path)
-    air = np.concatenate([on_the_air(sender, rate, receiver) for sender in USERS])
+    air = np.concatenate([on_the_air(sender, rate, own_rate(receiver, rate)) for sender in USERS])
     radio.hear(air)
     stats = radio.call(on_radio.receive_files, len(air) / own_rate(receiver, rate), rate)
     assert radio.settings()["sample_rate"] == stats["rx_rate"] == own_rate(receiver, rate)
@@ -58,7 +61,7 @@ def test_each_radio_receives_a_file_from_each(tmp_path, receiver, rate):
 @pytest.mark.parametrize("receiver", standins.KINDS)
 def test_the_command_receives_with_automatic_gain_off_and_a_fitting_filter(tmp_path, receiver):
     radio = standins.Radio(receiver, tmp_path)
-    radio.hear(on_the_air("hackrf", 2e6, receiver))
+    radio.hear(on_the_air("hackrf", 2e6, 2e6))
     radio.ifdma(f"rx --radio {radio.name} --freq 915M --gain 20 --out received")
     assert (tmp_path / "received/1.bin").read_bytes() == contents("hackrf")
     settings = radio.settings()

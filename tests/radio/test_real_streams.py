@@ -27,7 +27,7 @@ def test_a_stream_leaves_whole_and_ends_in_silence(tmp_path, kind):
     radio, samples = standins.Radio(kind, tmp_path), noise(300_001)
     samples[5] = 1 + 1j  # which would wrap round in a converter
     stats = radio.call(on_radio.send, samples)
-    assert_same(np.trim_zeros(radio.sent()), samples)
+    assert_same(radio.signal(), samples)
     assert (stats["sent"], stats["unsent"], stats["clipped"]) == (len(samples), 0, 1)
     assert not radio.settings().get("held")
 
@@ -49,7 +49,8 @@ def assert_at_their_times(radio, bursts, starts):
     expected = np.zeros(starts[-1] + len(bursts[-1]), np.complex64)
     for start, burst in zip(starts, bursts, strict=True):
         expected[start : start + len(burst)] = burst
-    assert_same(np.trim_zeros(radio.sent(), "b"), expected)
+    assert_same(radio.signal(), expected[starts[0] :])
+    assert np.flatnonzero(radio.sent())[0] == starts[0]
 
 
 @pytest.mark.parametrize("kind", TIMED)

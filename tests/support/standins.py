@@ -148,6 +148,12 @@ class Radio:
         parts = np.fromfile(record, self.kind.part) if record.exists() else np.zeros(0)
         return (parts[: len(parts) // 2 * 2].astype(np.float32) / self.kind.sent_scale).view(np.complex64)
 
+    def signal(self):
+        """What was sent, without the silence before and after it."""
+        sent = self.sent()
+        first, last = np.flatnonzero(sent)[[0, -1]]
+        return sent[first : last + 1]
+
     def calls(self):
         """The log, as pairs of a name and a value."""
         log = self.folder / "calls"
