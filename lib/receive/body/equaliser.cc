@@ -5,6 +5,7 @@
 #include "sender.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace ifdma {
 namespace {
@@ -92,6 +93,11 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
     std::vector<Band> bands = Band::of(body, spectra, one_sender);
     Spectra::Reader reader(spectra, samples, count, alignment);
     const bool tracked = one_sender && alignment.tracked_blocks == pattern.blocks();
+    snr_offsets_.resize(body.streams.size());
+    size_t offset = 0;
+    for (const Band& band : bands)
+        for (int stream : band.streams)
+            snr_offsets_[stream] = offset, offset += body.streams[stream].size;
     std::vector<Sender> senders = hear(bands, pattern, reader, tracked);
     const bool alone = one_sender && !senders.empty();
     const double window_shift = alone ? senders[0].better_window() : 0;
@@ -123,6 +129,8 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
     std::vector<float> sinr(streams), sinr_by_block, powers(data_blocks);
     std::vector<cf*> out(body.users.size());
     std::vector<Sender*> fading;
+    bool changed = false;
+    snr_rows_.reserve(data_blocks);
     // One sender's turning is undone as its blocks are read. Several need a factor for each bin.
     const Sender* only = senders.size() == 1 ? &senders[0] : nullptr;
     Unturning unturning(only ? 0 : bins);
@@ -141,7 +149,7 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
             if (estimate && !estimate->steady())
                 fading.push_back(&sender);
             else if (fresh)
-                sender.design(body, estimate, start, taps.data(), sinr.data());
+                sender.design(body, estimate, start, taps.data(), sinr.data()), changed = true;
         }
         const auto [phase, slope] =
             only && only->after(pilot) ? only->phase(pilot, pattern) : std::pair(0.0, 0.0);
@@ -152,6 +160,10 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
                 sender->design(body, sender->after(pilot), start + i, taps.data(), sinr.data());
             if (!fading.empty())
                 sinr_by_block.insert(sinr_by_block.end(), sinr.begin(), sinr.end());
+            if (std::exchange(changed, false) || !fading.empty() || snr_rows_.empty())
+                keep_snrs(senders);
+            else
+                snr_rows_.push_back(snr_rows_.back());
             unturning.advance(taps.data(), turned.data());
             powers[first + i - 1] = reader.read_chips(start + i, (only ? taps : turned).data(),
                                                       std::conj(pattern.cover[start + i]), -phase - slope * i,
@@ -168,6 +180,13 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
                        : weigh(sinr_by_block.data(), streams, first, count);
     }
     return powers;
+}
+
+void Equalised::keep_snrs(const std::vector<Sender>& senders)
+{
+    snr_rows_.push_back(snrs_.size());
+    for (const Sender& sender : senders)
+        snrs_.insert(snrs_.end(), sender.snrs().begin(), sender.snrs().end());
 }
 
 // Gives `count` data blocks their streams' SINRs, which lie `stride` apart from block to block.

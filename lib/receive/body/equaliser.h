@@ -22,6 +22,13 @@ public:
     Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
               size_t count, Alignment alignment, bool one_sender);
 
+    // The SNR of each of a stream's subcarriers, lowest first, once its aliases and the antennas are
+    // combined.
+    const float* subcarrier_snrs(size_t stream, size_t data_block) const
+    {
+        return &snrs_[snr_rows_[data_block] + snr_offsets_[stream]];
+    }
+
     const Body& body;
     size_t data_blocks;
     std::vector<cf> symbols;         // unbiased
@@ -42,11 +49,15 @@ private:
     // Returns the power of the samples in each data block.
     std::vector<float> equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader,
                                 std::vector<Sender>& senders);
+    void keep_snrs(const std::vector<Sender>& senders);
     void weigh(const float* sinr, size_t stride, size_t first, int count);
     void note_channel(const Sender& sender, const Pattern& pattern);
     void measure(const Sender& sender, const Alignment& alignment, double window_shift);
 
     std::vector<int> stream_offsets_; // where each stream's symbols start in its user's block
+    std::vector<float> snrs_;         // a row for each time that the taps changed
+    std::vector<size_t> snr_rows_,
+        snr_offsets_; // where each data block's row starts, and each stream in a row
 };
 
 } // namespace ifdma

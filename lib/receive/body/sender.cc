@@ -18,7 +18,8 @@ Sender::Sender(const Band& band_, Pilots pilots, bool tracked)
       serving_(pilots.blocks.size(), -1),
       response_(band.size()),
       disturbance_(band.size()),
-      snr_(band.subcarriers)
+      snr_(band.subcarriers),
+      factors_(band.subcarriers)
 {
     track.turning.undo(band, pilots);
     float heard = 0;
@@ -72,7 +73,8 @@ IFDMA_VECTORISED void Sender::design(const Body& body, const ChannelEstimate* es
 
     // Each subcarrier's SNR gives way to the factor for its taps.
     const float unitary = 1 / std::sqrt(float(band.spectra->subcarriers()));
-    float* __restrict slot = snr_.data();
+    factors_ = snr_;
+    float* __restrict slot = factors_.data();
     for (int stream : band.streams) {
         const int size = body.streams[stream].size;
         float kept = 0, lost = 0;
@@ -87,7 +89,7 @@ IFDMA_VECTORISED void Sender::design(const Body& body, const ChannelEstimate* es
         slot += size;
     }
     for (size_t i = 0; i < bins; i++)
-        taps[band.bins[i]] = matched[i] * snr_[band.slots[i]];
+        taps[band.bins[i]] = matched[i] * factors_[band.slots[i]];
 }
 
 double Sender::signal(size_t bin) const

@@ -30,6 +30,8 @@ public:
     // Writes its bins' MMSE taps, which combine each subcarrier's aliases and leave the symbols unbiased, and
     // its streams' SINRs. The taps are still to be turned.
     void design(const Body& body, const ChannelEstimate* estimate, int block, cf* taps, float* sinr);
+    // As of the last design: each subcarrier's SNR, stream after stream.
+    const std::vector<float>& snrs() const { return snr_; }
 
     double signal(size_t bin) const;
     double noise() const;
@@ -48,7 +50,7 @@ private:
     std::vector<int> serving_;               // for each pilot, a place among them or -1
     std::vector<float> shares_;              // of the pilots in each run
     std::vector<cf> response_;
-    std::vector<float> disturbance_, snr_;
+    std::vector<float> disturbance_, snr_, factors_;
 };
 
 } // namespace ifdma
