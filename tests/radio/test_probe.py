@@ -108,6 +108,18 @@ def test_it_climbs_from_the_lowest_gain_and_stops_short_of_clipping(plain):
     assert found["echoes"] == [] and found["linewidth"] < 0.1 and plain["receiver"]["signals"] == []
 
 
+def test_an_untimed_radios_buffers_and_slips(tmp_path):
+    name = virtual_radio(tmp_path, "soapy", like="pluto", tx_slips="0.1:4096:0.3", rx_slips="0.25:1000:0.3")
+    result = probe(name, "--transmit", "--max-gain", -25, "--duration", 0.4)
+    timing, transfer = result["timing"], 4096 / 1e6
+    assert timing["round_trip"] == approx(4 * transfer, abs=transfer) and timing["timed_delay"] is None
+    assert timing["latency"] >= 1.5 * max(timing["round_trips"]) and timing["jitter"] < transfer
+    assert {slip["samples"] for slip in timing["trials"][0]["slips"]} == {4096, -1000}
+    assert timing["trials"][1]["latency"] > timing["latency"] and "does not steady" in result["text"]
+    assert f"--latency {timing['latency']:g}" in result["next"][-1]["command"]
+    assert not any("access-point" in step["command"] for step in result["next"])
+
+
 def test_the_commands_that_it_suggests_work(plain, tmp_path):
     lines = [shlex.split(step["command"])[1:] for step in plain["next"] if "half" not in step["purpose"]]
     rx, tx, *network = ([IFDMA, *line] for line in lines)

@@ -1,9 +1,13 @@
 """The probe's measurements, on arrays whose faults are made here from their definitions."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
-from gnuradio.ifdma.studies.probe import loop_fit, reception, sounding
+from gnuradio.ifdma.studies.probe import loop_fit, looping, reception, sounding
 from gnuradio.ifdma.studies.probe.reception import Level
+from gnuradio.ifdma.studies.probe.session import Reply
 from pytest import approx
 
 CYCLES = 1 / 32
@@ -138,3 +142,18 @@ def test_slips_are_measured_to_the_sample(sizes, fraction):
 
 def test_a_stream_that_is_not_there_is_not_called_steady():
     assert sounding.slips(noise(50_000, -20), sounding.stream(20_000, 0), CYCLES) is None
+
+
+@pytest.mark.parametrize(("losses", "last", "why"), [(2, 30, "clipping"), (9, 25, "silence")])
+def test_a_lost_burst_does_not_make_the_climb_leap(losses, last, why):
+    gains = []
+
+    def sound(burst):
+        heard = np.pad(burst, (loop_fit.BEFORE, loop_fit.AFTER)) * amplitude(gains[-1] - 27)
+        lost = gains[-1] == 25 and gains.count(25) <= losses
+        return Reply(heard * (not lost) + noise(len(heard), -60), None if lost else 0.0, None)
+
+    radio = SimpleNamespace(set_tx_gain=gains.append, stats=lambda: {"tx_gain": gains[-1]})
+    session = SimpleNamespace(radio=radio, settle=lambda: None, sound=sound, cycles=0)
+    steps, stop = looping._climb(session, 15, 80, itertools.count())
+    assert (max(gains), stop) == (last, why) and [step.gain for step in steps] == [*range(15, last + 1, 5)]

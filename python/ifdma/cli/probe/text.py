@@ -22,6 +22,7 @@ _STEP_COLUMNS = {
 _STOPS = {
     "clipping": "more could clip the receiver",
     "compression": "the signal is compressed",
+    "silence": "it no longer heard its bursts",
     "max_gain": "that is the limit, which --max-gain sets",
 }
 
@@ -131,7 +132,7 @@ def _receiving_problems(found: Section, rate: float) -> Iterator[str]:
 
 def _deafness(found: Section) -> str:
     last = found["steps"][-1]
-    if found["stopped_by"] != "max_gain":
+    if found["stopped_by"] == "clipping":
         mend = "Its receiver is too near to clipping: give a lower --rx-gain, or add attenuation."
     else:
         mend = (

@@ -42,7 +42,6 @@ class Fit:
     """dBc is against the signal. None stands for less than the noise lets us see."""
 
     level_dbfs: float
-    peak: float  # of what the radio itself sent, as it was received
     evm_db: float
     compression_db: float
     leak_dbc: float | None
@@ -116,7 +115,6 @@ def fit(heard: Samples, sent: Samples, cycles: float) -> Fit:
     response, delay, echoes = _paths(taps)
     return Fit(
         level_dbfs=decibels(_power(wanted[loud])),
-        peak=float(np.abs(wanted).max() + abs(weights[1])),
         evm_db=decibels(_matched_power(error) / _matched_power(wanted[loud])),
         compression_db=decibels(abs(quiet_gain) ** 2),
         leak_dbc=dbc(weights[1] / (weights[0] * taps.sum() * np.std(sent[:-QUIET]))),

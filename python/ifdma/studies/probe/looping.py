@@ -24,6 +24,7 @@ _CLEAR_EVM_DB = -10.0  # in more noise, the quiet end of a burst cannot show com
 _LOUDEST_DBFS = -11.0  # since a signal of many streams has higher peaks than ours
 _AS_GOOD_DB = 0.5  # of error vector, which is not worth more power
 _BROKEN_DB = 3.0  # of error vector, by which a burst that slipped is worse than one that did not
+_TRIES = 3  # of a step whose burst is broken
 _RELIEF_DB = 20.0  # less receive gain, if the lowest transmit gain is already too loud
 _STEP_SAMPLES, _DETAIL_SAMPLES = 1 << 14, 1 << 17
 _PINGS, _TIMED_PINGS = 20, 5
@@ -43,10 +44,9 @@ class Step(NamedTuple):
     def compression_db(self) -> float | None:
         return self.fit.compression_db if self.fit and self.fit.evm_db <= _CLEAR_EVM_DB else None
 
-    def rise(self, db: float) -> float:
-        """The peak with so much more gain. A burst that was not found may yet be all that was heard."""
-        own = min(self.fit.peak, self.peak) if self.fit else self.peak
-        return float(self.peak + own * (10 ** (db / 20) - 1))
+    def is_broken(self, before: Fit | None) -> bool:
+        """Whether the burst fared far worse than one that was no louder, as it does when a stream slips."""
+        return before is not None and (self.fit is None or self.fit.evm_db > before.evm_db + _BROKEN_DB)
 
     def row(self) -> dict[str, Any]:
         return {
@@ -88,13 +88,22 @@ def _step(session: Session, gain: float, loud: int, seed: int) -> Step:
 
 def _climb(session: Session, low: float, limit: float, seeds: Iterator[int]) -> tuple[list[Step], str]:
     """The steps from the lowest gain up, and why there were no more."""
-    steps, gain = [], low
+    steps: list[Step] = []
+    gain = low
     while True:
-        steps.append(step := _step(session, gain, _STEP_SAMPLES, next(seeds)))
+        before = steps[-1].fit if steps else None
+        for _ in range(_TRIES):
+            step = _step(session, gain, _STEP_SAMPLES, next(seeds))
+            if step.clipped or not step.is_broken(before):
+                break
+        steps.append(step)
+        # All of the peak is taken for our own, since a burst that is not found may yet be heard.
         sizes = [min(size, limit - gain) for size in _STEPS_DB[bool(step.fit) :]]
-        safe = [size for size in sizes if step.rise(size) <= _HIGHEST_PEAK]
+        safe = [size for size in sizes if step.peak * 10 ** (size / 20) <= _HIGHEST_PEAK]
         if step.clipped or not safe:
             return steps, "clipping"
+        if before and not step.fit:
+            return steps, "silence"
         if (step.compression_db or 0) > _MOST_COMPRESSION_DB:
             return steps, "compression"
         if gain >= limit:
@@ -138,9 +147,8 @@ def _judge_transmitter(
         return
     gain, short = best
     # A long burst shows more, unless a slip breaks it.
-    detail = _step(session, gain, _DETAIL_SAMPLES, next(seeds)).fit
-    if not detail or detail.evm_db > short.evm_db + _BROKEN_DB:
-        detail = short
+    long = _step(session, gain, _DETAIL_SAMPLES, next(seeds))
+    detail = long.fit if long.fit and not long.is_broken(short) else short
     findings.curves["response"] = detail.response_db
     names = ("evm_db", "compression_db", "leak_dbc", "tx_image_dbc", "rx_image_dbc")
     found |= {"hears_itself": True, "gain": gain} | {name: getattr(detail, name) for name in names}
