@@ -117,6 +117,8 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue}, stream_wait=${stream_wait}, continuous=${continuous})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Runs a cell: stations join it and all send at once. It needs an IFDMA Radio that is full duplex and has timestamps, or the UHD blocks, or else Continuous. There is no authentication or encryption.
@@ -136,5 +138,7 @@ documentation: |-
   Latency: how long any host in the cell may take to answer. Raise it if a radio prints L.
   Max Round Trip: to the furthest station and back, with the delays of the radios or the channel blocks. A chip is two samples.
   Stream Wait: after this long, a stream's last bytes leave as a short packet.
+
+  Cannot change while running: Sample Rate, Stream Users, Latency (s), Max Round Trip (chips), Continuous. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -115,6 +115,8 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   var_make: self.${id} = ${id} = ifdma.AirConfig(${num_subcarriers}, cp_len=${cp_len}, rolloff=${rolloff}, samples_per_chip=${samples_per_chip}, mcs=${mcs}, frame_blocks=${frame_blocks}, pilot_spacing=${pilot_spacing}, head_length=${head_length})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   The settings that both ends share. Give this block's ID to the transmitter and the receiver.
@@ -125,7 +127,9 @@ documentation: |-
   Roll-off: of the root-raised-cosine pulse, 0.1 to 0.7.
   Samples per Chip: 2 to 16.
   Frame Blocks: the longest frame body, 96 to 1024. Shorter frames cut delay and add overhead.
-  Pilot Spacing: blocks from one pilot to the next, 2 to 16. Lower it when the channel fades fast. A link's receiver learns it from the signal. The ldpc schemes need about 2 dB less signal than the others at the same rate, and pi2bpsk has the lowest peaks. Both are sent in air format 2.
+  Pilot Spacing: blocks from one pilot to the next, 2 to 16. Lower it when the channel fades fast. A link's receiver learns it from the signal.
   Head Length: 1 to 16 times the shortest head. Each doubling finds a signal 3 dB weaker, which narrow users and low code rates need, and costs air time. Set the same at both ends.
+
+  Cannot change while running: Subcarriers (M), Cyclic Prefix, Roll-off, Samples per Chip, Frame Blocks, Pilot Spacing, Head Length. MCS can.
 
 file_format: 1

@@ -38,15 +38,19 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.deframer(${air}, sample_rate=${sample_rate})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Finds an IFDMA Framer's frames, corrects the carrier and the clock, equalises, and gives back the chips that the framer was given, at their scale. Follow it with an IFDMA Demodulator that has the modulator's settings.
 
   Input: samples from a radio, a file or a channel.
-  Output chips: tagged ifdma_map where a map starts. Zeros stand for the chips of a lost frame, so that the streams stay in step, and start with an ifdma_lost tag.
+  Output chips: tagged ifdma_map where a map starts, and ifdma_sinr for the demodulator, which can give each symbol's SINR. Zeros stand for the chips of a lost frame, so that the streams stay in step, and start with an ifdma_lost tag.
   Outputs map and stats: for an IFDMA Monitor.
 
   Air Settings: the same as the framer's.
   Sample Rate: only passed on in stats, so that the monitor can show hertz.
+
+  Every parameter can change while running. Of the Air Settings, only the MCS can.
 
 file_format: 1

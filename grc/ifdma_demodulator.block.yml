@@ -35,6 +35,17 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'none' if delay else 'part' }
+- id: sinr
+  label: SINR Outputs
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if sinr else 'part' }
+  options:
+  - 'False'
+  - 'True'
+  option_labels:
+  - 'No'
+  - 'Yes'
 
 inputs:
 - label: in
@@ -49,6 +60,11 @@ outputs:
   domain: stream
   dtype: complex
   multiplicity: ${ len(users) }
+- label: sinr
+  domain: stream
+  dtype: float
+  multiplicity: ${ len(users) }
+  hide: ${ not sinr }
 
 asserts:
 - ${ 2 <= num_subcarriers <= 8192 }
@@ -60,7 +76,9 @@ asserts:
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.demodulator(${num_subcarriers}, ${users}, ${cp_len}, ${scaling}, maps=${maps}, delay=${delay})
+  make: ifdma.demodulator(${num_subcarriers}, ${users}, ${cp_len}, ${scaling}, maps=${maps}, delay=${delay}, sinr=${sinr})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Separates the users' symbols from an IFDMA Modulator's chips. It does not synchronise or equalise.
@@ -72,12 +90,15 @@ documentation: |-
   - Across a file of bare chips, the tags are lost. Connect map to an allocator with the same requests and schedule as the modulator's.
 
   Inputs: chips, whose ifdma_map tags it follows; and map, for where tags cannot travel.
-  Outputs: each user's symbols. Zeros that stand for lost symbols start with an ifdma_lost tag, whose value is their number.
+  Outputs: each user's symbols. Zeros that stand for lost symbols start with an ifdma_lost tag, whose value is their number. The tags that a user gave the modulator come out on their symbols, unless a framer lies between. After a deframer, each frame's first symbol has an ifdma_sinr tag, whose value is the frame's SINR as a ratio of powers.
 
   Users: one port for each, in this order and counted from 0. With [5, 2], sym0 is user 5 and sym1 is user 2.
   Cyclic Prefix: in chips, from 0 to M.
   Scaling: unitary gives every symbol the same energy; paper weighs a stream by N/M.
   Maps: ifdma.SubcarrierMap objects known beforehand, in place of messages.
   Delay: the chips by which the input is late, or early if negative, where no tag says so.
+  SINR Outputs: add a float output for each user, with the SINR of each of its symbols, for soft bits. This needs a deframer.
+
+  Cannot change while running: Subcarriers (M), Users, Cyclic Prefix, Scaling, Maps, SINR Outputs. Delay (chips) can.
 
 file_format: 1

@@ -35,6 +35,8 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.file_sink(${folder}, existing=${existing})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Writes each user's file as USER.bin once it is whole and verified. A file that is incomplete when the flowgraph stops is kept as USER.partial.
@@ -45,5 +47,7 @@ documentation: |-
   Output file: {user, path} when a file is whole.
 
   If It Exists: add a number to the new name, refuse the new file, or replace the old one. This is about files that were there before: a user's later files always become USER-2.bin, USER-3.bin and so on.
+
+  Cannot change while running: Folder, If It Exists.
 
 file_format: 1

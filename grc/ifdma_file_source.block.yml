@@ -43,6 +43,8 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.file_source(${path}, ${packet_size}, repeat=${repeat}, transfer_version=${transfer_version})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Sends a file of up to 4 GiB, with offsets and a checksum, for IFDMA File Sink or "ifdma rx".
@@ -52,5 +54,7 @@ documentation: |-
   Packet Size: the file's bytes in each packet.
   Repeat: send it again and again, so that a receiver can fill its gaps.
   Transfer Version: 1 is for receivers of release 1.1.0 and earlier. Its packets do not say which file they are from.
+
+  Cannot change while running: Packet Size, Transfer Version. The others can.
 
 file_format: 1

@@ -58,11 +58,13 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.framer(${air}, amplitude=${amplitude}, continuous=${continuous}, length_tag=${length_tag}, stream_wait=${stream_wait}, flush_samples=${flush_samples})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Lets an IFDMA Modulator's chips cross a radio or any channel, to an IFDMA Deframer. It adds a head to synchronise on, pilots and pulse shaping. It assumes nothing about the symbols, so any constellation or code will do.
 
-  Input: the modulator's chips. The map comes from their ifdma_map tags.
+  Input: the modulator's chips. The map comes from their ifdma_map tags. No other tag crosses the air.
   Output: bursts tagged tx_sob and tx_eob.
 
   Air Settings: the same as the deframer's, with the modulator's M. The cyclic prefix on the air is the one set here, whatever the modulator's is. The MCS is not used.
@@ -71,5 +73,7 @@ documentation: |-
   Zeros at the End: of a continuous stream. A stock sink throws away what its radio holds when it stops, which on a HackRF is 2.6 million samples.
   Length Tag: tag each burst's length under this name instead.
   Stream Wait: how long a frame waits for more chips to fill it.
+
+  Cannot change while running: Continuous, Length Tag. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -59,6 +59,8 @@ templates:
     % else:
     ifdma.ip_router('${role}', ${user}, networks=${networks}, interface=${interface})
     % endif
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Carries IP between a host and an access point, a station or a link. It routes by address, and keeps packets in fair, managed queues so that a bulk transfer does not ruin a ping. The air is open: for privacy, run WireGuard over the interface.
@@ -73,5 +75,7 @@ documentation: |-
   Networks: one for IPv4, one for IPv6 or one of each, the same at all ends. User N has the Nth address and the access point the last but one, so 10.77.0.3 and 10.77.0.254.
   Routes: further networks behind stations, as in {'192.168.5.0/24': 2}. The access point drops any packet whose source is not its station's.
   Interface: the TUNTAP PDU block's name for it. It gets this end's addresses and is brought up when the flowgraph starts. Leave this empty to do that yourself.
+
+  Cannot change while running: Role, User, Networks, Routes, Interface.
 
 file_format: 1

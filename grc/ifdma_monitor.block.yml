@@ -36,6 +36,8 @@ templates:
     ifdma.monitor(${title})
     ${widget} = self.${id}.widget
     ${gui_hint() % widget}
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Shows the map in bin order and in frequency order, and each user's constellation, SNR, rate and losses. It says in red when a user has had no packet for 3 s, when the map is empty, and when a request is refused.
@@ -45,5 +47,7 @@ documentation: |-
   Input refused: the allocator's refused, or a cell block's event.
 
   It needs a QT GUI flowgraph.
+
+  Cannot change while running: GUI Hint. Title can.
 
 file_format: 1

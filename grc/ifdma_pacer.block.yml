@@ -34,6 +34,8 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.pacer(${sample_rate}, ${latency})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Keeps a full-duplex radio's transmit buffers nearly empty. Without it, a transmitter in continuous mode fills them with silence, and each packet waits behind that.
@@ -45,5 +47,7 @@ documentation: |-
   Latency: how far sending may run ahead of receiving. Raise it if the radio keeps printing U.
 
   When the host stalls, the radio runs dry and sends everything later. The pacer takes that delay back within a few seconds, and drops no sample to do so.
+
+  Cannot change while running: Sample Rate. Latency (s) can.
 
 file_format: 1

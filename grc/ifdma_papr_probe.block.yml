@@ -37,6 +37,8 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.papr_probe(${window}, ${probability}, ${history})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Measures the peak-to-average power ratio that a share of the windows exceed. Silent windows are left out.
@@ -47,5 +49,7 @@ documentation: |-
   Window: in samples, usually a block.
   Probability: the share of windows above the value.
   History: the windows to measure over.
+
+  Every parameter can change while running.
 
 file_format: 1

@@ -122,6 +122,7 @@ templates:
   - set_rx_gain(${rx_gain})
   - set_tx_freq(${tx_freq})
   - set_tx_gain(${tx_gain})
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Any radio, set up for a modem. It sets the rate, frequency, gain, filter and antenna port, turns automatic gain off, and reads all of them back. What the radio cannot do is refused at once. If it cannot run at the sample rate, it runs at one that it can, and the block resamples.
@@ -131,11 +132,13 @@ documentation: |-
 
   Radio: such as uhd:type=b200, soapy:driver=hackrf, soapy:driver=rtlsdr, soapy:driver=lime, soapy:driver=bladerf, or iio:uri=ip:192.168.2.1 for a Pluto.
   Direction: Both needs a full-duplex radio.
-  Frequencies and gains: these can change while the flowgraph runs. A send gain of 0 is low on every radio.
+  Send gain: 0 is low on every radio.
   Needs timestamps: refuse a radio that has none. Set it for an access point or a station.
   Ports: leave them empty for one that suits the frequency.
   Signal's width: for the analogue filter; 0 means 85% of the sample rate.
   Latency: how long samples may wait in the radio's buffers; 0 means 0.1 s. Longer buffers ride out a busy computer.
   Length tag: a key whose tags give each burst's length, in place of tx_sob and tx_eob.
+
+  Cannot change while running: Radio, Direction, Sample rate, Receive antennas, Needs timestamps, Receive port, Send port, Signal's width (Hz), Latency (s), Length tag. The others can.
 
 file_format: 1

@@ -47,6 +47,8 @@ asserts:
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.receiver(${air}, ${users}, sample_rate=${sample_rate})
+  callbacks:
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Finds frames at any level, follows their frequency, clock and map, and delivers the packets whose CRC is good.
@@ -59,5 +61,7 @@ documentation: |-
 
   Only Users: decode these alone; empty is all.
   Sample Rate: lets the monitor show Hz and bits a second; 0 if unknown.
+
+  Every parameter can change while running. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -286,6 +286,7 @@ templates:
     stay=${stay}, amplitude=${amplitude}, max_queue=${max_queue}, seed=${seed}, stream_wait=${stream_wait}, continuous=${continuous})
   callbacks:
   - set_size(${size})
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs an IFDMA Radio that is full duplex and has timestamps, or the UHD blocks, or else Continuous.
@@ -300,7 +301,7 @@ documentation: |-
   Outputs map, symbols and stats: for the monitor.
 
   User: 0 to 65535, and different for each station.
-  Subcarriers: how many to ask for, or "auto" for a share that follows the traffic. It can change while running, and 0 leaves the cell.
+  Subcarriers: how many to ask for, or "auto" for a share that follows the traffic. 0 leaves the cell.
   MCS: the modulation and coding scheme of both directions. With auto, each direction follows its own channel.
   Retransmit: send again what was not acknowledged, in both directions.
   Continuous: put out one sample for each that comes in, with no time tags, for a cell in one flowgraph. Set it on the access point too.
@@ -308,5 +309,7 @@ documentation: |-
   Stay When Done: if No, the station leaves and ends once its inputs have ended and all is sent. With Continuous, the last station to leave ends the run.
   Stream Wait: after this long, the byte input's last bytes leave as a short packet.
   Seed: of the choice of request slots. With None, each run on a radio differs.
+
+  Cannot change while running: User, Sample Rate, Retransmit, Byte Input, Seed, Continuous. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

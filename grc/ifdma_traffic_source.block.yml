@@ -55,6 +55,7 @@ templates:
   make: ifdma.traffic_source(${num_subcarriers}, ${load}, max_size=${max_size} or None, holding_time=${holding_time}, arrivals=${arrivals}, seed=${seed})
   callbacks:
   - set_load(${load})
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Drives an allocator with the paper's Poisson arrivals and departures.
@@ -62,9 +63,11 @@ documentation: |-
   Output request and input reply: connect both to the allocator.
   Output stats: the share of the load that was blocked. Connect it to the monitor to see it.
 
-  Load: the share of M that is asked for on average. It can change while running.
+  Load: the share of M that is asked for on average.
   Max Size: of a request; 0 is M.
   Holding Time: how long a user stays on average; 0 runs as fast as it can.
   Arrivals: end after so many; 0 is never.
+
+  Cannot change while running: Subcarriers (M), Seed. The others can.
 
 file_format: 1

@@ -92,7 +92,7 @@ templates:
   imports: from gnuradio import ifdma
   make: ifdma.transmitter(${air}, ${users}, mcs=${mcs}, packet_size=${packet_size}, amplitude=${amplitude}, continuous=${continuous}, length_tag=${length_tag}, max_queue=${max_queue}, stream_wait=${stream_wait}, flush_samples=${flush_samples})
   callbacks:
-  - set_mcs(${mcs})
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Takes packets for any number of users, and puts out shaped frames that are ready for a radio.
@@ -104,11 +104,13 @@ documentation: |-
   Output room: after each frame, {user: bytes} that would fill each queue to two frames, for PDU sources that can pace themselves.
 
   Stream Wait: how long a frame waits for the streams to fill it. After that, a stream's last bytes leave as a short packet.
-  MCS by User: the modulation and coding scheme of single users, such as {2: "64qam-3/4"}. It can change while running.
+  MCS by User: the modulation and coding scheme of single users, such as {2: "64qam-3/4"}.
   Amplitude: the RMS level. A frame is sent quieter if its peak would pass 0.95.
   Continuous: pad with zeros between frames, and tag nothing. Use this with a stock Soapy sink; the IFDMA Radio takes either.
   Zeros at the End: of a continuous stream. A stock sink throws away what its radio holds when it stops, which on a HackRF is 2.6 million samples.
   Length Tag: tag each burst's length under this name instead.
   Max Queue: for each user. PDUs beyond it are dropped and counted.
+
+  Cannot change while running: Stream Users, Continuous, Length Tag. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -2,25 +2,10 @@
 
 import numpy as np
 import pytest
-from gnuradio import blocks, gr, ifdma
+from gnuradio import blocks, ifdma
 from support.flowgraph import collect
+from support.midway import At
 from test_one_flowgraph import AIR, PERIOD, Loop, exchange, head
-
-
-class At(gr.sync_block):
-    """Passes samples on, and calls `act` once a number of frames have gone by."""
-
-    def __init__(self, frames, act):
-        super().__init__("at", [np.complex64], [np.complex64])
-        self.left, self.act = frames * PERIOD, act
-
-    def work(self, inputs, outputs):
-        count = min(len(inputs[0]), self.left) if self.left > 0 else len(inputs[0])
-        outputs[0][:count] = inputs[0][:count]
-        self.left -= count
-        if self.left == 0:
-            self.act()
-        return count
 
 
 def with_mcs(mcs, **others):
@@ -37,7 +22,7 @@ def test_stations_change_their_schemes_without_leaving_or_losing_a_packet(caplog
         for station, mcs in zip(stations[1:], ["8psk-2/3", "auto", "qpsk-3/4"], strict=False):
             station.set_mcs(mcs)
 
-    at = At(45, change)
+    at = At(45 * PERIOD, change)
     loop = Loop(stations, after=[at, head(110)])
     events = collect(loop, loop.hub, "event")
     exchange(loop)
@@ -51,7 +36,7 @@ def test_stations_change_their_schemes_without_leaving_or_losing_a_packet(caplog
 @pytest.mark.parametrize("role", ["access point", "station"])
 def test_an_amplitude_changes_while_the_cell_runs(role):
     station, sink = ifdma.station(AIR, 1, 32, continuous=True), blocks.vector_sink_c()
-    at = At(25, lambda: block.set_amplitude(0.125))
+    at = At(25 * PERIOD, lambda: block.set_amplitude(0.125))
     loop = Loop([station], after=[at, head(50)])
     block = station if role == "station" else loop.hub
     loop.connect(block, sink)

@@ -44,7 +44,7 @@ def test_a_finite_flowgraph_delivers_everything_and_returns(samples_per_chip):
 def test_a_pdu_with_no_user_may_come_before_the_map(sizes, delivered):
     sender = ifdma.transmitter()
     flowgraph, _, got = link(sender)
-    sender._framer._on_pdu(pdu(b"early"))
+    sender._core._on_pdu(pdu(b"early"))
     sender.post("map", ifdma.map_to_pmt(ifdma.allocate(sizes)))
     sender.finish()
     run(flowgraph)

@@ -20,7 +20,7 @@ from ..plumbing.lifetime import HierBlock
 from ..plumbing.map_watch import MapWatch
 from ..plumbing.pdus import read_pdu
 from ..plumbing.pmts import Pmt, map_from_pmt, to_pmt
-from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT, QueueBlock
+from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT, QueueBlock, QueueSetters
 
 _NOBODY_YET = 1 << 16  # no user has this id
 # A frame is made once the output buffer is half empty. A packet that just misses it waits for that half
@@ -43,13 +43,12 @@ class _Framer(QueueBlock):
         continuous: bool,
         length_tag: str,
         max_queue: int,
-        wait: float,
         flush_samples: int,
     ) -> None:
         super().__init__("transmitter", max_queue, outputs=[np.complex64])
         self.link = link
-        self._wait, self._continuous = wait, continuous
-        self._writer = BurstWriter(self, length_tag, not continuous, flush_samples)
+        self._continuous = continuous
+        self.writer = BurstWriter(self, length_tag, not continuous, flush_samples)
         self._waiting_since: float | None = None
         self._map_watch = MapWatch(self)
         self._use_large_buffers(outputs=not continuous, items=_buffer_samples(link.air))
@@ -108,7 +107,7 @@ class _Framer(QueueBlock):
         if not any(queue.backlog for queue in link.queues.values()):
             return True
         self._waiting_since = self._waiting_since or time.monotonic()
-        return time.monotonic() < self._waiting_since + self._wait
+        return time.monotonic() < self._waiting_since + self.stream_wait
 
     def _may_work_ahead(self) -> bool:
         """Whether no packet that is yet to come could join the next frame, as every user's share is full."""
@@ -137,7 +136,7 @@ class _Framer(QueueBlock):
 
     def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
         out = outputs[0]
-        filled = self._writer.write(out)
+        filled = self.writer.write(out)
         ended = self._inputs_ended()
         with self.changed:
             self._release_streams()
@@ -147,15 +146,15 @@ class _Framer(QueueBlock):
                 if burst is None:
                     break
                 self._waiting_since = None
-                self._writer.add(burst)
-                filled = self._writer.write(out, filled)
+                self.writer.add(burst)
+                filled = self.writer.write(out, filled)
             self._release_streams()
             self._tell_room()
         self._half_buffer = max(self._half_buffer, len(out))
         # The rest of a burst takes any room, since a tagged-stream block frees none until it has that.
         # A continuous transmitter's buffer is small, and is kept full.
-        self._await_room(1 if len(self._writer) or self._continuous else self._half_buffer)
-        return filled or self._writer.idle(out, ended and bool(self.link.map or not self.packets))
+        self._await_room(1 if len(self.writer) or self._continuous else self._half_buffer)
+        return filled or self.writer.idle(out, ended and bool(self.link.map or not self.packets))
 
     def stop(self) -> bool:
         stranded = {user: len(queue) for user, queue in self.link.queues.items() if len(queue)}
@@ -165,7 +164,7 @@ class _Framer(QueueBlock):
         return super().stop()
 
 
-class transmitter(HierBlock):
+class transmitter(QueueSetters, HierBlock):
     """Packets in, for any number of users, and the link's samples out.
 
     Messages in: `map`, and `pdu` with the user in its metadata. A user's queue holds `max_queue` bytes; PDUs
@@ -176,6 +175,8 @@ class transmitter(HierBlock):
 
     Message out: `room`, after each frame and map, is {user: bytes that would fill its queue to two frames}.
     """
+
+    _core: _Framer
 
     def __init__(
         self,
@@ -201,40 +202,51 @@ class transmitter(HierBlock):
         )
         if subcarrier_map:
             link.set_map(subcarrier_map)
-        framer = _Framer(link, continuous, length_tag, max_queue, stream_wait, flush_samples)
+        framer = _Framer(link, continuous, length_tag, max_queue, flush_samples)
         count = len(framer.add_streams(users, packet_size, stream_wait))
         inputs = gr.io_signature(count, count, gr.sizeof_char if count else 0)
         super().__init__("ifdma_transmitter", inputs, gr.io_signature(1, 1, gr.sizeof_gr_complex))
-        self._framer = framer
-        self.connect(self._framer, self)
-        for port, stream in enumerate(self._framer.streams):
+        self._core = framer
+        self.connect(self._core, self)
+        for port, stream in enumerate(self._core.streams):
             self.connect((self, port), stream)
         for name in ("map", "pdu"):
             self.message_port_register_hier_in(name)
-            self.msg_connect(self, name, self._framer, name)
+            self.msg_connect(self, name, self._core, name)
         self.message_port_register_hier_out("room")
-        self.msg_connect(self._framer, "room", self, "room")
+        self.msg_connect(self._core, "room", self, "room")
 
     def post(self, port: str, message: Pmt) -> None:
         """Deliver a message from Python, as if it came through `port`."""
-        self._framer._deliver(port, message)
+        self._core._deliver(port, message)
 
     def finish(self) -> None:
         """Say that no more PDUs will come: the block ends once it has sent what it has."""
-        self._framer._signal_upstream_end()
+        self._core._signal_upstream_end()
 
     def set_mcs(self, mcs: McsChoice) -> None:
         """One name for all users, or {user: name}. It holds from the next frame."""
-        with self._framer.changed:
-            self._framer.link.set_mcs(mcs)
+        with self._core.changed:
+            self._core.link.set_mcs(mcs)
+
+    def set_air(self, air: AirConfig) -> None:
+        """Only its `mcs` can change, which holds from the next frame for users who were given no other."""
+        self._set(self._core.link.set_air, air)
+
+    def set_amplitude(self, amplitude: float) -> None:
+        """From the next frame that is made."""
+        self._set(self._core.link.set_amplitude, amplitude)
+
+    def set_flush_samples(self, flush_samples: int) -> None:
+        self._set(self._core.writer.set_flush_samples, flush_samples)
 
     def _packets_sent(self) -> dict[int, int]:
         """Each user's that have wholly gone into frames."""
-        with self._framer.changed:
-            return {user: queue.sent for user, queue in self._framer.link.queues.items()}
+        with self._core.changed:
+            return {user: queue.sent for user, queue in self._core.link.queues.items()}
 
     def stats(self) -> dict[str, int]:
-        framer = self._framer
+        framer = self._core
         with framer.changed:
             return {
                 "frames": framer.link.frames,

@@ -21,6 +21,11 @@ _WAIT_SECONDS = 0.1  # not for ever: the scheduler may want to stop
 _NOTABLE_SECONDS = 0.05  # of delay; less comes and goes on any busy host
 
 
+def _check(sample_rate: float, latency: float) -> None:
+    if not 0 < sample_rate < math.inf or not 0 < latency <= 10:
+        raise ValueError("a pacer needs a positive sample_rate, and a latency above 0 and up to 10 seconds")
+
+
 class _Gate(Block):
     def __init__(self, sample_rate: float, latency: float) -> None:
         super().__init__("pacer", [np.complex64], [np.complex64])
@@ -33,6 +38,12 @@ class _Gate(Block):
             self._pacing.resume(time.monotonic())
             self._clock_ended = False
         return super().start()
+
+    def set_latency(self, latency: float) -> None:
+        _check(self._rate, latency)
+        with self._changed:
+            self._pacing.set_latency(latency)
+            self._changed.notify()
 
     def allow(self, count: int, last: bool = False) -> None:
         with self._changed:
@@ -87,13 +98,13 @@ class pacer(HierBlock):
     """
 
     def __init__(self, sample_rate: float = 2e6, latency: float = 0.01) -> None:
-        if not 0 < sample_rate < math.inf or not 0 < latency <= 10:
-            raise ValueError(
-                "a pacer needs a positive sample_rate, and a latency above 0 and up to 10 seconds"
-            )
+        _check(sample_rate, latency)
         item = gr.sizeof_gr_complex
         super().__init__("ifdma_pacer", gr.io_signature(2, 2, item), gr.io_signature(1, 1, item))
         self._gate = _Gate(sample_rate, latency)
         self._clock = _Clock(self._gate)
         self.connect((self, 0), self._gate, self)
         self.connect((self, 1), self._clock)
+
+    def set_latency(self, latency: float) -> None:
+        self._gate.set_latency(latency)

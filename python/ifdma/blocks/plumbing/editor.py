@@ -51,7 +51,7 @@ def callback(context: Any) -> str:
     expressions, used = [], set()
     for key in (defined["id"] for defined in block.parameters_data):
         parameter = block.params[key]
-        if key in _EDITORS_OWN or parameter.is_enum() or parameter.hide == "all" or f"${{{key}}}" in others:
+        if key in _EDITORS_OWN or parameter.is_enum() or f"${{{key}}}" in others:
             continue
         code = parameter.to_code()
         if names := variables & set(re.findall(r"\w+", code)) - {block.name}:

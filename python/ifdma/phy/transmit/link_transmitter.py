@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...allocation.bins import check_user
 from ...allocation.maps import SubcarrierMap
-from ..air import AirConfig, check_map
+from ..air import AirConfig, check_air_change, check_map
 from ..format.body_layout import Body, blocks_for, data_blocks
 from ..format.packets import POINTER_SIZE
 from ..format.user_schemes import McsChoice, Schemes
@@ -21,7 +21,7 @@ class LinkTransmitter:
         self.frames = 0
         self.map: SubcarrierMap | None = None
         self.queues: dict[int, Packer] = {}
-        self._schemes = Schemes(air, mcs)
+        self._choice, self._schemes = mcs, Schemes(air, mcs)
         self._builder = FrameBuilder(air, amplitude)
         self._body: Body | None = None
         self._frame_bytes: dict[int, int] = {}
@@ -34,10 +34,16 @@ class LinkTransmitter:
         self._frame_bytes = {user: size - POINTER_SIZE for user, size in sizes}
 
     def set_mcs(self, mcs: McsChoice) -> None:
-        schemes = Schemes(self.air, mcs)
+        self._use_schemes(self.air, mcs)
+
+    def set_air(self, air: AirConfig) -> None:
+        self._use_schemes(check_air_change(self.air, air), self._choice)
+
+    def _use_schemes(self, air: AirConfig, choice: McsChoice) -> None:
+        schemes = Schemes(air, choice)
         if self.map:
             self._check_room(self.map, schemes)
-        self._schemes = schemes
+        self.air, self._choice, self._schemes = air, choice, schemes
         if self.map:
             self.set_map(self.map)
 
