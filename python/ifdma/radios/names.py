@@ -43,7 +43,9 @@ class Name(NamedTuple):
             return habits.PLUTO
         if driver == virtual_radio.DRIVER:
             like = _IMITATED.get(self.argument("like"), habits.VIRTUAL)
-            return dataclasses.replace(like, module="", receive_gains=None, patient=True)
+            # UHD hides a driver's errors, so behind it only silence shows that a radio is unplugged.
+            patient = not (self.library == "uhd" and self.argument("unplug"))
+            return dataclasses.replace(like, module="", receive_gains=None, patient=patient)
         if self.library == "uhd" and self.argument("type") != "soapy":
             return habits.USRP
         return habits.SOAPY.get(driver, Habits())

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 DEFAULT_SAMPLE_RATE = 2e6
 RADIO_HELP = "such as uhd:type=b200, soapy:driver=hackrf or iio:uri=ip:192.168.2.1"
-_FILE_LATENCY = 0.5  # seconds; a file is in no hurry, and long buffers ride out a busy computer
+_FILE_LATENCY = 1.0  # seconds; nobody waits for an answer, and a HackRF then outlasts a stall of 0.7 s
 _FREQUENCY = re.compile(r"([-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?) ?([kmg]?)(?:hz|s/s|sps)?")
 
 
