@@ -26,28 +26,52 @@ inline float log_sum(float a, float b)
     return std::max(a, b) + 0.057f * closeness * closeness;
 }
 
+template <int Count>
+[[gnu::always_inline]] inline float log_total(const float* likelihoods)
+{
+    if constexpr (Count == 1)
+        return *likelihoods;
+    else
+        return log_sum(log_total<Count / 2>(likelihoods), log_total<Count / 2>(likelihoods + Count / 2));
+}
+
+// The first bit of a Gray code tells the lower half of the levels from the upper. Folding one half onto the
+// other leaves a Gray code of the remaining bits. They are written `stride` apart.
+template <int Levels>
+[[gnu::always_inline]] inline void believe_levels(const float* likelihoods, int8_t* bits, size_t stride)
+{
+    constexpr int half = Levels / 2;
+    *bits = quantise(log_total<half>(likelihoods) - log_total<half>(likelihoods + half));
+    if constexpr (half > 1) {
+        float folded[half];
+#pragma GCC unroll 8
+        for (int level = 0; level < half; level++)
+            folded[level] = log_sum(likelihoods[level], likelihoods[Levels - 1 - level]);
+        believe_levels<half>(folded, bits + stride, stride);
+    }
+}
+
 // The levels of an axis are the odd multiples of `step`. Its bits go to every other plane.
 template <int AxisBits>
-inline void believe_axis(const float* __restrict axis, const float* __restrict sinr, float step, size_t count,
-                         int8_t* __restrict first, int8_t* __restrict second, int8_t* __restrict third)
+[[gnu::always_inline]] inline void believe_axis(const float* __restrict axis, const float* __restrict sinr,
+                                                float step, size_t count, int8_t* __restrict planes)
 {
+    constexpr int levels = 1 << AxisBits;
     const float most_sinr = surest_neighbour / (4 * step * step);
+#pragma GCC ivdep
     for (size_t i = 0; i < count; i++) {
         const float weight = std::min(sinr[i], most_sinr) * step;
         const float pull = 2 * weight * axis[2 * i], cost = weight * step;
-        const auto at = [&](float level) { return level * pull - level * level * cost; };
         if constexpr (AxisBits == 1) {
-            first[i] = quantise(-2 * pull);
-        } else if constexpr (AxisBits == 2) {
-            first[i] = quantise(log_sum(at(-3), at(-1)) - log_sum(at(1), at(3)));
-            second[i] = quantise(log_sum(at(-3), at(3)) - log_sum(at(-1), at(1)));
+            planes[i] = quantise(-2 * pull);
         } else {
-            const float far_left = log_sum(at(-7), at(-5)), left = log_sum(at(-3), at(-1));
-            const float far_right = log_sum(at(7), at(5)), right = log_sum(at(3), at(1));
-            first[i] = quantise(log_sum(far_left, left) - log_sum(far_right, right));
-            second[i] = quantise(log_sum(far_left, far_right) - log_sum(left, right));
-            third[i] = quantise(log_sum(log_sum(at(-7), at(-1)), log_sum(at(1), at(7))) -
-                                log_sum(log_sum(at(-5), at(-3)), log_sum(at(3), at(5))));
+            float likelihoods[levels];
+#pragma GCC unroll 16
+            for (int index = 0; index < levels; index++) {
+                const float level = float(2 * index + 1 - levels);
+                likelihoods[index] = level * pull - level * level * cost;
+            }
+            believe_levels<levels>(likelihoods, planes + i, 2 * count);
         }
     }
 }
@@ -72,15 +96,11 @@ inline void believe_8psk(const float* __restrict axes, const float* __restrict s
 }
 
 template <int AxisBits>
-inline void believe_axes(int used, const float* axes, const float* sinr, float step, size_t count,
-                         int8_t* planes)
+[[gnu::always_inline]] inline void believe_axes(int used, const float* axes, const float* sinr, float step,
+                                                size_t count, int8_t* planes)
 {
-    for (int axis = 0; axis < used; axis++) {
-        const auto plane = [&](int bit) {
-            return bit < AxisBits ? planes + (2 * bit + axis) * count : nullptr;
-        };
-        believe_axis<AxisBits>(axes + axis, sinr, step, count, plane(0), plane(1), plane(2));
-    }
+    for (int axis = 0; axis < used; axis++)
+        believe_axis<AxisBits>(axes + axis, sinr, step, count, planes + axis * count);
 }
 
 } // namespace
@@ -99,8 +119,10 @@ IFDMA_VECTORISED void believe(const Constellation& constellation, const cf* symb
         believe_8psk(axes, sinr, step, count, planes, planes + count, planes + 2 * count);
     else if (bits == 4)
         believe_axes<2>(2, axes, sinr, step, count, planes);
-    else
+    else if (bits == 6)
         believe_axes<3>(2, axes, sinr, step, count, planes);
+    else
+        believe_axes<4>(2, axes, sinr, step, count, planes);
 }
 
 } // namespace ifdma

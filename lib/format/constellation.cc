@@ -87,8 +87,10 @@ IFDMA_VECTORISED void demap_any(int bits, const float* __restrict axes, const fl
         }
     } else if (bits == 4) {
         demap_square<2>(axes, weights, scale, step, count, soft);
-    } else {
+    } else if (bits == 6) {
         demap_square<3>(axes, weights, scale, step, count, soft);
+    } else {
+        demap_square<4>(axes, weights, scale, step, count, soft);
     }
 }
 
@@ -96,11 +98,11 @@ IFDMA_VECTORISED void demap_any(int bits, const float* __restrict axes, const fl
 
 Constellation::Constellation(std::vector<cf> points) : points_(std::move(points)), step_(1)
 {
-    for (int bits : { 1, 2, 3, 4, 6 })
+    for (int bits : { 1, 2, 3, 4, 6, 8 })
         if (points_.size() == size_t(1) << bits)
             bits_ = bits;
     if (!bits_ && !points_.empty())
-        throw std::invalid_argument("a constellation has 2, 4, 8, 16 or 64 points");
+        throw std::invalid_argument("a constellation has 2, 4, 8, 16, 64 or 256 points");
     for (cf point : points_)
         step_ = std::min(step_, std::abs(point.real()));
 }
@@ -111,7 +113,8 @@ void Constellation::map(const uint8_t* bits, size_t count, cf* symbols) const
                         : bits_ == 2 ? look_up<2>
                         : bits_ == 3 ? look_up<3>
                         : bits_ == 4 ? look_up<4>
-                                     : look_up<6>;
+                        : bits_ == 6 ? look_up<6>
+                                     : look_up<8>;
     mapper(bits, count, points_.data(), symbols);
 }
 
@@ -121,7 +124,8 @@ void Constellation::map_planes(const uint8_t* planes, size_t count, cf* symbols)
                         : bits_ == 2 ? look_up_planes<2>
                         : bits_ == 3 ? look_up_planes<3>
                         : bits_ == 4 ? look_up_planes<4>
-                                     : look_up_planes<6>;
+                        : bits_ == 6 ? look_up_planes<6>
+                                     : look_up_planes<8>;
     mapper(planes, count, points_.data(), symbols);
 }
 

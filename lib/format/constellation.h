@@ -11,7 +11,7 @@ namespace ifdma {
 class Constellation
 {
 public:
-    // Gray-coded BPSK, QPSK, 8-PSK, 16-QAM or 64-QAM, indexed by their bits with the first one highest.
+    // Gray-coded BPSK, QPSK, 8-PSK, or 16-, 64- or 256-QAM, indexed by their bits with the first one highest.
     // With no points it stands for symbols that may be anything, and has no bits.
     explicit Constellation(std::vector<cf> points);
 

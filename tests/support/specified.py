@@ -34,9 +34,12 @@ def mapped(bits, count):
         return s[0]
     if count == 3:
         return s[0] * np.cos(np.pi / 4 - s[2] * np.pi / 8) + 1j * s[1] * np.sin(np.pi / 4 - s[2] * np.pi / 8)
-    axis = {2: lambda a: a[0], 4: lambda a: a[0] * (2 - a[1]), 6: lambda a: a[0] * (4 - a[1] * (2 - a[2]))}[
-        count
-    ]
+    axis = {
+        2: lambda a: a[0],
+        4: lambda a: a[0] * (2 - a[1]),
+        6: lambda a: a[0] * (4 - a[1] * (2 - a[2])),
+        8: lambda a: a[0] * (8 - a[1] * (4 - a[2] * (2 - a[3]))),
+    }[count]
     return (axis(s[: count // 2]) + 1j * axis(s[count // 2 :])) / math.sqrt(2 * (2**count - 1) / 3)
 
 

@@ -42,9 +42,9 @@ def with_crc16(data):
 
 def scheme_number(name):
     constellation, *_, rate = name.split("-")
-    row = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "pi2bpsk"].index(constellation)
+    row = ["bpsk", "qpsk", "8psk", "16qam", "64qam", "pi2bpsk", "256qam"].index(constellation)
     if "ldpc" in name:
-        return 20 + 6 * row + ["1/5", "1/3", "1/2", "2/3", "3/4", "5/6"].index(rate)
+        return 20 + 6 * row + ["1/5", "1/3", "1/2", "2/3", "3/4", "5/6", "9/10"].index(rate)
     return 4 * row + ["uncoded", "1/2", "2/3", "3/4"].index(rate)
 
 

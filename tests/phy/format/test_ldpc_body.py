@@ -18,7 +18,9 @@ def ldpc_symbols(bits, rate, symbol_bits, count):
     size = len(bits) // 8
     graph = 2 if len(bits) <= 292 or (len(bits) <= 3824 and rate <= 0.67) or rate <= 0.25 else 1
     blocks = math.ceil(size / (1056 if graph == 1 else 480))
-    order = {4: [0, 2, 1, 3], 6: [0, 2, 4, 1, 3, 5]}.get(symbol_bits, list(range(symbol_bits)))
+    order = {4: [0, 2, 1, 3], 6: [0, 2, 4, 1, 3, 5], 8: [0, 2, 4, 6, 1, 3, 5, 7]}.get(
+        symbol_bits, list(range(symbol_bits))
+    )
     symbols = []
     for this, following in pairwise(range(blocks + 1)):
         message = bits[8 * (this * size // blocks) : 8 * (following * size // blocks)]
@@ -96,6 +98,7 @@ def test_every_scheme_is_as_specified(name):
     ("name", "settings", "size", "blocks"),
     [
         ("64qam-ldpc-5/6", {}, 31, 150),  # three code blocks of graph 1
+        ("256qam-ldpc-9/10", {}, 32, 125),
         ("16qam-ldpc-1/5", {"pilot_spacing": 5}, 33, 201),  # two of graph 2, with bits sent twice
         ("qpsk-ldpc-1/3", {"pilot_spacing": 2}, 53, 240),
         ("bpsk-ldpc-1/5", {}, 1, 4),  # too short for a byte

@@ -141,7 +141,7 @@ def test_beliefs_are_the_log_odds(name, level_db):
     noise = rng.standard_normal((1001, 2)) @ [1, 1j] / np.sqrt(2 * sinr)
     symbols = (rng.choice(points, 1001) + noise).astype(np.complex64)
     likelihoods = -sinr * np.abs(symbols[:, None] - points) ** 2
-    planes = {4: [0, 2, 1, 3], 6: [0, 3, 1, 4, 2, 5]}.get(bits, range(bits))
+    planes = {4: [0, 2, 1, 3], 6: [0, 3, 1, 4, 2, 5], 8: [0, 4, 1, 5, 2, 6, 3, 7]}.get(bits, range(bits))
     ones = [np.arange(len(points)) >> (bits - 1 - bit) & 1 == 1 for bit in planes]
     exact = [logsumexp(likelihoods[:, ~one], 1) - logsumexp(likelihoods[:, one], 1) for one in ones]
     expected = np.clip(STEPS * np.ravel(exact), -SUREST, SUREST)

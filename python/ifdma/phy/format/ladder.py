@@ -19,5 +19,9 @@ _THRESHOLDS_DB = {
     "64qam-ldpc-2/3": 13.6,
     "64qam-ldpc-3/4": 15.3,
     "64qam-ldpc-5/6": 16.9,
+    "256qam-ldpc-2/3": 18.2,
+    "256qam-ldpc-3/4": 20.1,
+    "256qam-ldpc-5/6": 22.2,
+    "256qam-ldpc-9/10": 24.1,
 }
 LADDER: dict[Mcs, float] = {parse_mcs(name): snr_db for name, snr_db in _THRESHOLDS_DB.items()}

@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+CONSTELLATION_BITS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6, "256qam": 8}
 # The order of these is part of the air format.
-CONSTELLATION_BITS = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6}
+FORMAT_1_CONSTELLATIONS = ("bpsk", "qpsk", "8psk", "16qam", "64qam")
 CONVOLUTIONAL_RATES = ("1/2", "2/3", "3/4")
 LDPC_RATES = ("1/5", "1/3", "1/2", "2/3", "3/4", "5/6")
 PI2BPSK = "pi2bpsk"  # BPSK that turns by a right angle from chip to chip, for low peaks
@@ -99,8 +100,9 @@ def _schemes(constellations: Iterable[str], rates: Sequence[str], ldpc: bool) ->
 
 
 SCHEMES = (
-    *_schemes(CONSTELLATION_BITS, ("1", *CONVOLUTIONAL_RATES), ldpc=False),
-    *_schemes((*CONSTELLATION_BITS, PI2BPSK), LDPC_RATES, ldpc=True),
+    *_schemes(FORMAT_1_CONSTELLATIONS, ("1", *CONVOLUTIONAL_RATES), ldpc=False),
+    *_schemes((*FORMAT_1_CONSTELLATIONS, PI2BPSK, "256qam"), LDPC_RATES, ldpc=True),
+    Mcs("256qam", 9, 10, ldpc=True),
 )
 # For symbols that the application supplies and receives as they are. They hold no segment.
 BARE_SYMBOLS = Mcs("bare")
@@ -110,9 +112,9 @@ _BY_NAME = {str(scheme): scheme for scheme in SCHEMES}
 def parse_mcs(name: str) -> Mcs:
     if not isinstance(name, str) or name.lower() not in _BY_NAME:
         raise ValueError(
-            f"an MCS is a constellation ({', '.join(CONSTELLATION_BITS)}) and a rate "
+            f"an MCS is a constellation ({', '.join(FORMAT_1_CONSTELLATIONS)}) and a rate "
             f"(uncoded, {', '.join(CONVOLUTIONAL_RATES)}) joined by a hyphen, as in qpsk-1/2; or one of "
-            f"those constellations or {PI2BPSK}, then ldpc, then a rate ({', '.join(LDPC_RATES)}), as in "
-            f"qpsk-ldpc-1/2; not {name!r}"
+            f"those constellations, {PI2BPSK} or 256qam, then ldpc, then a rate ({', '.join(LDPC_RATES)}), "
+            f"as in qpsk-ldpc-1/2; or 256qam-ldpc-9/10; not {name!r}"
         )
     return _BY_NAME[name.lower()]
