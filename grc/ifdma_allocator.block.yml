@@ -58,7 +58,7 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
-  hide: ${ 'part' if policy == 'random' else 'all' }
+  hide: ${ 'all' if policy in ('min-small-change', 'packed', 'sort-first') else 'part' }
 
 inputs:
 - domain: message
@@ -85,12 +85,13 @@ asserts:
 - ${ factors is None or __import__('math').prod(factors) == num_subcarriers }
 - ${ 'ifdma' not in globals() or __import__('importlib').import_module('gnuradio.ifdma.blocks.plumbing.editor').check_neighbours() }
 
+# GRC quotes whatever in a string parameter is not a string, so the templates unquote a policy that is a function.
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.allocator(${num_subcarriers}, ${requests}, factors=${factors}, policy=${policy}, reserved=${reserved}, max_streams=${max_streams} or None, rearrange=${rearrange}, seed=${seed}, schedule=${schedule})
+  make: ifdma.allocator(${num_subcarriers}, ${requests}, factors=${factors}, policy=${policy if policy != repr(policy()) or policy() in ('min-small-change', 'packed', 'random', 'sort-first') else policy()}, reserved=${reserved}, max_streams=${max_streams} or None, rearrange=${rearrange}, seed=${seed}, schedule=${schedule})
   callbacks:
   - set_requests(${requests})
-  - set_policy(${policy})
+  - set_policy(${policy if policy != repr(policy()) or policy() in ('min-small-change', 'packed', 'random', 'sort-first') else policy()})
   - set_reserved(${reserved})
   - set_max_streams(${max_streams} or None)
   - set_rearrange(${rearrange})
@@ -105,6 +106,7 @@ documentation: |-
 
   Subcarriers (M): must be the same as in the blocks that take the map. With Air Settings called air, write air.num_subcarriers.
   Requests: {user: number of subcarriers}. A size of 0 asks for nothing.
+  Policy: where a new stream goes. Choose a name, or type a function of your own, such as rules.highest_first from a Python Module called rules. It is called with (size, free, rng), where free lists the free subsets that are large enough, and returns an ifdma.Stream of that size inside one of them.
   Reserved: subcarriers that nobody gets; 0 is DC.
   Max Streams: the most evenly spaced sets of subcarriers in one user's grant; 0 is no cap, and 1 is conventional IFDMA.
   Rearrange: move other users rather than block a request by fragmentation.

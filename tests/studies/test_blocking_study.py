@@ -44,3 +44,31 @@ def test_packed_beats_min_small_change_when_sizes_are_mixed():
 def test_packed_is_min_small_change_when_all_sizes_are_small():
     theirs, ours = sweep(["min-small-change", "packed"], [Traffic(64, 1, 8)], 5000, 0, Runner())
     assert ours["p_fragmented"] == theirs["p_fragmented"] > 0.1
+
+
+@pytest.mark.parametrize(
+    ("total", "states", "blocked", "fragmented"), [(8, 67, 0.3085, 0.0153), (16, 2279, 0.2880, 0.0289)]
+)
+def test_the_optimum_has_the_reference_values(total, states, blocked, fragmented):
+    (row,) = sweep(["optimal"], [Traffic(total, 0.5)], 100, 0, Runner())
+    assert row["merged_states"] == states
+    assert [row["p_blocked"], row["p_fragmented"]] == pytest.approx([blocked, fragmented], abs=5e-5)
+    by_size = [entry["p_blocked"] for entry in row["by_size"]]
+    assert sum(by_size) / len(by_size) == pytest.approx(row["p_blocked"], abs=1e-7)
+
+
+@pytest.mark.parametrize("traffic", [Traffic(6, 0.7), Traffic(8, 2), Traffic(8, 0.8, 2), Traffic(4, 0.1)])
+def test_the_optimum_lies_between_ofdma_and_the_papers_policy(traffic):
+    (row,) = sweep(["optimal"], [traffic], 100, 0, Runner())
+    assert kaufman_roberts(traffic) < row["p_blocked"] <= markov_chain(traffic, "min-small-change").p_blocked
+
+
+@pytest.mark.parametrize("traffic", [Traffic(7, 0.6), Traffic(12, 0.9, 1)])
+def test_where_nothing_can_fragment_the_optimum_is_ofdma(traffic):
+    (row,) = sweep(["optimal"], [traffic], 100, 0, Runner())
+    assert [row["p_blocked"], row["p_fragmented"]] == pytest.approx([kaufman_roberts(traffic), 0], abs=1e-8)
+
+
+def test_the_optimum_states_its_limit():
+    with pytest.raises(ValueError, match="at most 31"):
+        sweep(["packed", "optimal"], [Traffic(32, 0.5)], 10**9, 0, Runner())

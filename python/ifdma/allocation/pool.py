@@ -8,6 +8,7 @@ from . import rearrange as rearranging
 from .bins import MAX_SUBCARRIERS, bin_of, check_factors, check_user, check_whole, subcarrier_of
 from .free_bins import FreeBins, Node
 from .maps import MAX_COUNT, Stream, SubcarrierMap, check_reserved
+from .own_policy import OwnPolicy, checked_policy
 from .policies import OCTAVE_PARTS, POLICIES, min_small_change
 
 
@@ -26,6 +27,8 @@ class SubcarrierPool:
     """A grant has the fewest streams that the free bins allow, and at most `max_streams`.
 
     With `rearrange`, other users are moved when that is the only way to keep within `max_streams`.
+    `policy` is a name, or a function of (size, free, rng) that returns a Stream of that size inside one of
+    `free`: the free subsets that are large enough, as Streams in bin order. `rng` is a random.Random.
     """
 
     _BATCH = False
@@ -34,15 +37,15 @@ class SubcarrierPool:
         self,
         num_subcarriers: int = 64,
         factors: Iterable[int] | None = None,
-        policy: str = "min-small-change",
+        policy: str | OwnPolicy = "min-small-change",
         reserved: Iterable[int] = (0,),
         max_streams: int | None = None,
         rearrange: bool = False,
         seed: int | None = None,
     ) -> None:
         self._factors = check_factors(num_subcarriers, factors)
-        if policy not in POLICIES:
-            raise ValueError(f"the policy must be one of {', '.join(POLICIES)}, not {policy!r}")
+        if not callable(policy) and policy not in list(POLICIES):
+            raise ValueError(f"the policy must be a function or one of {', '.join(POLICIES)}, not {policy!r}")
         if policy == "sort-first" and not self._BATCH:
             raise ValueError("sort-first needs all requests at once: use ifdma.allocate, or another policy")
         self._reserved = check_reserved(num_subcarriers, reserved)
@@ -50,7 +53,7 @@ class SubcarrierPool:
         limit = MAX_SUBCARRIERS if max_streams is None else max_streams
         self._max_streams = check_whole("max_streams", limit, 1, MAX_SUBCARRIERS)
         self._rearrange = rearrange
-        self._policy = POLICIES[policy]
+        self._policy = checked_policy(policy) if callable(policy) else POLICIES[policy]
         # Packed starts as min-small-change, which fills the band with any batch; `release` switches it.
         self._choose = min_small_change if policy == "packed" else self._policy
         self._rng = Random(None if seed is None else check_whole("the seed", seed, 0, 2**128))
@@ -113,7 +116,7 @@ class SubcarrierPool:
             return
         try:
             self._grant(user, size)
-        except Blocked:
+        except BaseException:
             self._occupy(user, held)
             raise
         self._epoch += 1
@@ -140,7 +143,7 @@ class SubcarrierPool:
             raise Blocked("overload", f"user {user} asks for {size} subcarriers, and {free.count} are free")
         levels = free.partition(size)
         if len(levels) <= self._max_streams:
-            self._grants[user] = [self._take(level) for level in levels]
+            self._grants[user] = self._take(levels)
             return
         fewest = self._empty.partition(size)
         if len(fewest) > self._max_streams:
@@ -153,10 +156,19 @@ class SubcarrierPool:
             "fragmentation", f"user {user}'s {size} subcarriers {why}; the cap is {self._max_streams}"
         )
 
-    def _take(self, level: int) -> Node:
-        first = self._choose(self._free, level, self._rng)
-        self._free.take(level, first)
-        return level, first
+    def _take(self, levels: list[int]) -> list[Node]:
+        """A node at each level, or none at all if the policy fails."""
+        nodes: list[Node] = []
+        try:
+            for level in levels:
+                first = self._choose(self._free, level, self._rng)
+                self._free.take(level, first)
+                nodes.append((level, first))
+        except BaseException:
+            for node in nodes:
+                self._free.give_back(*node)
+            raise
+        return nodes
 
     def _occupy(self, user: int, nodes: list[Node]) -> None:
         for node in nodes:
@@ -210,14 +222,13 @@ def allocate(
     requests: Mapping[int, int],
     num_subcarriers: int = 64,
     factors: Iterable[int] | None = None,
-    policy: str = "min-small-change",
+    policy: str | OwnPolicy = "min-small-change",
     **options: Any,
 ) -> SubcarrierMap:
     """The map for a batch of requests, {user: size}, with the options of `SubcarrierPool`."""
     pool = BatchPool(num_subcarriers, factors, policy, **options)
     sizes = check_requests(requests)
-    # Only min-small-change, and packed with it, can fill the band in any order.
-    in_order = policy in ("min-small-change", "packed")
+    in_order = policy not in ("sort-first", "random")  # these fill the band only if the largest come first
     for user in sizes if in_order else sorted(sizes, key=lambda user: -sizes[user]):
         pool.request(user, sizes[user])
     return pool.map.replace(epoch=0)

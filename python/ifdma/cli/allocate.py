@@ -7,13 +7,14 @@ from ..allocation.policies import POLICIES
 from ..allocation.pool import allocate
 from ..studies.map_text import map_table
 from .shared.output import DONE, check_new, report, whole_numbers
+from .shared.policy_option import add_policy_option, policy_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("requests", nargs="+", metavar="[ID:]SIZE", help="users count from 1 unless named")
     parser.add_argument("-M", "--num-subcarriers", type=int, default=64, metavar="M")
     parser.add_argument("--factors", type=whole_numbers, metavar="2,2,3", help="of M, in the paper's order")
-    parser.add_argument("--policy", choices=POLICIES, default="min-small-change")
+    add_policy_option(parser, POLICIES, "min-small-change")
     parser.add_argument(
         "--reserved", type=whole_numbers, default=[0], metavar="K,K", help="or none (default 0)"
     )
@@ -32,8 +33,8 @@ def run(args: argparse.Namespace) -> int:
         requests[int(user or number)] = int(size)
     if len(requests) < len(args.requests):
         raise ValueError("a user is named twice")
-    options = {name: getattr(args, name) for name in ("factors", "policy", "reserved", "max_streams", "seed")}
-    subcarrier_map = allocate(requests, args.num_subcarriers, **options)
+    options = {name: getattr(args, name) for name in ("factors", "reserved", "max_streams", "seed")}
+    subcarrier_map = allocate(requests, args.num_subcarriers, policy=policy_from(args), **options)
     if args.plot:
         from ..studies.plotting import draw_map, new_figure
 

@@ -3,26 +3,28 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, cycle
 from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..allocation.own_policy import PolicyFile
 from ..allocation.pool import BatchPool, Blocked, SubcarrierPool
 from ..allocation.traffic import Traffic
 from .exact_blocking import MAX_CHAIN_SUBCARRIERS, kaufman_roberts, markov_chain, nonblocking_bound
 from .intervals import mean_interval
+from .optimal_blocking import MAX_OPTIMAL_SUBCARRIERS, optimum
 from .runner import Runner
 
 DEFAULT_POLICIES = ("ofdma", "random", "min-small-change", "packed", "multi-stream")
-POLICIES = (*DEFAULT_POLICIES, "lowest-bin-first")
+POLICIES = (*DEFAULT_POLICIES, "lowest-bin-first", "optimal")
 _REPLICAS, _BATCHES = 4, 5
 _WARM_UP = 20  # holding times
 
 
 class Job(NamedTuple):
-    policy: str
+    policy: str | PolicyFile
     traffic: Traffic
     arrivals: int  # in each batch
     seed: str
@@ -64,7 +66,8 @@ def simulate(job: Job) -> list[Batch]:
     if job.policy == "lowest-bin-first":  # where sort-first puts each request, without the sorting
         pool = BatchPool(total, None, "sort-first", (), 1)
     elif job.policy != "ofdma":
-        policy = job.policy if single else "min-small-change"
+        rule = job.policy if single else "min-small-change"
+        policy = rule.load() if isinstance(rule, PolicyFile) else rule
         pool = SubcarrierPool(total, None, policy, (), 1 if single else None, seed=rng.getrandbits(64))
     thresholds = list(accumulate(job.traffic.rates))
     arrival_rate = thresholds[-1]
@@ -117,22 +120,37 @@ def _exact(policy: str, traffic: Traffic) -> dict[str, Any]:
 
 
 def sweep(
-    policies: Sequence[str], traffics: Sequence[Traffic], arrivals: int, seed: int, runner: Runner
+    policies: Sequence[str | PolicyFile],
+    traffics: Sequence[Traffic],
+    arrivals: int,
+    seed: int,
+    runner: Runner,
 ) -> list[dict[str, Any]]:
     """A row for each policy under each traffic."""
+    if "optimal" in policies and any(t.num_subcarriers > MAX_OPTIMAL_SUBCARRIERS for t in traffics):
+        raise ValueError(
+            f"optimal is computed exactly, which takes an M of at most {MAX_OPTIMAL_SUBCARRIERS}"
+        )
     cases = [(policy, traffic) for traffic in traffics for policy in policies]
     per_batch = math.ceil(arrivals / (_REPLICAS * _BATCHES))
-    jobs = [Job(*case, per_batch, f"{seed} {replica}") for case in cases for replica in range(_REPLICAS)]
+    simulated = [case for case in cases if case[0] != "optimal"]
+    jobs = [Job(*case, per_batch, f"{seed} {replica}") for case in simulated for replica in range(_REPLICAS)]
     results = iter(runner.map(simulate, jobs))
+    optima = iter(runner.map(optimum, [traffic for policy, traffic in cases if policy == "optimal"]))
     rows = []
     for policy, traffic in cases:
+        row = {"policy": str(policy), "load": traffic.load, "num_subcarriers": traffic.num_subcarriers}
+        row["max_size"] = traffic.sizes[-1]
+        if policy == "optimal":
+            rows.append(row | {"arrivals": 0} | next(optima))
+            continue
         batches = [batch for _ in range(_REPLICAS) for batch in next(results)]
         multi = policy == "multi-stream"
         rows.append(
-            {"policy": policy, "load": traffic.load, "num_subcarriers": traffic.num_subcarriers}
-            | {"max_size": traffic.sizes[-1], "arrivals": per_batch * len(batches)}
+            row
+            | {"arrivals": per_batch * len(batches)}
             | _summary(batches, slice(None), multi)
-            | _exact(policy, traffic)
+            | _exact(str(policy), traffic)
             | {
                 "by_size": [
                     {"size": n} | _summary(batches, slice(i, i + 1), multi)
@@ -146,14 +164,15 @@ def sweep(
 def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
     """The paper's two figures: P_B and P_f against the load, for each limit on the size."""
     limits = sorted({row["max_size"] for row in rows}, reverse=True)
+    policies = list(dict.fromkeys([*DEFAULT_POLICIES, *(row["policy"] for row in rows)]))
     grid = figure.subplots(len(limits), 2, squeeze=False, sharex=True)
     figure.set_size_inches(9, 3.4 * len(limits))
     for limit, pair in zip(limits, grid, strict=True):
         for axes, key, name in zip(pair, ("p_blocked", "p_fragmented"), ("$P_B$", "$P_f$"), strict=True):
-            for policy, marker in zip(POLICIES, "osv^x+", strict=True):
+            for policy, marker in zip(policies, cycle("osv^x+d*")):
                 own = [row for row in rows if (row["policy"], row["max_size"]) == (policy, limit)]
                 if own:
-                    loads, colour = [row["load"] for row in own], f"C{POLICIES.index(policy)}"
+                    loads, colour = [row["load"] for row in own], f"C{policies.index(policy)}"
                     axes.plot(
                         loads, [100 * row[key] for row in own], marker=marker, ms=4, c=colour, label=policy
                     )

@@ -22,7 +22,7 @@ class Runner:
         def collect(results: Iterable[Result]) -> list[Result]:
             return list(tqdm(results, total=len(jobs), unit="job", leave=False, mininterval=0.5))
 
-        if self.scheduler:
+        if self.scheduler and jobs:
             try:
                 from distributed import Client
             except ImportError:

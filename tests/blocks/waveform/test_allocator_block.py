@@ -1,10 +1,12 @@
 import queue
+import subprocess
 import threading
 from contextlib import contextmanager
 
 import numpy as np
 import pmt
 import pytest
+import yaml
 from gnuradio import gr, ifdma
 from gnuradio.ifdma.allocation.traffic import Traffic
 from gnuradio.ifdma.blocks.plumbing.base import Block
@@ -12,6 +14,7 @@ from gnuradio.ifdma.blocks.plumbing.pmts import from_pmt, to_pmt
 from gnuradio.ifdma.studies.exact_blocking import markov_chain
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support.grc import grcc, start
 
 WAIT = 60  # seconds, and only ever spent by a failing test
 
@@ -231,3 +234,48 @@ def test_the_traffic_source_repeats_and_leaves_other_users_alone():
     assert pair[0].map.size(1) == 1 and pair[0].map.epoch > 50
     sources[0].set_load(0)
     assert sources[0].refused == 1
+
+
+def highest_but_never_two(size, free, rng):
+    return None if size == 2 else ifdma.Stream(size, free[-1].shift)
+
+
+def test_a_policy_of_the_users_own_is_used_and_its_faults_are_survived():
+    with Bench(64, {1: 4}).running() as bench:
+        block = bench.block
+        block.set_policy(highest_but_never_two)
+        assert bench.ask("request 2 1")["ok"] and block.map.streams(2) == (ifdma.Stream(1, 1),)
+        before, reply = block.map, bench.ask("resize 1 6")
+        assert reply["reason"] == "invalid" and "highest_but_never_two" in reply["detail"]
+        assert block.map == before
+        block.set_requests({1: 4, 3: 2, 4: 8})
+        assert sizes(block.map) == {1: 4, 2: 1, 4: 8}
+        block.set_policy("packed")
+        block.set_requests({1: 4, 3: 2, 4: 8})
+        assert block.map.size(3) == 2
+
+
+def test_grc_takes_a_function_or_a_name_in_the_policy_field(tmp_path):
+    def block(name, kind, **parameters):
+        return {"name": name, "id": kind, "parameters": parameters, "states": {"state": "enabled"}}
+
+    rule = "lambda size, free, rng: ifdma.Stream(size, free[-1].shift)"
+    fields = ["rules.highest", "rule", rule, "packed", "'packed'", "name"]
+    blocks = [
+        block("rules", "epy_module", source_code=f"from gnuradio import ifdma\nhighest = {rule}"),
+        block("rule", "variable", value="rules.highest"),
+        block("name", "variable", value="'packed'"),
+        *(block(f"a{i}", "ifdma_allocator", requests="{1: 1}", policy=p) for i, p in enumerate(fields)),
+    ]
+    options = {"parameters": {"id": "own", "generate_options": "no_gui"}, "states": {"state": "enabled"}}
+    graph = {"options": options, "blocks": blocks, "connections": [], "metadata": {"file_format": 1}}
+    (tmp_path / "own.grc").write_text(yaml.safe_dump(graph))
+    done = grcc(tmp_path, tmp_path / "own.grc")
+    assert done.returncode == 0, done.stdout + done.stderr
+    (tmp_path / "use.py").write_text(
+        "import own\ntop = own.own()\ntop.set_name(top.rule)\ntop.a5.set_requests({1: 1, 2: 1})\n"
+        "print(*(getattr(top, f'a{i}').map.streams(1)[0].shift for i in range(6)))\n"
+        "print(*top.a5.map.subcarriers(2))"
+    )
+    printed, _ = start(tmp_path / "use.py", stdout=subprocess.PIPE).communicate(timeout=WAIT)
+    assert printed.split() == ["1", "1", "1", "32", "32", "32", "1"]

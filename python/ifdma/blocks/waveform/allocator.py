@@ -6,6 +6,7 @@ from typing import Any
 
 from ...allocation.bins import check_whole
 from ...allocation.maps import MAX_COUNT, SubcarrierMap
+from ...allocation.own_policy import OwnPolicy
 from ...allocation.pool import Blocked, SubcarrierPool, allocate, check_requests, pool_like
 from ..plumbing.base import Block
 from ..plumbing.pmts import Pmt, from_pmt, map_to_pmt, to_pmt
@@ -57,7 +58,7 @@ class allocator(Block):
         requests: Mapping[int, int] | None = None,
         *,
         factors: Iterable[int] | None = None,
-        policy: str = "min-small-change",
+        policy: str | OwnPolicy = "min-small-change",
         reserved: Iterable[int] = (0,),
         max_streams: int | None = None,
         rearrange: bool = False,
@@ -122,7 +123,7 @@ class allocator(Block):
                 self._refuse_setting(refusal)
             self._announce()
 
-    def set_policy(self, policy: str) -> None:
+    def set_policy(self, policy: str | OwnPolicy) -> None:
         self._set_option("policy", policy)
 
     def set_reserved(self, reserved: Iterable[int]) -> None:
@@ -178,7 +179,7 @@ class allocator(Block):
         for user in sorted(changes, key=lambda user: changes[user] - self._map.size(user)):
             try:
                 self._apply(Request("set", user, changes[user]))
-            except Blocked as error:
+            except ValueError as error:  # blocked, or a fault in a policy of the user's own
                 refusals.append(error)
                 self._requests[user] = self._map.size(user)  # so that the next change tries again
         return refusals
