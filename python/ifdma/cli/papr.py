@@ -57,8 +57,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     total = args.num_subcarriers
     check_whole("--blocks", args.blocks, 10, 10**8)
-    if not 10 <= args.aclr <= 60:
-        raise ValueError(f"--aclr must be from 10 to 60 dB, not {args.aclr:g}")
+    amplifier.check_limit(args.aclr)
     for name in set(args.constellation) - {*CONSTELLATION_BITS, PI2BPSK}:
         raise ValueError(f"the constellation must be one of {_CONSTELLATIONS}, not {name!r}")
     sizes = args.size or sorted({max(1, total * sixteenths // 16) for sixteenths in (4, 6, 7, 12)})

@@ -10,16 +10,19 @@ from typing import Any
 
 import numpy as np
 from scipy import fft
+from scipy.signal import upfirdn
 
 from ..channels.amplifier import amplifier
+from ..phy.format.pulse import root_raised_cosine
 from ..phy.waveform import Samples
+from .waveforms import NAMES
 
 SAMPLES_PER_CHIP = 8  # so that the adjacent channels fit at any roll-off
 DEFAULT_ACLR_DB = 30.0
+_SPAN = 16  # chips, of the pulse
 _SPECTRUM_SIZE = 2048
 _HARDEST_DB, _GENTLEST_DB = -20.0, 28.0  # saturation over the input's mean power
 _BISECTIONS = 11  # to 0.02 dB
-_NAMES = {"ifdma": "IFDMA", "lfdma": "Localized FDMA", "ofdma": "OFDMA"}
 _COLOURS = {"ifdma": "C0", "lfdma": "0.7", "ofdma": "0.45"}
 
 
@@ -33,8 +36,20 @@ def aclr_db(samples: Samples, rolloff: float) -> float:
     return float(10 * np.log10(own / max(below, above, 1e-20)))
 
 
-def backoff_db(samples: Samples, rolloff: float, limit_db: float) -> float | None:
-    """Of the amplifier's output. None if the signal breaks the limit even without an amplifier."""
+def check_limit(limit_db: float) -> None:
+    if not 10 <= limit_db <= 60:
+        raise ValueError(f"--aclr must be from 10 to 60 dB, not {limit_db:g}")
+
+
+def shape(chips: Samples, rolloff: float) -> Samples:
+    """The amplifier's input, with the first chip's peak at sample 0."""
+    pulse = root_raised_cosine(rolloff, SAMPLES_PER_CHIP, _SPAN).astype(np.float32)
+    shaped: Samples = upfirdn(pulse, chips, SAMPLES_PER_CHIP)
+    return shaped[len(pulse) // 2 :][: len(chips) * SAMPLES_PER_CHIP]
+
+
+def hardest_drive(samples: Samples, rolloff: float, limit_db: float) -> float | None:
+    """Saturation over the input's mean power, in dB. None if the limit is broken even with no amplifier."""
     hard, gentle = _HARDEST_DB, _GENTLEST_DB
     if aclr_db(amplifier(samples, gentle), rolloff) < limit_db:
         return None
@@ -42,7 +57,15 @@ def backoff_db(samples: Samples, rolloff: float, limit_db: float) -> float | Non
         middle = (hard + gentle) / 2
         keeps_limit = aclr_db(amplifier(samples, middle), rolloff) >= limit_db
         hard, gentle = (hard, middle) if keeps_limit else (middle, gentle)
-    return gentle + float(10 * np.log10(np.var(samples) / np.var(amplifier(samples, gentle))))
+    return gentle
+
+
+def amplify(samples: Samples, drive_db: float) -> tuple[Samples, float]:
+    """The amplifier's output, and its back-off in dB."""
+    output = amplifier(samples, drive_db)
+    return output, drive_db + 10 * float(
+        np.log10(np.mean(np.abs(samples) ** 2) / np.mean(np.abs(output) ** 2))
+    )
 
 
 def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
@@ -64,10 +87,7 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]]) -> None:
         own = [row for row in shown if (row["size"], row["rolloff"]) == (size, rolloff)]
         own.sort(key=lambda row: row["backoff_db"])
         bars = axes.barh(
-            [
-                f"{_NAMES[row['scheme']]}, {row['constellation'].upper().replace('PI2', 'π/2-')}"
-                for row in own
-            ],
+            [f"{NAMES[row['scheme']]}, {row['constellation'].upper().replace('PI2', 'π/2-')}" for row in own],
             [100 * 10 ** (-row["backoff_db"] / 10) for row in own],
             color=[_COLOURS[row["scheme"]] for row in own],
         )

@@ -5,23 +5,20 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import upfirdn
 
-from ..allocation.pool import allocate
 from ..phy.format.mcs import PI2BPSK, constellation
-from ..phy.format.pi2bpsk import Turns
 from ..phy.format.pulse import root_raised_cosine
-from ..phy.format.sequences import cover
 from ..phy.papr import papr_db
-from ..phy.waveform import Samples, check_waveform, modulate
+from ..phy.waveform import Samples
 from . import amplifier
 from .runner import Runner
+from .waveforms import NAMES, UserSignal
 
-SCHEMES = ("ifdma", "lfdma", "ofdma")
+SCHEMES = tuple(NAMES)
 _SAMPLES_PER_CHIP, _SPAN = 4, 16
 _JOB_CHIPS = 400_000
-_AMPLIFIED_CHIPS = 40_000  # gives the back-off to about 0.05 dB
+_AMPLIFIED_CHIPS = 40_000  # gives the back-off to about 0.1 dB
 _LEVELS = np.arange(0, 14.01, 0.1)
 
 
@@ -33,47 +30,30 @@ class Case(NamedTuple):
     num_subcarriers: int = 64
     cp_len: int = 16
 
+    def signal(self, middle: bool = True) -> UserSignal:
+        return UserSignal(self.scheme, self.size, self.num_subcarriers, self.cp_len, middle)
 
-def _chips(case: Case, blocks: int, seed: list[int], spread: bool = False) -> Samples:
-    """Localized FDMA and OFDMA lie in the middle of the band, clear of the pulse's roll-off.
 
-    With `spread` they reach the band's edge as IFDMA does, or its neighbours would never notice them: OFDMA
-    takes IFDMA's subcarriers, and localized FDMA the highest ones.
-    """
-    total, size = case.num_subcarriers, case.size
-    layout = allocate({0: size}, total, reserved=())
-    turning = case.constellation == PI2BPSK
+def _chips(case: Case, blocks: int, seed: list[int], middle: bool = True) -> Samples:
+    turning, signal = case.constellation == PI2BPSK, case.signal(middle)
     points = constellation("bpsk" if turning else case.constellation)
-    symbols = np.random.default_rng(seed).choice(points, (blocks, size))
-    if case.scheme == "ifdma":
-        if turning:  # the data blocks of a body whose only pilot comes after them
-            twists = [Turns(total, case.cp_len, stream).twists([blocks]) for stream in layout.streams(0)]
-            symbols *= np.hstack(twists) * cover(blocks)[:, None]
-        return modulate(layout, {0: symbols}, case.cp_len)
-    if turning:
-        symbols *= 1j ** np.arange(size)
-    places: NDArray[np.int_] = np.arange(size) - size // 2
-    if spread:
-        places = (
-            np.array(layout.subcarriers(0)) if case.scheme == "ofdma" else np.arange(-size, 0) + total // 2
-        )
-    spectra = np.zeros((blocks, total), complex)
-    spectra[:, places] = np.fft.fft(symbols) if case.scheme == "lfdma" else symbols
-    return np.fft.ifft(spectra)[:, np.arange(-case.cp_len, total)].astype(np.complex64).ravel()
+    symbols = np.random.default_rng(seed).choice(points, (blocks, case.size))
+    return signal.chips(symbols * signal.twists(blocks) if turning else symbols)
 
 
 def measure_backoff(job: tuple[Case, int, int, float]) -> float | None:
+    """Every waveform reaches the band's edge here, or the adjacent channel would never notice it."""
     case, blocks, seed, limit_db = job
     if case.rolloff is None:
         return None
     blocks = min(blocks, math.ceil(_AMPLIFIED_CHIPS / case.num_subcarriers))
-    pulse = root_raised_cosine(case.rolloff, amplifier.SAMPLES_PER_CHIP, _SPAN).astype(np.float32)
-    shaped = upfirdn(pulse, _chips(case, blocks, [seed], spread=True), amplifier.SAMPLES_PER_CHIP)
-    return amplifier.backoff_db(shaped, case.rolloff, limit_db)
+    shaped = amplifier.shape(_chips(case, blocks, [seed], middle=False), case.rolloff)
+    drive = amplifier.hardest_drive(shaped, case.rolloff, limit_db)
+    return None if drive is None else amplifier.amplify(shaped, drive)[1]
 
 
 def measure(job: tuple[Case, int, list[int]]) -> Any:
-    """Each block's PAPR in dB."""
+    """Each block's PAPR in dB. The baselines lie in the middle of the band, where their peaks are lowest."""
     case, blocks, seed = job
     chips, total = _chips(case, blocks, seed), case.num_subcarriers
     if case.rolloff is None:
@@ -88,12 +68,8 @@ def measure(job: tuple[Case, int, list[int]]) -> Any:
 def sweep(
     cases: Sequence[Case], blocks: int, seed: int, runner: Runner, aclr_db: float = amplifier.DEFAULT_ACLR_DB
 ) -> list[dict[str, Any]]:
-    jobs, streams = [], {}
+    jobs, streams = [], {case: case.signal().streams for case in cases}
     for case in cases:
-        streams[case] = [
-            s.size for s in allocate({0: case.size}, case.num_subcarriers, reserved=()).streams(0)
-        ]
-        check_waveform(case.num_subcarriers, case.cp_len)
         if case.rolloff is not None and not 0 <= case.rolloff <= 1:
             raise ValueError(f"a roll-off must be from 0 to 1, not {case.rolloff}")
         step = _JOB_CHIPS // case.num_subcarriers
@@ -110,10 +86,7 @@ def sweep(
         exceeding = 1 - np.searchsorted(values, _LEVELS + 1e-4) / len(values)
         rows.append(
             case._asdict()
-            | {
-                "streams": "+".join(map(str, streams[case])) if case.scheme == "ifdma" else None,
-                "blocks": blocks,
-            }
+            | {"streams": streams[case], "blocks": blocks}
             | {"papr_db": float(np.quantile(values, 0.999))}
             | {"aclr_db": aclr_db, "backoff_db": own}
             | {"power_over_ofdma": None if own is None or ofdma is None else 10 ** ((ofdma - own) / 10)}
