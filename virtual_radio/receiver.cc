@@ -37,6 +37,7 @@ void Receiver::start(std::optional<long long> stamp, size_t count)
     slips_ = Slips(radio_.settings.rx.slips, chain.rate, next_);
     own_.heard = time_of(made_);
     own_.receiving = active_ = true;
+    reading_ = false;
 }
 
 int64_t Receiver::capacity() const
@@ -152,9 +153,10 @@ int Receiver::read(Lock& lock, Sample* out, size_t count, int& flags, long long&
     reading_ = true;
     while (!has_arrived() && (make_block(lock, transfer_end()) || Radio::pause(lock, deadline))) {
     }
-    reading_ = false;
+    // After a timeout the host still counts as reading: GNU Radio sleeps before it calls such a source again.
     if (!has_arrived())
         return SOAPY_SDR_TIMEOUT;
+    reading_ = false;
     const int64_t given = std::min({ next_ + int64_t(count), transfer_end(), next_overflow_, overrun_at_,
                                      slips_.next(), stop_ }) -
                           next_;
@@ -183,11 +185,10 @@ int Receiver::status(Lock& lock, Wall::time_point deadline)
 
 void Receiver::run_unread(Lock& lock)
 {
-    const auto is_unread = [&] { return own_.receiving && !reading_; };
-    if (!buffers_.transfer || !radio_.settings.waits || !is_unread())
+    if (!buffers_.transfer || !radio_.settings.waits)
         return;
-    const bool at_rest = Radio::rests(lock, own_);
-    while (at_rest && is_unread() && make_block(lock, made_ + BLOCK))
+    const auto is_unread = [&] { return own_.receiving && !reading_; };
+    while (is_unread() && Radio::rests(lock, own_) && is_unread() && make_block(lock, made_ + BLOCK))
         if (made_ - next_ > capacity() + buffers_.transfer)
             overrun_at_ = overrun_end_ = next_ += buffers_.transfer;
 }

@@ -243,6 +243,22 @@ def test_a_plutos_answers_leave_at_the_same_times_however_slow_its_host(radio, f
     assert len(quick := answers(1)) >= 4 and answers(150_000) == quick
 
 
+def test_another_receiver_does_not_run_past_a_plutos_answer(radio):
+    listener, pluto = radio("", RX), radio("like=pluto", RX, TX, bufflen=4096)
+    pluto.read(4096), listener.read(4096)
+    assert listener.take(1, 20_000)[0].ret == TIMEOUT
+    pluto.write(carrier(100), END)
+    assert marks(pluto.read(4096)).tolist() == [[FILTER_REACH, FILTER_REACH + 100]]
+
+
+def test_a_reader_that_has_timed_out_is_not_overrun_while_it_sleeps(radio):
+    b200 = radio("like=b200,radios=2", RX, TX)
+    assert b200.take(1, 0)[0].ret == TIMEOUT
+    radio("", TX)
+    assert b200.offer(np.zeros(100_000), timeout=200_000) == 16 * 2040
+    assert b200.take(100)[0].ret == 100
+
+
 def test_a_radio_goes_on_receiving_while_its_host_waits_to_write(radio):
     pluto = radio("like=pluto", RX, TX)
     pluto.write(carrier(50_000), END)

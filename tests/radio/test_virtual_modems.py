@@ -1,6 +1,5 @@
 """ifdma.radio and the modems behind it, on virtual radios with real ones' habits."""
 
-
 import pytest
 from gnuradio import blocks, gr, ifdma
 from support.flowgraph import collect, finish, run
