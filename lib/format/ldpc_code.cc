@@ -46,6 +46,22 @@ IFDMA_VECTORISED void add_edges(const Edge* first, const Edge* end, const Ring* 
 
 } // namespace
 
+size_t Code::round_bits(const BaseGraph& graph, size_t size)
+{
+    return 8 * size + size_t((graph.rows - unsent_columns) * least_lifting(graph, int(8 * size)).size);
+}
+
+size_t Code::version_start(const BaseGraph& graph, size_t size, int version)
+{
+    constexpr int columns[2][4] = { { 0, 17, 33, 56 }, { 0, 13, 25, 43 } };
+    if (version < 0 || version > 3)
+        throw std::invalid_argument("a redundancy version is from 0 to 3");
+    const int bits = int(8 * size), lifting = least_lifting(graph, bits).size;
+    const int place = (unsent_columns + columns[&graph == &base_graph_2][version]) * lifting;
+    const int fillers = std::clamp(place - bits, 0, graph.message_columns * lifting - bits);
+    return size_t(place - fillers - unsent_columns * lifting);
+}
+
 Code::Code(const BaseGraph& graph, size_t size, size_t sent)
     : message_columns(graph.message_columns),
       sent_bits(sent)

@@ -29,6 +29,11 @@ class Code
 public:
     static size_t max_size(const BaseGraph& graph) { return graph.message_columns * max_lifting / 8; }
 
+    // The bits of the whole codeword that can be sent, after which they repeat.
+    static size_t round_bits(const BaseGraph& graph, size_t size);
+    // How many of those come before one of the four redundancy versions (table 5.4.2.1-2).
+    static size_t version_start(const BaseGraph& graph, size_t size, int version);
+
     // For a message of 1 to max_size bytes, which is sent as `sent_bits` bits.
     Code(const BaseGraph& graph, size_t size, size_t sent_bits);
 

@@ -90,6 +90,22 @@ public:
     // What a row's checks last added to the beliefs.
     int8_t* told(int row) { return told_ + code.row_starts[row] * padded; }
 
+    // Only the core's beliefs change.
+    void added_to(const int8_t* heard, std::vector<int8_t>& added) const
+    {
+        const size_t lifting = code.lifting, core = code.core_columns() * lifting;
+        added.assign(code.sent_bits, 0);
+        code.each_sent_run([&](size_t place, size_t sent, size_t count) {
+            for (const size_t end = std::min(place + count, core); place < end;) {
+                const int8_t* found = read({ int(place / lifting), 0 }) + place % lifting;
+                const size_t part = std::min(end - place, lifting - place % lifting);
+                for (size_t i = 0; i < part; i++)
+                    added[sent + i] = int8_t(std::clamp(found[i] - heard[sent + i], -127, 127));
+                place += part, sent += part;
+            }
+        });
+    }
+
     // Where decoding failed badly, wrong bits may have spread their error to others that were plainly heard.
     void decide(bool plausible, uint8_t* message)
     {
@@ -198,7 +214,7 @@ LANES_TARGET inline int total(Lanes x)
 } // namespace
 
 Outcome decode(const Code& code, const int8_t* heard, uint8_t* message,
-               [[maybe_unused]] Instructions instructions)
+               [[maybe_unused]] Instructions instructions, std::vector<int8_t>* extrinsic)
 {
     auto iterate = portable::iterate;
 #ifdef __x86_64__
@@ -207,6 +223,8 @@ Outcome decode(const Code& code, const int8_t* heard, uint8_t* message,
 #endif
     Beliefs beliefs(code, heard);
     const Outcome outcome = iterate(beliefs);
+    if (extrinsic && !outcome.decoded)
+        beliefs.added_to(heard, *extrinsic);
     beliefs.decide(outcome.plausible, message);
     return outcome;
 }

@@ -22,8 +22,9 @@ struct Outcome {
     int iterations; // 0 for a block with no wrong bit
 };
 
-// From a belief for each sent bit, writes the likeliest message, whether or not it satisfies the checks.
+// From a belief for each sent bit, writes the likeliest message, whether or not it satisfies the checks. If
+// it does not, `extrinsic` gets what the checks have added to each of those beliefs.
 Outcome decode(const Code& code, const int8_t* heard, uint8_t* message,
-               Instructions instructions = Instructions::fastest);
+               Instructions instructions = Instructions::fastest, std::vector<int8_t>* extrinsic = nullptr);
 
 } // namespace ifdma::ldpc

@@ -13,19 +13,6 @@ const BaseGraph& graph_for(size_t bits, CodeRate rate)
     return bits <= 292 || (bits <= 3824 && ratio <= 0.67) || ratio <= 0.25 ? base_graph_2 : base_graph_1;
 }
 
-// Calls visit(code, first byte, first symbol, symbols) for the fewest code blocks that hold the segment.
-template <typename Visit>
-void each_block(size_t size, CodeRate rate, int bits_per_symbol, size_t count, Visit visit)
-{
-    const BaseGraph& graph = graph_for(8 * size, rate);
-    const size_t blocks = (size + Code::max_size(graph) - 1) / Code::max_size(graph);
-    for (size_t block = 0; block < blocks; block++) {
-        const size_t byte = block * size / blocks, bytes = (block + 1) * size / blocks - byte;
-        const size_t symbol = block * count / blocks, symbols = (block + 1) * count / blocks - symbol;
-        visit(Code(graph, bytes, symbols * bits_per_symbol), byte, symbol, symbols);
-    }
-}
-
 // Pilots do not show a pulse that falls between them, or where between them samples were lost. So this zeroes
 // the SINR of each stretch of symbols that lies much further from the points than that SINR allows, and about
 // half as far as random symbols would. Returns whether there was any.
@@ -52,42 +39,89 @@ bool erase_misfits(const Constellation& constellation, const cf* symbols, std::v
 
 } // namespace
 
+std::vector<CodeBlock> CodeBlock::of(size_t size, CodeRate rate, size_t count)
+{
+    const BaseGraph& graph = graph_for(8 * size, rate);
+    std::vector<CodeBlock> blocks((size + Code::max_size(graph) - 1) / Code::max_size(graph));
+    for (size_t i = 0, all = blocks.size(); i < all; i++) {
+        const size_t byte = i * size / all, symbol = i * count / all;
+        blocks[i] = { &graph, byte, (i + 1) * size / all - byte, symbol, (i + 1) * count / all - symbol };
+    }
+    return blocks;
+}
+
 void encode_segment(std::string segment, CodeRate rate, unsigned key, const Constellation& constellation,
-                    size_t count, cf* symbols)
+                    size_t count, cf* symbols, int version)
 {
     if (segment.empty()) // too few symbols for a byte still have to be symbols
         segment.push_back(0);
     scramble(segment, key);
     std::vector<uint8_t> bits;
-    each_block(segment.size(), rate, constellation.bits(), count,
-               [&](const Code& code, size_t byte, size_t symbol, size_t length) {
-                   bits.resize(code.sent_bits);
-                   code.encode(reinterpret_cast<const uint8_t*>(&segment[byte]), bits.data());
-                   constellation.map_planes(bits.data(), length, symbols + symbol);
-               });
+    for (const CodeBlock& block : CodeBlock::of(segment.size(), rate, count)) {
+        const size_t skipped = version ? Code::version_start(*block.graph, block.bytes, version) : 0;
+        const Code code(*block.graph, block.bytes, skipped + block.symbols * constellation.bits());
+        bits.resize(code.sent_bits);
+        code.encode(reinterpret_cast<const uint8_t*>(&segment[block.first_byte]), bits.data());
+        constellation.map_planes(bits.data() + skipped, block.symbols, symbols + block.first_symbol);
+    }
 }
 
-std::string decode_segment(size_t size, CodeRate rate, unsigned key, const Constellation& constellation,
-                           size_t count, const cf* symbols, const float* sinr)
+SegmentDecoder::SegmentDecoder(size_t size, CodeRate rate, const Constellation& constellation_, size_t count)
+    : blocks(CodeBlock::of(size, rate, count)),
+      constellation(constellation_),
+      segment_(size, 0),
+      decoded_(blocks.size()),
+      extrinsic_(blocks.size())
 {
-    std::string segment(size, 0);
-    std::vector<int8_t> beliefs;
-    each_block(
-        size, rate, constellation.bits(), count,
-        [&](const Code& code, size_t byte, size_t symbol, size_t length) {
-            beliefs.resize(code.sent_bits);
-            const auto decodes_with = [&](const float* weights) {
-                believe(constellation, symbols + symbol, weights, length, beliefs.data());
-                return decode(code, beliefs.data(), reinterpret_cast<uint8_t*>(&segment[byte])).decoded;
-            };
-            if (decodes_with(sinr + symbol))
-                return;
-            std::vector<float> doubted(sinr + symbol, sinr + symbol + length);
-            if (erase_misfits(constellation, symbols + symbol, doubted))
-                decodes_with(doubted.data());
-        });
-    scramble(segment, key);
-    return segment;
+}
+
+bool SegmentDecoder::attempt_block(size_t index, const cf* symbols, const float* sinr,
+                                   std::vector<int8_t>* extrinsic)
+{
+    const CodeBlock& block = blocks[index];
+    const Code code(*block.graph, block.bytes, block.symbols * constellation.bits());
+    beliefs_.resize(code.sent_bits);
+    believe(constellation, symbols + block.first_symbol, sinr, block.symbols, beliefs_.data());
+    uint8_t* message = reinterpret_cast<uint8_t*>(&segment_[block.first_byte]);
+    decoded_[index] = decode(code, beliefs_.data(), message, Instructions::fastest, extrinsic).decoded;
+    return decoded_[index];
+}
+
+bool SegmentDecoder::attempt(const cf* symbols, const float* sinr)
+{
+    bool all = true;
+    for (size_t i = 0; i < blocks.size(); i++)
+        all &= decoded_[i] || attempt_block(i, symbols, sinr + blocks[i].first_symbol, &extrinsic_[i]);
+    return all;
+}
+
+bool SegmentDecoder::attempt_without_misfits(const cf* symbols, const float* sinr)
+{
+    bool all = true;
+    for (size_t i = 0; i < blocks.size(); i++) {
+        if (decoded_[i])
+            continue;
+        const size_t first = blocks[i].first_symbol;
+        std::vector<float> doubted(sinr + first, sinr + first + blocks[i].symbols);
+        all &= erase_misfits(constellation, symbols + first, doubted) &&
+               attempt_block(i, symbols, doubted.data(), nullptr);
+    }
+    return all;
+}
+
+void SegmentDecoder::known_symbols(size_t index, cf* symbols) const
+{
+    const CodeBlock& block = blocks[index];
+    const Code code(*block.graph, block.bytes, block.symbols * constellation.bits());
+    std::vector<uint8_t> bits(code.sent_bits);
+    code.encode(reinterpret_cast<const uint8_t*>(&segment_[block.first_byte]), bits.data());
+    constellation.map_planes(bits.data(), block.symbols, symbols);
+}
+
+std::string SegmentDecoder::take(unsigned key)
+{
+    scramble(segment_, key);
+    return std::move(segment_);
 }
 
 } // namespace ifdma::ldpc

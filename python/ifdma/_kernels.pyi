@@ -175,6 +175,12 @@ class Equalised:
 class Separated(Equalised):
     segments: list[bytes]
 
+class Combiner:
+    memory: int
+    def __init__(self, size: int, bits_in: int, bits_out: int, key: int) -> None: ...
+    def add(self, heard: Equalised, user: int, version: int) -> None: ...
+    def decode(self) -> bytes: ...
+
 class Body:
     def __init__(
         self, factors: Sequence[int], streams: Sequence[Stream], users: Sequence[User], prefix: int
@@ -189,6 +195,9 @@ class Body:
         sizes: Sequence[int],
         key: int,
     ) -> Separated: ...
+    def encode_again(
+        self, user: int, segment: bytes, bits_in: int, bits_out: int, key: int, version: int, blocks: int
+    ) -> _Samples: ...
     def assemble(self, pattern: Pattern, symbols: _Samples) -> _Samples: ...
     def track(
         self, spectra: Spectra, pattern: Pattern, samples: _Samples, alignment: Alignment

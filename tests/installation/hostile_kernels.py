@@ -13,7 +13,10 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma import _kernels
+from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
+from gnuradio.ifdma.phy.format.redundancy import Repeat
+from gnuradio.ifdma.phy.receive.body.soft_bits import SoftBits
 from gnuradio.ifdma.phy.receive.cleaning.tuner import Tuner
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.uplink import UplinkReceiver
@@ -56,6 +59,10 @@ def recording():
             uplink.push(heard), uplink.flush()
         TimedShaper(air).shape(np.ones(99, np.complex64), 1, 0.3, Correction(1e-4, 0.01))
         ifdma.Channel(profile="etu", clock_ppm=500)(np.ones(700))
+        body = Body(air, layout, {1: parse_mcs(mcs)})
+        body.chips([Repeat(bytes(30), parse_mcs(mcs), 0, 2)], 8, 1)
+        soft = SoftBits(1, 30, parse_mcs(mcs), 0)
+        soft.add(frame, 3), soft.decode(), soft.memory
         Tuner(2.4).push(np.ones(300, np.complex64))
         air = ifdma.AirConfig(16, cp_len=4, frame_blocks=96, head_length=2)
         assert list(FrameReceiver(air).push(np.concatenate(send({1: 8}, frames=0, air=air)[1])))

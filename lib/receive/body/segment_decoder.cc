@@ -34,9 +34,13 @@ std::string decode_segment(const Equalised& heard, int user, size_t size, unsign
     const float* weights = heard.weights.data() + start;
     if (size == 0 || sender.constellation.bits() == 0)
         return {};
-    if (sender.rate.ldpc)
-        return ldpc::decode_segment(size, sender.rate, key + sender.key, sender.constellation, count,
-                                    heard.symbols.data() + start, weights);
+    if (sender.rate.ldpc) {
+        ldpc::SegmentDecoder decoder(size, sender.rate, sender.constellation, count);
+        const cf* symbols = heard.symbols.data() + start;
+        if (!decoder.attempt(symbols, weights))
+            decoder.attempt_without_misfits(symbols, weights);
+        return decoder.take(key + sender.key);
+    }
     const float scale = 1 / unit_weight(weights, count, sender.constellation);
     std::vector<int8_t> soft(count * sender.constellation.bits());
     sender.constellation.demap(heard.symbols.data() + start, weights, scale, count, soft.data());

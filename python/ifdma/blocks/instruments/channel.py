@@ -14,13 +14,14 @@ from ..plumbing.base import Block
 class channel(Block):
     """An `ifdma.Channel` with the same arguments, and an output for each antenna. Tags pass through."""
 
-    @functools.wraps(Channel.__init__, assigned=())  # so that it shows the same arguments
     def __init__(self, snr_db: float | None = None, **options: Any) -> None:
         self._channel = Channel(snr_db, **options)
         super().__init__("channel", [np.complex64], [np.complex64] * self._channel.antennas)
         self._rest: Samples = np.empty((self._channel.antennas, 0), np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
         self._use_large_buffers(inputs=True, outputs=True, items=1 << 16)
+
+    functools.update_wrapper(__init__, Channel.__init__, assigned=())  # so that it shows the same arguments
 
     def set_snr_db(self, snr_db: float | None) -> None:
         try:

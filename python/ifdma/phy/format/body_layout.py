@@ -3,6 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +14,7 @@ from ..air import MAX_FRAME_BLOCKS, AirConfig
 from ..waveform import Samples, kernel_streams, modulate
 from .mcs import PI2BPSK, Mcs
 from .pi2bpsk import Turns
+from .redundancy import Repeat
 from .sequences import chirp, cover, quarter_turns
 
 MIN_BLOCKS = 4
@@ -50,6 +52,11 @@ def blocks_for(data: int, spacing: int) -> int:
 def frame_key(frame: int) -> int:
     """Where a frame starts the scrambler."""
     return frame % 65536 * _FRAME_KEY
+
+
+def segment_key(user: int, frame: int) -> int:
+    """Where a user's segment starts it. The kernels add the two parts themselves."""
+    return frame_key(frame) + user * _USER_KEY
 
 
 def pilot_tables(
@@ -151,9 +158,23 @@ class Body:
         """The size of each user's segment, in bytes."""
         return self._layout(blocks)[1]
 
-    def chips(self, segments: Sequence[bytes], blocks: int, frame: int) -> Samples:
-        symbols = self.kernel.encode(segments, frame_key(frame), self.data_blocks(blocks))
+    def chips(self, segments: Sequence[bytes | Repeat], blocks: int, frame: int) -> Samples:
+        data, key = self.data_blocks(blocks), frame_key(frame)
+        if Repeat not in map(type, segments):
+            symbols = self.kernel.encode(cast(Sequence[bytes], segments), key, data)
+        else:
+            symbols = self.kernel.encode([b"" if isinstance(s, Repeat) else s for s in segments], key, data)
+            for place, segment in enumerate(segments):
+                if isinstance(segment, Repeat):
+                    start = data * sum(self.sizes[:place])
+                    symbols[start : start + data * self.sizes[place]] = self._again(place, segment, data)
         return self.kernel.assemble(self.pattern(blocks), symbols)
+
+    def _again(self, place: int, repeat: Repeat, data: int) -> Samples:
+        first, key = repeat.first_mcs, segment_key(self.users[place], repeat.first_frame)
+        return self.kernel.encode_again(
+            place, repeat.segment, first.bits_in, first.bits_out, key, repeat.version, data
+        )
 
     def pilots_alone(self, blocks: int) -> Samples:
         silence = np.zeros(sum(self.sizes) * self.data_blocks(blocks), np.complex64)

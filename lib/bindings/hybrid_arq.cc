@@ -1,0 +1,62 @@
+#include "arrays.h"
+#include "format/ldpc_combiner.h"
+#include "receive/body/equaliser.h"
+
+namespace ifdma {
+namespace {
+
+constexpr size_t largest_segment = 1 << 21; // bytes; more than the longest body holds
+
+CodeRate ldpc_rate(int in, int out)
+{
+    require(0 < in && in < out, "a code's rate is between 0 and 1");
+    return { in, out, true };
+}
+
+const User& coded_user(const Body& body, size_t user)
+{
+    require(user < body.users.size() && body.users[user].constellation.bits(),
+            "no such user, or it sends no bits");
+    return body.users[user];
+}
+
+Samples encode_again(const Body& body, size_t user, const std::string& segment, int in, int out, unsigned key,
+                     int version, size_t blocks)
+{
+    const User& sender = coded_user(body, user);
+    require(blocks < 1 << 16 && segment.size() <= largest_segment, "the segment or the body is too long");
+    const size_t count = blocks * body.multiplexer.width(int(user));
+    const CodeRate rate = ldpc_rate(in, out);
+    Samples symbols{ py::ssize_t(count) };
+    cf* to = symbols.mutable_data();
+    py::gil_scoped_release unlocked;
+    ldpc::encode_segment(segment, rate, key, sender.constellation, count, to, version);
+    body.twist(int(user), 0, blocks, to);
+    return symbols;
+}
+
+void add(ldpc::Combiner& combiner, const Equalised& heard, size_t user, int version)
+{
+    const User& sender = coded_user(heard.body, user);
+    const size_t start = heard.body.offset(int(user), heard.data_blocks);
+    combiner.add(sender.constellation, heard.symbols.data() + start, heard.weights.data() + start,
+                 heard.data_blocks * heard.body.multiplexer.width(int(user)), version);
+}
+
+} // namespace
+
+// Adds to the classes of bind_body.
+void bind_hybrid_arq(py::module_& module)
+{
+    py::class_<Body>(module.attr("Body")).def("encode_again", encode_again);
+    py::class_<ldpc::Combiner>(module, "Combiner", py::module_local())
+        .def(py::init([](size_t size, int in, int out, unsigned key) {
+            require(0 < size && size <= largest_segment, "a segment cannot have that size");
+            return ldpc::Combiner(size, ldpc_rate(in, out), key);
+        }))
+        .def("add", add)
+        .def("decode", [](const ldpc::Combiner& combiner) { return py::bytes(combiner.decode()); })
+        .def_property_readonly("memory", &ldpc::Combiner::memory);
+}
+
+} // namespace ifdma
