@@ -162,6 +162,13 @@ def test_a_radio_that_does_not_hear_itself_goes_no_higher_than_asked(tmp_path):
     assert result["timing"] is None
 
 
+def test_a_loud_signal_that_is_distorted_is_not_blamed_on_the_gain(tmp_path):
+    result = probe(
+        virtual_radio(tmp_path, "soapy", fading="etu", doppler=100), "--transmit", "--max-gain", -5
+    )
+    assert "loud but distorted" in result["text"] and not result["transmitter"]["hears_itself"]
+
+
 def test_a_receiver_that_clips_at_the_lowest_transmit_gain_is_turned_down(tmp_path):
     name = virtual_radio(tmp_path, "soapy", loss=0)
     found = probe(name, "--transmit", "--rx-gain", 50, "--max-gain", -30)["transmitter"]

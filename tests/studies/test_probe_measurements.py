@@ -111,13 +111,13 @@ def test_compression_is_the_amplifiers_loss_of_gain(saturation):
     assert looped(rapp).compression_db == approx(20 * np.log10(quiet / loud), abs=0.1)
 
 
-@pytest.mark.parametrize("linewidth", [1e-6, 1e-4])
+@pytest.mark.parametrize("linewidth", [0, 1e-6, 1e-4])
 def test_phase_noise_is_told_from_white_noise(linewidth):
     def walk(sent):
         steps = np.random.default_rng(2).normal(0, np.sqrt(2 * np.pi * linewidth), len(sent))
         return sent * np.exp(1j * np.cumsum(steps))
 
-    assert looped(walk, 1 << 17, noise_db=-27).linewidth == approx(linewidth, rel=0.35)
+    assert looped(walk, 1 << 17, noise_db=-27).linewidth == approx(linewidth, rel=0.35, abs=2e-8)
 
 
 def test_paths_before_and_after_the_strongest():

@@ -12,6 +12,7 @@ Section = dict[str, Any]
 
 _WIDTH = 100
 _SILENCE_DBFS = -150.0  # below any converter's noise
+_LOUD_DB = 10.0  # above the peak at the lowest transmit gain, so that noise is not the trouble
 _STEP_COLUMNS = {
     "gain": "g",
     "peak_dbfs": ".1f",
@@ -132,7 +133,9 @@ def _receiving_problems(found: Section, rate: float) -> Iterator[str]:
 
 def _deafness(found: Section) -> str:
     last = found["steps"][-1]
-    if found["stopped_by"] == "clipping":
+    if last["level_dbfs"] is not None and last["peak_dbfs"] > found["steps"][0]["peak_dbfs"] + _LOUD_DB:
+        mend = "Its signal is loud but distorted: look for lost samples, or for movement near the antennas."
+    elif found["stopped_by"] == "clipping":
         mend = "Its receiver is too near to clipping: give a lower --rx-gain, or add attenuation."
     else:
         mend = (
