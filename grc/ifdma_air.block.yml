@@ -75,6 +75,13 @@ parameters:
   - 64qam-ldpc-2/3
   - 64qam-ldpc-3/4
   - 64qam-ldpc-5/6
+  - 256qam-ldpc-1/5
+  - 256qam-ldpc-1/3
+  - 256qam-ldpc-1/2
+  - 256qam-ldpc-2/3
+  - 256qam-ldpc-3/4
+  - 256qam-ldpc-5/6
+  - 256qam-ldpc-9/10
 - id: rolloff
   label: Roll-off
   dtype: real

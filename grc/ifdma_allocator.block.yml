@@ -95,6 +95,7 @@ templates:
   - set_reserved(${reserved})
   - set_max_streams(${max_streams} or None)
   - set_rearrange(${rearrange})
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   Grants subcarriers to users. The result is a map, which it publishes at the start and after each change.
@@ -113,6 +114,6 @@ documentation: |-
   Factors: of M, in the paper's order; None is its primes, ascending.
   Schedule: {block: requests}, for changes at exact blocks of a modulator.
 
-  Requests, Policy, Reserved, Max Streams and Rearrange can change while running.
+  Cannot change while running: Subcarriers (M), Factors, Schedule, Seed. The others can.
 
 file_format: 1

@@ -21,7 +21,7 @@ const User& coded_user(const Body& body, size_t user)
 }
 
 Samples encode_again(const Body& body, size_t user, const std::string& segment, int in, int out, unsigned key,
-                     int version, size_t blocks)
+                     int version, size_t blocks, bool scattered)
 {
     const User& sender = coded_user(body, user);
     require(blocks < 1 << 16 && segment.size() <= largest_segment, "the segment or the body is too long");
@@ -31,16 +31,30 @@ Samples encode_again(const Body& body, size_t user, const std::string& segment, 
     cf* to = symbols.mutable_data();
     py::gil_scoped_release unlocked;
     ldpc::encode_segment(segment, rate, key, sender.constellation, count, to, version);
+    if (scattered) {
+        const std::vector<cf> in_order(to, to + count);
+        const std::vector<size_t> places = ldpc::scattered_places(count);
+        for (size_t k = 0; k < count; k++)
+            to[places[k]] = in_order[k];
+    }
     body.twist(int(user), 0, blocks, to);
     return symbols;
 }
 
-void add(ldpc::Combiner& combiner, const Equalised& heard, size_t user, int version)
+void add(ldpc::Combiner& combiner, const Equalised& heard, size_t user, int version, bool scattered)
 {
     const User& sender = coded_user(heard.body, user);
     const size_t start = heard.body.offset(int(user), heard.data_blocks);
-    combiner.add(sender.constellation, heard.symbols.data() + start, heard.weights.data() + start,
-                 heard.data_blocks * heard.body.multiplexer.width(int(user)), version);
+    const size_t count = heard.data_blocks * heard.body.multiplexer.width(int(user));
+    const cf* symbols = heard.symbols.data() + start;
+    const float* weights = heard.weights.data() + start;
+    if (!scattered)
+        return combiner.add(sender.constellation, symbols, weights, count, version);
+    std::vector<cf> gathered;
+    std::vector<float> gathered_weights;
+    for (const size_t place : ldpc::scattered_places(count))
+        gathered.push_back(symbols[place]), gathered_weights.push_back(weights[place]);
+    combiner.add(sender.constellation, gathered.data(), gathered_weights.data(), count, version);
 }
 
 } // namespace

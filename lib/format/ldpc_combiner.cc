@@ -3,12 +3,25 @@
 #include "beliefs.h"
 #include "ldpc_decoder.h"
 
+#include <numeric>
+
 namespace ifdma::ldpc {
 namespace {
 
 constexpr int surest_sum = 80; // in steps of belief, so that two checks can still overrule it
 
 } // namespace
+
+std::vector<size_t> scattered_places(size_t count)
+{
+    size_t stride = count * 382 / 1000;
+    while (std::gcd(stride, count) > 1)
+        stride++;
+    std::vector<size_t> places(count);
+    for (size_t k = 1; k < count; k++)
+        places[k] = (places[k - 1] + stride) % count;
+    return places;
+}
 
 Combiner::Combiner(size_t size, CodeRate rate, unsigned key)
     : size_(size),

@@ -9,6 +9,11 @@
 
 namespace ifdma::ldpc {
 
+// A scattered transmission has its symbol k in place k * stride modulo `count`, so that every code block
+// meets every fade of the frame. The stride is the first from 0.382 of `count` up that has no factor in
+// common with it.
+std::vector<size_t> scattered_places(size_t count);
+
 class Combiner
 {
 public:

@@ -178,7 +178,7 @@ class Separated(Equalised):
 class Combiner:
     memory: int
     def __init__(self, size: int, bits_in: int, bits_out: int, key: int) -> None: ...
-    def add(self, heard: Equalised, user: int, version: int) -> None: ...
+    def add(self, heard: Equalised, user: int, version: int, scattered: bool) -> None: ...
     def decode(self) -> bytes: ...
 
 class Body:
@@ -196,7 +196,15 @@ class Body:
         key: int,
     ) -> Separated: ...
     def encode_again(
-        self, user: int, segment: bytes, bits_in: int, bits_out: int, key: int, version: int, blocks: int
+        self,
+        user: int,
+        segment: bytes,
+        bits_in: int,
+        bits_out: int,
+        key: int,
+        version: int,
+        blocks: int,
+        scattered: bool,
     ) -> _Samples: ...
     def assemble(self, pattern: Pattern, symbols: _Samples) -> _Samples: ...
     def track(

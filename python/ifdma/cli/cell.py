@@ -14,6 +14,7 @@ from ..channels.fading import PROFILES
 from ..studies.cell import CellRun, Scenario
 from .shared import link_options
 from .shared.output import DATA_MISSING, DONE, check_new, report, table
+from .shared.policy_option import add_policy_option, policy_from
 
 _COLUMNS = {
     "user": "d",
@@ -61,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-visitors", dest="visitors", action="store_false", help="nobody else comes or goes"
     )
-    parser.add_argument("--policy", choices=sorted(set(POLICIES) - {"sort-first"}), default=Scenario.policy)
+    add_policy_option(parser, sorted(set(POLICIES) - {"sort-first"}), str(Scenario.policy))
     parser.add_argument(
         "--size", type=_size, metavar="N", help="of every station, or auto (default: an equal, fixed share)"
     )
@@ -116,6 +117,7 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError(f"{flag} must be from {lowest} to {highest}, not {getattr(args, name)}")
     if any("=" in name for name in args.mcs):
         raise ValueError("--mcs takes one name, for all stations")
+    args.policy = policy_from(args)
     args.adaptive = args.mcs[-1:] == [AUTO]
     args.mcs = [name for name in args.mcs if name != AUTO]
     scenario, picture = Scenario(**{f.name: getattr(args, f.name) for f in fields(Scenario)}), _picture(args)

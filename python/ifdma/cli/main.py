@@ -25,6 +25,7 @@ COMMANDS = {
     "net": "carry IP over a radio, as an access point, a station or one end of a link",
     "blocking": "measure how often requests are blocked",
     "papr": "measure peak-to-average power ratios",
+    "compare": "send the same packets as IFDMA, localized FDMA and OFDMA, through one amplifier",
     "ber": "sweep the bit error rate",
     "per": "sweep the packet error rate",
     "bench": "measure speed beside stock GNU Radio blocks",

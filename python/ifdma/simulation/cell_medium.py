@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernels
+from ..allocation.own_policy import PolicyError
 from ..allocation.pool import Blocked, SubcarrierPool
 from ..cell.access_point_modem import DEFAULT_LATENCY, AccessPointModem
 from ..cell.events import Ask, Compact, Event
@@ -196,5 +197,7 @@ class SimulatedCell:
         except Blocked as refusal:
             assert isinstance(event, Ask)
             modem.cell.refuse(event.user, refusal.reason)
+        except PolicyError:
+            raise
         except ValueError:  # the map does not fit a beacon, and the access point has refused it
             pass

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..allocation.bins import check_whole
 from ..allocation.maps import SubcarrierMap
+from ..allocation.own_policy import OwnPolicy
 from ..blocks.instruments.palette import colours_by_bin, user_colour
 from ..cell.events import Change, Received
 from ..cell.schedule import most_bytes
@@ -38,7 +39,7 @@ class Scenario:
     visitors: bool = True
     saturated_frames: int = 100
     max_seconds: float = 30.0
-    policy: str = "min-small-change"
+    policy: str | OwnPolicy = "min-small-change"
     seed: int = 0
     size: int | str | None = None  # of each station; by default an equal share
     adaptive: bool = False  # the schemes are automatic

@@ -95,6 +95,11 @@ class allocator(Block):
         """The newest map."""
         return self._map
 
+    @property
+    def pool_options(self) -> dict[str, Any]:
+        """For an access point, which lays out its automatic stations under them. Replaced, never changed."""
+        return self._options
+
     def start(self) -> bool:
         super().start()
         with self._lock:

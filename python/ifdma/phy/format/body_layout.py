@@ -173,7 +173,7 @@ class Body:
     def _again(self, place: int, repeat: Repeat, data: int) -> Samples:
         first, key = repeat.first_mcs, segment_key(self.users[place], repeat.first_frame)
         return self.kernel.encode_again(
-            place, repeat.segment, first.bits_in, first.bits_out, key, repeat.version, data
+            place, repeat.segment, first.bits_in, first.bits_out, key, repeat.version, data, repeat.scattered
         )
 
     def pilots_alone(self, blocks: int) -> Samples:

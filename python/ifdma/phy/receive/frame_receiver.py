@@ -1,6 +1,7 @@
 """Samples in, link frames out: runs the stages in order. The result does not depend on the chunking."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
+from enum import Enum, auto
 from typing import Any
 
 from ... import _kernels
@@ -31,6 +32,14 @@ _BARE = "the signal carries a framer's symbols, not packets: receive it with a d
 _NOT_BARE = "the signal carries packets, not a framer's symbols: receive it with a receiver"
 
 
+class Interest(Enum):
+    """In a frame whose head has been read."""
+
+    BODY = auto()
+    HEAD = auto()  # its body is passed over
+    NONE = auto()  # it is another sender's, so ours may begin inside it
+
+
 class FrameReceiver:
     """Takes two samples a chip. With `users`, only their segments are decoded.
 
@@ -41,6 +50,7 @@ class FrameReceiver:
         self.bad_headers = 0
         self.wrong_settings = 0  # frames that are whole but not for these settings
         self.mismatch = ""  # what was wrong with the last of them
+        self.triage: Callable[[Frame], Interest] | None = None  # by default, every body is read
         self._air, self._bare = air, bare
         head = Head(air)
         self._acquisition = Acquisition(air, head)
@@ -178,8 +188,10 @@ class FrameReceiver:
             lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
         )
         end = intact_until = header.body_start + 2 * lead.blocks * self._air.block_chips
-        search_from = header.body_start
-        if header.body and lead.blocks:
+        frame.power = arrival.power
+        interest = self.triage(frame) if self.triage else Interest.BODY
+        search_from = end if interest is Interest.HEAD else header.body_start
+        if header.body and lead.blocks and interest is Interest.BODY:
             facts = HeadFacts(round(header.body_start) - origin, frame.frequency, arrival.power)
             self._front.begin_body(header.body, origin, facts, scrambled=not self._bare)
             tracked = yield from self._tracker.follow(header, header.body, arrival, origin)

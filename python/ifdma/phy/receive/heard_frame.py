@@ -1,5 +1,6 @@
 """A frame as it was heard."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from ... import _kernels
@@ -25,6 +26,8 @@ class Frame:
     schemes: dict[int, Mcs]
     frequency: float = 0.0
     control: bytes = b""
+    power: float = 0.0  # of its head's samples, noise included
+    wanted: Container[int] | None = None  # the users to decode, if not those that its receiver was told
     headless: bool = False  # its map is borrowed from the next frame
     damaged: range = range(0)  # the data blocks among which a radio dropped samples
     segments: dict[int, bytes] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """Bodies with no head, which stations send at the same time, each on its own subcarriers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any, NamedTuple
 
 from ... import _kernels
@@ -39,12 +39,20 @@ class Separator:
         self._radio_faults = RadioFaults()
 
     def begin(
-        self, samples: Samples, body: Body, blocks: int, number: int, start: int
+        self,
+        samples: Samples,
+        body: Body,
+        blocks: int,
+        number: int,
+        start: int,
+        undecoded: Container[int] = (),
     ) -> Callable[[], Separation]:
         """Does what depends on the frames before, and returns the rest as a job for any thread."""
         cleaned, alignment = self.cleaner.body(samples, body), _kernels.Alignment(self._window)
         self._radio_faults.correct(cleaned.samples, alignment)
         pattern, sizes, key = body.pattern(blocks), body.capacities(blocks), frame_key(number)
+        if undecoded:
+            sizes = [size * (user not in undecoded) for user, size in zip(body.users, sizes, strict=True)]
 
         def job() -> Separation:
             heard = body.kernel.separate(self._spectra, pattern, cleaned.samples, alignment, sizes, key)

@@ -35,7 +35,8 @@ class BodyDecoder:
 
         def job() -> Frame:
             equalised = equalise()
-            frame.segments = decode_segments(body, equalised, blocks, frame.number, self.users)
+            users = self.users if frame.wanted is None else frame.wanted
+            frame.segments = decode_segments(body, equalised, blocks, frame.number, users)
             frame.measure(equalised)
             frame.frequency = frame.frequencies[body.users[0]]
             return frame

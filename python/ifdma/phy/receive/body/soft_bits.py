@@ -18,9 +18,9 @@ class SoftBits:
         """In bytes, which come to at most 40 for each of the segment's, but for very short segments."""
         return self._combiner.memory
 
-    def add(self, frame: Frame, version: int) -> None:
+    def add(self, frame: Frame, version: int, scattered: bool = False) -> None:
         if frame.equalised is not None:
-            self._combiner.add(frame.equalised, list(frame.schemes).index(self._user), version)
+            self._combiner.add(frame.equalised, list(frame.schemes).index(self._user), version, scattered)
 
     def decode(self) -> bytes:
         """The likeliest bytes. Only the segment's own check tells whether they are right."""
