@@ -72,6 +72,26 @@ def outcome(program, *arguments):
             process.kill()
 
 
+def test_a_stock_code_needs_the_sinr_to_cross_a_deep_echo(compiled):
+    program = compiled("framer_own_code")
+    assert outcome(program) == ("28672 of 28672 bits are right\n", 0)
+    said, status = outcome(program, "--use-sinr", 0)
+    assert status == 1 and int(said.split()[0]) < 26_000
+
+
+@pytest.mark.parametrize("path", sorted(grc.EXAMPLES.glob("*.grc")), ids=lambda path: path.stem)
+def test_an_example_opens_on_its_note_and_shows_the_sizes_that_it_is_refused(path):
+    flowgraph = yaml.safe_load(path.read_text())
+    blocks = {block["name"]: block for block in flowgraph["blocks"]}
+    corners = [block["states"]["coordinate"] for block in blocks.values() if block["id"] == "note"]
+    assert corners and all(0 <= x < 640 and 0 <= y < 200 for x, y in corners)
+    kinds = {block["id"] for block in blocks.values()}
+    asks = "ifdma_access_point" in kinds or {"ifdma_allocator", "variable_qtgui_range"} <= kinds
+    if asks and flowgraph["options"]["parameters"]["generate_options"] == "qt_gui":
+        inputs = [(blocks[sink]["id"], port) for _, _, sink, port in flowgraph["connections"]]
+        assert ("ifdma_monitor", "refused") in inputs
+
+
 def test_link_loopback_fails_when_data_is_lost(compiled):
     said, status = outcome(compiled("link_loopback"), "--file", __file__, "--noise", 0.5)
     assert status == 1 and "user 2: nothing arrived" in said
@@ -140,6 +160,7 @@ def test_udp_link(tmp_path, compiled):
     ("name", "change", "shown"),
     [
         ("waveform_live_qt", "set_size_2(20)", "view.map.size(2) == 20"),
+        ("waveform_live_qt", "set_size_2(60)", "'Refused' in ''.join(flowgraph.monitor._alerts(None))"),
         (
             "framer_live_qt",
             "set_size_2(20)",
