@@ -174,7 +174,7 @@ StreamChannel::Info StreamChannel::GetInfo()
     Info info = {};
     if (config.isTx && air.receiving)
         info.droppedPackets = air.late, air.late = 0;
-    if (config.isTx) // the library counts every rest between bursts as an underflow
+    if (config.isTx) // the library counts a rest of 0.1 s as an underflow; here any rest does
         info.underrun = has_rested, has_rested = false;
     return info;
 }
