@@ -9,6 +9,7 @@ from ..studies import amplifier
 from ..studies.compare import sweep
 from ..studies.compare.link import CHANNELS
 from ..studies.waveforms import NAMES, UserSignal
+from .shared.aclr_option import add_aclr_option
 from .shared.output import whole_numbers
 from .shared.study_options import add_list, add_study_options, names, run_study
 
@@ -51,13 +52,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--packet-size", type=int, default=100, metavar="BYTES", help="(default 100)")
     parser.add_argument("--packets", type=int, default=4000, metavar="K", help="for each row (default 4000)")
     amplifiers = parser.add_mutually_exclusive_group()
-    amplifiers.add_argument(
-        "--aclr",
-        type=float,
-        default=amplifier.DEFAULT_ACLR_DB,
-        metavar="DB",
-        help="how far down the adjacent channel must be (default 30)",
-    )
+    add_aclr_option(amplifiers)
     amplifiers.add_argument(
         "--linear", action="store_true", help="an amplifier with no distortion or back-off"
     )

@@ -6,6 +6,7 @@ import itertools
 from ..allocation.bins import check_whole
 from ..phy.format.mcs import CONSTELLATION_BITS, PI2BPSK
 from ..studies import amplifier, papr
+from .shared.aclr_option import add_aclr_option
 from .shared.output import whole_numbers
 from .shared.study_options import add_list, add_study_options, names, numbers, run_study
 
@@ -44,13 +45,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_list(parser, "--rolloff", parse=rolloffs, default=[0.35], help="or none, for no shaping")
     parser.add_argument("--blocks", type=int, default=40_000, metavar="K")
-    parser.add_argument(
-        "--aclr",
-        type=float,
-        default=amplifier.DEFAULT_ACLR_DB,
-        metavar="DB",
-        help="how far down the adjacent channel must be (default 30)",
-    )
+    add_aclr_option(parser)
     add_study_options(parser)
 
 
