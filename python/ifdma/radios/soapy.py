@@ -207,7 +207,7 @@ class _SoapyWriter(_Stream, Writer):
         )
         if count == api.TIME_ERROR:
             raise Late
-        if count == api.TIMEOUT and self._habits.write_seconds:
+        if count == api.TIMEOUT and self._habits.write_seconds and not self._habits.patient:
             raise Gone(f"it has taken no samples for {seconds:g} s")
         if count < 0 and count not in (api.TIMEOUT, api.UNDERFLOW):
             raise Gone(f"its driver reports {api.error_text(count)}")
