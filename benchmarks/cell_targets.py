@@ -11,9 +11,9 @@ from collections.abc import Callable
 from itertools import product
 
 from gnuradio.ifdma import AirConfig
-from gnuradio.ifdma.cell.rates import RUNGS
 from gnuradio.ifdma.simulation.cell_medium import Path
 from gnuradio.ifdma.studies.cell_load import Flow, LoadedCell
+from gnuradio.ifdma.transport.rates import RUNGS
 
 WAYS = {"up": True, "down": False}
 SECOND = 49  # frames

@@ -12,6 +12,7 @@ PACKAGE = ROOT / "python/ifdma"
 LAYERS = [
     ["installation", "allocation"],
     ["phy"],
+    ["transport"],
     ["cell", "files", "network", "radios", "channels"],
     ["blocks"],
     ["simulation"],
@@ -21,6 +22,7 @@ LAYERS = [
 ]
 INNER_LAYERS = {
     "phy": [["format"], ["transmit", "receive"]],
+    "cell": [["protocol"], ["access_point", "station"]],
     "blocks": [["plumbing"], ["waveform", "link", "cell", "network", "instruments", "io"]],
 }
 SOURCES = [path for path in sorted(PACKAGE.rglob("*.py")) if path.parent != PACKAGE]
@@ -59,7 +61,9 @@ def test_imports_point_one_way():
                 assert may_import(INNER_LAYERS[layer], inner, name[2]), (path, name)
 
 
-@pytest.mark.parametrize("layer", ["allocation", "phy", "cell", "files", "network", "radios", "channels"])
+@pytest.mark.parametrize(
+    "layer", ["allocation", "phy", "transport", "cell", "files", "network", "radios", "channels"]
+)
 def test_nothing_below_the_blocks_knows_gnu_radio(layer):
     for path in (PACKAGE / layer).rglob("*.py"):
         assert {name[0] for name in imports(path)}.isdisjoint({"gnuradio", "pmt"}), path

@@ -2,14 +2,15 @@
 
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.cell.access_point import AccessPoint
+from gnuradio.ifdma.cell.access_point.control import AccessPoint
+from gnuradio.ifdma.cell.access_point.member import Reading
+from gnuradio.ifdma.cell.access_point.power import PowerControl
 from gnuradio.ifdma.cell.events import Ask, Failed
-from gnuradio.ifdma.cell.member import Reading
-from gnuradio.ifdma.cell.messages import MAX_NOTICES, Request
-from gnuradio.ifdma.cell.power import PowerControl, attenuation
-from gnuradio.ifdma.cell.sessions import Outbox, new_session
+from gnuradio.ifdma.cell.protocol.messages import MAX_NOTICES, Request
+from gnuradio.ifdma.cell.protocol.power import attenuation
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.request_slots import Levels
+from gnuradio.ifdma.transport.sessions import Outbox, new_session
 from support.cell import AIR
 
 LEAD = 3

@@ -6,13 +6,13 @@ from random import Random
 import numpy as np
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.cell.access_point import AccessPoint
+from gnuradio.ifdma.cell.access_point.control import AccessPoint
+from gnuradio.ifdma.cell.access_point.member import Reading
 from gnuradio.ifdma.cell.events import Ask, Failed
-from gnuradio.ifdma.cell.member import Reading
-from gnuradio.ifdma.cell.messages import AUTO_SIZE, REQUEST_SIZE, Beacon, Notice, Request
-from gnuradio.ifdma.cell.schedule import Schedule
-from gnuradio.ifdma.cell.station_clock import Carriers
-from gnuradio.ifdma.cell.station_modem import StationModem
+from gnuradio.ifdma.cell.protocol.layout import Schedule
+from gnuradio.ifdma.cell.protocol.messages import AUTO_SIZE, REQUEST_SIZE, Beacon, Notice, Request
+from gnuradio.ifdma.cell.station.clock import Carriers
+from gnuradio.ifdma.cell.station.modem import StationModem
 from gnuradio.ifdma.phy.format.mcs import SCHEMES
 from gnuradio.ifdma.phy.format.packets import with_crc
 from gnuradio.ifdma.phy.receive.request_slots import Levels

@@ -5,11 +5,11 @@ from random import Random
 
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.cell.messages import Report
-from gnuradio.ifdma.cell.rates import RUNGS, Adapter
-from gnuradio.ifdma.cell.shares import Claim, share_out
+from gnuradio.ifdma.cell.access_point.shares import Claim, share_out
+from gnuradio.ifdma.cell.protocol.messages import Report
 from gnuradio.ifdma.simulation.cell_medium import Path
 from gnuradio.ifdma.studies.cell_load import Flow, LoadedCell
+from gnuradio.ifdma.transport.rates import RUNGS, Adapter
 
 AIR, SHORT = ifdma.AirConfig(), ifdma.AirConfig(frame_blocks=125)
 STREAMS = (1, 2, 4, 8, 16, 32)

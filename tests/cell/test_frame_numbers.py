@@ -1,8 +1,8 @@
 """A frame's number has 16 bits on the air, so it wraps after 22 minutes at the defaults."""
 
 import pytest
-from gnuradio.ifdma.cell.sessions import Outbox, new_session
 from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT
+from gnuradio.ifdma.transport.sessions import Outbox, new_session
 from support.cell import Cell, give
 
 WRAP = 1 << 16

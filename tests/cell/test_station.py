@@ -2,10 +2,10 @@
 
 import numpy as np
 from gnuradio.ifdma.cell.events import Change
-from gnuradio.ifdma.cell.messages import Beacon, Notice
-from gnuradio.ifdma.cell.schedule import Schedule
-from gnuradio.ifdma.cell.sessions import Outbox, new_session
-from gnuradio.ifdma.cell.station import Station
+from gnuradio.ifdma.cell.protocol.layout import Schedule
+from gnuradio.ifdma.cell.protocol.messages import Beacon, Notice
+from gnuradio.ifdma.cell.station.control import Station
+from gnuradio.ifdma.transport.sessions import Outbox, new_session
 
 LEAD = 3
 ANSWER_FRAMES = 2 * LEAD + 1

@@ -17,8 +17,8 @@ from ..blocks.cell.access_point import access_point
 from ..blocks.cell.station import station
 from ..blocks.plumbing.failures import run_watched
 from ..blocks.waveform.allocator import allocator
-from ..cell.schedule import frame_chips
-from ..cell.station_modem import AUTO
+from ..cell.protocol.layout import frame_chips
+from ..cell.station.modem import AUTO
 from ..phy.air import AirConfig
 from ..simulation.cell_medium import SAMPLE_RATE
 from ..studies.cell_load import Flow, LoadedCell

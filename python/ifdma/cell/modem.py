@@ -9,8 +9,8 @@ import numpy as np
 from ..phy.receive.heard_frame import Frame
 from ..phy.transmit.shaping import Burst
 from ..phy.waveform import Samples
+from ..transport.sessions import Outbox
 from .events import Event
-from .sessions import Outbox
 
 _PIECE = 1 << 16
 

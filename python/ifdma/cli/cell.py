@@ -9,7 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..allocation.policies import POLICIES
-from ..cell.station_modem import AUTO
+from ..cell.station.modem import AUTO
 from ..channels.fading import PROFILES
 from ..studies.cell import CellRun, Scenario
 from .shared import link_options

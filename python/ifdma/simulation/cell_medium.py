@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from .. import _kernels
 from ..allocation.own_policy import PolicyError
 from ..allocation.pool import Blocked, SubcarrierPool
-from ..cell.access_point_modem import DEFAULT_LATENCY, AccessPointModem
+from ..cell.access_point.modem import DEFAULT_LATENCY, AccessPointModem
 from ..cell.events import Ask, Compact, Event
 from ..cell.modem import Modem
-from ..cell.schedule import frame_chips
-from ..cell.station_clock import Carriers
-from ..cell.station_modem import StationModem
+from ..cell.protocol.layout import frame_chips
+from ..cell.station.clock import Carriers
+from ..cell.station.modem import StationModem
 from ..channels.fading import Fading
 from ..channels.noise import complex_noise, noise_power
 from ..phy.air import AirConfig

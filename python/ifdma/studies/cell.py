@@ -13,15 +13,15 @@ from ..allocation.maps import SubcarrierMap
 from ..allocation.own_policy import OwnPolicy
 from ..blocks.instruments.palette import colours_by_bin, user_colour
 from ..cell.events import Change, Received
-from ..cell.schedule import most_bytes
-from ..cell.sessions import Outbox
-from ..cell.station_modem import AUTO, StationModem
+from ..cell.protocol.layout import most_bytes
+from ..cell.station.modem import AUTO, StationModem
 from ..channels.fading import random_echoes
 from ..phy.air import AirConfig
 from ..phy.format.body_layout import data_blocks
 from ..phy.format.mcs import Mcs, parse_mcs
 from ..phy.format.uplink_timing import burst_chips
 from ..simulation.cell_medium import ACCESS_POINT, SAMPLE_RATE, Path, SimulatedCell
+from ..transport.sessions import Outbox
 from .plotting import new_figure
 
 _PACKET = 200

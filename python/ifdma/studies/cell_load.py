@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ..cell.events import Change, Received
-from ..cell.schedule import most_bytes
-from ..cell.sessions import Outbox
-from ..cell.station_modem import AUTO, StationModem
+from ..cell.protocol.layout import most_bytes
+from ..cell.station.modem import AUTO, StationModem
 from ..phy.air import AirConfig
 from ..simulation.cell_medium import ACCESS_POINT, Path, SimulatedCell
+from ..transport.sessions import Outbox
 
 _PING = 84  # bytes, as `ping` sends
 _NUMBER = 4  # bytes at the start of a bulk packet

@@ -8,7 +8,7 @@ from typing import Any
 import pmt
 
 from ...allocation.bins import check_user
-from ...cell.access_point_modem import DEFAULT_LATENCY, DEFAULT_ROUND_TRIP, AccessPointModem
+from ...cell.access_point.modem import DEFAULT_LATENCY, DEFAULT_ROUND_TRIP, AccessPointModem
 from ...cell.events import Ask, Compact, Event
 from ...phy.air import AirConfig, check_air
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE

@@ -9,10 +9,10 @@ from gnuradio import gr
 
 from ...cell.events import Change, Event, Failed, Received
 from ...cell.modem import Modem
-from ...cell.schedule import frame_chips, most_bytes
-from ...cell.sessions import Outbox
+from ...cell.protocol.layout import frame_chips, most_bytes
 from ...phy.air import AirConfig, check_air_change
 from ...phy.waveform import Samples
+from ...transport.sessions import Outbox
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.pdus import cell_pdu, make_pdu
 from ..plumbing.pmts import Pmt, to_pmt

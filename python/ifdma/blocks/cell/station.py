@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...cell.station_clock import Carriers
-from ...cell.station_modem import StationModem
+from ...cell.station.clock import Carriers
+from ...cell.station.modem import StationModem
 from ...phy.air import AirConfig, check_air
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ..plumbing.pdus import read_pdu

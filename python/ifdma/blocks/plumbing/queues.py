@@ -6,9 +6,9 @@ from numbers import Real
 from typing import Any
 
 from ...allocation.bins import check_users, check_whole
-from ...cell.sessions import Outbox
 from ...phy.format.packets import MAX_PACKET
 from ...phy.transmit.packer import Packer
+from ...transport.sessions import Outbox
 from .base import Block
 from .byte_input import ByteInput
 

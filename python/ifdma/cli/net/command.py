@@ -12,7 +12,7 @@ from ...allocation.bins import check_whole
 from ...blocks.io.radio import radio
 from ...blocks.network.router import ip_router
 from ...blocks.network.tun import Tun
-from ...cell.access_point_modem import DEFAULT_ROUND_TRIP
+from ...cell.access_point.modem import DEFAULT_ROUND_TRIP
 from ...errors import BlockFailure
 from ...network import interface
 from ...network.addresses import DEFAULT_NETWORK, AddressPlan

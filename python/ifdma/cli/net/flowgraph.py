@@ -17,7 +17,7 @@ from ...blocks.network.tun import Tun
 from ...blocks.plumbing.base import Block
 from ...blocks.plumbing.pmts import Pmt, from_pmt
 from ...blocks.waveform.allocator import allocator
-from ...cell.access_point_modem import DEFAULT_ROUND_TRIP
+from ...cell.access_point.modem import DEFAULT_ROUND_TRIP
 from ...phy.air import AirConfig
 from ..shared.output import log
 

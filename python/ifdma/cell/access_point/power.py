@@ -5,23 +5,16 @@ all that it holds, so it takes off less as it grows, and a change of size needs 
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
 from statistics import median
 
-from ..phy.receive.request_slots import Levels
-from ..phy.units import decibels
-from .averages import Level
+from ...phy.receive.request_slots import Levels
+from ...phy.units import decibels
+from ...transport.averages import Level
 
 _AMPLE_SNR_DB = 32  # enough for any MCS; nobody is turned down below it for a station that has less
 _MAX_SPREAD_DB = 20
 _MAX_CUT_DB = 90
 _STEP_DB = 1.0  # an error that is less than this beyond the spread of the fading is left alone
-
-
-@lru_cache(maxsize=1024)
-def attenuation(cut: int, size: int) -> int:
-    """In decibels, for a station of `size` subcarriers."""
-    return max(0, cut - round(decibels(max(size, 1))))
 
 
 class PowerControl:

@@ -10,7 +10,7 @@ from collections import deque
 from statistics import fmean, median
 from typing import NamedTuple
 
-from ..phy.transmit.shaping import Correction
+from ...phy.transmit.shaping import Correction
 
 _MAX_ERROR = 500e-6
 _CARRIER_FRAMES = 7  # whose median is taken, since fading moves a single frame's carrier

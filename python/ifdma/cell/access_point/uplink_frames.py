@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _kernels
-from ..phy.waveform import Samples
+from ... import _kernels
+from ...phy.waveform import Samples
 
 
 @dataclass

@@ -2,11 +2,11 @@
 
 from random import Random
 
-from ..phy.format.mcs import Mcs
-from .events import Change, Event, Failed, Received
-from .messages import AUTO_SIZE, GRANTED, Beacon, Notice, Request
-from .schedule import patience
-from .sessions import Outbox, Session, new_session
+from ...phy.format.mcs import Mcs
+from ...transport.sessions import Outbox, Session, new_session
+from ..events import Change, Event, Failed, Received
+from ..protocol.layout import patience
+from ..protocol.messages import AUTO_SIZE, GRANTED, Beacon, Notice, Request
 
 _MIN_WINDOW, _MAX_WINDOW = 4, 64  # slots, among which a request picks one
 _RETRY_FRAMES = 32  # after a refusal; up to twice as many

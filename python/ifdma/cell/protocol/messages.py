@@ -5,10 +5,10 @@ import struct
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..phy.format.mcs import Mcs
-from ..phy.format.packets import CRC_SIZE, with_crc, without_crc
-from ..phy.format.versions import numbered_scheme, scheme_number
-from .schedule import MAX_LEAD, Schedule
+from ...phy.format.mcs import Mcs
+from ...phy.format.packets import CRC_SIZE, with_crc, without_crc
+from ...phy.format.versions import numbered_scheme, scheme_number
+from .layout import MAX_LEAD, Schedule
 
 CELL_VERSION = 2
 MAX_NOTICES = 6
@@ -26,7 +26,6 @@ _UNHEARD = 0x80
 _LOWEST_SNR_DB, _STEPS_PER_DB = -20, 4
 _STEPS_PER_OCTAVE = 6  # of a backlog, so that 7 bits reach past the largest segment
 REQUEST_SIZE = _REQUEST.size + CRC_SIZE
-REPORT_SIZE = 2
 
 
 def beacon_size(notices: int, schemes: int) -> int:

@@ -11,13 +11,9 @@ import math
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..phy.air import AirConfig
-from ..phy.format.body_layout import data_blocks
 from ..phy.format.ladder import LADDER
 from ..phy.format.mcs import Mcs, parse_mcs
 from .averages import Level
-from .schedule import BODY_SHARE
-from .sessions import MIN_SEGMENT
 
 _WATERFALL_DB = 0.2  # the scale of the logistic curve along which a steady channel's losses fall
 _MIDPOINT_DB = 0.6  # from where half the segments are lost, up to a threshold of the ladder
@@ -35,12 +31,6 @@ _MIN_HANDICAP_DB, _MAX_HANDICAP_DB = -2.0, 30.0
 _CAPACITY_GAP_DB = 2.0  # from Shannon's limit to the middle of the ladder's steps
 _KEEP = 0.97  # a scheme stays while it delivers this share of the best one's rate
 _STEPS_PER_DB = 4
-
-
-def too_narrow(air: AirConfig, mcs: Mcs | None, size: int) -> bool:
-    """Whether a station with this fixed scheme could not send a segment in the shortest uplink body."""
-    blocks = data_blocks(int(BODY_SHARE * air.frame_blocks), air.pilot_spacing)
-    return mcs is not None and mcs.capacity(size * blocks) < MIN_SEGMENT
 
 
 class Rung(NamedTuple):

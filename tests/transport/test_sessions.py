@@ -4,8 +4,8 @@ import tracemalloc
 from random import Random
 
 import pytest
-from gnuradio.ifdma.cell.sessions import Outbox, new_session
 from gnuradio.ifdma.phy.format.packets import with_crc
+from gnuradio.ifdma.transport.sessions import Outbox, new_session
 
 LEAD, NONCE = 3, 0xC0FFEE
 

@@ -3,26 +3,25 @@
 import math
 from typing import Any, NamedTuple
 
-from ..allocation.bins import check_user, check_whole
-from ..phy.air import AirConfig
-from ..phy.format.body_layout import Body
-from ..phy.format.head_layout import CHIP_POWER, Head
-from ..phy.format.mcs import Mcs, parse_mcs
-from ..phy.format.uplink_timing import request_chips, request_head
-from ..phy.receive.frame_receiver import FrameReceiver
-from ..phy.receive.heard_frame import Frame
-from ..phy.transmit.frame_builder import GUARD_CHIPS
-from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, Correction, TimedShaper
-from ..phy.waveform import Samples
-from .messages import AUTO_SIZE, FREQUENCY_UNIT, Beacon, Report
-from .modem import Modem
-from .power import attenuation
-from .quality import effective_snrs_db
-from .rates import too_narrow
-from .schedule import check_cell_air, most_bytes, patience
-from .sessions import Outbox, Session, traffic
-from .station import Station
-from .station_clock import JUMP_SAMPLES, Carriers, StationClock
+from ...allocation.bins import check_user, check_whole
+from ...phy.air import AirConfig
+from ...phy.format.body_layout import Body
+from ...phy.format.head_layout import CHIP_POWER, Head
+from ...phy.format.mcs import Mcs, parse_mcs
+from ...phy.format.uplink_timing import request_chips, request_head
+from ...phy.receive.frame_receiver import FrameReceiver
+from ...phy.receive.heard_frame import Frame
+from ...phy.transmit.frame_builder import GUARD_CHIPS
+from ...phy.transmit.shaping import DEFAULT_AMPLITUDE, Correction, TimedShaper
+from ...phy.waveform import Samples
+from ...transport.quality import effective_snrs_db
+from ...transport.sessions import Outbox, Session, traffic
+from ..modem import Modem
+from ..protocol.layout import check_cell_air, most_bytes, patience, too_narrow
+from ..protocol.messages import AUTO_SIZE, FREQUENCY_UNIT, Beacon, Report
+from ..protocol.power import attenuation
+from .clock import JUMP_SAMPLES, Carriers, StationClock
+from .control import Station
 
 AUTO = "auto"
 _ROOMY_SEGMENT = 48  # bytes, from which a station with nothing automatic can spare two for a report

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..allocation.bins import stream_sizes
+from ...allocation.bins import stream_sizes
 
 _IDLE_PARTS = 8  # an idle station holds at most an eighth of the band
 

@@ -10,8 +10,8 @@ from collections import Counter, deque
 from ..phy.format.packets import CRC_SIZE, PACKET_OVERHEAD, check_packet, with_crc, without_crc
 from ..phy.receive.unpacker import Unpacker
 from ..phy.transmit.packer import Packer
-from .messages import REPORT_SIZE
 
+REPORT_SIZE = 2  # bytes that a segment may carry for the layer above
 MIN_SEGMENT = 12  # bytes, for three of data
 _OFFSETS = 1 << 24
 _WINDOW = _OFFSETS // 4  # bytes that may be unacknowledged

@@ -10,24 +10,22 @@ from copy import copy
 from functools import partial
 from typing import Any, NamedTuple
 
-from .. import _kernels
-from ..allocation.bins import check_whole
-from ..phy.air import AirConfig
-from ..phy.format.body_layout import Body, blocks_for
-from ..phy.format.uplink_timing import burst_chips
-from ..phy.receive.cleaning.span_cleaner import SpanCleaner
-from ..phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
-from ..phy.receive.uplink import Separation, Separator
-from ..phy.receive.worker import Worker
-from ..phy.transmit.frame_builder import FrameBuilder
-from ..phy.transmit.shaping import DEFAULT_AMPLITUDE
-from ..phy.waveform import Samples
-from .access_point import HEAD_RANGE_DB, AccessPoint, Announcement
-from .member import Reading
-from .messages import REQUEST_SIZE, Request
-from .modem import Modem
-from .quality import effective_snrs_db
-from .schedule import (
+from ... import _kernels
+from ...allocation.bins import check_whole
+from ...phy.air import AirConfig
+from ...phy.format.body_layout import Body, blocks_for
+from ...phy.format.uplink_timing import burst_chips
+from ...phy.receive.cleaning.span_cleaner import SpanCleaner
+from ...phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
+from ...phy.receive.uplink import Separation, Separator
+from ...phy.receive.worker import Worker
+from ...phy.transmit.frame_builder import FrameBuilder
+from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
+from ...phy.waveform import Samples
+from ...transport.quality import effective_snrs_db
+from ...transport.sessions import Outbox
+from ..modem import Modem
+from ..protocol.layout import (
     BODY_SHARE,
     GAP,
     MAX_LEAD,
@@ -37,7 +35,9 @@ from .schedule import (
     frame_chips,
     most_bytes,
 )
-from .sessions import Outbox
+from ..protocol.messages import REQUEST_SIZE, Request
+from .control import HEAD_RANGE_DB, AccessPoint, Announcement
+from .member import Reading
 from .uplink_frames import UplinkFrame, UplinkFrames
 
 DEFAULT_LATENCY = 0.04  # seconds

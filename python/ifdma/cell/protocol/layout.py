@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
-from ..phy.air import MAX_FRAME_BLOCKS, AirConfig
-from ..phy.format.body_layout import MIN_BLOCKS
-from ..phy.format.pulse import tail_chips
-from ..phy.transmit.frame_builder import GUARD_CHIPS
+from ...phy.air import MAX_FRAME_BLOCKS, AirConfig
+from ...phy.format.body_layout import MIN_BLOCKS, data_blocks
+from ...phy.format.mcs import Mcs
+from ...phy.format.pulse import tail_chips
+from ...phy.transmit.frame_builder import GUARD_CHIPS
+from ...transport.sessions import MIN_SEGMENT
 
 # Every burst ends in silence, and then a radio needs a moment to end it and wait for the next.
 GAP = GUARD_CHIPS + 32
@@ -37,6 +39,12 @@ def body_blocks(air: AirConfig, chips: int) -> int:
     """The longest body that fits, with its tails and a gap."""
     blocks = (chips - 2 * tail_chips(air) - GAP) // air.block_chips
     return blocks if blocks >= MIN_BLOCKS else 0
+
+
+def too_narrow(air: AirConfig, mcs: Mcs | None, size: int) -> bool:
+    """Whether a station with this fixed scheme could not send a segment in the shortest uplink body."""
+    blocks = data_blocks(int(BODY_SHARE * air.frame_blocks), air.pilot_spacing)
+    return mcs is not None and mcs.capacity(size * blocks) < MIN_SEGMENT
 
 
 class Schedule(NamedTuple):

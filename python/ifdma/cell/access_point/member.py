@@ -5,15 +5,15 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..phy.air import AirConfig
-from ..phy.format.mcs import Mcs
-from ..phy.receive.request_slots import Levels
-from ..phy.units import decibels
-from .averages import Correction, Level
-from .messages import AUTO_SIZE, FREQUENCY_UNIT, MAX_ADVANCE, REPORT_SIZE, Notice, Report, Request
-from .power import attenuation
-from .rates import Adapter, Choice
-from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Session
+from ...phy.air import AirConfig
+from ...phy.format.mcs import Mcs
+from ...phy.receive.request_slots import Levels
+from ...phy.units import decibels
+from ...transport.averages import Correction, Level
+from ...transport.rates import Adapter, Choice
+from ...transport.sessions import MIN_SEGMENT, REPORT_SIZE, SEGMENT_OVERHEAD, Session
+from ..protocol.messages import AUTO_SIZE, FREQUENCY_UNIT, MAX_ADVANCE, Notice, Report, Request
+from ..protocol.power import attenuation
 from .shares import Claim
 
 _TIMING_STEP, _TIMING_REACH = 2.0, 4.0  # samples

@@ -14,10 +14,10 @@ from bisect import bisect_left
 from collections.abc import Mapping
 from statistics import fmean
 
-from ..allocation.maps import SubcarrierMap
-from .events import Ask, Compact, Event
+from ...allocation.maps import SubcarrierMap
+from ..events import Ask, Compact, Event
+from ..protocol.messages import AUTO_SIZE
 from .member import Member
-from .messages import AUTO_SIZE
 from .shares import Claim, count_streams, share_out, sizes_within
 
 # A turn is the time for which a station goes short when the band does not divide evenly. Each costs new maps,

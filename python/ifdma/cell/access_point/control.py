@@ -3,18 +3,28 @@
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-from ..allocation.maps import SubcarrierMap
-from ..phy.air import AirConfig, check_map
-from ..phy.format.body_layout import data_blocks
-from ..phy.format.head_layout import Head
-from ..phy.format.mcs import Mcs, parse_mcs
-from ..phy.format.uplink_timing import request_chips
-from ..phy.transmit.frame_builder import head_chips
-from ..phy.transmit.head_choice import SHORT_HEAD_REACH_DB
-from ..phy.units import decibels
-from .events import Change, Event, Failed, Received
-from .member import Member, Reading, Terms
-from .messages import (
+from ...allocation.maps import SubcarrierMap
+from ...phy.air import AirConfig, check_map
+from ...phy.format.body_layout import data_blocks
+from ...phy.format.head_layout import Head
+from ...phy.format.mcs import Mcs, parse_mcs
+from ...phy.format.uplink_timing import request_chips
+from ...phy.transmit.frame_builder import head_chips
+from ...phy.transmit.head_choice import SHORT_HEAD_REACH_DB
+from ...phy.units import decibels
+from ...transport.sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic
+from ..events import Change, Event, Failed, Received
+from ..protocol.layout import (
+    BODY_SHARE,
+    GAP,
+    Schedule,
+    body_blocks,
+    frame_chips,
+    most_bytes,
+    patience,
+    too_narrow,
+)
+from ..protocol.messages import (
     ANSWERS,
     AUTO_SIZE,
     FREQUENCY_UNIT,
@@ -25,11 +35,10 @@ from .messages import (
     Request,
     beacon_size,
 )
-from .power import PowerControl, attenuation
-from .rates import too_narrow
-from .schedule import BODY_SHARE, GAP, Schedule, body_blocks, frame_chips, most_bytes, patience
+from ..protocol.power import attenuation
+from .member import Member, Reading, Terms
+from .power import PowerControl
 from .scheduler import REVIEW_FRAMES, Scheduler
-from .sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic
 
 _BUSY_SLOTS, _BUSY_FRAMES = 4, 8
 _MAX_SLOTS = 32

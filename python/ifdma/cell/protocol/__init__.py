@@ -1,0 +1,1 @@
+"""What both roles agree on: the messages, and what lies when in a frame."""

@@ -1,0 +1,1 @@
+"""The station: its decisions, its clock and its modem."""
