@@ -163,7 +163,7 @@ templates:
         load=${load},
     )
   callbacks:
-  - set_snr_db(${snr_db})
+  - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
   A simulated radio channel, the one that `ifdma per` uses. The same seed gives the same samples on every run.
@@ -171,7 +171,7 @@ documentation: |-
   Input: a transmitter's samples.
   Outputs: what each antenna receives. Each antenna has its own fading and noise. Tags pass through.
 
-  SNR: in a band as wide as the chip rate, or None for no noise. It can change while the flowgraph runs.
+  SNR: in a band as wide as the chip rate, or None for no noise.
   Fading: 3GPP's Rayleigh profiles, or one fixed draw of echoes out to 8 chips.
   Phase noise: the carrier's linewidth.
   Interferers: such as [ifdma.Tone(20), ifdma.NoiseBand(30, 880e3, 100e3), ifdma.Pulses(10)], in dB above our signal.
@@ -179,5 +179,7 @@ documentation: |-
   Amplifier back-off: how far above the signal's mean power the amplifier saturates, or None.
   Amplitude, Samples a chip: the transmitter's, to which all levels refer.
   Share of subcarriers: those in use over M. Set it to make the SNR that on one subcarrier.
+
+  Cannot change while running: Fading, Antennas, Sample rate, Seed, Delay (samples), Samples a chip. The others can. A new Doppler, offset, echo or interferer starts that part afresh, which may spoil the frame that is passing.
 
 file_format: 1

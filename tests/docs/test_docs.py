@@ -22,6 +22,7 @@ SHORTER = {
     "blocking": "--arrivals 200 --load 0.5",
     "per": "--packets 5 --ebn0 9",
     "papr": "--blocks 200",
+    "compare": "--packets 200 --workers 1",
     "bench": "--help",  # tests/cli runs it
     "cell": "--stations 2 --bytes 400 --no-visitors --saturated-frames 2",
 }
@@ -67,6 +68,8 @@ def test_commands_and_snippets(page, tmp_path, monkeypatch):
         if language == "sh":
             run_shell(text, tmp_path)
         elif language == "python":
+            if named := re.match(r"# (\w+\.py)\n", text):  # the reader is told to save it
+                (tmp_path / named[1]).write_text(text)
             exec(text, {})
         else:
             assert ifdma.SubcarrierMap.from_json(text).to_dict() == json.loads(text)

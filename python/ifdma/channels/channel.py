@@ -29,6 +29,25 @@ _MULTIPATH_CHIPS = 8
 _PIECE = 1 << 16  # samples at a time, which stay in the cache
 _PATHS, _CARRIER, _NOISE, _INTERFERER, _DIRECTION = range(5)  # the random parts
 
+# The options that can change in mid-stream, and the attributes of a Channel that each decides.
+_DECIDES = {
+    "snr_db": ("_noise",),
+    "load": ("_load", "_noise"),
+    "amplitude": ("_amplitude", "_noise", "_interferers"),
+    "doppler": ("_paths",),
+    "echoes": ("_echoes",),
+    "carrier_offset": ("_carrier",),
+    "linewidth": ("_carrier",),
+    "clock_ppm": ("_clock", "latency"),
+    "backoff": ("_backoff",),
+    "interferers": ("_interferers",),
+    "iq_gain_db": ("_quadrature",),
+    "iq_phase_deg": ("_quadrature",),
+    "swap_iq": ("_swap_iq",),
+    "dc": ("_dc",),
+    "bits": ("_steps",),
+}
+
 
 def _within(name: str, value: float, least: float, most: float) -> float:
     if isinstance(value, str) or not least <= value <= most:
@@ -158,6 +177,11 @@ class Channel:
         self._noise = np.float32(
             math.sqrt(noise_power(self._amplitude**2, self._load, self._samples_per_chip, level))
         )
+
+    def _adopt(self, option: str, other: "Channel") -> None:
+        """Take the stage that `option` decides from a new channel. The other stages keep their places."""
+        for attribute in _DECIDES[option]:
+            setattr(self, attribute, getattr(other, attribute))
 
     def __call__(self, samples: ArrayLike) -> Samples:
         """What is received, with a row for each antenna if there are several."""

@@ -1,6 +1,7 @@
 """The channel block."""
 
 import functools
+import threading
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ class channel(Block):
 
     def __init__(self, snr_db: float | None = None, **options: Any) -> None:
         self._channel = Channel(snr_db, **options)
+        self._options: dict[str, Any] = options | {"snr_db": snr_db}
+        self._lock = threading.Lock()
         super().__init__("channel", [np.complex64], [np.complex64] * self._channel.antennas)
         self._rest: Samples = np.empty((self._channel.antennas, 0), np.complex64)
         self.set_tag_propagation_policy(gr.TPP_DONT)
@@ -40,7 +43,8 @@ class channel(Block):
         room = len(outputs[0])
         if not self._rest.size:
             samples, first = inputs[0][:room], self.nitems_read(0)
-            self._rest = np.atleast_2d(self._channel(samples))
+            with self._lock:
+                self._rest = np.atleast_2d(self._channel(samples))
             self._move_tags(first, len(samples), self._rest.shape[1])
             self.consume(0, len(samples))
         count = min(room, self._rest.shape[1])

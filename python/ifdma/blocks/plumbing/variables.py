@@ -8,7 +8,7 @@ import dataclasses
 import inspect
 import logging
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class KeepsArguments:
 
     _made_with: tuple[tuple[Any, ...], dict[str, Any]]
 
-    def __new__(cls, *arguments: Any, **options: Any) -> Self:
+    def __new__(cls, *arguments: Any, **options: Any) -> Any:
         block = super().__new__(cls)
         block._made_with = arguments, options
         return block
