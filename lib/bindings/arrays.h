@@ -1,7 +1,7 @@
 // What the bindings share. Arrays are taken as they are, never converted: a copy would hide a write.
 #pragma once
 
-#include "simd.h"
+#include "receive/antennas.h"
 
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
@@ -13,10 +13,56 @@ namespace ifdma {
 namespace py = pybind11;
 using Samples = py::array_t<cf, py::array::c_style>;
 
+template <typename Value>
+using OneOrEach = std::variant<std::vector<Value>, Value>;
+
 inline void require(bool holds, const char* otherwise)
 {
     if (!holds)
         throw py::value_error(otherwise);
 }
 
+// A value for each antenna, from one for them all or from a sequence.
+template <typename Value>
+PerAntenna<Value> per_antenna(const OneOrEach<Value>& given)
+{
+    PerAntenna<Value> values{};
+    if (const auto* each = std::get_if<std::vector<Value>>(&given)) {
+        require(each->size() <= most_antennas, "there are not so many antennas");
+        std::copy(each->begin(), each->end(), values.begin());
+    } else {
+        values.fill(std::get<Value>(given));
+    }
+    return values;
+}
+
 } // namespace ifdma
+
+// Takes samples of the shape (n,) or (antennas, n). The rows may lie apart, as those of a buffer do.
+template <>
+struct pybind11::detail::type_caster<ifdma::Antennas> {
+    PYBIND11_TYPE_CASTER(ifdma::Antennas, const_name("Antennas"));
+
+    bool load(handle source, bool convert)
+    {
+        constexpr ssize_t item = sizeof(ifdma::cf);
+        if (array_t<ifdma::cf, 0>::check_(source))
+            held_ = reinterpret_borrow<object>(source);
+        const auto rows = [&] { return reinterpret_borrow<array>(held_); };
+        if (!held_ || rows().ndim() < 1 || rows().strides(rows().ndim() - 1) != item ||
+            rows().strides(0) % item)
+            held_ = convert ? ifdma::Samples::ensure(source) : object();
+        if (!held_)
+            return false;
+        const array found = rows();
+        const ssize_t count = found.ndim() == 2 ? found.shape(0) : found.ndim() == 1;
+        if (count < 1 || count > ifdma::most_antennas)
+            return false;
+        value = { static_cast<const ifdma::cf*>(found.data()), size_t(found.shape(found.ndim() - 1)),
+                  int(count), found.strides(0) / item };
+        return true;
+    }
+
+private:
+    object held_;
+};

@@ -28,15 +28,23 @@ void bind_body(py::module_& module)
     py::class_<Spectra>(module, "Spectra", local).def(py::init<int, int, double>());
 
     py::class_<Alignment>(module, "Alignment", local)
-        .def(py::init<double, double, double, cf, cf, float>(), "start"_a, "frequency"_a = 0, "drift"_a = 0,
-             "dc"_a = cf(), "image"_a = cf(), "gain"_a = 1)
+        .def(py::init([](double start, double frequency, double drift, const OneOrEach<cf>& dc,
+                         const OneOrEach<cf>& image, float gain) {
+                 return Alignment{ start, frequency, drift, per_antenna(dc), per_antenna(image), gain };
+             }),
+             "start"_a, "frequency"_a = 0, "drift"_a = 0, "dc"_a = std::vector<cf>(),
+             "image"_a = std::vector<cf>(), "gain"_a = 1)
         .def_property(
             "start", [](const Alignment& alignment) { return alignment.start; },
             [](Alignment& alignment, double start) { alignment.start = start, alignment.tracked_blocks = 0; })
         .def_readwrite("frequency", &Alignment::frequency)
         .def_readwrite("drift", &Alignment::drift)
-        .def_readwrite("dc", &Alignment::dc)
-        .def_readwrite("image", &Alignment::image)
+        .def_property(
+            "dc", [](const Alignment& alignment) { return alignment.dc; },
+            [](Alignment& alignment, const OneOrEach<cf>& dc) { alignment.dc = per_antenna(dc); })
+        .def_property(
+            "image", [](const Alignment& alignment) { return alignment.image; },
+            [](Alignment& alignment, const OneOrEach<cf>& image) { alignment.image = per_antenna(image); })
         .def_readwrite("gain", &Alignment::gain);
 
     py::class_<Equalised>(module, "Equalised", local)
@@ -55,10 +63,16 @@ void bind_body(py::module_& module)
              })
         .def_property_readonly("channel",
                                [](const Equalised& heard) {
-                                   return Samples(py::ssize_t(heard.channel.size()), heard.channel.data());
+                                   const py::ssize_t width = heard.body.multiplexer.subcarriers(),
+                                                     rows = py::ssize_t(heard.channel.size()) / width;
+                                   return rows == 1 ? Samples(width, heard.channel.data())
+                                                    : Samples({ rows, width }, heard.channel.data());
                                })
         .def_readonly("missing_pilots", &Equalised::missing_pilots)
         .def_readonly("doubted_from", &Equalised::doubted_from)
+        .def_readonly("antenna_signal", &Equalised::antenna_signal)
+        .def_readonly("antenna_noise", &Equalised::antenna_noise)
+        .def_readonly("antenna_clipped", &Equalised::antenna_clipped)
         .def_readonly("signal", &Equalised::signal)
         .def_readonly("noise", &Equalised::noise)
         .def_readonly("frequency", &Equalised::frequency)
@@ -72,18 +86,17 @@ void bind_body(py::module_& module)
         .def(py::init<const std::vector<int>&, std::vector<Stream>, std::vector<User>, int>())
         .def("assemble", assemble)
         .def("track",
-             [](const Body& body, const Spectra& spectra, const HeldPattern& pattern, const Samples& samples,
+             [](const Body& body, const Spectra& spectra, const HeldPattern& pattern, const Antennas& samples,
                 const Alignment& alignment) {
                  pattern.check(body, spectra);
                  py::gil_scoped_release unlocked;
-                 return track(body, spectra, pattern, samples.data(), samples.size(), alignment);
+                 return track(body, spectra, pattern, samples, alignment);
              })
         .def("equalise", [](const Body& body, const Spectra& spectra, const HeldPattern& pattern,
-                            const Samples& samples, const Alignment& alignment, bool one_sender) {
+                            const Antennas& samples, const Alignment& alignment, bool one_sender) {
             pattern.check(body, spectra);
             return referring_to(body, [&] {
-                return std::make_unique<Equalised>(body, spectra, pattern, samples.data(), samples.size(),
-                                                   alignment, one_sender);
+                return std::make_unique<Equalised>(body, spectra, pattern, samples, alignment, one_sender);
             });
         });
 }

@@ -55,15 +55,14 @@ struct Separated : Equalised {
 };
 
 py::object separate(const Body& body, const Spectra& spectra, const HeldPattern& pattern,
-                    const Samples& samples, const Alignment& alignment, const std::vector<size_t>& sizes,
+                    const Antennas& samples, const Alignment& alignment, const std::vector<size_t>& sizes,
                     unsigned key)
 {
     pattern.check(body, spectra);
     const size_t blocks = pattern.data_blocks();
     check_sizes(body, sizes, blocks);
     return referring_to(body, [&] {
-        auto heard = std::make_unique<Separated>(body, spectra, pattern, samples.data(), samples.size(),
-                                                 alignment, false);
+        auto heard = std::make_unique<Separated>(body, spectra, pattern, samples, alignment, false);
         heard->segments = decode_all(*heard, sizes, key, 0, blocks);
         return heard;
     });

@@ -137,16 +137,16 @@ class Alignment:
     start: float
     frequency: float
     drift: float
-    dc: complex
-    image: complex
+    dc: Sequence[complex]  # for each antenna
+    image: Sequence[complex]
     gain: float
     def __init__(
         self,
         start: float,
         frequency: float = 0,
         drift: float = 0,
-        dc: complex = 0,
-        image: complex = 0,
+        dc: complex | Sequence[complex] = 0,
+        image: complex | Sequence[complex] = 0,
         gain: float = 1,
     ) -> None: ...
 
@@ -159,6 +159,9 @@ class ClearHeadReader:
 class Equalised:
     missing_pilots: list[int]
     doubted_from: int
+    antenna_signal: list[float]
+    antenna_noise: list[float]
+    antenna_clipped: list[float]
     signal: list[float]
     noise: list[float]
     frequency: list[float]

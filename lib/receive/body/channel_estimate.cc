@@ -32,12 +32,14 @@ constexpr int widest_knots = 16;        // blocks
 // The pilots smoothed in time alone, and what that says of the noise.
 struct ChannelEstimate::TimeFit {
     // As a steady channel.
-    TimeFit(const Pilots& pilots, const PhaseWalk& walk) : smooth({ 0 }, pilots.bins), remainder(pilots)
+    TimeFit(const Pilots& pilots, int beams, const PhaseWalk& walk)
+        : smooth({ 0 }, pilots.bins),
+          remainder(pilots)
     {
         smooth.values = pilots.mean();
         for (int pilot = 0; pilot < pilots.count(); pilot++)
             add_scaled(smooth.row(0), -1, pilots.bins, remainder.row(pilot));
-        measure_noise(walk);
+        measure_noise(beams, walk);
     }
 
     // As a fading one.
@@ -50,12 +52,12 @@ struct ChannelEstimate::TimeFit {
         smooth = filter->interpolate(pilots, pilots.blocks, errors);
         add_scaled(smooth.values.data(), -1, smooth.values.size(), remainder.values.data());
         unknowns = std::clamp(total(errors) / filter->ratio, 1.0, pilots.count() - 0.5);
-        measure_noise(walk);
+        measure_noise(band.beams, walk);
     }
 
-    // The noise is taken to be white, except in bins where something clearly stands out of it, such as a
-    // tone.
-    void measure_noise(const PhaseWalk& walk)
+    // The noise of each beam is taken to be white, except in bins where something clearly stands out of it,
+    // such as a tone.
+    void measure_noise(int beams, const PhaseWalk& walk)
     {
         const double bins = double(remainder.bins), count = remainder.count();
         const double freedom = std::max((count - unknowns) * (1 - walk.absorbed / (2 * bins * count)), 0.25);
@@ -63,16 +65,20 @@ struct ChannelEstimate::TimeFit {
         for (float& bin : noise)
             bin /= float(freedom);
         const double ceiling = 1 + outstanding / std::sqrt(freedom);
-        const double middle =
-            bins < 4 ? total(noise) / bins : median(noise) / std::max(1 - 1 / (3 * freedom), 0.5);
-        double sum = 0, ordinary = 1e-9;
-        for (float bin : noise)
-            if (bin <= ceiling * middle)
-                sum += bin, ordinary++;
         power = energy(smooth.values.data(), smooth.values.size()) / double(smooth.values.size());
-        floor = float(std::max({ sum / ordinary, least_noise * power, 1e-30 }));
-        for (float& bin : noise)
-            bin = bin > ceiling * floor ? bin : floor;
+        const ptrdiff_t width = ptrdiff_t(noise.size()) / beams;
+        for (int beam = 0; beam < beams; beam++) {
+            const auto begin = noise.begin() + beam * width, end = begin + width;
+            const double middle = width < 4 ? std::accumulate(begin, end, 0.0) / double(width)
+                                            : median({ begin, end }) / std::max(1 - 1 / (3 * freedom), 0.5);
+            double sum = 0, ordinary = 1e-9;
+            for (auto bin = begin; bin < end; bin++)
+                if (*bin <= ceiling * middle)
+                    sum += *bin, ordinary++;
+            const float own = floors[beam] = float(std::max({ sum / ordinary, least_noise * power, 1e-30 }));
+            std::replace_if(begin, end, [&](float bin) { return !(bin > ceiling * own); }, own);
+            floor += own / float(beams);
+        }
         miss = floor * (1 + unknowns / count) + power * (walk.error + walk.between);
     }
 
@@ -109,7 +115,8 @@ struct ChannelEstimate::TimeFit {
     Pilots smooth, remainder;
     double unknowns = 1; // in each bin
     std::vector<float> noise;
-    float floor = 0;
+    PerAntenna<float> floors{};
+    float floor = 0;  // their mean
     double power = 0; // of the channel, in a bin
     double miss = 0;  // the variance by which it is likely to miss a block between the pilots
 };
@@ -119,7 +126,7 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
       knots_({ 0 }, pilots.bins)
 {
     Pilots steadied = walk.undone(pilots);
-    TimeFit fit(steadied, walk);
+    TimeFit fit(steadied, band.beams, walk);
     const bool moves =
         pilots.count() > 2 && fit.moves(walk && !band.wide() ? perhaps_moving : plainly_moving);
     if (moves || walk.between > wild_walk) {
@@ -129,14 +136,15 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
         if (!walk || fading.miss < fit.miss)
             fit = std::move(fading), steadied = pilots, walk = {};
     }
-    noise_ = fit.noise, noise_floor = fit.floor;
+    noise_ = fit.noise, noise_floor = fit.floor, beam_floors = fit.floors;
     // A sharp notch rings from block to block, which raises its bins' noise. What leaks into them within a
     // block is the same in every pilot, so it looks like a faint channel; in the data it is noise as well.
     const std::vector<float> energies = fit.smooth.bin_energies();
-    for (size_t i = 0; i < band.size(); i++)
-        if (const float own = energies[i] / float(fit.smooth.count());
-            noise_[i] > noise_floor && own < notched * fit.power * band.pulse[i] * band.pulse[i])
-            noise_[i] += own;
+    for (size_t beam = 0, i = 0; i < band.size(); beam++)
+        for (const size_t end = i + band.width(); i < end; i++)
+            if (const float own = energies[i] / float(fit.smooth.count());
+                noise_[i] > beam_floors[beam] && own < notched * fit.power * band.pulse[i] * band.pulse[i])
+                noise_[i] += own;
     if (fit.filter)
         follow_fading(band, std::move(steadied), fit, first, last);
     else

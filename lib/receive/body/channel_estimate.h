@@ -19,9 +19,10 @@ public:
 
     PhaseWalk walk;
     std::vector<Path> paths;
-    std::vector<float> signal; // the mean power in each bin
-    float noise_floor = 0;     // in an ordinary bin
-    double doppler = 0;        // radians a block
+    std::vector<float> signal;       // the mean power in each bin
+    float noise_floor = 0;           // in an ordinary bin
+    PerAntenna<float> beam_floors{}; // and in one of each beam
+    double doppler = 0;              // radians a block
 
 private:
     struct TimeFit;

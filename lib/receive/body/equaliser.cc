@@ -1,8 +1,9 @@
 #include "equaliser.h"
 
 #include "block_faults.h"
+#include "combiner.h"
+#include "receive/cleaning/clipping.h"
 #include "receive/rows.h"
-#include "sender.h"
 
 #include <algorithm>
 #include <utility>
@@ -13,14 +14,27 @@ namespace {
 constexpr double max_drift = 1e-3;
 
 std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader,
-                         bool tracked)
+                         const PerAntenna<double>& clipped, bool tracked)
 {
     std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
+    std::vector<Beams> beams = Beams::form(bands, pilots, reader.antennas(), clipped);
     std::vector<Sender> senders;
     senders.reserve(bands.size());
     for (size_t i = 0; i < bands.size(); i++)
-        senders.emplace_back(bands[i], std::move(pilots[i]), tracked);
+        senders.emplace_back(std::move(beams[i]), std::move(pilots[i]), tracked);
     return senders;
+}
+
+// What each antenna's upsets amount to in a sender's best beam.
+std::vector<float> upsets_in_beam(const PerAntenna<std::vector<float>>& upsets, const Beams& beams)
+{
+    std::vector<float> sums;
+    for (int antenna = 0; antenna < beams.antennas(); antenna++) {
+        sums.resize(std::max(sums.size(), upsets[antenna].size()));
+        for (size_t block = 0; block < upsets[antenna].size(); block++)
+            sums[block] += upsets[antenna][block] * float(std::norm(beams.weight(0, antenna)));
+    }
+    return sums;
 }
 
 // What undoes every sender's turning and phase walk, in each bin, from block to block.
@@ -34,16 +48,18 @@ public:
     {
         const auto [phase, slope] = sender.phase(pilot, pattern);
         const double drift = sender.track.turning.samples;
-        spread(sender.band, phase, drift * pattern.pilot_blocks[pilot], now_);
-        spread(sender.band, slope, drift, step_);
+        spread(sender.band.one_beam(), phase, drift * pattern.pilot_blocks[pilot], now_);
+        spread(sender.band.one_beam(), slope, drift, step_);
     }
 
-    IFDMA_VECTORISED void advance(const cf* taps, cf* turned)
+    IFDMA_VECTORISED void advance(const cf* taps, int antennas, cf* turned)
     {
         cf *now = now_.data(), *step = step_.data();
         for (size_t i = 0, bins = now_.size(); i < bins; i += 4) {
             const quad next = times(load(now + i), load(step + i));
-            store(now + i, next), store(turned + i, times(next, load(taps + i)));
+            store(now + i, next);
+            for (size_t at = i; at < antennas * bins; at += bins)
+                store(turned + at, times(next, load(taps + at)));
         }
     }
 
@@ -61,13 +77,15 @@ private:
 } // namespace
 
 std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern,
-                                 const cf* samples, size_t count, Alignment alignment)
+                                 const Antennas& samples, Alignment alignment)
 {
-    Spectra::Reader reader(spectra, samples, count, alignment);
+    Spectra::Reader reader(spectra, samples, alignment);
     const std::vector<Band> bands = Band::of(body, spectra, true);
     if (bands.empty())
         return { alignment, false };
-    const Track found(bands[0], read_pilots(bands, pattern, reader)[0]);
+    std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
+    const std::vector<Beams> beams = Beams::form(bands, pilots, samples.count, {});
+    const Track found(beams[0].band(), pilots[0]);
     alignment.frequency += found.turning.radians / (two_pi * spectra.block_samples());
     alignment.drift =
         std::clamp(alignment.drift + found.turning.samples / spectra.block_samples(), -max_drift, max_drift);
@@ -76,13 +94,13 @@ std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const
     return { alignment, found.unbroken };
 }
 
-Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& pattern, const cf* samples,
-                     size_t count, Alignment alignment, bool one_sender)
+Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& pattern,
+                     const Antennas& samples, Alignment alignment, bool one_sender)
     : body(body_),
       data_blocks(pattern.data_blocks()),
       symbols(body.size(data_blocks)),
       weights(symbols.size()),
-      channel(size_t(spectra.subcarriers()), cf(NAN, NAN))
+      channel(size_t(samples.count * spectra.subcarriers()), cf(NAN, NAN))
 {
     for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift })
         each->resize(body.users.size());
@@ -91,24 +109,33 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
         stream_offsets_.push_back(filled[stream.user]), filled[stream.user] += stream.size;
 
     std::vector<Band> bands = Band::of(body, spectra, one_sender);
-    Spectra::Reader reader(spectra, samples, count, alignment);
+    Spectra::Reader reader(spectra, samples, alignment);
     const bool tracked = one_sender && alignment.tracked_blocks == pattern.blocks();
     snr_offsets_.resize(body.streams.size());
     size_t offset = 0;
     for (const Band& band : bands)
         for (int stream : band.streams)
             snr_offsets_[stream] = offset, offset += body.streams[stream].size;
-    std::vector<Sender> senders = hear(bands, pattern, reader, tracked);
+    PerAntenna<double> clipped{};
+    if (samples.count > 1) {
+        for (int antenna = 0; antenna < samples.count; antenna++)
+            clipped[antenna] = clipped_share(samples.row(antenna), samples.length);
+        antenna_clipped.assign(clipped.begin(), clipped.begin() + samples.count);
+        antenna_signal.resize(samples.count), antenna_noise.resize(samples.count);
+    }
+    std::vector<Sender> senders = hear(bands, pattern, reader, clipped, tracked);
     const bool alone = one_sender && !senders.empty();
     const double window_shift = alone ? senders[0].better_window() : 0;
     if (window_shift != 0) {
         reader.shift(window_shift, 0);
-        senders = hear(bands, pattern, reader, tracked);
+        senders = hear(bands, pattern, reader, clipped, tracked);
     }
 
-    const std::vector<float> upsets = find_upsets(equalise(spectra, pattern, reader, senders));
+    PerAntenna<std::vector<float>> upsets = equalise(spectra, pattern, reader, senders);
+    for (std::vector<float>& powers : upsets)
+        powers = find_upsets(std::move(powers));
     for (const Sender& sender : senders) {
-        discount_upsets(upsets, sender, *this);
+        discount_upsets(upsets_in_beam(upsets, sender.beams), sender, *this);
         follow_phase_noise(pattern, sender, *this);
         note_channel(sender, pattern);
         measure(sender, alignment, window_shift);
@@ -120,15 +147,20 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
             missing_pilots.push_back(pattern.pilot_blocks[pilot]);
 }
 
-std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pattern,
-                                       Spectra::Reader& reader, std::vector<Sender>& senders)
+PerAntenna<std::vector<float>> Equalised::equalise(const Spectra& spectra, const Pattern& pattern,
+                                                   Spectra::Reader& reader,
+                                                   const std::vector<Sender>& senders)
 {
-    const size_t bins = size_t(spectra.bins() + 6) / 4 * 4, streams = body.streams.size();
+    const int antennas = reader.antennas();
+    const size_t bins = spectra.tap_row(), streams = body.streams.size();
     const size_t subcarriers = spectra.subcarriers(), length = body.multiplexer.block_chips();
-    std::vector<cf> taps(bins), turned(bins), chips;
-    std::vector<float> sinr(streams), sinr_by_block, powers(data_blocks);
+    std::vector<cf> taps(antennas * bins), turned(taps.size()), chips;
+    std::vector<float> sinr(streams), sinr_by_block;
+    PerAntenna<std::vector<float>> powers;
+    std::fill_n(powers.begin(), antennas, std::vector<float>(data_blocks));
     std::vector<cf*> out(body.users.size());
-    std::vector<Sender*> fading;
+    std::vector<Combiner> combiners(senders.begin(), senders.end());
+    std::vector<Combiner*> fading;
     bool changed = false;
     snr_rows_.reserve(data_blocks);
     // One sender's turning is undone as its blocks are read. Several need a factor for each bin.
@@ -141,35 +173,39 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
         const int count = pattern.data_blocks_after(pilot), start = pattern.pilot_blocks[pilot];
         const size_t first = size_t(start - pilot);
         fading.clear();
-        for (Sender& sender : senders) {
+        for (Combiner& combiner : combiners) {
+            const Sender& sender = combiner.sender;
             const ChannelEstimate* estimate = sender.after(pilot);
             const bool fresh = pilot == 0 || estimate != sender.after(pilot - 1);
             if (!only && estimate && (fresh || estimate->walk))
                 unturning.aim(sender, pilot, pattern);
             if (estimate && !estimate->steady())
-                fading.push_back(&sender);
+                fading.push_back(&combiner);
             else if (fresh)
-                sender.design(body, estimate, start, taps.data(), sinr.data()), changed = true;
+                combiner.design(body, estimate, start, taps.data(), bins, sinr.data()), changed = true;
         }
         const auto [phase, slope] =
             only && only->after(pilot) ? only->phase(pilot, pattern) : std::pair(0.0, 0.0);
         chips.resize(std::max(chips.size(), count * length));
         sinr_by_block.clear();
         for (int i = 1; i <= count; i++) {
-            for (Sender* sender : fading)
-                sender->design(body, sender->after(pilot), start + i, taps.data(), sinr.data());
+            for (Combiner* combiner : fading)
+                combiner->design(body, combiner->sender.after(pilot), start + i, taps.data(), bins,
+                                 sinr.data());
             if (!fading.empty())
                 sinr_by_block.insert(sinr_by_block.end(), sinr.begin(), sinr.end());
             if (std::exchange(changed, false) || !fading.empty() || snr_rows_.empty())
-                keep_snrs(senders);
+                keep_snrs(combiners);
             else
                 snr_rows_.push_back(snr_rows_.back());
-            unturning.advance(taps.data(), turned.data());
-            powers[first + i - 1] = reader.read_chips(start + i, (only ? taps : turned).data(),
-                                                      std::conj(pattern.cover[start + i]), -phase - slope * i,
-                                                      &chips[i * length - subcarriers]);
+            unturning.advance(taps.data(), antennas, turned.data());
+            const PerAntenna<float> levels = reader.read_chips(
+                start + i, (only ? taps : turned).data(), std::conj(pattern.cover[start + i]),
+                -phase - slope * i, &chips[i * length - subcarriers]);
+            for (int antenna = 0; antenna < antennas; antenna++)
+                powers[antenna][first + i - 1] = levels[antenna];
         }
-        unturning.advance(taps.data(), turned.data()); // past the next pilot
+        unturning.advance(taps.data(), antennas, turned.data()); // past the next pilot
         for (int user = 0; user < int(out.size()); user++)
             out[user] =
                 symbols.data() + body.offset(user, data_blocks) + first * body.multiplexer.width(user);
@@ -182,11 +218,11 @@ std::vector<float> Equalised::equalise(const Spectra& spectra, const Pattern& pa
     return powers;
 }
 
-void Equalised::keep_snrs(const std::vector<Sender>& senders)
+void Equalised::keep_snrs(const std::vector<Combiner>& combiners)
 {
     snr_rows_.push_back(snrs_.size());
-    for (const Sender& sender : senders)
-        snrs_.insert(snrs_.end(), sender.snrs().begin(), sender.snrs().end());
+    for (const Combiner& combiner : combiners)
+        snrs_.insert(snrs_.end(), combiner.snrs().begin(), combiner.snrs().end());
 }
 
 // Gives `count` data blocks their streams' SINRs, which lie `stride` apart from block to block.
@@ -215,25 +251,82 @@ void Equalised::note_channel(const Sender& sender, const Pattern& pattern)
     std::vector<cf> response(band.size());
     std::vector<float> disturbance(band.size());
     sender.after(middle)->at(pattern.pilot_blocks[middle], response.data(), disturbance.data());
-    for (size_t i = 0; i < band.size(); i++) {
-        const int frequency = band.spectra->frequency(band.bins[i]);
-        if (-half <= frequency && frequency < band.spectra->subcarriers() - half)
-            channel[size_t(band.spectra->subcarrier(band.bins[i]))] = response[i] / band.pulse[i];
+    const size_t width = band.width();
+    const int subcarriers = band.spectra->subcarriers();
+    for (int antenna = 0; antenna < sender.beams.antennas(); antenna++) {
+        PerAntenna<cf> parts{};
+        for (int beam = 0; beam < band.beams; beam++)
+            parts[beam] = cf(sender.beams.part(antenna, beam));
+        for (size_t i = 0; sender.beams.uses(antenna) && i < width; i++) {
+            const int frequency = band.spectra->frequency(band.bins[i]);
+            if (frequency < -half || frequency >= subcarriers - half)
+                continue;
+            cf gain = 0;
+            for (int beam = 0; beam < band.beams; beam++)
+                gain += parts[beam] * response[beam * width + i];
+            channel[size_t(antenna * subcarriers + band.spectra->subcarrier(band.bins[i]))] =
+                gain / band.pulse[i];
+        }
+    }
+}
+
+void Equalised::measure_powers(const Sender& sender)
+{
+    const Band& band = sender.band;
+    const Beams& beams = sender.beams;
+    std::vector<int> user_at;
+    for (int stream : band.streams)
+        user_at.insert(user_at.end(), size_t(body.streams[stream].size), body.streams[stream].user);
+    const auto per_subcarrier = [&](double sum, int user) {
+        return std::max(sum, 0.0) / std::max(body.multiplexer.width(user), 1);
+    };
+    if (beams.antennas() == 1) {
+        for (size_t i = 0; i < band.size(); i++)
+            signal[user_at[band.slots[i]]] += sender.signal(i);
+        for (int user : band.users)
+            signal[user] = per_subcarrier(signal[user], user), noise[user] = sender.noise();
+        return;
+    }
+
+    AntennaLevels levels = beams.rest();
+    for (double& level : levels.signal)
+        level *= double(band.width()) / band.subcarriers;
+    std::vector<double> snrs(body.users.size());
+    double best_noise = 0;
+    for (int beam = 0; beam < band.beams; beam++) {
+        double spread = 0, sum = 0; // the mean power that the antennas have of this beam; and its signal
+        for (int antenna = 0; antenna < beams.antennas(); antenna++)
+            spread += std::norm(beams.part(antenna, beam)) / beams.antennas();
+        const double floor = sender.noise(beam);
+        for (size_t i = beam * band.width(); i < (beam + 1) * band.width(); i++) {
+            const double own = sender.signal(i);
+            const int user = user_at[band.slots[i]];
+            signal[user] += own * spread, snrs[user] += own / floor, sum += own;
+        }
+        for (int antenna = 0; antenna < beams.antennas(); antenna++) {
+            const double part = std::norm(beams.part(antenna, beam));
+            levels.signal[antenna] += part * sum / band.subcarriers, levels.noise[antenna] += part * floor;
+        }
+        best_noise = beam ? best_noise : floor * spread + 1e-30;
+    }
+    for (int user : band.users) {
+        const bool heard = signal[user] > 0 && snrs[user] > 0;
+        noise[user] = heard ? signal[user] / snrs[user] : best_noise;
+        signal[user] = heard ? per_subcarrier(signal[user], user) : 0;
+    }
+    const double share = double(band.subcarriers) / double(body.size(1));
+    for (int antenna = 0; antenna < beams.antennas(); antenna++) {
+        antenna_signal[antenna] += share * std::max(levels.signal[antenna], 0.0);
+        antenna_noise[antenna] += share * levels.noise[antenna];
     }
 }
 
 void Equalised::measure(const Sender& sender, const Alignment& alignment, double window_shift)
 {
     const Band& band = sender.band;
-    std::vector<int> user_at;
-    for (int stream : band.streams)
-        user_at.insert(user_at.end(), size_t(body.streams[stream].size), body.streams[stream].user);
-    for (size_t i = 0; i < band.size(); i++)
-        signal[user_at[band.slots[i]]] += sender.signal(i);
+    measure_powers(sender);
     const Timing timing = sender.timing();
     for (int user : band.users) {
-        signal[user] = std::max(signal[user], 0.0) / std::max(body.multiplexer.width(user), 1);
-        noise[user] = sender.noise();
         frequency[user] =
             alignment.frequency + sender.track.turning.radians / (two_pi * band.spectra->block_samples());
         delay[user] = timing.mean + window_shift;

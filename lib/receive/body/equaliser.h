@@ -9,18 +9,19 @@
 
 namespace ifdma {
 
+class Combiner;
 class Sender;
 
 // Follows the pilots of a body from one radio. Returns the alignment with its frequency and drift refined,
 // and whether the pilots were plainly there from end to end.
 std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern,
-                                 const cf* samples, size_t count, Alignment alignment);
+                                 const Antennas& samples, Alignment alignment);
 
 class Equalised
 {
 public:
-    Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const cf* samples,
-              size_t count, Alignment alignment, bool one_sender);
+    Equalised(const Body& body, const Spectra& spectra, const Pattern& pattern, const Antennas& samples,
+              Alignment alignment, bool one_sender);
 
     // The SNR of each of a stream's subcarriers, lowest first, once its aliases and the antennas are
     // combined.
@@ -35,9 +36,15 @@ public:
     std::vector<float> weights;      // the SINR of each symbol; 0 where the pilots are missing
     std::vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
     int doubted_from = -1;           // the block of its first pilot that lost samples may have moved, if any
-    // For each subcarrier, the channel in the middle of the body, without the pulse; NaN where none was sent.
+    // For each antenna and subcarrier, the channel in the middle of the body, without the pulse. NaN where
+    // none
+    // was sent, and for an antenna that was left out.
     std::vector<cf> channel;
-    // For each user:
+    // For each antenna: the powers on a subcarrier, as the mean over all that are used, and the share of its
+    // samples that were clipped. Empty if there is only one.
+    std::vector<double> antenna_signal, antenna_noise, antenna_clipped;
+    // For each user. The signal is the mean over the antennas, and its ratio to the noise that of them
+    // combined.
     std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
     std::vector<double> frequency;     // in cycles a sample
     // The mean, first and last of its paths, as `Timing` defines them, against the alignment's window.
@@ -46,13 +53,14 @@ public:
     std::vector<double> drift;
 
 private:
-    // Returns the power of the samples in each data block.
-    std::vector<float> equalise(const Spectra& spectra, const Pattern& pattern, Spectra::Reader& reader,
-                                std::vector<Sender>& senders);
-    void keep_snrs(const std::vector<Sender>& senders);
+    // Returns the power of each antenna's samples in each data block.
+    PerAntenna<std::vector<float>> equalise(const Spectra& spectra, const Pattern& pattern,
+                                            Spectra::Reader& reader, const std::vector<Sender>& senders);
+    void keep_snrs(const std::vector<Combiner>& combiners);
     void weigh(const float* sinr, size_t stride, size_t first, int count);
     void note_channel(const Sender& sender, const Pattern& pattern);
     void measure(const Sender& sender, const Alignment& alignment, double window_shift);
+    void measure_powers(const Sender& sender);
 
     std::vector<int> stream_offsets_; // where each stream's symbols start in its user's block
     std::vector<float> snrs_;         // a row for each time that the taps changed

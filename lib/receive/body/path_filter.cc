@@ -78,8 +78,7 @@ private:
 
 } // namespace
 
-PathFilter::PathFilter(const Band& band, const std::vector<float>& noise, Pilots views, double share,
-                       double looks)
+BeamFilter::BeamFilter(const Band& band, const float* noise, Pilots views, double share, double looks)
     : bins_(band.size()),
       whiten_(bins_),
       unwhiten_(bins_),
@@ -94,7 +93,7 @@ PathFilter::PathFilter(const Band& band, const std::vector<float>& noise, Pilots
     weigh_remainder(views, share, looks);
 }
 
-void PathFilter::pursue(const Band& band, Pilots& views, double share, double looks)
+void BeamFilter::pursue(const Band& band, Pilots& views, double share, double looks)
 {
     std::vector<float> shape(bins_);
     for (size_t i = 0; i < bins_; i++)
@@ -131,7 +130,7 @@ void PathFilter::pursue(const Band& band, Pilots& views, double share, double lo
     }
 }
 
-void PathFilter::weigh_remainder(const Pilots& remainder, double share, double looks)
+void BeamFilter::weigh_remainder(const Pilots& remainder, double share, double looks)
 {
     bin_gains_ = remainder.bin_energies();
     const double dimensions = double(bins_ - paths.size());
@@ -148,12 +147,12 @@ void PathFilter::weigh_remainder(const Pilots& remainder, double share, double l
         bin = float(bin > outstanding * of_noise ? 1 - of_noise / bin : common);
 }
 
-void PathFilter::apply(cf* row)
+void BeamFilter::apply(cf* row)
 {
     cf* explained = scratch_.data();
     std::fill_n(explained, bins_, cf());
     scale(row, whiten_.data(), bins_, row);
-    for (size_t k = 0; k < paths.size(); k++) {
+    for (size_t k = 0; k < path_gains_.size(); k++) {
         const cf *path = &basis_[k * bins_], part = dot(row, path, bins_);
         add_scaled(path, -part, bins_, row);
         add_scaled(path, part * path_gains_[k], bins_, explained);
@@ -162,13 +161,43 @@ void PathFilter::apply(cf* row)
         row[i] = (explained[i] + row[i] * bin_gains_[i]) * unwhiten_[i];
 }
 
-std::vector<float> PathFilter::errors() const
+void BeamFilter::add_errors(float* errors) const
 {
-    std::vector<float> errors(bins_);
-    for (size_t k = 0; k < paths.size(); k++)
-        add_powers(&basis_[k * bins_], bins_, errors.data());
+    for (size_t k = 0; k < path_gains_.size(); k++)
+        add_powers(&basis_[k * bins_], bins_, errors);
     for (size_t i = 0; i < bins_; i++)
         errors[i] += std::max(1 - errors[i], 0.f) * bin_gains_[i];
+}
+
+PathFilter::PathFilter(const Band& band, const std::vector<float>& noise, Pilots views, double share,
+                       double looks)
+    : width_(band.width())
+{
+    if (band.beams == 1) {
+        paths = std::move(beams_.emplace_back(band, noise.data(), std::move(views), share, looks).paths);
+        return;
+    }
+    for (size_t first = 0; first < band.size(); first += width_) {
+        Pilots own(views.blocks, width_);
+        for (int view = 0; view < views.count(); view++)
+            std::copy_n(views.row(view) + first, width_, own.row(view));
+        const BeamFilter& beam =
+            beams_.emplace_back(band.one_beam(), &noise[first], std::move(own), share, looks);
+        paths.insert(paths.end(), beam.paths.begin(), beam.paths.end());
+    }
+}
+
+void PathFilter::apply(cf* row)
+{
+    for (size_t beam = 0; beam < beams_.size(); beam++)
+        beams_[beam].apply(row + beam * width_);
+}
+
+std::vector<float> PathFilter::errors() const
+{
+    std::vector<float> errors(beams_.size() * width_);
+    for (size_t beam = 0; beam < beams_.size(); beam++)
+        beams_[beam].add_errors(&errors[beam * width_]);
     return errors;
 }
 

@@ -10,16 +10,14 @@ struct Path {
     double power; // over the noise, and summed over the bins
 };
 
-class PathFilter
+// For one beam.
+class BeamFilter
 {
 public:
-    // `views` are the channel at some times. The noise in each is `share` of `noise`, and they amount to
-    // `looks` independent ones.
-    PathFilter(const Band& band, const std::vector<float>& noise, Pilots views, double share, double looks);
+    BeamFilter(const Band& band, const float* noise, Pilots views, double share, double looks);
 
     void apply(cf* row);
-    // The variance of a filtered bin's error, over that of its noise before.
-    std::vector<float> errors() const;
+    void add_errors(float* errors) const;
 
     std::vector<Path> paths;
 
@@ -33,6 +31,25 @@ private:
     std::vector<float> path_gains_; // how much is kept of what lies along each
     std::vector<float> bin_gains_;  // and of what remains in each bin
     std::vector<cf> scratch_;
+};
+
+// Each beam has paths of its own.
+class PathFilter
+{
+public:
+    // `views` are the channel at some times. The noise in each is `share` of `noise`, and they amount to
+    // `looks` independent ones.
+    PathFilter(const Band& band, const std::vector<float>& noise, Pilots views, double share, double looks);
+
+    void apply(cf* row);
+    // The variance of a filtered bin's error, over that of its noise before.
+    std::vector<float> errors() const;
+
+    std::vector<Path> paths; // the best beam's first
+
+private:
+    size_t width_;
+    std::vector<BeamFilter> beams_;
 };
 
 // A band on a comb cannot tell delays that are this many samples apart.

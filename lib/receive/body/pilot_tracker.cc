@@ -143,7 +143,8 @@ public:
         const double coherence = commonest_.coherence(), shared = coherence * coherence;
         const bool weak = freedom_ * shared < weak_pair * (1 - shared);
         // On a few bins noise may pass for fast fading, so there the search has the first word.
-        if (!(fast_ && band_.wide()) && (weak ? bins_ <= most_searched_bins && search(run) : lengthen(run))) {
+        if (!(fast_ && band_.wide()) &&
+            (weak ? band_.width() <= most_searched_bins && search(run) : lengthen(run))) {
             fit(run);
             if (weak)
                 fit(run);

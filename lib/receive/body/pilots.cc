@@ -12,6 +12,12 @@ namespace {
 constexpr float loudest = 4; // times the median energy of a pilot, or of a bin: the most that one counts for
 constexpr float absurd = 1e24f; // an energy whose sums could overflow
 
+inline void repeat_for_beams(const Band& band, cf* row)
+{
+    for (int beam = 1; beam < band.beams; beam++)
+        std::copy_n(row, band.width(), row + beam * band.width());
+}
+
 } // namespace
 
 std::vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_sender)
@@ -54,13 +60,27 @@ std::vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_se
     return bands;
 }
 
+Band Band::stacked(const std::vector<float>& gains) const
+{
+    Band all = *this;
+    all.unstacked = this, all.beams = int(gains.size());
+    for (int beam = 1; beam < all.beams; beam++) {
+        all.bins.insert(all.bins.end(), bins.begin(), bins.end());
+        all.slots.insert(all.slots.end(), slots.begin(), slots.end());
+        all.frequencies.insert(all.frequencies.end(), frequencies.begin(), frequencies.end());
+        for (float gain : pulse)
+            all.pulse.push_back(gain * gains[beam]);
+    }
+    return all;
+}
+
 IFDMA_VECTORISED void Band::ramp(double radians, double delay, cf* out) const
 {
     constexpr int stride = 8;
-    if (size_t(teeth.back()) >= stride * size() || size() <= 2) {
-        for (size_t i = 0; i < size(); i++)
+    if (size_t(teeth.back()) >= stride * width() || width() <= 2) {
+        for (size_t i = 0; i < width(); i++)
             out[i] = turn(radians - delay * frequencies[i]);
-        return;
+        return repeat_for_beams(*this, out);
     }
     // Sines are dear, so each value is a long step times a short one. Doubles keep their errors from adding
     // up.
@@ -70,13 +90,14 @@ IFDMA_VECTORISED void Band::ramp(double radians, double delay, cf* out) const
     store(&near[4], times(load(&near[0]), cf(four_times)));
     cd far = turn(radians - delay * frequencies[0]);
     size_t i = 0;
-    if (size_t(teeth.back()) + 1 == size())
-        for (; i + stride <= size(); i += stride, far *= long_step)
+    if (size_t(teeth.back()) + 1 == width())
+        for (; i + stride <= width(); i += stride, far *= long_step)
             store(out + i, times(load(&near[0]), cf(far))),
                 store(out + i + 4, times(load(&near[4]), cf(far)));
-    for (int base = int(i); i < size(); base += stride, far *= long_step)
-        for (const cf factor(far); i < size() && teeth[i] < base + stride; i++)
+    for (int base = int(i); i < width(); base += stride, far *= long_step)
+        for (const cf factor(far); i < width() && teeth[i] < base + stride; i++)
             out[i] = factor * near[teeth[i] - base];
+    repeat_for_beams(*this, out);
 }
 
 Pilots Pilots::only(const std::vector<int>& pilots) const
@@ -134,7 +155,7 @@ std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& p
     std::vector<Pilots> seen;
     seen.reserve(bands.size());
     for (const Band& band : bands)
-        seen.emplace_back(pattern.pilot_blocks, band.size());
+        seen.emplace_back(pattern.pilot_blocks, band.size() * reader.antennas());
     if (bands.empty())
         return seen;
     const Spectra& spectra = *bands[0].spectra;
@@ -142,14 +163,16 @@ std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& p
     for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
         const int block = pattern.pilot_blocks[pilot];
         const cf* sent = pattern.pilot_spectra + size_t(pilot) * spectra.subcarriers();
-        reader.read(block, std::conj(pattern.cover[block]), spectrum.data());
-        for (size_t b = 0; b < bands.size(); b++) {
-            const std::vector<int>& bins = bands[b].bins;
-            cf* row = seen[b].row(pilot);
-            for (size_t i = 0; i < bins.size(); i++)
-                row[i] = spectrum[bins[i]] * std::conj(sent[spectra.subcarrier(bins[i])]);
-            if (!(energy(row, bins.size()) < absurd))
-                std::fill_n(row, bins.size(), cf());
+        for (int antenna = 0; antenna < reader.antennas(); antenna++) {
+            reader.read(block, std::conj(pattern.cover[block]), spectrum.data(), antenna);
+            for (size_t b = 0; b < bands.size(); b++) {
+                const std::vector<int>& bins = bands[b].bins;
+                cf* row = seen[b].row(pilot) + antenna * bins.size();
+                for (size_t i = 0; i < bins.size(); i++)
+                    row[i] = spectrum[bins[i]] * std::conj(sent[spectra.subcarrier(bins[i])]);
+                if (!(energy(row, bins.size()) < absurd))
+                    std::fill_n(row, bins.size(), cf());
+            }
         }
     }
     return seen;

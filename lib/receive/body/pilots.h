@@ -6,11 +6,18 @@
 
 namespace ifdma {
 
+// With several antennas, each bin is there once for each beam, beam after beam. The carrier, the clock and
+// the Doppler spread are common to them, so whatever works along time takes them as so many more bins.
 struct Band {
     // One band for all the users of a body, or one for each.
     static std::vector<Band> of(const Body& body, const Spectra& spectra, bool one_sender);
 
+    // For beams in which the signal has these amplitudes, over the noise. This band must outlive it.
+    Band stacked(const std::vector<float>& gains) const;
+
     size_t size() const { return bins.size(); }
+    size_t width() const { return teeth.size(); } // of one beam
+    const Band& one_beam() const { return unstacked ? *unstacked : *this; }
     // With fewer subcarriers, a pilot's shape across them cannot be told from that of data.
     bool wide() const { return subcarriers >= 8; }
     // The response of a path that is turned by `radians` and is `delay` samples late.
@@ -18,14 +25,15 @@ struct Band {
 
     const Spectra* spectra = nullptr;
     std::vector<int> users, streams; // places in the body's lists
-    int subcarriers = 0;
+    const Band* unstacked = nullptr;
+    int subcarriers = 0, beams = 1;
     int comb = 0; // every two of its bins are a multiple of this apart
     // For each bin, in order of frequency:
     std::vector<int> bins;          // its place in the spectra
-    std::vector<int> teeth;         // its place on the comb
+    std::vector<int> teeth;         // its place on the comb, for the first beam alone
     std::vector<int> slots;         // its subcarrier's place among those of `streams`, stream after stream
     std::vector<float> frequencies; // radians a sample
-    std::vector<float> pulse;       // the gain of the transmitter's pulse
+    std::vector<float> pulse;       // the gain of the transmitter's pulse, times that of the beam
 };
 
 // A row of bins for each of some blocks.
@@ -53,7 +61,7 @@ struct Pilots {
     std::vector<cf> values;
 };
 
-// For each band, what came in its pilots over what was sent.
+// For each band, what came in its pilots over what was sent, antenna after antenna in each row.
 std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& pattern,
                                 Spectra::Reader& reader);
 

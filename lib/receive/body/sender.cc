@@ -12,14 +12,11 @@ constexpr double worthwhile_leak = 0.1;   // of the noise: 0.4 dB, for which the
 
 } // namespace
 
-Sender::Sender(const Band& band_, Pilots pilots, bool tracked)
-    : band(band_),
+Sender::Sender(Beams beams_, Pilots pilots, bool tracked)
+    : beams(std::move(beams_)),
+      band(beams.band()),
       track(band, pilots, tracked),
-      serving_(pilots.blocks.size(), -1),
-      response_(band.size()),
-      disturbance_(band.size()),
-      snr_(band.subcarriers),
-      factors_(band.subcarriers)
+      serving_(pilots.blocks.size(), -1)
 {
     track.turning.undo(band, pilots);
     float heard = 0;
@@ -52,46 +49,6 @@ bool Sender::missing(int pilot) const
                         [&](const Run& run) { return run.front() <= pilot && pilot <= run.back(); });
 }
 
-IFDMA_VECTORISED void Sender::design(const Body& body, const ChannelEstimate* estimate, int block, cf* taps,
-                                     float* sinr)
-{
-    const size_t bins = band.size();
-    if (estimate)
-        estimate->at(block, response_.data(), disturbance_.data());
-    else
-        std::fill_n(response_.data(), bins, cf()), std::fill_n(disturbance_.data(), bins, 1.f);
-    cf* __restrict matched = response_.data();
-    float* __restrict own = disturbance_.data();
-    for (size_t i = 0; i < bins; i++) {
-        const float weight = 1 / own[i];
-        own[i] = power(matched[i]) * weight;
-        matched[i] = std::conj(matched[i]) * weight;
-    }
-    std::fill(snr_.begin(), snr_.end(), 0.f);
-    for (size_t i = 0; i < bins; i++)
-        snr_[band.slots[i]] += own[i];
-
-    // Each subcarrier's SNR gives way to the factor for its taps.
-    const float unitary = 1 / std::sqrt(float(band.spectra->subcarriers()));
-    factors_ = snr_;
-    float* __restrict slot = factors_.data();
-    for (int stream : band.streams) {
-        const int size = body.streams[stream].size;
-        float kept = 0, lost = 0;
-        for (int k = 0; k < size; k++) {
-            const float error = 1 / (1 + slot[k]);
-            kept += slot[k] * error, lost += slot[k] = error;
-        }
-        sinr[stream] = kept > 0 && lost > 0 ? std::min(kept / lost, 1e9f) : 0;
-        const float unbias = unitary / std::max(kept / float(size), 1e-3f);
-        for (int k = 0; k < size; k++)
-            slot[k] *= unbias;
-        slot += size;
-    }
-    for (size_t i = 0; i < bins; i++)
-        taps[band.bins[i]] = matched[i] * factors_[band.slots[i]];
-}
-
 double Sender::signal(size_t bin) const
 {
     double mean = 0;
@@ -102,9 +59,17 @@ double Sender::signal(size_t bin) const
 
 double Sender::noise() const
 {
+    double mean = 0;
+    for (int beam = 0; beam < band.beams; beam++)
+        mean += noise(beam) / band.beams;
+    return mean;
+}
+
+double Sender::noise(int beam) const
+{
     double mean = 1e-30;
     for (size_t run = 0; run < estimates_.size(); run++)
-        mean += shares_[run] * estimates_[run].noise_floor;
+        mean += shares_[run] * estimates_[run].beam_floors[beam];
     return mean;
 }
 

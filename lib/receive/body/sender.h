@@ -1,6 +1,7 @@
-// One radio's part of a body: its channel from end to end, and the taps that equalise it at each block.
+// One radio's part of a body: its channel from end to end, in each of its beams.
 #pragma once
 
+#include "beams.h"
 #include "channel_estimate.h"
 #include "pilot_tracker.h"
 
@@ -17,7 +18,7 @@ struct Timing {
 class Sender
 {
 public:
-    Sender(const Band& band, Pilots pilots, bool tracked);
+    Sender(Beams beams, Pilots pilots, bool tracked);
 
     // The channel in the blocks between this pilot and the next; none where the pilots are missing.
     const ChannelEstimate* after(int pilot) const
@@ -27,19 +28,16 @@ public:
     // Where there is one: the phase at this pilot, and what it gains in each block up to the next.
     std::pair<double, double> phase(int pilot, const Pattern& pattern) const;
     bool missing(int pilot) const;
-    // Writes its bins' MMSE taps, which combine each subcarrier's aliases and leave the symbols unbiased, and
-    // its streams' SINRs. The taps are still to be turned.
-    void design(const Body& body, const ChannelEstimate* estimate, int block, cf* taps, float* sinr);
-    // As of the last design: each subcarrier's SNR, stream after stream.
-    const std::vector<float>& snrs() const { return snr_; }
 
     double signal(size_t bin) const;
-    double noise() const;
+    double noise() const; // in an ordinary bin, and the mean over the beams
+    double noise(int beam) const;
     Timing timing() const;
     // By how many samples the window should be later, if that would plainly lessen what blocks leak into each
     // other.
     double better_window() const;
 
+    Beams beams;
     const Band& band;
     const Track track;
 
@@ -49,8 +47,6 @@ private:
     std::vector<ChannelEstimate> estimates_; // one for each run
     std::vector<int> serving_;               // for each pilot, a place among them or -1
     std::vector<float> shares_;              // of the pilots in each run
-    std::vector<cf> response_;
-    std::vector<float> disturbance_, snr_, factors_;
 };
 
 } // namespace ifdma

@@ -89,64 +89,77 @@ Spectra::Spectra(int subcarriers, int prefix, double rolloff)
     ramps_.resize(ramps_.size() + 3);
 }
 
-Spectra::Reader::Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment)
+Spectra::Reader::Reader(const Spectra& spectra, const Antennas& samples, const Alignment& alignment)
     : spectra_(spectra),
       samples_(samples),
-      count_(ptrdiff_t(count)),
       alignment_(alignment),
       row_(rounded_up(2 * spectra.subcarriers_)),
-      rows_(row_count * row_)
+      rows_((straight + 2 * samples.count) * row_)
 {
     if (!(std::abs(alignment.start) < 1e12 && std::abs(alignment.drift) < 1 &&
           std::abs(alignment.frequency) < 1e3))
         throw std::invalid_argument("the alignment is out of range");
     const int size = 2 * spectra.subcarriers_;
     const cd step = std::polar(1.0, -two_pi * alignment.frequency);
-    const cf of_real = 1.f + alignment.image, of_imag = cf(0, 1) * (1.f - alignment.image);
-    cd phasor = alignment.gain / std::sqrt(double(size));
-    for (int i = 0; i < size; i++, phasor *= step) {
-        const cf carrier(phasor), real = of_real * carrier, imag = of_imag * carrier;
-        row(straight)[i] = cf(real.real(), imag.imag());
-        row(crossed)[i] = cf(imag.real(), real.imag());
+    for (int antenna = 0; antenna < samples.count; antenna++) {
+        const cf image = alignment.image[antenna], of_real = 1.f + image, of_imag = cf(0, 1) * (1.f - image);
+        cf *along = row(straight, antenna), *across = row(crossed, antenna);
+        cd phasor = alignment.gain / std::sqrt(double(size));
+        for (int i = 0; i < size; i++, phasor *= step) {
+            const cf carrier(phasor), real = of_real * carrier, imag = of_imag * carrier;
+            along[i] = cf(real.real(), imag.imag());
+            across[i] = cf(imag.real(), real.imag());
+        }
     }
 }
 
-const cf* Spectra::Reader::transform(int block, double radians, cf& factor)
+inline const cf* Spectra::Reader::seek(int block, double radians, cf& factor)
 {
-    const ptrdiff_t size = 2 * spectra_.subcarriers_;
     const double exact = alignment_.start + double(block) * spectra_.block_samples() * (1 + alignment_.drift);
-    const ptrdiff_t first = ptrdiff_t(std::floor(exact + 0.5));
-
-    const ptrdiff_t from = std::clamp<ptrdiff_t>(-first, 0, size),
-                    to = std::clamp(count_ - first, from, size);
-    if (to - from < size)
-        std::fill_n(row(window), size, cf());
-    power_ = 0;
-    if (to > from)
-        power_ = correct(samples_ + (first + from), row(straight) + from, row(crossed) + from, alignment_.dc,
-                         to - from, row(window) + from);
-    spectra_.fft_(row(window), row(spectrum));
-
-    factor *= turn(radians - two_pi * alignment_.frequency * (first - alignment_.start));
-    const int step = std::clamp(int((exact - first + 0.5) * delay_steps + 0.5), 0, delay_steps);
+    first_ = ptrdiff_t(std::floor(exact + 0.5));
+    factor *= turn(radians - two_pi * alignment_.frequency * (first_ - alignment_.start));
+    const int step = std::clamp(int((exact - first_ + 0.5) * delay_steps + 0.5), 0, delay_steps);
     return &spectra_.ramps_[step * spectra_.bins()];
 }
 
-void Spectra::Reader::read(int block, cf factor, cf* bins)
+inline float Spectra::Reader::transform(int antenna)
 {
-    const cf* ramp = transform(block, 0, factor);
+    const ptrdiff_t size = 2 * spectra_.subcarriers_;
+    const ptrdiff_t from = std::clamp<ptrdiff_t>(-first_, 0, size),
+                    to = std::clamp(ptrdiff_t(samples_.length) - first_, from, size);
+    if (to - from < size)
+        std::fill_n(row(window), size, cf());
+    float level = 0;
+    if (to > from)
+        level = correct(samples_.row(antenna) + (first_ + from), row(straight, antenna) + from,
+                        row(crossed, antenna) + from, alignment_.dc[antenna], to - from, row(window) + from);
+    spectra_.fft_(row(window), row(spectrum));
+    return level;
+}
+
+void Spectra::Reader::read(int block, cf factor, cf* bins, int antenna)
+{
+    const cf* ramp = seek(block, 0, factor);
+    transform(antenna);
     const int edge = spectra_.edge_;
     multiply(row(spectrum) + 2 * spectra_.subcarriers_ - edge, ramp, factor, edge, bins);
     multiply(row(spectrum), ramp + edge, factor, edge + 1, bins + edge);
 }
 
-float Spectra::Reader::read_chips(int block, const cf* taps, cf factor, double radians, cf* chips)
+PerAntenna<float> Spectra::Reader::read_chips(int block, const cf* taps, cf factor, double radians, cf* chips)
 {
-    const cf* ramp = transform(block, radians, factor);
-    fold(row(spectrum), ramp, taps, factor, spectra_.edge_, spectra_.subcarriers_, row(window));
-    spectra_.inverse_(row(window), row(spectrum));
-    std::copy_n(row(spectrum), spectra_.subcarriers_, chips);
-    return power_;
+    const cf* ramp = seek(block, radians, factor);
+    const int subcarriers = spectra_.subcarriers_;
+    PerAntenna<float> powers{};
+    for (int antenna = 0; antenna < samples_.count; antenna++, taps += spectra_.tap_row()) {
+        powers[antenna] = transform(antenna);
+        fold(row(spectrum), ramp, taps, factor, spectra_.edge_, subcarriers, row(antenna ? window : folded));
+        if (antenna)
+            add_scaled(row(window), 1, subcarriers, row(folded));
+    }
+    spectra_.inverse_(row(folded), row(spectrum));
+    std::copy_n(row(spectrum), subcarriers, chips);
+    return powers;
 }
 
 } // namespace ifdma

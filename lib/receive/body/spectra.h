@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fft.h"
+#include "receive/antennas.h"
 
 #include <map>
 #include <vector>
@@ -10,11 +11,11 @@ namespace ifdma {
 
 // What is known of a frame before its pilots are read.
 struct Alignment {
-    double start = 0;     // the sample at which the first block's window begins
-    double frequency = 0; // carrier offset, in cycles a sample
-    double drift = 0;     // by what part the frame is longer here than when it was sent
-    cf dc = 0;            // subtracted from each sample
-    cf image = 0;         // then this much of the sample's conjugate is added
+    double start = 0;       // the sample at which the first block's window begins
+    double frequency = 0;   // carrier offset, in cycles a sample
+    double drift = 0;       // by what part the frame is longer here than when it was sent
+    PerAntenna<cf> dc{};    // subtracted from each sample
+    PerAntenna<cf> image{}; // then this much of the sample's conjugate is added
     float gain = 1;
     // The length of the body whose pilots it was fitted to, if every one was there. They need no second look.
     int tracked_blocks = 0;
@@ -31,6 +32,7 @@ public:
     int prefix() const { return prefix_; }
     int block_samples() const { return 2 * (subcarriers_ + prefix_); }
     int bins() const { return 2 * edge_ + 1; }
+    size_t tap_row() const { return size_t(bins() + 6) / 4 * 4; }
     int frequency(int bin) const { return bin - edge_; }
     int subcarrier(int bin) const { return frequency(bin) + (bin < edge_ ? subcarriers_ : 0); }
     // The gain of the root-raised-cosine pulse.
@@ -42,31 +44,39 @@ public:
     class Reader
     {
     public:
-        Reader(const Spectra& spectra, const cf* samples, size_t count, const Alignment& alignment);
+        Reader(const Spectra& spectra, const Antennas& samples, const Alignment& alignment);
+        int antennas() const { return samples_.count; }
         // Moves every window so many samples later, and each block's by so many more than the one before.
         void shift(double samples, double per_block)
         {
             alignment_.start += samples, alignment_.drift += per_block / spectra_.block_samples();
         }
         // The spectrum of `block`, times `factor`.
-        void read(int block, cf factor, cf* bins);
-        // The M chips of `block`, once its bins are weighed by `taps`, which three zeros follow, and each
-        // subcarrier's are added together. They are multiplied by `factor` and turned by `radians`. Returns
-        // the mean power of the block's samples.
-        float read_chips(int block, const cf* taps, cf factor, double radians, cf* chips);
+        void read(int block, cf factor, cf* bins, int antenna = 0);
+        // The M chips of `block`, once its bins are weighed by `taps`, and each subcarrier's are added
+        // together. The taps have a row of `tap_row()` for each antenna, which ends in zeros. The chips are
+        // multiplied by `factor` and turned by `radians`. Returns the mean power of each antenna's samples.
+        PerAntenna<float> read_chips(int block, const cf* taps, cf factor, double radians, cf* chips);
 
     private:
-        enum Row { straight, crossed, window, spectrum, row_count };
-        cf* row(Row which) { return &rows_[which * row_]; }
-        // Fills the spectrum's row. It is still to be multiplied by `factor`, and by the ramp that is
+        enum Row {
+            window,
+            spectrum,
+            folded,
+            straight,
+            crossed
+        }; // the last two again for each further antenna
+        cf* row(Row which, int antenna = 0) { return &rows_[(which + 2 * antenna) * row_]; }
+        // Moves to a block. Its spectra are still to be multiplied by `factor`, and by the ramp that is
         // returned.
-        const cf* transform(int block, double radians, cf& factor);
+        const cf* seek(int block, double radians, cf& factor);
+        // Fills the spectrum's row, and returns the mean power of the samples.
+        float transform(int antenna);
 
         const Spectra& spectra_;
-        const cf* samples_;
-        ptrdiff_t count_;
+        Antennas samples_;
         Alignment alignment_;
-        float power_ = 0; // of the last window's samples
+        ptrdiff_t first_ = 0; // the window's sample
         size_t row_;
         aligned<cf> rows_;
     };

@@ -119,7 +119,7 @@ std::optional<ClearHeadReader::Reading> ClearHeadReader::read(const Pattern& pat
     if (first < 0 || blocks < 1 || first > pattern.data_blocks() || blocks > pattern.data_blocks() - first ||
         size > size_t(blocks) * width_)
         throw std::invalid_argument("the head has no such message");
-    Spectra::Reader reader(spectra_, samples, count, alignment);
+    Spectra::Reader reader(spectra_, { samples, count }, alignment);
     const std::vector<cf> pilots = read_pilots(pattern, reader);
     if (!refine(pattern, pilots, alignment))
         return {};

@@ -64,7 +64,7 @@ void Despreader::read(const cf* samples, size_t count, const Alignment& alignmen
         const ptrdiff_t to = std::clamp(ptrdiff_t(count) - first, from, size);
         std::fill(piece.begin(), piece.end(), cf());
         for (ptrdiff_t i = from; i < to; i++)
-            piece[i] = samples[first + i] - alignment.dc;
+            piece[i] = samples[first + i] - alignment.dc[0];
         spin(piece.data(), bins(), turn(radians * (double(first) - alignment.start)), radians);
         forward_(piece.data(), spectrum.data());
         // The fraction of a sample that is left is a slope of phase, and the upper bins are negative.

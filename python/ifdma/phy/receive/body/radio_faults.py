@@ -35,9 +35,9 @@ class RadioFaults:
     def correct(self, samples: Samples, alignment: _kernels.Alignment) -> None:
         """Learn from a frame's samples, and set the alignment's DC, image and gain for them."""
         dc, power, measured_imbalance = _kernels.survey(samples)
-        alignment.dc = self._dc.update(*dc)
+        alignment.dc = [self._dc.update(*dc)]
         if power > 1e-30:
             alignment.gain = 1 / math.sqrt(power)
             imbalance = self._imbalance.update(*measured_imbalance)
             if abs(imbalance) < _MAX_IMBALANCE:
-                alignment.image = -imbalance / (1 + math.sqrt(1 - abs(imbalance) ** 2))
+                alignment.image = [-imbalance / (1 + math.sqrt(1 - abs(imbalance) ** 2))]

@@ -70,7 +70,7 @@ def find_headless(
         found = equalise(body, samples, blocks, alignment, one_sender=True)
         if 2 * math.pi * abs(found.frequency[0] - like.frequency) * body.block_samples < _SAME_CARRIER:
             return found if len(found.missing_pilots) < len(body.pilot_blocks(blocks)) else None
-        samples[at : at + body.block_samples] = like.dc
+        samples[at : at + body.block_samples] = like.dc[0]
     return None
 
 
@@ -81,7 +81,7 @@ def _blank_lost_pilots(
     size, samples = body.block_samples, samples.copy()
     pilots = body.pilots_alone(blocks).reshape(blocks, -1)
     unturn = tone(-2 * rough.frequency, size // 2)
-    padded = np.pad(samples - rough.dc, _SLACK)
+    padded = np.pad(samples - rough.dc[0], _SLACK)
     matches = {
         at: max(
             abs(np.vdot(pilots[block], padded[at + lag : at + lag + size : 2] * unturn))
@@ -98,7 +98,7 @@ def _blank_lost_pilots(
     alike = _ALIKE_ENOUGH * max(likeness.values(), default=0)
     present = [at for at in matches if matches[at] >= loud or likeness[at] >= alike]
     for at in matches.keys() - present:
-        samples[at : at + size] = rough.dc
+        samples[at : at + size] = rough.dc[0]
     return samples, present
 
 

@@ -1,0 +1,223 @@
+// The pilots give two covariances between the antennas: of all that came, and of what changed from one pilot
+// to the next, once a common turn is allowed for. The second is that of the noise and any interferer, plus a
+// share of the signal's own if the channel moves. The beams are the generalised eigenvectors of the two,
+// which that share does not alter. So their noises are independent, an interferer from one direction is
+// confined to one of them, and adding them up by their SNRs in each bin is the best combining there is
+// (Winters, 1984). A signal from one direction is confined to one beam too, and the empty ones are dropped.
+#include "beams.h"
+
+#include "receive/rows.h"
+
+#include <algorithm>
+
+namespace ifdma {
+namespace {
+
+constexpr double loudest = 4;         // times an antenna's median energy: the most that a pilot counts for
+constexpr double negligible = 0.02;   // of the best beam's SNR, which is 0.1 dB
+constexpr double doubt = 2;           // standard deviations by which a beam's SNR may have been underrated
+constexpr double chance_sharing = 4;  // times what independent noises share on average; once in 55 it is more
+constexpr double borrowed_looks = 32; // what the noise in all bands counts for, beside a sender's own bins
+constexpr float blank_if_wide = 1e-4f, blank_if_narrow = 1e-7f; // of the mean pilot's energy, below any fade
+constexpr double usable = 0.25; // of the SNR of an antenna that is cut off, for another to stand in
+
+// Over the power, of a Gaussian signal that is clipped so often. It is right to 1 dB.
+double distortion(double clipped) { return 0.25 * clipped * (1 + clipped); }
+
+} // namespace
+
+// The two covariances of one band, in a bin.
+class Beams::Scatter
+{
+public:
+    Scatter(const Band& band, const Pilots& pilots, int antennas, const PerAntenna<double>& clipped)
+        : all(antennas),
+          noise(antennas)
+    {
+        const auto rows = [&](int pilot) {
+            return Antennas{ pilots.row(pilot), band.size(), antennas, ptrdiff_t(band.size()) };
+        };
+        std::vector<Matrix> own;
+        own.reserve(pilots.blocks.size()), steps_.reserve(pilots.blocks.size());
+        for (int pilot = 0; pilot < pilots.count(); pilot++)
+            own.push_back(Matrix::products(rows(pilot)));
+        const std::vector<double> weights = weigh(own, band.wide() ? blank_if_wide : blank_if_narrow);
+        for (int pilot = 1; pilot < pilots.count(); pilot++) {
+            const double weight =
+                std::min(weights[pilot - 1], weights[pilot]) / (double(band.size()) * (pilots.count() - 1));
+            all.add(own[pilot - 1], weight / 2).add(own[pilot], weight / 2);
+            steps_.emplace_back(antennas).add(Matrix::products(rows(pilot), rows(pilot - 1)), weight);
+        }
+        looks = double(band.size()) * (pilots.count() - 1);
+
+        // Each turn is first measured with no idea of where the signal is, and then in the beams that gives.
+        Matrix trusted = whitening(all);
+        measure_noise(trusted);
+        trusted = whitening(noise);
+        const Eigenbeams found(trusted.seen(all));
+        trusted = found.beams * trusted;
+        for (int beam = 0; beam < antennas; beam++) {
+            const double snr = std::max(found.powers[beam] - 1, 0.0) + 1 / std::sqrt(looks);
+            for (cd& weight : trusted[beam])
+                weight *= std::sqrt(snr / (1 + 2 * snr));
+        }
+        measure_noise(trusted);
+        choose_antennas(clipped);
+    }
+
+    // A few bins say little of the noise, but an interferer that is not cut out is in the others' bins too.
+    void borrow(const Matrix& pooled, double pooled_looks)
+    {
+        const double borrowed = std::min(borrowed_looks, pooled_looks - looks);
+        noise_looks = looks + borrowed;
+        noise = Matrix(noise.size()).add(noise, looks / noise_looks).add(pooled, borrowed / noise_looks);
+    }
+
+    // Of the antennas in use, and with nothing shared unless that is more than chance.
+    Matrix likely_noise() const
+    {
+        bool shared = false;
+        for (int i = 0; i < noise.size(); i++)
+            for (int j = 0; j < i; j++)
+                shared |= used[i] && used[j] &&
+                          std::norm(noise[i][j]) * noise_looks >
+                              chance_sharing * noise[i][i].real() * noise[j][j].real();
+        Matrix likely(noise.size());
+        for (int i = 0; i < noise.size(); i++)
+            for (int j = 0; j < noise.size(); j++)
+                likely[i][j] = used[i] && used[j] && (shared || i == j) ? noise[i][j] : 0;
+        return likely;
+    }
+
+    Matrix all, noise;
+    double looks = 0, noise_looks = 0;
+    PerAntenna<bool> used{};
+    AntennaLevels levels;
+
+private:
+    // So that a pulse on one pilot does not pass for an interferer. Also counts the blank pilots.
+    std::vector<double> weigh(const std::vector<Matrix>& own, float blank)
+    {
+        std::vector<double> weights(own.size(), 1);
+        std::vector<float> energies(own.size());
+        for (int antenna = 0; antenna < all.size(); antenna++) {
+            for (size_t pilot = 0; pilot < own.size(); pilot++)
+                energies[pilot] = float(own[pilot][antenna][antenna].real());
+            const double usual = median(energies), mean = total(energies) / double(own.size());
+            for (size_t pilot = 0; pilot < own.size(); pilot++) {
+                blanks_[antenna] += energies[pilot] <= blank * (usual > blank * mean * blank ? usual : mean);
+                if (usual > 0 && energies[pilot] > loudest * usual)
+                    weights[pilot] = std::min(weights[pilot], loudest * usual / energies[pilot]);
+            }
+        }
+        return weights;
+    }
+
+    void measure_noise(const Matrix& beams)
+    {
+        const int size = all.size();
+        const Matrix metric = beams.adjoint() * beams;
+        Matrix kept(size);
+        for (const Matrix& step : steps_) {
+            cd turned = 0;
+            for (int i = 0; i < size; i++)
+                for (int j = 0; j < size; j++)
+                    turned += metric[i][j] * step[j][i];
+            if (const double length = std::sqrt(std::norm(turned)); length > 0)
+                kept.add(step, std::conj(turned) / length);
+        }
+        noise = Matrix(all).add(kept, -0.5).add(kept.adjoint(), -0.5);
+        for (int i = 0; i < size; i++)
+            noise[i][i] = std::max(noise[i][i].real(), 0.0) + rounding * all[i][i].real();
+    }
+
+    // Two faults do not show as noise. An antenna that is cut off for part of the body has no one channel,
+    // and clipping spoils every pilot alike. Such an antenna is left out, if another can stand in for it.
+    void choose_antennas(const PerAntenna<double>& clipped)
+    {
+        const int size = all.size();
+        PerAntenna<double> snr{};
+        for (int i = 0; i < size; i++) {
+            levels.noise[i] = noise[i][i].real();
+            levels.signal[i] = std::max(all[i][i].real() - levels.noise[i], 0.0);
+            snr[i] = levels.signal[i] / (levels.noise[i] + 1e-300);
+            used[i] = true;
+        }
+        for (int i = 0; i < size; i++)
+            for (int other = 0; other < size; other++) {
+                const double unseen = distortion(std::max(clipped[i] - clipped[other], 0.0));
+                const bool cut_off = blanks_[i] > blanks_[other] && snr[other] >= usable * snr[i];
+                if (used[other] && (cut_off || unseen * std::min(snr[i], 2 * snr[other]) > 1))
+                    used[i] = false, levels.noise[i] += unseen * levels.signal[i];
+            }
+    }
+
+    static constexpr double rounding = 2e-6; // of the power, which sums of floats leave
+    std::vector<Matrix> steps_;              // each pilot against the one before
+    PerAntenna<int> blanks_{};
+};
+
+std::vector<Beams> Beams::form(const std::vector<Band>& bands, std::vector<Pilots>& pilots, int antennas,
+                               const PerAntenna<double>& clipped)
+{
+    std::vector<Beams> formed;
+    formed.reserve(bands.size());
+    if (antennas == 1) {
+        for (const Band& band : bands)
+            formed.push_back(Beams(band));
+        return formed;
+    }
+    std::vector<Scatter> scatters;
+    scatters.reserve(bands.size());
+    double looks = 0;
+    for (size_t i = 0; i < bands.size(); i++)
+        looks += scatters.emplace_back(bands[i], pilots[i], antennas, clipped).looks;
+    Matrix pooled(antennas);
+    for (const Scatter& scatter : scatters)
+        pooled.add(scatter.noise, scatter.looks / looks);
+    for (size_t i = 0; i < bands.size(); i++) {
+        scatters[i].borrow(pooled, looks);
+        formed.push_back(Beams(bands[i], scatters[i], pilots[i]));
+    }
+    return formed;
+}
+
+Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
+    : plain_(&band),
+      antennas_(scatter.all.size())
+{
+    const Matrix noise = scatter.likely_noise(), white = whitening(noise);
+    const Eigenbeams found(white.seen(scatter.all));
+    // The best beam gets a power of 1, as one antenna's pilots roughly have.
+    const double best = found.powers[0] > 1 ? found.powers[0] : 1;
+    const Matrix weights = Matrix(antennas_).add(found.beams * white, 1 / std::sqrt(best));
+    const Matrix parts = Matrix(antennas_).add(noise * weights.adjoint(), best);
+
+    const auto hoped = [&](int beam) {
+        return std::max(found.powers[beam] - 1, 0.0) + doubt / std::sqrt(scatter.looks);
+    };
+    std::vector<float> gains{ 1 };
+    AntennaLevels rest;
+    for (int beam = 1; beam < antennas_; beam++)
+        if (found.powers[beam] > negligible && hoped(beam) > negligible * hoped(0))
+            gains.push_back(float(std::sqrt(hoped(beam) / hoped(0))));
+        else
+            for (int antenna = 0; antenna < antennas_; antenna++)
+                rest.noise[antenna] += std::norm(parts[antenna][beam]) * found.powers[beam] / best;
+    for (int antenna = 0; antenna < antennas_; antenna++)
+        if (!scatter.used[antenna])
+            rest.signal[antenna] = scatter.levels.signal[antenna],
+            rest.noise[antenna] = scatter.levels.noise[antenna];
+    several_ = std::make_unique<Several>(Several{ weights, parts, scatter.used, rest });
+    if (gains.size() > 1)
+        stacked_ = std::make_unique<Band>(band.stacked(gains));
+
+    Pilots steered(pilots.blocks, gains.size() * band.size());
+    for (int pilot = 0; pilot < pilots.count(); pilot++)
+        for (size_t beam = 0; beam < gains.size(); beam++)
+            steer({ pilots.row(pilot), band.size(), antennas_, ptrdiff_t(band.size()) }, weights[int(beam)],
+                  steered.row(pilot) + beam * band.size());
+    pilots = std::move(steered);
+}
+
+} // namespace ifdma
