@@ -1,6 +1,7 @@
 #include "segment_decoder.h"
 
 #include "format/ldpc_segment.h"
+#include "turbo_equaliser.h"
 
 #include <algorithm>
 
@@ -37,8 +38,8 @@ std::string decode_segment(const Equalised& heard, int user, size_t size, unsign
     if (sender.rate.ldpc) {
         ldpc::SegmentDecoder decoder(size, sender.rate, sender.constellation, count);
         const cf* symbols = heard.symbols.data() + start;
-        if (!decoder.attempt(symbols, weights))
-            decoder.attempt_without_misfits(symbols, weights);
+        if (!decoder.attempt(symbols, weights) && !decoder.attempt_without_misfits(symbols, weights))
+            equalise_and_decode_again(heard, user, first, blocks, decoder);
         return decoder.take(key + sender.key);
     }
     const float scale = 1 / unit_weight(weights, count, sender.constellation);

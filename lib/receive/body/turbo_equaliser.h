@@ -1,0 +1,25 @@
+// An equaliser that iterates with the decoder, for a segment that the linear one has failed.
+//
+// In a selective channel each symbol of a block leaks into the others, and a linear equaliser trades that
+// leak against noise. But what the decoder believes of the symbols, even when it fails, lets much of the leak
+// be subtracted. Then the decoder believes more, and so on.
+//
+// The linear equaliser loses nothing: a stream's symbols, transformed and divided by its taps, give back each
+// subcarrier at its known SNR. So this needs neither the samples nor the antennas. Each round
+//   1. finds every symbol's mean and variance, from where it was last heard and from the decoder;
+//   2. takes out of those what the equaliser itself had said (expectation propagation), so that nothing is
+//      counted twice;
+//   3. corrects each subcarrier's channel estimate, with the means as further pilots;
+//   4. equalises what the means leave unexplained, by MMSE, and decodes again.
+#pragma once
+
+#include "equaliser.h"
+#include "format/ldpc_segment.h"
+
+namespace ifdma {
+
+// For `blocks` data blocks of a user from `first`, after one `attempt` at them.
+void equalise_and_decode_again(const Equalised& heard, int user, size_t first, size_t blocks,
+                               ldpc::SegmentDecoder& decoder);
+
+} // namespace ifdma

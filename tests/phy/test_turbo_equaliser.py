@@ -1,0 +1,30 @@
+"""An equaliser that iterates decodes what no linear one could."""
+
+import numpy as np
+import pytest
+from gnuradio import ifdma
+
+NOTCHES = (0.707, *[0] * 7, 0.707j)  # an equal echo after four chips
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("mcs", "sizes", "snr_db"),
+    [
+        ("16qam-ldpc-3/4", {1: 32}, 13.6),
+        ("64qam-ldpc-3/4", {2: 8, 1: 48}, 18.9),
+        ("8psk-ldpc-5/6", {1: 32}, 13),
+        ("qpsk-ldpc-5/6", {1: 32, 2: 16}, 7.6),
+        ("pi2bpsk-ldpc-5/6", {1: 32}, 3.7),
+    ],
+)
+def test_packets_come_through_notches_below_the_linear_threshold(mcs, sizes, snr_db, seed):
+    packets = [np.random.default_rng(seed).bytes(100)] * 30
+    sent = ifdma.transmit({1: packets}, ifdma.allocate(sizes), ifdma.AirConfig(head_length=2), mcs)
+    channel = ifdma.Channel(snr_db, load=sum(sizes.values()) / 64, echoes=NOTCHES, seed=seed)
+    heard = ifdma.receive(channel(np.pad(sent, 500)), ifdma.AirConfig(head_length=2))
+    linear_db = 10 * np.log10(np.mean(heard.frames[0].sinr[1]))
+    needed_db = {"8psk-ldpc-5/6": 9.5, "qpsk-ldpc-5/6": 5.2, "pi2bpsk-ldpc-5/6": 2.3, "16qam-ldpc-3/4": 10, "64qam-ldpc-3/4": 15.3}[mcs]
+    print(linear_db-needed_db, len(heard.packets))
+    assert linear_db < needed_db - 0.7
+    assert [packet.payload for packet in heard.packets] == packets
