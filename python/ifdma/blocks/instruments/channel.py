@@ -26,15 +26,31 @@ class channel(Block):
 
     functools.update_wrapper(__init__, Channel.__init__, assigned=())  # so that it shows the same arguments
 
-    def set_snr_db(self, snr_db: float | None) -> None:
-        try:
-            self._channel.set_snr_db(snr_db)
-        except (
-            TypeError,
-            ValueError,
-        ) as error:  # an exception in a slider's callback would abort a Qt program
-            self.refused += 1
-            self._warn("setting", f"refused a setting: {error}")
+    def _set(self, option: str, value: Any) -> None:
+        with self._setting():
+            try:
+                changed = Channel(**self._options | {option: value})
+            except TypeError as error:
+                raise ValueError(error) from error
+            with self._lock:
+                self._channel._adopt(option, changed)
+                self._options[option] = value
+
+    set_snr_db = functools.partialmethod(_set, "snr_db")
+    set_load = functools.partialmethod(_set, "load")
+    set_amplitude = functools.partialmethod(_set, "amplitude")
+    set_doppler = functools.partialmethod(_set, "doppler")
+    set_echoes = functools.partialmethod(_set, "echoes")
+    set_carrier_offset = functools.partialmethod(_set, "carrier_offset")
+    set_linewidth = functools.partialmethod(_set, "linewidth")
+    set_clock_ppm = functools.partialmethod(_set, "clock_ppm")
+    set_backoff = functools.partialmethod(_set, "backoff")
+    set_interferers = functools.partialmethod(_set, "interferers")
+    set_iq_gain_db = functools.partialmethod(_set, "iq_gain_db")
+    set_iq_phase_deg = functools.partialmethod(_set, "iq_phase_deg")
+    set_swap_iq = functools.partialmethod(_set, "swap_iq")
+    set_dc = functools.partialmethod(_set, "dc")
+    set_bits = functools.partialmethod(_set, "bits")
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [0 if self._rest.size else 1]
