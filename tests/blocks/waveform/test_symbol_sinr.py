@@ -64,7 +64,7 @@ def tagged(sink, count):
 )
 def test_each_users_sinr_is_that_of_its_symbols(options):
     for sent, sink, sinr in cross(**options):
-        assert abs(optimism_db(sent, sink, sinr)) < 0.8
+        assert abs(optimism_db(sent, sink, sinr)) < 0.4
         assert np.vdot(sent, sink.data()) / np.vdot(sent, sent) == pytest.approx(1, abs=0.08)
         assert np.mean(1 / tagged(sink, len(sent))) == pytest.approx(np.mean(1 / sinr), rel=1e-3)
 
