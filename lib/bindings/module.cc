@@ -7,6 +7,7 @@ void bind_body(py::module_& module);
 void bind_clear_head(py::module_& module);
 void bind_segments(py::module_& module);
 void bind_hybrid_arq(py::module_& module);
+void bind_turbo_equaliser(py::module_& module);
 void bind_shaper(py::module_& module);
 void bind_sample_checks(py::module_& module);
 void bind_resampler(py::module_& module);
@@ -25,6 +26,7 @@ PYBIND11_MODULE(_kernels, module)
     ifdma::bind_clear_head(module);
     ifdma::bind_segments(module);
     ifdma::bind_hybrid_arq(module);
+    ifdma::bind_turbo_equaliser(module);
     ifdma::bind_shaper(module);
     ifdma::bind_sample_checks(module);
     ifdma::bind_resampler(module);

@@ -118,10 +118,4 @@ void SegmentDecoder::known_symbols(size_t index, cf* symbols) const
     constellation.map_planes(bits.data(), block.symbols, symbols);
 }
 
-std::string SegmentDecoder::take(unsigned key)
-{
-    scramble(segment_, key);
-    return std::move(segment_);
-}
-
 } // namespace ifdma::ldpc

@@ -37,7 +37,8 @@ public:
     const std::vector<int8_t>& extrinsic(size_t block) const { return extrinsic_[block]; }
 
     // A code block that is not decoded gives its likeliest bytes, which may still hold good packets.
-    std::string take(unsigned key);
+    // They are still scrambled.
+    const std::string& bytes() const { return segment_; }
 
     const std::vector<CodeBlock> blocks;
     const Constellation& constellation;

@@ -123,6 +123,16 @@ class User:
 
 def ldpc_encode(graph: int, message: bytes, sent_bits: int) -> NDArray[np.uint8]: ...
 def ldpc_decode(graph: int, size: int, beliefs: NDArray[np.int8], portable: bool) -> tuple[bytes, int]: ...
+def decode_iterating(
+    points: Sequence[complex],
+    bits_in: int,
+    bits_out: int,
+    size: int,
+    stream_sizes: Sequence[int],
+    symbols: _Samples,
+    sinr: NDArray[np.float32],
+    snrs: NDArray[np.float32],
+) -> bytes: ...
 def beliefs(points: Sequence[complex], symbols: _Samples, sinr: float) -> NDArray[np.int8]: ...
 
 class Pattern:

@@ -63,6 +63,8 @@ def recording():
         body.chips([Repeat(bytes(30), parse_mcs(mcs), 0, 2)], 8, 1)
         soft = SoftBits(1, 30, parse_mcs(mcs), 0)
         soft.add(frame, 3), soft.decode(), soft.memory
+        notched, points = np.float32([30, 0.1, 9, 30, 20, 5]), list(parse_mcs("16qam-ldpc-1/2").points)
+        _kernels.decode_iterating(points, 1, 2, 30, [4, 2], heard[:120].copy(), notched * 0 + 2, notched)
         Tuner(2.4).push(np.ones(300, np.complex64))
         air = ifdma.AirConfig(16, cp_len=4, frame_blocks=96, head_length=2)
         assert list(FrameReceiver(air).push(np.concatenate(send({1: 8}, frames=0, air=air)[1])))

@@ -24,6 +24,27 @@ float unit_weight(const float* weights, size_t count, const Constellation& const
     return least < usual / 2 ? std::min(usual, safe) : usual;
 }
 
+LinearOutput linear_output(const Equalised& heard, int user, size_t first, size_t blocks)
+{
+    const Body& body = heard.body;
+    std::vector<size_t> places, sizes;
+    for (size_t place = 0; place < body.streams.size(); place++)
+        if (body.streams[place].user == user)
+            places.push_back(place), sizes.push_back(size_t(body.streams[place].size));
+    const size_t width = body.multiplexer.width(user),
+                 start = body.offset(user, heard.data_blocks) + first * width;
+    return { sizes,
+             blocks,
+             width,
+             &heard.symbols[start],
+             &heard.weights[start],
+             [=, &heard](size_t stream, size_t block) {
+                 return heard.subcarrier_snrs(places[stream], first + block);
+             },
+             [=, &body](cf* symbols) { body.twist(user, first, blocks, symbols); },
+             [=, &body](cf* symbols) { body.untwist(user, first, blocks, symbols); } };
+}
+
 } // namespace
 
 std::string decode_segment(const Equalised& heard, int user, size_t size, unsigned key, size_t first,
@@ -39,8 +60,10 @@ std::string decode_segment(const Equalised& heard, int user, size_t size, unsign
         ldpc::SegmentDecoder decoder(size, sender.rate, sender.constellation, count);
         const cf* symbols = heard.symbols.data() + start;
         if (!decoder.attempt(symbols, weights) && !decoder.attempt_without_misfits(symbols, weights))
-            equalise_and_decode_again(heard, user, first, blocks, decoder);
-        return decoder.take(key + sender.key);
+            equalise_and_decode_again(linear_output(heard, user, first, blocks), decoder);
+        std::string segment = decoder.bytes();
+        scramble(segment, key + sender.key);
+        return segment;
     }
     const float scale = 1 / unit_weight(weights, count, sender.constellation);
     std::vector<int8_t> soft(count * sender.constellation.bits());

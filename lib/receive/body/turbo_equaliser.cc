@@ -1,5 +1,6 @@
 #include "turbo_equaliser.h"
 
+#include "fft.h"
 #include "soft_symbols.h"
 
 #include <algorithm>
@@ -41,25 +42,24 @@ const Transforms& transforms(int size)
 class StreamEqualiser
 {
 public:
-    // The stream's symbols start at `offset` in each row of `width`.
-    StreamEqualiser(const Equalised& heard, size_t stream, size_t first, size_t blocks, size_t offset,
-                    size_t width, const cf* symbols, const float* sinr)
-        : size_(heard.body.streams[stream].size),
-          blocks_(blocks),
+    // The stream's symbols start at `offset` in each block's row. `symbols` are twisted.
+    StreamEqualiser(const LinearOutput& heard, size_t stream, size_t offset, const cf* symbols)
+        : size_(heard.stream_sizes[stream]),
+          blocks_(heard.blocks),
           offset_(offset),
-          width_(width),
+          width_(heard.width),
           transforms_(transforms(int(size_))),
           in_(size_),
           out_(size_),
-          snrs_(blocks * size_),
+          snrs_(blocks_ * size_),
           matched_(snrs_.size()),
           priors_(snrs_.size()),
           spectra_(snrs_.size()),
-          variances_(blocks, 1)
+          variances_(blocks_, 1)
     {
-        for (size_t block = 0; block < blocks; block++)
-            undo_linear(block, heard.subcarrier_snrs(stream, first + block), symbols + row(block),
-                        sinr[row(block)]);
+        for (size_t block = 0; block < blocks_; block++)
+            undo_linear(block, heard.subcarrier_snrs(stream, block), symbols + row(block),
+                        heard.sinr[row(block)]);
     }
 
     // Writes the symbols and their SINRs anew, from the means and variances that the last ones led to.
@@ -159,29 +159,25 @@ private:
 };
 
 // Whether the channel holds enough for a code block, and more than the linear equaliser got out of it.
-bool can_gain(const Equalised& heard, int user, size_t first, const ldpc::CodeBlock& code_block)
+bool can_gain(const LinearOutput& heard, const ldpc::CodeBlock& code_block)
 {
     if (code_block.symbols == 0)
         return false;
-    const Body& body = heard.body;
-    const size_t width = body.multiplexer.width(user);
     float linear = 0, whole = 0;
     for (size_t i = 0; i < surveyed_blocks; i++) {
         const size_t symbol =
             code_block.first_symbol + (2 * i + 1) * code_block.symbols / (2 * surveyed_blocks);
-        for (size_t stream = 0; stream < body.streams.size(); stream++) {
-            if (body.streams[stream].user != user)
-                continue;
-            const float *snrs = heard.subcarrier_snrs(stream, first + symbol / width),
-                        size = float(body.streams[stream].size);
+        for (size_t stream = 0; stream < heard.stream_sizes.size(); stream++) {
+            const float* snrs = heard.subcarrier_snrs(stream, symbol / heard.width);
+            const size_t size = heard.stream_sizes[stream];
             float lost = 0;
-            for (int k = 0; k < body.streams[stream].size; k++)
+            for (size_t k = 0; k < size; k++)
                 whole += std::log2(1 + snrs[k]), lost += 1 / (1 + snrs[k]);
-            linear += size * std::log2(size / lost);
+            linear += float(size) * std::log2(float(size) / lost);
         }
     }
-    const float surveyed = float(surveyed_blocks * width),
-                rate = 8 * float(code_block.bytes) / float(code_block.symbols);
+    const float surveyed = float(surveyed_blocks * heard.width);
+    const float rate = 8 * float(code_block.bytes) / float(code_block.symbols);
     return whole / surveyed > rate + least_margin && (whole - linear) / surveyed > least_leak;
 }
 
@@ -199,28 +195,23 @@ float information(const ldpc::SegmentDecoder& decoder, const std::vector<float>&
 
 } // namespace
 
-void equalise_and_decode_again(const Equalised& heard, int user, size_t first, size_t blocks,
-                               ldpc::SegmentDecoder& decoder)
+void equalise_and_decode_again(const LinearOutput& heard, ldpc::SegmentDecoder& decoder)
 {
-    const Body& body = heard.body;
-    const size_t width = body.multiplexer.width(user), count = blocks * width;
-    const size_t start = body.offset(user, heard.data_blocks) + first * width;
     bool hopeful = false;
     for (size_t i = 0; i < decoder.blocks.size(); i++)
-        hopeful |= !decoder.is_decoded(i) && can_gain(heard, user, first, decoder.blocks[i]);
+        hopeful |= !decoder.is_decoded(i) && can_gain(heard, decoder.blocks[i]);
     if (!hopeful)
         return;
-    std::vector<cf> symbols(&heard.symbols[start], &heard.symbols[start] + count), means(count);
-    std::vector<float> sinr(&heard.weights[start], &heard.weights[start] + count), variances(count);
+    const size_t count = heard.blocks * heard.width;
+    std::vector<cf> symbols(heard.symbols, heard.symbols + count), means(count);
+    std::vector<float> sinr(heard.sinr, heard.sinr + count), variances(count);
 
-    body.twist(user, first, blocks, symbols.data());
+    heard.twist(symbols.data());
     std::vector<StreamEqualiser> streams;
-    for (size_t stream = 0, offset = 0; stream < body.streams.size(); stream++)
-        if (body.streams[stream].user == user) {
-            streams.emplace_back(heard, stream, first, blocks, offset, width, symbols.data(), sinr.data());
-            offset += body.streams[stream].size;
-        }
-    body.untwist(user, first, blocks, symbols.data());
+    for (size_t stream = 0, offset = 0; stream < heard.stream_sizes.size();
+         offset += heard.stream_sizes[stream++])
+        streams.emplace_back(heard, stream, offset, symbols.data());
+    heard.untwist(symbols.data());
 
     const SoftMapper mapper(decoder.constellation);
     for (int round = 0; round < most_rounds; round++) {
@@ -234,10 +225,10 @@ void equalise_and_decode_again(const Equalised& heard, int user, size_t first, s
                     mapper.estimate(&symbols[at], &sinr[at], decoder.extrinsic(i).data(), length, length,
                                     &means[at], &variances[at]);
             }
-            body.twist(user, first, blocks, means.data()), body.twist(user, first, blocks, symbols.data());
+            heard.twist(means.data()), heard.twist(symbols.data());
             for (StreamEqualiser& stream : streams)
                 stream.improve(means.data(), variances.data(), symbols.data(), sinr.data());
-            body.untwist(user, first, blocks, symbols.data());
+            heard.untwist(symbols.data());
         }
         if (information(decoder, sinr) < before + least_progress ||
             decoder.attempt(symbols.data(), sinr.data()))

@@ -13,13 +13,24 @@
 //   4. equalises what the means leave unexplained, by MMSE, and decodes again.
 #pragma once
 
-#include "equaliser.h"
 #include "format/ldpc_segment.h"
+
+#include <functional>
 
 namespace ifdma {
 
-// For `blocks` data blocks of a user from `first`, after one `attempt` at them.
-void equalise_and_decode_again(const Equalised& heard, int user, size_t first, size_t blocks,
-                               ldpc::SegmentDecoder& decoder);
+// What the linear equaliser made of one user's blocks.
+struct LinearOutput {
+    std::vector<size_t> stream_sizes; // in the order in which they fill a block
+    size_t blocks, width;
+    const cf* symbols;
+    const float* sinr;
+    std::function<const float*(size_t stream, size_t block)> subcarrier_snrs;
+    // Turn all the symbols as they were turned before their transform, or back.
+    std::function<void(cf*)> twist = [](cf*) {}, untwist = twist;
+};
+
+// After one `attempt` at these symbols.
+void equalise_and_decode_again(const LinearOutput& heard, ldpc::SegmentDecoder& decoder);
 
 } // namespace ifdma

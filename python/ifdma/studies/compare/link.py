@@ -70,7 +70,7 @@ class Sender:
         self.signal, self.code = signal, code
         total, prefix, own = signal.num_subcarriers, signal.cp_len, signal.subcarriers
         packets = math.ceil(_SENT_CHIPS / (code.blocks * total))
-        self.payloads, symbols = code.draw(packets, np.random.default_rng(seed))
+        self.payloads, symbols = code.draw(packets, np.random.default_rng(seed), signal.waveform == "ofdma")
         self.twists = np.ones_like(symbols) if code.mcs.bits == 1 else None
         if code.mcs.constellation == PI2BPSK:
             self.twists = signal.twists(packets * code.blocks).reshape(symbols.shape)

@@ -1,6 +1,7 @@
 """The packets that every waveform sends: one LDPC code block each, or uncoded, on whole blocks of symbols."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,8 @@ _SINR_LIMITS = (1e-6, 1e3)  # beyond these its soft bits no longer change
 class PacketCode:
     """Symbols have the shape (packets, blocks, size). Parity fills a packet's last block, as on the air.
 
-    A fixed shuffle of the symbols keeps the code's structure from lining up with OFDMA's faded subcarriers.
+    For OFDMA, a fixed shuffle of the symbols keeps the code's structure from lining up with its faded
+    subcarriers. The other waveforms spread each symbol over all of them, and need none.
     """
 
     def __init__(self, mcs: Mcs, packet_size: int, size: int) -> None:
@@ -38,7 +40,9 @@ class PacketCode:
         self._weights = 1 << np.arange(mcs.bits)
         self._points = mcs.points[np.argsort(self._weights @ self._labels)]
 
-    def draw(self, packets: int, rng: np.random.Generator) -> tuple[NDArray[np.uint8], Samples]:
+    def draw(
+        self, packets: int, rng: np.random.Generator, shuffled: bool
+    ) -> tuple[NDArray[np.uint8], Samples]:
         """Random payloads, a row of bytes for each, and their symbols."""
         payloads = rng.integers(0, 256, (packets, self.packet_size), np.uint8)
         length = self._count * self.mcs.bits
@@ -48,18 +52,31 @@ class PacketCode:
             bits = rng.integers(0, 2, (packets, length), np.uint8)
             bits[:, : 8 * self.packet_size] = np.unpackbits(payloads, axis=1)
         symbols = self._points[self._weights @ bits.reshape(packets, self.mcs.bits, -1)]
-        return payloads, symbols[:, self._shuffle].reshape(packets, self.blocks, -1)
+        return payloads, (symbols[:, self._shuffle] if shuffled else symbols).reshape(
+            packets, self.blocks, -1
+        )
 
-    def decode(self, symbols: Samples, sinr: NDArray[np.floating]) -> NDArray[np.uint8]:
+    def decode(self, symbols: Samples, sinr: NDArray[np.floating], shuffled: bool) -> NDArray[np.uint8]:
         """The payloads. The symbols are unbiased, and `sinr` has the shape (packets, size)."""
         packets = len(symbols)
         planes = self._soft_bits(symbols, sinr) if self.mcs.ldpc else self._hard_bits(symbols)
-        planes = planes.reshape(self.mcs.bits, packets, -1).take(self._unshuffle, axis=2)
+        planes = planes.reshape(self.mcs.bits, packets, -1)
+        planes = planes.take(self._unshuffle, axis=2) if shuffled else planes
         words = planes.swapaxes(0, 1).reshape(packets, -1)
         if not self.mcs.ldpc:
             return np.packbits(words[:, : 8 * self.packet_size], axis=1)
         decoded = b"".join(_kernels.ldpc_decode(self._graph, self.packet_size, w, False)[0] for w in words)
         return np.frombuffer(decoded, np.uint8).reshape(packets, -1)
+
+    def decode_iterating(
+        self, symbols: Samples, sinr: NDArray[np.float32], snrs: NDArray[np.float32], spreads: Sequence[int]
+    ) -> NDArray[np.uint8]:
+        """With the link's equaliser, which iterates where the linear one fails. `snrs` are by subcarrier."""
+        mcs = self.mcs
+        scheme = mcs.points.tolist(), mcs.bits_in, mcs.bits_out, self.packet_size, list(spreads)
+        packets = zip(symbols, sinr.astype(np.float32), snrs.astype(np.float32), strict=True)
+        decoded = b"".join(_kernels.decode_iterating(*scheme, *packet) for packet in packets)
+        return np.frombuffer(decoded, np.uint8).reshape(len(symbols), -1)
 
     def _believe(self, symbols: Samples, sinr: float) -> NDArray[np.int8]:
         planes = _kernels.beliefs(self.mcs.points.tolist(), symbols.ravel(), sinr)

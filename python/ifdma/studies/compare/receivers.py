@@ -24,17 +24,24 @@ class Heard(NamedTuple):
 
 def by_subcarrier(heard: Heard, code: PacketCode) -> NDArray[np.uint8]:
     """OFDMA's symbols do not disturb each other, so soft bits at each subcarrier's SINR lose nothing."""
-    return code.decode(heard.spectra if heard.twists is None else heard.spectra / heard.twists, heard.sinr)
+    return code.decode(
+        heard.spectra if heard.twists is None else heard.spectra / heard.twists, heard.sinr, True
+    )
 
 
 def mmse(heard: Heard, code: PacketCode) -> NDArray[np.uint8]:
-    """Equalises for the least mean square error, and undoes each DFT. It does not iterate."""
+    """Equalises for the least mean square error, undoes each DFT, and iterates as the link does.
+
+    Real symbols keep to the widely linear equaliser, which already knows more of them than the link's does.
+    """
     symbols, sinr = np.empty_like(heard.spectra), np.empty_like(heard.sinr)
     for end, size in zip(np.cumsum(heard.spreads), heard.spreads, strict=True):
         part = np.s_[..., end - size : end]
         twists = None if heard.twists is None else heard.twists[part]
         symbols[part], sinr[part] = despread(heard.spectra[part], heard.sinr[part], twists)
-    return code.decode(symbols, sinr)
+    if code.mcs.ldpc and heard.twists is None:
+        return code.decode_iterating(symbols, sinr, heard.sinr, heard.spreads)
+    return code.decode(symbols, sinr, False)
 
 
 def despread(spectra: Samples, sinr: Sinr, twists: Samples | None) -> tuple[Samples, Sinr]:
