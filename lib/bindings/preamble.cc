@@ -34,14 +34,15 @@ void bind_preamble(py::module_& module)
     py::class_<Candidate>(module, "Candidate", py::module_local())
         .def_readonly("position", &Candidate::position)
         .def_readonly("likeness", &Candidate::likeness)
-        .def_readonly("frequency", &Candidate::frequency);
+        .def_readonly("frequency", &Candidate::frequency)
+        .def_readonly("beam", &Candidate::beam);
 
     py::class_<Detector>(module, "Detector", py::module_local())
-        .def(py::init<int, const std::array<int, Detector::blocks>&, int64_t>(), "block_samples"_a, "signs"_a,
-             "start"_a)
-        .def("scan", [](Detector& detector, const Samples& samples, int64_t origin) {
+        .def(py::init<int, const std::array<int, Detector::blocks>&, int64_t, int>(), "block_samples"_a,
+             "signs"_a, "start"_a, "antennas"_a = 1)
+        .def("scan", [](Detector& detector, const Antennas& samples, int64_t origin) {
             py::gil_scoped_release unlocked;
-            return detector.scan(samples.data(), samples.size(), origin);
+            return detector.scan(samples, origin);
         });
 }
 

@@ -18,6 +18,13 @@ void bind_sample_checks(py::module_& module)
         },
         "samples"_a, "previous"_a, "out"_a.noconvert());
 
+    module.def("steer", [](const Antennas& samples, const std::vector<cd>& weights) {
+        require(weights.size() == size_t(samples.count), "need a weight for each antenna");
+        Samples beam{ py::ssize_t(samples.length) };
+        steer(samples, per_antenna<cd>(weights), beam.mutable_data());
+        return beam;
+    });
+
     module.def("survey", [](const Samples& samples) {
         const Survey found = survey(samples.data(), samples.size());
         return std::tuple(std::pair(found.dc.mean, found.dc.variance), found.power,

@@ -68,15 +68,16 @@ void bind_spread_head(py::module_& module)
         .def_readonly("drift", &Run::drift)
         .def_readonly("share", &Run::share)
         .def_readonly("evidence", &Run::evidence)
-        .def_readonly("mirrored", &Run::mirrored);
+        .def_readonly("mirrored", &Run::mirrored)
+        .def_readonly("beams", &Run::beams);
 
     py::class_<RunDetector>(module, "RunDetector", local)
         .def(py::init([](const Samples& teeth, int periods, double max_frequency) {
             return RunDetector({ teeth.data(), teeth.data() + teeth.size() }, periods, max_frequency);
         }))
-        .def("scan", [](const RunDetector& detector, const Samples& samples, size_t hop) {
+        .def("scan", [](const RunDetector& detector, const Antennas& samples, size_t hop) {
             py::gil_scoped_release unlocked;
-            return detector.scan(samples.data(), samples.size(), hop);
+            return detector.scan(samples, hop);
         });
 
     py::class_<Despreader>(module, "Despreader", local)

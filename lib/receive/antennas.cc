@@ -129,6 +129,18 @@ Eigenbeams::Eigenbeams(Matrix left) : beams(Matrix::identity(left.size()))
     }
 }
 
+Matrix unit_beams(Matrix beams)
+{
+    for (int beam = 0; beam < beams.size(); beam++) {
+        double squares = 1e-300;
+        for (cd weight : beams[beam])
+            squares += std::norm(weight);
+        for (cd& weight : beams[beam])
+            weight /= std::sqrt(squares * beams.size());
+    }
+    return beams;
+}
+
 void steer(const Antennas& antennas, const PerAntenna<cd>& weights, cf* beam)
 {
     std::fill_n(beam, antennas.length, cf());

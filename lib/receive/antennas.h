@@ -62,6 +62,9 @@ struct Eigenbeams {
     PerAntenna<double> powers{};
 };
 
+// The same beams, each scaled so that a signal which it suits comes out as strong as at a mean antenna.
+Matrix unit_beams(Matrix beams);
+
 // Writes the beam with these weights.
 void steer(const Antennas& antennas, const PerAntenna<cd>& weights, cf* beam);
 

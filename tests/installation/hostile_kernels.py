@@ -57,6 +57,10 @@ def recording():
             ifdma.demodulate(layout, ifdma.modulate(layout, {1: np.ones(35)}, prefix), prefix)
             uplink = UplinkReceiver(air, layout, {1: parse_mcs(mcs)})
             uplink.push(heard), uplink.flush()
+        for antennas, head_length in ((2, 1), (4, 1), (3, 2)):
+            own = ifdma.AirConfig(16, cp_len=4, frame_blocks=96, head_length=head_length)
+            sent = np.concatenate(send({1: 8}, frames=0, air=own)[1])
+            assert ifdma.receive(ifdma.Channel(20, antennas=antennas)(sent), own).frames
         TimedShaper(air).shape(np.ones(99, np.complex64), 1, 0.3, Correction(1e-4, 0.01))
         ifdma.Channel(profile="etu", clock_ppm=500)(np.ones(700))
         body = Body(air, layout, {1: parse_mcs(mcs)})

@@ -9,22 +9,46 @@ namespace {
 constexpr int pairs = 12; // of like blocks, over all lags
 // Noise alone gives a sum of three unit exponentials, which passes this about once in two million.
 constexpr double threshold = 20;
+constexpr double for_each_antenna = 3; // more, since the best of many beams is taken
+constexpr double gain_of_pairs = 1.62; // in SNR, from adding pairs of samples
+
+inline double score_of(quad sums)
+{
+    const cf parts = sum_lanes(sums * sums * per_pair);
+    return parts.real() + parts.imag();
+}
+
+// In cycles a block.
+double frequency_of(quad sums)
+{
+    double radians = 0;
+    for (int lag = 1; lag <= Detector::lags; lag++) {
+        const double measured = std::atan2(sums[2 * lag - 1], sums[2 * lag - 2]);
+        radians += std::remainder(measured - lag * radians, two_pi) / (lag == 1 ? 1 : lag + 1);
+    }
+    return radians / two_pi;
+}
 
 } // namespace
 
-Detector::Detector(int block_samples, const std::array<int, blocks>& signs, int64_t start)
-    : cell_(block_samples / cells_per_block)
+Detector::Detector(int block_samples, const std::array<int, blocks>& signs, int64_t start, int antennas)
+    : antennas_(antennas),
+      cell_(block_samples / cells_per_block)
 {
-    if (block_samples <= 0 || block_samples % (4 * cells_per_block))
-        throw std::invalid_argument("a block's samples must be a multiple of 20");
+    if (block_samples <= 0 || block_samples % (8 * cells_per_block))
+        throw std::invalid_argument("a block's samples must be a multiple of 40");
     if (start < 0 || start > int64_t(1) << 60)
         throw std::invalid_argument("the start is out of range");
+    if (antennas < 1 || antennas > most_antennas)
+        throw std::invalid_argument("there are not so many antennas");
     cells_ = start / cell_;
     // Sums over part of a preamble's length would scatter more, unless the rest is truly silent.
     first_judged_ = start ? cells_ + blocks * cells_per_block : 0;
     for (int block = 0; block < blocks; block++)
         for (int part = 0; part < 2 * (block % group); part++)
             weights_[block][part] = float(signs[block]) * float(signs[block - part / 2 - 1]);
+    if (antennas > 1)
+        beams_.emplace(antennas, cell_, weights_);
 }
 
 inline void Detector::add_cell(const cf* samples)
@@ -39,11 +63,8 @@ inline void Detector::add_cell(const cf* samples)
             real[lag] += x * earlier, imag[lag] += swapped * earlier;
         }
     }
-    for (int lag = 0; lag < lags; lag++) {
-        const quad turned = imag[lag] * repeat(cf(1, -1));
-        real[lag] = shuffle<0, 8, 2, 10, 4, 12, 6, 14>(real[lag], turned) +
-                    shuffle<1, 9, 3, 11, 5, 13, 7, 15>(real[lag], turned);
-    }
+    for (int lag = 0; lag < lags; lag++)
+        real[lag] = as_products(real[lag], imag[lag]);
     transpose(real[0], real[1], real[2], sum);
     const cf energies = sum_lanes(energy);
     recent_[cells_ % cells_per_block] = { real[0] + real[1] + real[2] + sum,
@@ -75,18 +96,15 @@ inline void Detector::judge()
     }
     // The louder half sets the scale, or half a preamble after silence would look like a whole one.
     sums *= group / std::max({ energy[0], energy[1], 1e-30f });
-    const cf parts =
-        sum_lanes(sums * sums * quad{ 1 / 6.f, 1 / 6.f, 1 / 4.f, 1 / 4.f, 1 / 2.f, 1 / 2.f, 0, 0 });
-    const double score = parts.real() + parts.imag();
-    if (!(score * cell_ * cells_per_block > threshold) || (best_ && score / pairs <= best_->likeness))
-        return;
+    const double score = score_of(sums);
+    if (score * cell_ * cells_per_block > threshold && !(best_ && score / pairs <= best_->likeness))
+        best_ = Candidate{ position(), score / pairs, frequency_of(sums), {} };
+}
 
-    double radians = 0;
-    for (int lag = 1; lag <= lags; lag++) {
-        const double measured = std::atan2(sums[2 * lag - 1], sums[2 * lag - 2]);
-        radians += std::remainder(measured - lag * radians, two_pi) / (lag == 1 ? 1 : lag + 1);
-    }
-    best_ = Candidate{ (cells_ - blocks * cells_per_block) * cell_, score / pairs, radians / two_pi };
+// Partial overlaps score too, so the best stands only once none of it is left in view.
+inline bool Detector::best_stands() const
+{
+    return best_ && cells_ * cell_ - best_->position >= (2 * blocks - 1) * cells_per_block * cell_;
 }
 
 IFDMA_VECTORISED void Detector::advance(const cf* samples, size_t cells, std::vector<Candidate>& found)
@@ -95,22 +113,53 @@ IFDMA_VECTORISED void Detector::advance(const cf* samples, size_t cells, std::ve
         add_cell(samples);
         if (cells_ >= first_judged_)
             judge();
-        // Partial overlaps score too, so the best stands only once none of it is left in view.
-        if (best_ && cells_ * cell_ - best_->position >= (2 * blocks - 1) * cells_per_block * cell_) {
+        if (best_stands()) {
             found.push_back(*best_);
             best_.reset();
         }
     }
 }
 
-std::vector<Candidate> Detector::scan(const cf* samples, size_t count, int64_t origin)
+void Detector::advance_beams(Antennas samples, size_t cells, std::vector<Candidate>& found)
 {
+    // The directions in which there is no preamble add their noise to the score, seldom much less than its
+    // mean.
+    const double others = lags * (antennas_ * antennas_ - 1), chips = cell_ * cells_per_block / 2.;
+    const double in_beam = threshold + for_each_antenna * (antennas_ - 1),
+                 in_all = in_beam + others - std::sqrt(others);
+    for (size_t count; cells; cells -= count, samples.first += count * cell_) {
+        count = std::min(cells, BeamProducts::batch);
+        for (const float score : beams_->score(samples, cells_, count)) {
+            if (++cells_ >= first_judged_ && score * chips > in_all && !(best_ && score <= best_->likeness))
+                best_ = Candidate{ position(), score, 0, {} }, beams_->keep(cells_ - 1);
+            if (!best_stands())
+                continue;
+            const BeamProducts::Beam beam = beams_->kept_beam();
+            const quad sums = beam.sums;
+            const double share = std::min(std::sqrt(score_of(sums) / pairs), 1.0);
+            if (score_of(sums) * chips > in_beam)
+                found.push_back({ best_->position,
+                                  std::pow(share / (gain_of_pairs - (gain_of_pairs - 1) * share), 2),
+                                  frequency_of(sums),
+                                  { beam.weights.begin(), beam.weights.begin() + antennas_ } });
+            best_.reset();
+        }
+    }
+}
+
+std::vector<Candidate> Detector::scan(const Antennas& samples, int64_t origin)
+{
+    if (samples.count != antennas_)
+        throw std::invalid_argument("the detector is for another number of antennas");
     if (origin > needs_from() || origin < -(int64_t(1) << 60))
         throw std::invalid_argument("the detector needs earlier samples");
     std::vector<Candidate> found;
     const int64_t next = cells_ * cell_ - origin;
-    if (next < int64_t(count))
-        advance(samples + next, (count - next) / cell_, found);
+    const size_t cells = next < int64_t(samples.length) ? (samples.length - next) / cell_ : 0;
+    if (cells && beams_)
+        advance_beams(samples.from(needs_from() - origin, 0), cells, found);
+    else if (cells)
+        advance(samples.first + next, cells, found);
     return found;
 }
 

@@ -1,5 +1,8 @@
 #include "run_detector.h"
 
+#include "beam_products.h"
+#include "receive/rows.h"
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -23,6 +26,8 @@ constexpr double max_echo_spread = 0.45;
 constexpr int screened_periods = 16, screened_lags = 6;
 // Noise gives a sum of six unit exponentials. The weakest run that can be found gives about 25.
 constexpr float min_repetition = 9;
+constexpr float for_each_antenna = 1; // more, since each is tried as well as their sum
+constexpr size_t spare_bins = 16;     // after each antenna's spectrum, which keep the next one aligned
 
 int checked_chips(size_t teeth, int periods, double max_frequency)
 {
@@ -75,6 +80,53 @@ IFDMA_VECTORISED double evidence_of_paths(const cf* echoes, int chips, float* su
     return evidence;
 }
 
+// Adding pairs of samples halves the work, and keeps out much of the noise that lies outside the band.
+IFDMA_VECTORISED void chips_less_dc(const cf* samples, int count, cf* chips)
+{
+    quad total{};
+    for (int i = 0; i < count; i += 4)
+        add_pairs(samples + 2 * i, 4, chips + i), total += load(chips + i);
+    const quad dc = repeat(sum_lanes(total) / float(count));
+    for (int i = 0; i < count; i += 4)
+        store(chips + i, load(chips + i) - dc);
+}
+
+using Repetitions = std::array<cf, screened_lags>; // each with a power of 1 in noise
+
+float energy_of(const Repetitions& sums) { return energy(sums.data(), sums.size()); }
+
+// There must be room after the chips for a silence, which lets one loop serve every lag.
+IFDMA_VECTORISED Repetitions repetitions(cf* chips, int count, int period)
+{
+    std::fill_n(chips + count, screened_lags * period, cf());
+    quad squares{}, real[screened_lags]{}, imag[screened_lags]{};
+    for (int i = 0; i < count - period; i += 4) {
+        const quad x = load(chips + i), swapped = swap_parts(x);
+        squares += x * x;
+#pragma GCC unroll 6
+        for (int lag = 0; lag < screened_lags; lag++) {
+            const quad later = load(chips + i + (lag + 1) * period);
+            real[lag] += x * later, imag[lag] += swapped * later;
+        }
+    }
+    for (int i = count - period; i < count; i += 4)
+        squares += load(chips + i) * load(chips + i);
+    const cf energies = sum_lanes(squares);
+    const float scale = float(count) / (energies.real() + energies.imag() + 1e-30f);
+    Repetitions sums;
+    for (int lag = 0; lag < screened_lags; lag++)
+        sums[lag] = sum_lanes(as_products(real[lag], imag[lag])) *
+                    (scale / std::sqrt(float(count - (lag + 1) * period)));
+    return sums;
+}
+
+// A tooth may fall between two bins. The difference of neighbours is the spectrum half way between them.
+cf at_half_bin(const cf* spectrum, int half_bin)
+{
+    const cf* bin = spectrum + half_bin / 2;
+    return half_bin % 2 ? (bin[0] - bin[1]) * std::sqrt(0.5f) : bin[0];
+}
+
 } // namespace
 
 struct RunDetector::Scratch {
@@ -82,6 +134,7 @@ struct RunDetector::Scratch {
     std::vector<float> powers; // of each half bin, capped, with a margin for slants at either end
     std::vector<float> scales; // for each row, what makes its mean power 1
     std::vector<float> scores; // for each column
+    aligned<cf> antennas;      // a row of chips or a spectrum for each, if there are several
 };
 
 RunDetector::RunDetector(std::vector<cf> teeth, int periods, double max_frequency)
@@ -98,48 +151,79 @@ RunDetector::RunDetector(std::vector<cf> teeth, int periods, double max_frequenc
 {
 }
 
-IFDMA_VECTORISED bool RunDetector::may_repeat(const cf* samples, Scratch& scratch) const
+bool RunDetector::may_repeat(const Antennas& window, Scratch& scratch) const
 {
-    // Adding pairs of samples halves the work, and keeps out much of the noise that lies outside the band.
     const int count = chips_ * periods_;
     cf* chips = scratch.window.data();
-    quad total{};
-    for (int i = 0; i < count; i += 4) {
-        const quad a = load(samples + 2 * i), b = load(samples + 2 * i + 4);
-        const quad sum = shuffle<0, 1, 4, 5, 8, 9, 12, 13>(a, b) + shuffle<2, 3, 6, 7, 10, 11, 14, 15>(a, b);
-        store(chips + i, sum);
-        total += sum;
+    if (window.count == 1) {
+        chips_less_dc(window.first, count, chips);
+        return energy_of(repetitions(chips, count, chips_)) > min_repetition;
     }
-    const quad dc = repeat(sum_lanes(total) / float(count));
-    quad energy{};
-    for (int i = 0; i < count; i += 4) {
-        const quad x = load(chips + i) - dc;
-        store(chips + i, x);
-        energy += x * x;
+    const Antennas each{ scratch.antennas.data(), size_t(count), window.count, count };
+    for (int antenna = 0; antenna < window.count; antenna++)
+        chips_less_dc(window.row(antenna), count, &scratch.antennas[antenna * count]);
+    const Matrix white = whitening(Matrix::products(each));
+    Repetitions sums{};
+    float most = 0;
+    for (int beam = 0; beam < window.count; beam++) {
+        steer(each, white[beam], chips);
+        const Repetitions own = repetitions(chips, count, chips_);
+        add_scaled(own.data(), 1, own.size(), sums.data());
+        most = std::max(most, energy_of(own));
     }
-    // The silence after the chips lets one loop serve every lag.
-    std::fill_n(chips + count, screened_lags * chips_, cf());
-    quad real[screened_lags]{}, imag[screened_lags]{};
-    for (int i = 0; i < count - chips_; i += 4) {
-        const quad x = load(chips + i), swapped = swap_parts(x);
-#pragma GCC unroll 6
-        for (int lag = 0; lag < screened_lags; lag++) {
-            const quad later = load(chips + i + (lag + 1) * chips_);
-            real[lag] += x * later, imag[lag] += swapped * later;
-        }
-    }
-    const cf energies = sum_lanes(energy);
-    const float scale = float(count) / (energies.real() + energies.imag() + 1e-30f);
-    float repetition = 0;
-    for (int lag = 0; lag < screened_lags; lag++) {
-        const cf along = sum_lanes(real[lag]) * scale, across = sum_lanes(imag[lag]) * scale;
-        repetition += power(cf(along.real() + along.imag(), across.real() - across.imag())) /
-                      float(count - (lag + 1) * chips_);
-    }
-    return repetition > min_repetition;
+    return std::max(most, energy_of(sums) / float(window.count)) >
+           min_repetition + for_each_antenna * float(window.count - 1);
 }
 
-// A tooth may fall between two bins. The difference of neighbours is the spectrum half way between them.
+void RunDetector::transform(const cf* samples, Scratch& scratch, cf* spectrum) const
+{
+    const size_t size = scratch.window.size();
+    std::copy_n(samples, size, scratch.window.data());
+    window_fft_(scratch.window.data(), spectrum);
+    spectrum[size] = spectrum[0] = 0; // DC would drown the rest of its row
+}
+
+int RunDetector::half_bin(int tooth, const Comb& comb) const
+{
+    return (2 * first_bin(tooth) + comb.column + columns_off(tooth, comb.slant)) % (4 * chips_ * periods_);
+}
+
+// Leaves the first beam's spectrum in the scratch. None if no comb stands out.
+std::optional<Matrix> RunDetector::find_beams(const Antennas& window, Scratch& scratch) const
+{
+    const size_t size = window.length, band = size_t(reach_) * periods_;
+    const Antennas spectra{ scratch.antennas.data(), size + 1, window.count, ptrdiff_t(size + spare_bins) };
+    for (int antenna = 0; antenna < window.count; antenna++)
+        transform(window.row(antenna), scratch, &scratch.antennas[antenna * spectra.stride]);
+    const Matrix white = whitening(
+        Matrix::products(spectra.from(0, band)).add(Matrix::products(spectra.from(size - band, band))));
+
+    std::vector<float> powers(scratch.powers.size());
+    float heard = 0;
+    for (int beam = 0; beam < window.count; beam++)
+        if (white[beam][beam] != 0.0) {
+            steer(spectra, white[beam], scratch.spectrum.data());
+            weigh_teeth(scratch);
+            std::transform(powers.begin(), powers.end(), scratch.powers.begin(), powers.begin(),
+                           std::plus<>());
+            heard++;
+        }
+    scratch.powers.swap(powers);
+    const Comb comb = best_comb(scratch);
+    const float teeth = float(2 * reach_);
+    if (!(comb.score - heard * teeth > std::sqrt(heard) * (threshold_ - teeth)))
+        return {};
+
+    std::vector<cf> values(size_t(window.count * 2 * reach_));
+    for (int antenna = 0, at = 0; antenna < window.count; antenna++)
+        for (int tooth = -reach_; tooth < reach_; tooth++)
+            values[at++] = at_half_bin(spectra.row(antenna), half_bin(tooth, comb));
+    const Matrix of_teeth = Matrix::products({ values.data(), size_t(2 * reach_), window.count, 2 * reach_ });
+    const Matrix beams = unit_beams(Eigenbeams(white.seen(of_teeth)).beams * white);
+    steer(spectra, beams[0], scratch.spectrum.data());
+    return beams;
+}
+
 IFDMA_VECTORISED void RunDetector::weigh_teeth(Scratch& scratch) const
 {
     constexpr quad halves{ 1, 0.5f, 1, 0.5f, 1, 0.5f, 1, 0.5f };
@@ -195,13 +279,10 @@ std::optional<Run> RunDetector::correlate(const Comb& comb, Scratch& scratch) co
     std::vector<cf> heard(2 * reach_);
     float energy = 0;
     for (int row = 0; row < 2 * reach_; row++) {
-        const int tooth = row - reach_;
-        const int half_bin =
-            (2 * first_bin(tooth) + comb.column + columns_off(tooth, comb.slant)) % (2 * size);
-        const cf* bin = &scratch.spectrum[half_bin / 2];
+        const int at = half_bin(row - reach_, comb);
         // The sign refers each tooth's phase to the middle of the window.
-        const cf value = (half_bin % 2 ? (bin[0] - bin[1]) * std::sqrt(0.5f) : bin[0]) *
-                         (std::sqrt(scratch.scales[row]) * (half_bin / 2 % 2 ? -1.f : 1.f));
+        const cf value = at_half_bin(scratch.spectrum.data(), at) *
+                         (std::sqrt(scratch.scales[row]) * (at / 2 % 2 ? -1.f : 1.f));
         heard[row] = value * std::sqrt(tooth_cap / std::max(power(value), tooth_cap));
         energy += std::min(power(value), float(periods_));
     }
@@ -231,34 +312,44 @@ std::optional<Run> RunDetector::correlate(const Comb& comb, Scratch& scratch) co
                     drift,
                     std::max(energy / (2.0 * reach_) - 1, 0.1) / (periods_ - 1),
                     evidence,
-                    mirrored };
+                    mirrored,
+                    {} };
     }
     return best;
 }
 
-std::vector<Run> RunDetector::scan(const cf* samples, size_t count, size_t hop) const
+std::vector<Run> RunDetector::scan(const Antennas& samples, size_t hop) const
 {
+    const size_t count = samples.length;
     const size_t size = 2 * size_t(chips_) * periods_, rows = 2 * reach_, columns = 2 * periods_;
     if (hop < size / 8 || hop > size)
         throw std::invalid_argument("the hop must be from an eighth of a window to a whole one");
     std::vector<Run> found;
     if (count < size)
         return found;
-    Scratch scratch{ aligned<cf>(size), aligned<cf>(size + 1),
-                     std::vector<float>(rows * columns + 2 * max_slant_), std::vector<float>(rows),
-                     std::vector<float>(columns) };
+    Scratch scratch{ aligned<cf>(size),
+                     aligned<cf>(size + 1),
+                     std::vector<float>(rows * columns + 2 * max_slant_),
+                     std::vector<float>(rows),
+                     std::vector<float>(columns),
+                     aligned<cf>(samples.count > 1 ? samples.count * (size + spare_bins) : 0) };
     for (size_t start = 0; start + size <= count; start += hop) {
-        if (periods_ <= screened_periods && !may_repeat(samples + start, scratch))
+        const Antennas window = samples.from(start, size);
+        if (periods_ <= screened_periods && !may_repeat(window, scratch))
             continue;
-        std::copy_n(samples + start, size, scratch.window.data());
-        window_fft_(scratch.window.data(), scratch.spectrum.data());
-        scratch.spectrum[size] = scratch.spectrum[0] = 0; // DC would drown the rest of its row
+        std::optional<Matrix> beams;
+        if (samples.count == 1)
+            transform(window.first, scratch, scratch.spectrum.data());
+        else if (!(beams = find_beams(window, scratch)))
+            continue;
         weigh_teeth(scratch);
         const Comb comb = best_comb(scratch);
         if (!(comb.score > threshold_))
             continue;
         if (std::optional<Run> run = correlate(comb, scratch)) {
             run->window = int64_t(start);
+            for (int beam = 0; beams && beam < samples.count; beam++)
+                run->beams.emplace_back((*beams)[beam].begin(), (*beams)[beam].begin() + samples.count);
             found.push_back(*run);
         }
     }

@@ -8,9 +8,13 @@
 //
 // Every receiver searches with the shortest window. To make that cheap, such a window is transformed only if
 // its samples look as if they might repeat, which nine in ten windows of noise do not.
+//
+// Several antennas are first made independent and equally loud, which levels an interferer. Their combs are
+// added up in power, and the best comb's teeth then show the beam in which it is correlated.
 #pragma once
 
 #include "fft.h"
+#include "receive/antennas.h"
 
 #include <optional>
 #include <vector>
@@ -25,6 +29,8 @@ struct Run {
     double share;     // roughly the run's part of the power in a band of the chip rate
     double evidence;  // the log-likelihood ratio against a comb of random phases
     bool mirrored;    // I and Q are swapped, and `frequency` is that of the conjugated samples
+    // Independent beams, of which the first holds most of the run. None for one antenna.
+    std::vector<std::vector<cd>> beams;
 };
 
 class RunDetector
@@ -34,7 +40,7 @@ public:
     RunDetector(std::vector<cf> teeth, int periods, double max_frequency);
 
     // Looks at each whole window that begins a multiple of `hop` samples into the array.
-    std::vector<Run> scan(const cf* samples, size_t count, size_t hop) const;
+    std::vector<Run> scan(const Antennas& samples, size_t hop) const;
 
 private:
     // A column counts half bins from the first bin of each tooth's row. A comb's slant is how many more
@@ -47,7 +53,10 @@ private:
 
     int first_bin(int tooth) const { return (tooth < 0 ? tooth + 2 * chips_ : tooth) * periods_; }
     int columns_off(int tooth, int slant) const { return slant * tooth / reach_; }
-    bool may_repeat(const cf* samples, Scratch& scratch) const;
+    int half_bin(int tooth, const Comb& comb) const;
+    bool may_repeat(const Antennas& window, Scratch& scratch) const;
+    void transform(const cf* samples, Scratch& scratch, cf* spectrum) const;
+    std::optional<Matrix> find_beams(const Antennas& window, Scratch& scratch) const;
     void weigh_teeth(Scratch& scratch) const;
     Comb best_comb(Scratch& scratch) const;
     std::optional<Run> correlate(const Comb& comb, Scratch& scratch) const;

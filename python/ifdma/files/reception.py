@@ -44,7 +44,7 @@ class Listener:
     def __init__(self, guess: Guess, source: FrameReceiver | UplinkReceiver) -> None:
         self.guess, self.link = guess, LinkReceiver(source)
         self.packets = 0
-        self.tuner = Tuner(guess.samples_per_chip)
+        self.tuner = Tuner(guess.samples_per_chip, source.buffer.antennas)
         self.worker = source.worker if isinstance(source, FrameReceiver) else None
 
     def evidence(self) -> tuple[int, ...]:
@@ -97,10 +97,10 @@ class Reception:
         return max(self.listeners, key=Listener.evidence)
 
     def push(self, chunk: Chunk) -> None:
-        self.samples += len(chunk.samples)
+        self.samples += chunk.samples.shape[-1]
         offset = self._offset_of(chunk)
         if offset is None or not self._follow_rate(chunk.sample_rate):
-            self.passed_over += len(chunk.samples)
+            self.passed_over += chunk.samples.shape[-1]
             return
         for listener in self.listeners:
             self._deliver(listener, listener.link.push(listener.tuner.push(chunk.samples, offset)))
@@ -123,9 +123,7 @@ class Reception:
         """The receiver's counters. Frequencies are in cycles a sample of the recording."""
         best = self.best
         stats = at_own_rate(best.link.stats(), best.guess.samples_per_chip / 2)
-        stats["clipped"] += best.tuner.clipped
-        stats["invalid_samples"] += best.tuner.invalid
-        return stats
+        return best.tuner.screen.counted_in(stats)
 
     def all_whole(self) -> bool:
         """Whether everyone who has been heard of has sent a whole file."""
@@ -140,7 +138,7 @@ class Reception:
             self._centre = chunk.frequency
             self.centres[chunk.frequency] = None
         elif self.aim.frequency is not None:
-            self.unplaced += len(chunk.samples)
+            self.unplaced += chunk.samples.shape[-1]
         if rate is None:
             return 0.0
         offset = self.aim.offset_from(self._centre, rate)

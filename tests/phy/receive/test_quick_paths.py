@@ -23,7 +23,7 @@ def read_head(channel, pulse=0.0):
     samples = channel.apply(Shaper(AIR).shape([head.chips(bytes(8), MESSAGE, shape)], 0.5), rng)
     samples[2300:2360] += pulse  # in the pilot after the first message
     alignment = _kernels.Alignment(2 * tail_chips(AIR) + 1.5 * head.cp_len)
-    return HeadEqualiser(AIR, head).read_if_clear(samples, shape, alignment, len(MESSAGE), *shape)
+    return HeadEqualiser(AIR, head).read_if_clear(samples, shape, alignment, (), len(MESSAGE), *shape)
 
 
 @pytest.mark.parametrize("echoes", [(1,), (1, 0, 0, 0.9j), (0.5, 1, 0, 0, 0, -0.7)])

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from ..air import MAX_FRAME_BLOCKS, AirConfig
 from ..format.chip_label import Label, Reign
 from ..waveform import ChipFormat, Samples, modulate
+from .antennas import AntennaWatch
 from .frame_receiver import FrameReceiver
 from .heard_frame import Frame
 from .link_receiver import air_stats
@@ -64,8 +65,9 @@ def _relative_power(symbols: Samples, sinr: NDArray[np.float32]) -> float:
 
 
 class ChipReceiver:
-    def __init__(self, air: AirConfig) -> None:
-        self.source = FrameReceiver(air, bare=True)
+    def __init__(self, air: AirConfig, antennas: int = 1) -> None:
+        self.source = FrameReceiver(air, bare=True, antennas=antennas)
+        self._antennas = AntennaWatch(antennas)
         self.frames = self.lost_frames = self.blocks = self.lost_blocks = self.slips = 0
         self.unheard_ends = 0  # transmissions whose last blocks may be missing, with no zeros for them
         self._closed = False  # the last frame heard was a closing head
@@ -139,6 +141,7 @@ class ChipReceiver:
         if frame.equalised is None:
             return []
         self._measured = frame
+        self._antennas.note(frame.equalised)
         found, symbols, columns = frame.map, {}, []
         powers: list[float] = []
         for index, user in enumerate(found.users):
@@ -173,4 +176,6 @@ class ChipReceiver:
     def stats(self) -> dict[str, Any]:
         """Counts since the start, and the last body's measurements. Samples are at two a chip."""
         counted = "frames", "lost_frames", "blocks", "lost_blocks", "slips", "unheard_ends"
-        return air_stats(self.source, self._measured) | {name: getattr(self, name) for name in counted}
+        return air_stats(self.source, self._measured, self._antennas) | {
+            name: getattr(self, name) for name in counted
+        }

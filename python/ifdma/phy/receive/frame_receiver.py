@@ -11,6 +11,7 @@ from ..format.mcs import BARE_SYMBOLS
 from ..format.pulse import tail_chips
 from ..format.versions import UnknownVersion
 from ..waveform import Samples
+from .antennas import check_antennas
 from .body.body_decoder import BodyDecoder
 from .body.body_tracker import BodyTracker, TrackedBody
 from .body.gap_recovery import GapRecovery
@@ -46,7 +47,9 @@ class FrameReceiver:
     With `bare` it receives a framer's frames, which hold bare symbols, and otherwise those that hold packets.
     """
 
-    def __init__(self, air: AirConfig, users: Container[int] | None = None, *, bare: bool = False) -> None:
+    def __init__(
+        self, air: AirConfig, users: Container[int] | None = None, *, bare: bool = False, antennas: int = 1
+    ) -> None:
         self.bad_headers = 0
         self.wrong_settings = 0  # frames that are whole but not for these settings
         self.mismatch = ""  # what was wrong with the last of them
@@ -55,7 +58,7 @@ class FrameReceiver:
         head = Head(air)
         self._acquisition = Acquisition(air, head)
         look_back = search_look_back(air, self._acquisition)
-        self.buffer = SampleBuffer(look_back)
+        self.buffer = SampleBuffer(look_back, check_antennas(antennas))
         self._front = FrontEnd(air, self.buffer)
         self._search = PreambleSearch(air, self._acquisition, self._front.search)
         self._headers = HeaderReader(air, head, self._front.head)
@@ -74,9 +77,9 @@ class FrameReceiver:
 
         With `more_soon`, the last few may be left to the worker, and come from a later call.
         """
-        for at in range(0, len(samples), _PIECE):
-            piece = samples[at : at + _PIECE]
-            yield from self._decoder.take_readers_of(self.buffer.overwritten_by(len(piece)))
+        for at in range(0, samples.shape[-1], _PIECE):
+            piece = samples[..., at : at + _PIECE]
+            yield from self._decoder.take_readers_of(self.buffer.overwritten_by(piece.shape[-1]))
             self.buffer.append(piece)
             next(self._steps)
             self._forget_what_is_done()
@@ -165,7 +168,7 @@ class FrameReceiver:
             self._front.head.cleaning = cleaning
             try:
                 return (
-                    yield from self._headers.read(arrival._replace(dc=0) if cleaning else arrival, origin)
+                    yield from self._headers.read(arrival._replace(dc=()) if cleaning else arrival, origin)
                 )
             except (UnknownVersion, OtherSettings):
                 raise
@@ -188,11 +191,11 @@ class FrameReceiver:
             lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
         )
         end = intact_until = header.body_start + 2 * lead.blocks * self._air.block_chips
-        frame.power = arrival.power
+        frame.power = sum(arrival.powers) / len(arrival.powers)
         interest = self.triage(frame) if self.triage else Interest.BODY
         search_from = end if interest is Interest.HEAD else header.body_start
         if header.body and lead.blocks and interest is Interest.BODY:
-            facts = HeadFacts(round(header.body_start) - origin, frame.frequency, arrival.power)
+            facts = HeadFacts(round(header.body_start) - origin, frame.frequency, arrival.powers)
             self._front.begin_body(header.body, origin, facts, scrambled=not self._bare)
             tracked = yield from self._tracker.follow(header, header.body, arrival, origin)
             self._front.finish_body(origin, frame.frequency)

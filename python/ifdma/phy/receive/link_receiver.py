@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from ..format.mcs import Mcs
 from ..format.packets import POINTER_SIZE, Packet
 from ..waveform import Samples
+from .antennas import AntennaWatch
 from .cleaning.interference_log import rescaled
 from .frame_receiver import FrameReceiver
 from .heard_frame import Frame
@@ -25,20 +26,25 @@ class _Measured(NamedTuple):
     frequency: float
 
 
-def air_stats(source: FrameReceiver | UplinkReceiver, last: Frame | _Measured | None) -> dict[str, Any]:
+def air_stats(
+    source: FrameReceiver | UplinkReceiver, last: Frame | _Measured | None, watch: AntennaWatch
+) -> dict[str, Any]:
     """What does not depend on the frames' contents."""
     snrs = list(last.snr_db.values()) if last else []
-    return {
-        "samples": source.buffer.end,
-        "invalid_samples": source.buffer.invalid,
-        "clipped": source.buffer.clipped,
-        "bad_headers": source.bad_headers,
-        "wrong_settings": source.wrong_settings,
-        "mismatch": source.mismatch,
-        **source.interference(),
-        "snr_db": sum(snrs) / len(snrs) if snrs else 0.0,
-        "freq_offset": last.frequency if last else 0.0,
-    }
+    return source.buffer.screen.counted_in(
+        {
+            "samples": source.buffer.end,
+            "invalid_samples": 0,
+            "clipped": 0,
+            "bad_headers": source.bad_headers,
+            "wrong_settings": source.wrong_settings,
+            "mismatch": source.mismatch,
+            **source.interference(),
+            "snr_db": sum(snrs) / len(snrs) if snrs else 0.0,
+            "freq_offset": last.frequency if last else 0.0,
+            **watch.stats(),
+        }
+    )
 
 
 def at_own_rate(stats: dict[str, Any], scale: float) -> dict[str, Any]:
@@ -54,7 +60,7 @@ class LinkReceiver:
     def __init__(self, source: FrameReceiver | UplinkReceiver) -> None:
         self.source = source
         self.frames = 0
-        self._senders = Senders()
+        self._senders, self._antennas = Senders(), AntennaWatch(source.buffer.antennas)
         self._last: _Measured | None = None
         self._unpackers: dict[int, Unpacker] = {}
         self._heard: dict[int, _Measured] = {}  # each user's last frame
@@ -74,6 +80,7 @@ class LinkReceiver:
     def _unpack(self, frames: Iterable[Frame]) -> Iterator[Delivery]:
         for frame in frames:
             self.frames += 1
+            self._antennas.note(frame.equalised)
             packets = self._packets_of(frame)
             self._last = last = _Measured(frame.schemes, frame.snr_db, frame.frequency)
             for user in packets:
@@ -96,7 +103,7 @@ class LinkReceiver:
 
     def stats(self) -> dict[str, Any]:
         """Counts since the start, and the last frame's measurements. Samples are at two a chip."""
-        return air_stats(self.source, self._last) | {
+        return air_stats(self.source, self._last, self._antennas) | {
             "frames": self.frames,
             "lost_frames": self._senders.lost_frames,
             **{

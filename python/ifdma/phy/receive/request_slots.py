@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ... import _kernels
 from ..air import AirConfig
 from ..format.head_layout import ONE_GROUP, PREAMBLE_BLOCKS, Head
 from ..format.spread_head import REQUEST_PERIODS, SpreadHead
 from ..format.uplink_timing import window_offset
 from ..waveform import Samples
+from .antennas import padded, rows_of
 from .cleaning.span_cleaner import SpanCleaner
 from .head.head_equaliser import HeadEqualiser, first_message
 from .head.preamble_timing import Acquisition, Arrival
@@ -49,7 +48,6 @@ class SlotReceiver:
         self._equaliser = HeadEqualiser(air, self._head)
         self._acquisition = Acquisition(air, self._head)
         self._margin = (PREAMBLE_BLOCKS + 2) * self._acquisition.block
-        self._silence = np.zeros(self._margin, np.complex64)
 
     def receive(self, slot: Samples) -> HeardRequest | None:
         """What the strongest sender in a slot seems to say, or None if there is none."""
@@ -57,13 +55,13 @@ class SlotReceiver:
         return self._receive_short(slot) if self._air.head_length == 1 else self._receive_spread(slot)
 
     def _padded(self, slot: Samples) -> SampleBuffer:
-        buffer = SampleBuffer(2 * self._margin)
-        buffer.append(np.concatenate((slot, self._silence)))
+        buffer = SampleBuffer(2 * self._margin, len(rows_of(slot)))
+        buffer.append(padded(slot, 0, self._margin))
         return buffer
 
     def _receive_short(self, slot: Samples) -> HeardRequest | None:
-        padded = np.concatenate((self._silence, slot, self._silence))
-        candidates = self._acquisition.detector().scan(padded, -self._margin)
+        detector = self._acquisition.detector(antennas=len(rows_of(slot)))
+        candidates = detector.scan(padded(slot, self._margin, self._margin), -self._margin)
         if not candidates:
             return None
         buffer = self._padded(slot)
@@ -83,7 +81,7 @@ class SlotReceiver:
         return request._replace(mirrored=mirrored)
 
     def _ended(self, slot: Samples) -> SampleBuffer:
-        buffer = SampleBuffer(run_look_back(self._air, self._spread))
+        buffer = SampleBuffer(run_look_back(self._air, self._spread), len(rows_of(slot)))
         buffer.append(slot)
         buffer.ended = True
         return buffer

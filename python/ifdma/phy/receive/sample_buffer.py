@@ -11,22 +11,25 @@ import numpy as np
 
 from ... import _kernels
 from ..waveform import Samples
+from .antennas import Screen, shape_of
 
 Result = TypeVar("Result")
 # A stage that may run out of samples is a generator, which yields until there are more.
 Waiting = Generator[None, None, Result]
 
 
-def _mapped(count: int) -> Samples:
+def _mapped(shape: tuple[int, ...]) -> Samples:
     """Memory that goes back to the system. malloc would keep it for a thread that ends with its flowgraph."""
-    memory = mmap.mmap(-1, 8 * count, flags=mmap.MAP_PRIVATE)
+    memory = mmap.mmap(-1, 8 * math.prod(shape), flags=mmap.MAP_PRIVATE)
     with suppress(AttributeError, OSError):  # only Linux has huge pages, and it may refuse them
         memory.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(memory, np.complex64)
+    return np.frombuffer(memory, np.complex64).reshape(shape)
 
 
 class SampleSource(ABC):
-    """What a stage reads from."""
+    """What a stage reads from. With several antennas its samples have a row for each."""
+
+    antennas: int
 
     @property
     @abstractmethod
@@ -60,39 +63,40 @@ class SampleBuffer(SampleSource):
     end: int = 0
     ended: bool = False
 
-    def __init__(self, history: int = 0) -> None:
-        self.invalid = self.clipped = 0
-        self._data: Samples = np.zeros(history + 4096, np.complex64)
+    def __init__(self, history: int = 0, antennas: int = 1) -> None:
+        self.antennas, self.screen = antennas, Screen(antennas)
+        self._data: Samples = np.zeros(shape_of(antennas, history + 4096), np.complex64)
         self._origin = self._keep_from = -history
-        self._last = 0j
+
+    @property
+    def invalid(self) -> int:
+        return sum(self.screen.invalid)
+
+    @property
+    def clipped(self) -> int:
+        return sum(self.screen.clipped)
 
     def overwritten_by(self, count: int) -> Samples:
-        """The memory that may change when so many samples are appended."""
-        at = self.end - self._origin
-        if at + count <= len(self._data):
-            return self._data[at : at + count]
-        return self._data[: self.end - self._keep_from + count]
+        """The first antenna's memory that may change when so many samples are appended."""
+        at, row = self.end - self._origin, self._data if self.antennas == 1 else self._data[0]
+        return row[at : at + count] if at + count <= len(row) else row[: self.end - self._keep_from + count]
 
     def append(self, samples: Samples) -> None:
-        count = len(samples)
-        if self.end + count - self._origin > len(self._data):
-            kept = self.view(self._keep_from, self.end)
-            if len(self._data) < 2 * (len(kept) + count):
-                self._data = _mapped(3 * len(kept) + 2 * count)
-            self._data[: len(kept)] = kept
+        count, room = samples.shape[-1], self._data.shape[-1]
+        if self.end + count - self._origin > room:
+            kept, held = self.view(self._keep_from, self.end), self.end - self._keep_from
+            if room < 2 * (held + count):
+                self._data = _mapped(shape_of(self.antennas, 3 * held + 2 * count))
+            self._data[..., :held] = kept
             self._origin = self._keep_from
         at = self.end - self._origin
-        invalid, clipped = _kernels.screen(samples, self._last, self._data[at : at + count])
-        self.invalid += invalid
-        self.clipped += clipped
+        self.screen.copy(samples, self._data[..., at : at + count])
         self.end += count
-        if count:
-            self._last = complex(samples[-1])
 
     def view(self, start: int, stop: int) -> Samples:
         if start < self._origin:
             raise IndexError(f"sample {start} is no longer held")
-        return self._data[start - self._origin : max(start, min(stop, self.end)) - self._origin]
+        return self._data[..., start - self._origin : max(start, min(stop, self.end)) - self._origin]
 
     def forget_before(self, position: int) -> None:
         self._keep_from = max(self._keep_from, min(position, self.end))

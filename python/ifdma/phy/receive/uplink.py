@@ -11,6 +11,7 @@ from ..format.mcs import Mcs
 from ..format.uplink_timing import burst_chips, window_offset
 from ..units import decibels
 from ..waveform import Samples
+from .antennas import check_antennas
 from .body.body_equaliser import spectra
 from .body.radio_faults import RadioFaults
 from .cleaning.span_cleaner import Cleaned, SpanCleaner
@@ -72,9 +73,11 @@ class UplinkReceiver:
     bad_headers = wrong_settings = 0
     mismatch = ""
 
-    def __init__(self, air: AirConfig, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs]) -> None:
+    def __init__(
+        self, air: AirConfig, subcarrier_map: SubcarrierMap, schemes: Mapping[int, Mcs], antennas: int = 1
+    ) -> None:
         check_map(air, subcarrier_map)
-        self.buffer = SampleBuffer()
+        self.buffer = SampleBuffer(antennas=check_antennas(antennas))
         self._blocks = air.frame_blocks
         self._period = 2 * burst_chips(air, air.frame_blocks)
         self._body = Body(air, subcarrier_map, schemes)

@@ -21,7 +21,7 @@ class BodyDecoder:
     def __init__(self, users: Container[int] | None) -> None:
         self.worker: Worker[Frame] = Worker()
         self.users = users
-        self._reading: deque[Samples] = deque()  # the samples of each job
+        self._reading: deque[Samples] = deque()  # the first antenna's samples of each job
 
     def put(
         self,
@@ -42,7 +42,7 @@ class BodyDecoder:
             return frame
 
         self.worker.put(job)
-        self._reading.append(samples)
+        self._reading.append(samples if samples.ndim == 1 else samples[0])
 
     def put_bodiless(self, frame: Frame) -> None:
         self.worker.put(lambda: frame)

@@ -1,5 +1,6 @@
 """Waits for a body's samples, and follows its pilots to refine the carrier and the clock."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .... import _kernels
@@ -24,6 +25,7 @@ class TrackedBody(NamedTuple):
     untracked: _kernels.Alignment  # from the head alone
     alignment: _kernels.Alignment
     unbroken: bool  # every pilot was where it should be
+    beam: Sequence[complex]  # in which its head was clearest
 
     def equalise(self) -> _kernels.Equalised:
         return equalise(self.body, self.samples, self.blocks, self.alignment, one_sender=True)
@@ -41,9 +43,20 @@ class BodyTracker:
         untracked.start = header.body_start + window - origin
         untracked.drift = header.drift  # a short head's own estimate is too rough to stretch over a body
         samples = yield from self._buffer.wait_for_blocks(origin, untracked, chips, air.cp_len)
-        self._radio_faults.correct(samples[round(arrival.centre) - origin + 4 * tail_chips(air) :], untracked)
+        self._radio_faults.correct(
+            samples[..., round(arrival.centre) - origin + 4 * tail_chips(air) :], untracked
+        )
         alignment, unbroken = track(body, samples, blocks, untracked)
         samples = yield from self._buffer.wait_for_blocks(origin, alignment, chips, air.cp_len)
         return TrackedBody(
-            body, blocks, samples, origin, header.body_start, window, untracked, alignment, unbroken
+            body,
+            blocks,
+            samples,
+            origin,
+            header.body_start,
+            window,
+            untracked,
+            alignment,
+            unbroken,
+            arrival.beam,
         )

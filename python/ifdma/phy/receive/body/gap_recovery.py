@@ -7,6 +7,7 @@ from .... import _kernels
 from ...air import AirConfig
 from ...format.body_layout import MIN_BLOCKS
 from ...format.pulse import tail_chips
+from ..antennas import steered
 from ..heard_frame import Frame
 from ..sample_buffer import SampleSource
 from .body_equaliser import track
@@ -46,7 +47,7 @@ class GapRecovery:
             return None
         blocks, origin = max(like.blocks, self._last.blocks), self.needs_from(int(frame.position))
         samples = self._buffer.view(origin, int(frame.position) + 2 * tail_chips(self._air))
-        found = find_headless(like.body, blocks, samples, like.alignment, like.window)
+        found = find_headless(like.body, blocks, samples, like.alignment, like.window, like.beam)
         previous = Frame((frame.number - 1) % 65536, origin, frame.map, frame.schemes, headless=True)
         return (previous, blocks, found) if found else None
 
@@ -63,13 +64,13 @@ class GapRecovery:
         if intact >= MIN_BLOCKS:
             alignment, _ = track(body, samples, intact, alignment)
         first_chip = round(tracked.first_chip) - tracked.origin
-        gap = find_gap(body, blocks, samples, alignment.frequency, first_chip, broken)
+        gap = find_gap(body, blocks, steered(samples, tracked.beam), alignment.frequency, first_chip, broken)
         if gap == 0:
             return equalised, end
         pilots, resumed = body.pilot_blocks(blocks), broken + 1 + gap // body.block_samples if gap else blocks
         frame.damaged = range(*(block - bisect_left(pilots, block) for block in (intact, resumed)))
         if gap:
-            mended = mend(body, blocks, samples, alignment, first_chip, broken, gap)
+            mended = mend(body, blocks, samples, alignment, first_chip, broken, gap, tracked.beam)
             if not equalised.missing_pilots and mended.noise[0] > _QUIETER * equalised.noise[0]:
                 return equalised, end
             equalised = mended

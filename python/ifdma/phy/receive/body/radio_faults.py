@@ -1,9 +1,11 @@
 """The receiving radio's own faults, DC offset and IQ imbalance, estimated from the frames themselves."""
 
 import math
+from collections import defaultdict
 
 from .... import _kernels
 from ...waveform import Samples
+from ..antennas import common_gain, rows_of
 
 _MEMORY_FRAMES = 64
 _MAX_IMBALANCE = 0.4  # beyond this it is the signal that is lopsided
@@ -29,15 +31,17 @@ class _SteadyValue:
 
 class RadioFaults:
     def __init__(self) -> None:
-        self._dc = _SteadyValue()
-        self._imbalance = _SteadyValue()
+        self._dc: defaultdict[int, _SteadyValue] = defaultdict(_SteadyValue)  # by antenna
+        self._imbalance: defaultdict[int, _SteadyValue] = defaultdict(_SteadyValue)
 
     def correct(self, samples: Samples, alignment: _kernels.Alignment) -> None:
         """Learn from a frame's samples, and set the alignment's DC, image and gain for them."""
-        dc, power, measured_imbalance = _kernels.survey(samples)
-        alignment.dc = [self._dc.update(*dc)]
-        if power > 1e-30:
-            alignment.gain = 1 / math.sqrt(power)
-            imbalance = self._imbalance.update(*measured_imbalance)
-            if abs(imbalance) < _MAX_IMBALANCE:
-                alignment.image = [-imbalance / (1 + math.sqrt(1 - abs(imbalance) ** 2))]
+        offsets, images, powers = [], [], []
+        for antenna, row in enumerate(rows_of(samples)):
+            dc, power, measured_imbalance = _kernels.survey(row)
+            imbalance = self._imbalance[antenna].update(*measured_imbalance) if power > 1e-30 else 0j
+            size = abs(imbalance)
+            offsets.append(self._dc[antenna].update(*dc))
+            images.append(-imbalance / (1 + math.sqrt(1 - size**2)) if size < _MAX_IMBALANCE else 0j)
+            powers.append(power)
+        alignment.dc, alignment.image, alignment.gain = offsets, images, common_gain(powers)

@@ -1,12 +1,17 @@
-"""Finds what is left of a body by its pilots alone, after a radio has dropped samples."""
+"""Finds what is left of a body by its pilots alone, after a radio has dropped samples.
+
+With several antennas the pilots are looked for in one beam, and what is found is equalised from them all.
+"""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from .... import _kernels
 from ...format.body_layout import Body
 from ...waveform import Samples, tone
+from ..antennas import in_beam, padded, rows_of, steered
 from .body_equaliser import equalise, track
 
 _COHERENT_BLOCKS = 64  # the carrier and the clock are known well enough to add up this many
@@ -48,57 +53,75 @@ def mend(
     first_chip: int,
     broken: int,
     gap: int,
+    beam: Sequence[complex],
 ) -> _kernels.Equalised:
     """Equalise a body whose samples from block `broken` on came `gap` early, with them put back."""
     cut = first_chip + broken * body.block_samples
-    rest = np.pad(samples, (gap, 0))[cut:]
-    whole, _ = _blank_lost_pilots(body, blocks, np.concatenate([samples[:cut], rest]), first_chip, alignment)
+    rest = padded(samples, gap, 0)[..., cut:]
+    whole, _ = _blank_lost_pilots(
+        body, blocks, np.concatenate([samples[..., :cut], rest], axis=-1), first_chip, alignment, beam
+    )
     return equalise(body, whole, blocks, track(body, whole, blocks, alignment)[0], one_sender=True)
 
 
 def find_headless(
-    body: Body, blocks: int, samples: Samples, like: _kernels.Alignment, window: float
+    body: Body,
+    blocks: int,
+    samples: Samples,
+    like: _kernels.Alignment,
+    window: float,
+    beam: Sequence[complex],
 ) -> _kernels.Equalised | None:
     """Equalise the end of a body that came as another did, with transforms `window` after its first chip."""
-    start = _find(body, blocks, samples, like.frequency, len(samples))
+    start = _find(body, blocks, steered(samples, beam), like.frequency, samples.shape[-1])
     if start is None:
         return None
     alignment = _kernels.Alignment(start + window, like.frequency, like.drift, like.dc, like.image, like.gain)
-    samples, present = _blank_lost_pilots(body, blocks, samples, start, alignment)
+    samples, present = _blank_lost_pilots(body, blocks, samples, start, alignment, beam)
     # What is left of the head can pass for the first pilots. The carrier then comes out wrong.
     for at in present[:_DOUBTFUL_PILOTS]:
         found = equalise(body, samples, blocks, alignment, one_sender=True)
         if 2 * math.pi * abs(found.frequency[0] - like.frequency) * body.block_samples < _SAME_CARRIER:
             return found if len(found.missing_pilots) < len(body.pilot_blocks(blocks)) else None
-        samples[at : at + body.block_samples] = like.dc[0]
+        _blank(samples[..., at : at + body.block_samples], like)
     return None
 
 
+def _blank(samples: Samples, alignment: _kernels.Alignment) -> None:
+    for row, dc in zip(rows_of(samples), alignment.dc, strict=False):
+        row[:] = dc
+
+
 def _blank_lost_pilots(
-    body: Body, blocks: int, samples: Samples, first_chip: int, rough: _kernels.Alignment
+    body: Body,
+    blocks: int,
+    samples: Samples,
+    first_chip: int,
+    rough: _kernels.Alignment,
+    beam: Sequence[complex],
 ) -> tuple[Samples, list[int]]:
     """The tracker might lock on to whatever lies in their place. Also returns where the others are."""
     size, samples = body.block_samples, samples.copy()
     pilots = body.pilots_alone(blocks).reshape(blocks, -1)
     unturn = tone(-2 * rough.frequency, size // 2)
-    padded = np.pad(samples - rough.dc[0], _SLACK)
+    heard = padded(steered(samples, beam) - in_beam(rough.dc, beam), _SLACK, _SLACK)
     matches = {
         at: max(
-            abs(np.vdot(pilots[block], padded[at + lag : at + lag + size : 2] * unturn))
+            abs(np.vdot(pilots[block], heard[at + lag : at + lag + size : 2] * unturn))
             for lag in range(2 * _SLACK + 1)
         )
         for block in body.pilot_blocks(blocks)
-        if 0 <= (at := first_chip + block * size) <= len(samples) - size
+        if 0 <= (at := first_chip + block * size) <= samples.shape[-1] - size
     }
     # A faded pilot is quiet, but as like what was sent as ever.
     likeness = {
-        at: match / (np.linalg.norm(padded[at + _SLACK :][:size]) + 1e-30) for at, match in matches.items()
+        at: match / (np.linalg.norm(heard[at + _SLACK :][:size]) + 1e-30) for at, match in matches.items()
     }
     loud = _LOUD_ENOUGH * max(matches.values(), default=0)
     alike = _ALIKE_ENOUGH * max(likeness.values(), default=0)
     present = [at for at in matches if matches[at] >= loud or likeness[at] >= alike]
     for at in matches.keys() - present:
-        samples[at : at + size] = rough.dc[0]
+        _blank(samples[..., at : at + size], rough)
     return samples, present
 
 

@@ -37,17 +37,17 @@ class BandSurvey:
     def __init__(self) -> None:
         self._highest = np.zeros(_BINS)
         self._window = np.blackman(_BINS)
-        self._held: Samples = np.empty(0, np.complex64)
+        self._held: list[Samples] = []  # nothing, or what is left over of each antenna
         self._seen = 0
 
     def push(self, samples: Samples) -> None:
         stride = _BINS * (1 if self._seen < _EVERY_SAMPLE_UNTIL else _LATER_SHARE)
-        self._seen += len(samples)
-        samples = np.concatenate([self._held, samples])
-        whole = len(samples) - len(samples) % (stride * _AVERAGED)
-        self._held = samples[whole:]
+        self._seen += samples.shape[-1]
+        rows = np.concatenate([*self._held, np.atleast_2d(samples)], axis=1)
+        whole = rows.shape[1] - rows.shape[1] % (stride * _AVERAGED)
+        self._held = [rows[:, whole:]]
         if whole:
-            stretches = samples[:whole].reshape(-1, _AVERAGED, stride)[..., :_BINS]
+            stretches = rows[:, :whole].reshape(-1, _AVERAGED, stride)[..., :_BINS]
             finite = np.where(np.isfinite(stretches), stretches, 0).astype(complex)
             finite -= finite.mean(axis=(1, 2), keepdims=True)  # the radio's DC offset is no signal
             spectra = np.fft.fft(finite * self._window)

@@ -8,12 +8,11 @@ has no bearing on it. In a clean channel every stage reads the raw samples thems
 
 from typing import Any
 
-import numpy as np
-
 from .... import _kernels
 from ...air import AirConfig
 from ...format.body_layout import Body
 from ...waveform import Samples
+from ..antennas import joined, padded, rows_of
 from ..sample_buffer import SampleBuffer, SampleSource, Waiting
 from .span_cleaner import Cleaned, HeadFacts, SpanCleaner
 
@@ -23,7 +22,7 @@ _NEGLIGIBLE_DRIFT = 4
 
 class _Stage(SampleSource):
     def __init__(self, raw: SampleBuffer, cleaner: SpanCleaner) -> None:
-        self._raw, self._cleaner = raw, cleaner
+        self._raw, self._cleaner, self.antennas = raw, cleaner, raw.antennas
 
     @property
     def end(self) -> int:
@@ -42,8 +41,8 @@ class SearchSamples(_Stage):
 
     def __init__(self, raw: SampleBuffer, cleaner: SpanCleaner, air: AirConfig) -> None:
         super().__init__(raw, cleaner)
-        self.kernel = _kernels.StreamCleaner(air.rolloff)
-        self._untouched = 0, 0  # samples that the kernel is known to leave as they are
+        self.kernels = [_kernels.StreamCleaner(air.rolloff) for _ in range(raw.antennas)]
+        self._untouched = 0, 0  # samples that the kernels are known to leave as they are
         self._frame_start = self._frame_end = 0
         self._frame: Samples | None = None  # the last frame's samples as they came, if they were cleaned
 
@@ -52,13 +51,18 @@ class SearchSamples(_Stage):
         lag = 0 if self.ended else _kernels.CLEANER_LOOK_AHEAD
         return max(self._raw.end - lag, self._frame_end)
 
+    @property
+    def needs_from(self) -> int:
+        return min([kernel.needs_from for kernel in self.kernels])
+
     def view(self, start: int, stop: int) -> Samples:
         stop = max(start, min(stop, self.end))
         samples = self._cleaned(start, stop)
         if self._frame is not None and start < self._frame_end and stop > self._frame_start:
             samples = self._raw.view(start, stop).copy() if samples is None else samples
             first, last = max(start, self._frame_start), min(stop, self._frame_end)
-            samples[first - start : last - start] = self._frame[first - self._frame_start :][: last - first]
+            own = self._frame[..., first - self._frame_start : last - self._frame_start]
+            samples[..., first - start : last - start] = own
         return self._cleaner.upright(self._raw.view(start, stop) if samples is None else samples)
 
     def is_disturbed(self, start: int, stop: int) -> bool:
@@ -69,21 +73,27 @@ class SearchSamples(_Stage):
         """A frame was read from these samples, and a search among them sees them as its body did."""
         self._frame_start, self._frame_end = start, stop
         self._frame = None if cleaned is None else self._cleaner.upright(cleaned)
-        self.kernel.restart(stop)
+        for kernel in self.kernels:
+            kernel.restart(stop)
         self._untouched = start, stop
 
     def _cleaned(self, start: int, stop: int) -> Samples | None:
         first, end = self._untouched
         if first <= start and stop <= end:
             return None
-        origin = min(start, self.kernel.needs_from)
+        origin = min(start, self.needs_from)
         raw = self._raw.view(origin, stop + _kernels.CLEANER_LOOK_AHEAD)
         if self.ended:
-            raw = np.pad(raw, (0, stop + _kernels.CLEANER_LOOK_AHEAD - origin - len(raw)))
-        cleaned = self.kernel.cleaned(raw, origin, start, stop)
-        if cleaned is None:
-            self._untouched = first if first <= start <= end else start, stop
-        return cleaned
+            raw = padded(raw, 0, stop + _kernels.CLEANER_LOOK_AHEAD - origin - raw.shape[-1])
+        cleaned, changed = [], False
+        for kernel, row in zip(self.kernels, rows_of(raw), strict=True):
+            own = kernel.cleaned(row, origin, start, stop)
+            cleaned.append(row[start - origin : stop - origin] if own is None else own)
+            changed |= own is not None
+        if changed:
+            return joined(cleaned)
+        self._untouched = first if first <= start <= end else start, stop
+        return None
 
 
 class HeadSamples(_Stage):
@@ -108,7 +118,7 @@ class BodySamples(_Stage):
         raw = yield from self._raw.wait_for(origin, length)
         if self.cleaned and not self.cleaned.changed:
             self.cleaned = Cleaned(self._cleaner.upright(raw), changed=False)
-        elif not self.cleaned or len(raw) > len(self.cleaned.samples) + _NEGLIGIBLE_DRIFT:
+        elif not self.cleaned or raw.shape[-1] > self.cleaned.samples.shape[-1] + _NEGLIGIBLE_DRIFT:
             self.cleaned = self._cleaner.body(raw, *self._known)
         return self.cleaned.samples
 
@@ -131,8 +141,9 @@ class FrontEnd:
         self.cleaner.log.swapped = self.cleaner.swapped
 
     def forget_before(self, position: int) -> None:
-        self.search.kernel.forget_before(position)
-        self._raw.forget_before(min(position, self.search.kernel.needs_from))
+        for kernel in self.search.kernels:
+            kernel.forget_before(position)
+        self._raw.forget_before(min(position, self.search.needs_from))
 
     def begin_body(self, body: Body, origin: int, head: HeadFacts, scrambled: bool) -> None:
         """Its head has been read from sample `origin` on."""
@@ -145,13 +156,13 @@ class FrontEnd:
         """The body that was waited for from sample `origin` has been read."""
         cleaned = self.body.cleaned
         assert cleaned
-        stop = origin + len(cleaned.samples)
+        stop = origin + cleaned.samples.shape[-1]
         self.cleaner.note(cleaned, stop, frequency)
         self.search.restart_after(origin, stop, cleaned.samples if cleaned.changed else None)
 
     def stats(self) -> dict[str, Any]:
         sign = -1 if self.cleaner.log.swapped else 1
-        lasting = self.search.kernel.lasting(self._longer_than_a_body)
+        lasting = max((kernel.lasting(self._longer_than_a_body) for kernel in self.search.kernels), key=len)
         return self.cleaner.log.stats(
             self._raw.end, [(sign * at, width, power) for at, width, power in lasting]
         )

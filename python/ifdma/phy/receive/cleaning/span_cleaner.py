@@ -9,6 +9,7 @@ from .... import _kernels
 from ...air import AirConfig
 from ...format.body_layout import Body
 from ...waveform import Samples
+from ..antennas import joined, rows_of
 from .interference_log import Finding, InterferenceLog
 
 _CELL = 64  # samples, so that one fits into the silence between two bursts
@@ -28,13 +29,16 @@ class HeadFacts(NamedTuple):
 
     body_start: int = 0  # a sample of the span
     frequency: float = 0.0
-    power: float = 0.0
+    powers: Sequence[float] = ()  # at each antenna
     # A framer's payload may look like anything, so inside our band only what was beside its head is cut.
     only_cut: list[Finding] | None = None
 
 
 class SpanCleaner:
-    """With `swapped` set, samples are conjugated first, which differs from a swap only by a quarter turn."""
+    """With `swapped` set, samples are conjugated first, which differs from a swap only by a quarter turn.
+
+    Each antenna is cleaned by itself. What is reported is that of the antenna where most was found.
+    """
 
     def __init__(self, air: AirConfig) -> None:
         self.log = InterferenceLog(air)
@@ -48,20 +52,23 @@ class SpanCleaner:
 
     def head(self, samples: Samples) -> Samples:
         """Also takes out their DC."""
-        samples = self.upright(samples)
-        if found := self._kernel.clean_head(samples):
-            samples = found[0]
-        return samples - samples.mean() if len(samples) else samples
+        rows = []
+        for row in rows_of(self.upright(samples)):
+            if found := self._kernel.clean_head(row):
+                row = found[0]
+            rows.append(row - row.mean() if len(row) else row)
+        return joined(rows)
 
     def beside_head(self, samples: Samples) -> list[Finding]:
         """The steady interference in samples that hold at most a head."""
-        found = self._kernel.clean_head(self.upright(samples))
-        return found[1] if found else []
+        each = map(self._kernel.clean_head, rows_of(self.upright(samples)))
+        return max((found[1] if found else [] for found in each), key=len)
 
     def watch(self, samples: Samples, position: float) -> None:
         """Logs it, unless a burst stands out of silence there, whose mean and edges would pass for some."""
-        cells = samples[: len(samples) - len(samples) % _CELL].reshape(-1, _CELL)
-        powers = cells.astype(complex).var(axis=1)
+        count = samples.shape[-1] // _CELL
+        cells = samples[..., : count * _CELL].reshape(len(rows_of(samples)), count, _CELL)
+        powers = cells.astype(complex).var(axis=2).sum(axis=0)
         if len(powers) and powers.max() <= _STEADY_RANGE * powers.min():
             self.log.note_steady(position, 0.0, self.beside_head(samples))
 
@@ -73,8 +80,17 @@ class SpanCleaner:
             self._senders = np.full(body.air.num_subcarriers, -1, np.int32)
             for index, user in enumerate(body.users):
                 self._senders[list(body.map.subcarriers(user))] = 0 if head else index
-        found = self._kernel.clean_body(samples, self._senders, body.block_samples, *(head or HeadFacts()))
-        return Cleaned(*found) if found else Cleaned(samples, changed=False)
+        start, frequency, powers, only_cut = head or HeadFacts()
+        rows = rows_of(samples)
+        found = [
+            self._kernel.clean_body(row, self._senders, body.block_samples, start, frequency, power, only_cut)
+            for row, power in zip(rows, powers or [0.0] * len(rows), strict=True)
+        ]
+        if not any(found):
+            return Cleaned(samples, changed=False)
+        each = [Cleaned(*own) if own else Cleaned(row) for own, row in zip(found, rows, strict=True)]
+        worst = max(each, key=lambda own: (len(own.findings), own.pulses))
+        return worst._replace(samples=joined([own.samples for own in each]))
 
     def note(self, cleaned: Cleaned, position: float, frequency: float = 0.0) -> None:
         if cleaned.changed:

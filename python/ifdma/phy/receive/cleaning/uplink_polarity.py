@@ -10,6 +10,7 @@ import numpy as np
 from ...format.body_layout import Body
 from ...format.uplink_timing import window_offset
 from ...waveform import Samples
+from ..antennas import rows_of
 from .span_cleaner import SpanCleaner
 
 _CLEARLY_MORE = 1.5  # the factor by which swapped samples must agree better
@@ -38,7 +39,7 @@ class UplinkPolarity:
 
     def learn(self, samples: Samples) -> None:
         """Sets the cleaner's polarity from one more frame."""
-        if self._plain_frames >= _FRAMES_TO_SETTLE or len(samples) <= self._windows[-1, -1]:
+        if self._plain_frames >= _FRAMES_TO_SETTLE or samples.shape[-1] <= self._windows[-1, -1]:
             return
         (upright, _), (swapped, swapped_share) = tried = [
             self._agreement(samples, way) for way in (False, True)
@@ -52,7 +53,15 @@ class UplinkPolarity:
     def _agreement(self, samples: Samples, swapped: bool) -> tuple[float, float]:
         """The pilots' energy that agrees in time and in frequency, and the share of it that does in time."""
         self._cleaner.swapped = swapped
-        heard = self._cleaner.body(samples, self._body).samples[self._windows].astype(complex)
+        rows = rows_of(self._cleaner.body(samples, self._body).samples)
+        each = [self._agreement_at(row) for row in rows]
+        # The antennas' gains differ, so several are levelled.
+        levels = [float(row.astype(complex).var()) + 1e-300 for row in rows] if len(rows) > 1 else [1.0]
+        energy = sum(agreed / level for (agreed, _), level in zip(each, levels, strict=True))
+        return energy, max(share for _, share in each)
+
+    def _agreement_at(self, antenna: Samples) -> tuple[float, float]:
+        heard = antenna[self._windows].astype(complex)
         channel = np.fft.fft(heard - heard.mean())[:, self._bins] * self._sent.conj()
         in_time = float(np.abs(np.sum(channel[1:] * channel[:-1].conj(), axis=0)).sum())
         across = sum(abs(np.vdot(channel[1:, own[:-1]], channel[1:, own[1:]])) for own in self._streams)

@@ -1,11 +1,14 @@
 """From the samples of a head whose place is known, to its two messages."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .... import _kernels
 from ...air import AirConfig
 from ...format.head_layout import LEAD_BLOCKS, ONE_GROUP, Head, HeadShape
 from ...waveform import Samples
+from ..antennas import in_beam, steered
 from ..body.body_equaliser import spectra
 
 
@@ -20,11 +23,17 @@ class HeadEqualiser:
         samples: Samples,
         shape: HeadShape,
         alignment: _kernels.Alignment,
+        beam: Sequence[complex],
         size: int,
         first: int,
         blocks: int,
     ) -> tuple[bytes, _kernels.Alignment] | None:
         """The quick way, for a strong head: a message from data block `first` on, and a finer alignment."""
+        if beam:
+            samples, dc = steered(samples, beam), in_beam(alignment.dc, beam)
+            alignment = _kernels.Alignment(
+                alignment.start, alignment.frequency, alignment.drift, dc, 0, alignment.gain
+            )
         return self._clear_reader.read(self._head.pattern(shape), samples, alignment, size, first, blocks)
 
     def track(self, samples: Samples, shape: HeadShape, alignment: _kernels.Alignment) -> _kernels.Alignment:

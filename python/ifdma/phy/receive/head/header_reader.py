@@ -1,6 +1,7 @@
 """Reads the header that follows a preamble: first the lead, which says how long the rest is."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -67,14 +68,16 @@ class HeaderReader:
         head, equaliser, buffer = self._head, self._equaliser, self._buffer
         alignment = arrival.alignment(head.cp_len, origin)
         samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(ONE_GROUP), head.cp_len)
-        clear = self._clear_lead(samples, alignment) if arrival.certain else None
+        clear = self._clear_lead(samples, alignment, arrival.beam) if arrival.certain else None
         lead = clear or self._short_lead(equaliser.equalise(samples, ONE_GROUP, alignment))
 
         shape = head.shape(lead.version, lead.size, lead.strength)
         if not shape.second or head.length(shape) > _MAX_SHORT_HEAD_CHIPS:
             raise ValueError("no description is that long")
         samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(shape), head.cp_len)
-        layout, control, alignment = self._description(samples, lead, shape, alignment, bool(clear))
+        layout, control, alignment = self._description(
+            samples, lead, shape, alignment, arrival.beam if clear else None
+        )
         body_start = arrival.centre + 2 * head.length(shape) * (1 + alignment.drift)
         return Header(lead, layout.plan, control, layout.body, alignment, body_start)
 
@@ -110,10 +113,12 @@ class HeaderReader:
         )
         return SpreadHeader(header, arrival, origin, (head.channel.share / (2 - head.channel.share)) ** 2)
 
-    def _clear_lead(self, samples: Samples, alignment: _kernels.Alignment) -> Lead | None:
+    def _clear_lead(
+        self, samples: Samples, alignment: _kernels.Alignment, beam: Sequence[complex]
+    ) -> Lead | None:
         """None unless the head is strong and steady, and this lead is of the same version as the last."""
         blocks = LEAD_BLOCKS[self._version]
-        found = self._equaliser.read_if_clear(samples, ONE_GROUP, alignment, LEAD_SIZE, 0, blocks)
+        found = self._equaliser.read_if_clear(samples, ONE_GROUP, alignment, beam, LEAD_SIZE, 0, blocks)
         try:
             lead = Lead.from_bytes(found[0]) if found else None
         except ValueError:
@@ -121,11 +126,21 @@ class HeaderReader:
         return lead if lead and lead.version == self._version else None
 
     def _description(
-        self, samples: Samples, lead: Lead, shape: HeadShape, alignment: _kernels.Alignment, clear: bool
+        self,
+        samples: Samples,
+        lead: Lead,
+        shape: HeadShape,
+        alignment: _kernels.Alignment,
+        clear_in: Sequence[complex] | None,
     ) -> tuple[_Layout, bytes, _kernels.Alignment]:
-        """Also gives the control bytes, and the alignment as the pilots refine it."""
+        """Also gives the control bytes, and the alignment as the pilots refine it.
+
+        `clear_in` is the beam in which the lead was read the quick way, if it was.
+        """
         equaliser = self._equaliser
-        if clear and (found := equaliser.read_if_clear(samples, shape, alignment, lead.size, *shape)):
+        if clear_in is not None and (
+            found := equaliser.read_if_clear(samples, shape, alignment, clear_in, lead.size, *shape)
+        ):
             try:
                 return *self._open(found[0], lead.version), found[1]
             except ValueError:

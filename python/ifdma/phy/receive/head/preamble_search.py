@@ -39,7 +39,7 @@ class PreambleSearch:
 
     def start_at(self, position: int) -> None:
         """Forget what was found, and look for heads that start at `position` or later."""
-        self._detector = self._acquisition.detector(position)
+        self._detector = self._acquisition.detector(position, self._buffer.antennas)
         for runs in self._runs:
             runs.start_at(position)
         self._candidates: deque[_kernels.Candidate | FoundRun] = deque()

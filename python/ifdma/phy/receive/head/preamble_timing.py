@@ -1,6 +1,7 @@
 """From a place that repeats like a preamble to its timing and carrier offset, or to a refusal."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from .... import _kernels
 from ...air import AirConfig
 from ...format.head_layout import PREAMBLE_BLOCKS, PREAMBLE_SIGNS, Head
 from ...format.pulse import root_raised_cosine, tail_chips
+from ...waveform import Samples
+from ..antennas import common_gain, rows_of, steered
 from ..sample_buffer import SampleSource
 
 MAX_FREQUENCY_OFFSET = 0.065  # cycles a sample, at two samples a chip
@@ -24,9 +27,10 @@ class Arrival(NamedTuple):
     strongest: float
     centre: float  # their mean, by power
     frequency: float  # cycles a sample
-    dc: complex
-    power: float  # of the samples, noise included
+    dc: Sequence[complex]  # of each antenna
+    powers: Sequence[float]  # of its samples, noise included
     certain: bool  # too clear a match to be some other signal
+    beam: Sequence[complex] = ()  # in which it is clearest, if there are several antennas
 
     def window(self, cp_len: int) -> float:
         """Where to start the transform of a block whose prefix starts with the preamble."""
@@ -36,8 +40,13 @@ class Arrival(NamedTuple):
 
     def alignment(self, cp_len: int, origin: int) -> _kernels.Alignment:
         """For the head, in an array that starts at sample `origin`."""
-        gain = 1 / math.sqrt(self.power)
-        return _kernels.Alignment(self.window(cp_len) - origin, self.frequency, 0.0, self.dc, 0j, gain)
+        gain = common_gain(self.powers)
+        return _kernels.Alignment(self.window(cp_len) - origin, self.frequency, 0.0, self.dc, (), gain)
+
+
+def dc_and_powers(samples: Samples) -> tuple[list[complex], list[float]]:
+    surveys = [_kernels.survey(row) for row in rows_of(samples)]
+    return [dc for (dc, _), _, _ in surveys], [max(power, 1e-30) for _, power, _ in surveys]
 
 
 class Acquisition:
@@ -59,19 +68,20 @@ class Acquisition:
         templates = np.fft.fft(shaped[:, None, :] * ramps, 2 * block).conj().astype(np.complex64)
         self._matcher = _kernels.PreambleMatcher(block, self._prefix, PREAMBLE_SIGNS, templates)
 
-    def detector(self, start: int = 0) -> _kernels.Detector:
-        return _kernels.Detector(self.block, PREAMBLE_SIGNS, start)
+    def detector(self, start: int = 0, antennas: int = 1) -> _kernels.Detector:
+        return _kernels.Detector(self.block, PREAMBLE_SIGNS, start, antennas)
 
     def acquire(
         self, buffer: SampleSource, candidate: _kernels.Candidate, mirrored: bool = False
     ) -> Arrival | None:
         """With `mirrored`, the buffer's samples are the conjugates of those in which it was found."""
         turns = -candidate.frequency if mirrored else candidate.frequency
+        beam = [weight.conjugate() for weight in candidate.beam] if mirrored else candidate.beam
         block, prefix = self.block, self._prefix
         start = candidate.position - block // 2
         samples = buffer.view(start, start + (PREAMBLE_BLOCKS + 1) * block)
         likely = round(self._last_frequency * block - turns - self._turns[0]) % len(self._turns)
-        match = self._matcher.match(samples, turns, likely, _UNRIVALLED * 16 * block)
+        match = self._matcher.match(steered(samples, beam), turns, likely, _UNRIVALLED * 16 * block)
         # A real preamble gives about 16 * block * sqrt(likeness).
         if match.energy < max(3.5 * prefix, 5 * block * math.sqrt(candidate.likeness)):
             return None
@@ -82,6 +92,7 @@ class Acquisition:
         frequency = (turns + self._turns[match.hypothesis]) / block
         self._last_frequency = frequency
         certain = match.energy > max(12 * prefix, 10 * block * math.sqrt(candidate.likeness))
+        dc, powers = dc_and_powers(samples) if beam else ([match.dc], [match.power])
         return Arrival(
-            earliest, latest, start + match.strongest, centre, frequency, match.dc, match.power, certain
+            earliest, latest, start + match.strongest, centre, frequency, dc, powers, certain, beam
         )

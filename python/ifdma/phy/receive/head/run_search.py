@@ -21,6 +21,12 @@ class FoundRun(NamedTuple):
     start: float  # the sample at which the window's first period starts
     reported: int  # the sample at which the window ends
 
+    @property
+    def beams(self) -> list[list[complex]]:
+        """For the samples once they are the right way up. One antenna has one, with no weights."""
+        beams = self.run.beams or [[]]
+        return [[weight.conjugate() for weight in beam] for beam in beams] if self.run.mirrored else beams
+
 
 def run_look_back(air: AirConfig, layout: SpreadHead) -> int:
     """Samples from the start of a spread head of any length to where it is reported, at the most."""

@@ -3,7 +3,8 @@
 All is reckoned in periods, numbered from the one at which the head was found. Correlating a period with the
 chips that are known in it gives a noisy response at each delay. Neighbouring periods' responses are averaged,
 over as few as the SNR allows: so a strong signal is followed through fast fading, and a weak one is lifted
-out of the noise.
+out of the noise. With several antennas, the delays of each beam follow those of the one before, so a path is
+weighed alike wherever it is heard.
 """
 
 import math
@@ -17,8 +18,10 @@ from .... import _kernels
 from ...format.pulse import pulse_spectrum
 from ...format.spread_head import PILOT_EVERY
 from ...waveform import Samples
+from ..antennas import in_beam, steered
 from ..sample_buffer import SampleSource, Waiting
-from .preamble_timing import Arrival
+from .preamble_timing import Arrival, dc_and_powers
+from .run_search import FoundRun
 
 _LAGS_A_PATH = 1.83  # the power of one path, added up over lags of half a chip
 _GROUP_SNR = 10  # that a group of periods should have when they are added up to find the paths
@@ -49,9 +52,10 @@ def _peak_between(values: NDArray[np.floating], at: int) -> float:
 
 class SpreadChannel:
     def __init__(
-        self, buffer: SampleSource, period: int, rolloff: float, start: float, run: _kernels.Run, window: int
+        self, buffer: SampleSource, period: int, rolloff: float, found: FoundRun, window: int
     ) -> None:
-        """Period 0 starts at sample `start`, and the run was found in the `window` periods from there."""
+        """Period 0 is the first of the `window` periods in which the run was found."""
+        start, run, self._beams = found.start, found.run, found.beams
         self._buffer, self._period, self._despreader = buffer, period, _despreader(period, rolloff)
         self._start, self._max_group = start, window // 2
         self.frequency = run.frequency
@@ -61,8 +65,10 @@ class SpreadChannel:
         self.share = run.share  # the signal's, of the power in a band of the chip rate
         self.clear = False  # whether any path stands out of the noise
         self.lags, self._powers = np.array([period]), np.ones(1, np.float32)  # of the paths, strongest first
-        self._profile = np.ones(2 * period, np.float32)
-        self.dc, self.power = _mean_and_power(buffer.view(round(start), round(self.position(window - 1))))
+        self._profile = np.ones(2 * period * len(self._beams), np.float32)
+        self._dc, self._antenna_powers = dc_and_powers(
+            buffer.view(round(start), round(self.position(window - 1)))
+        )
 
     def position(self, period: float) -> float:
         """The sample at which a period's first chip peaks."""
@@ -85,10 +91,10 @@ class SpreadChannel:
 
     def survey(self, first: int, known: Samples) -> Waiting[Samples]:
         """Refine the clock, the paths and the carrier on the periods from `first` on. Gives responses."""
-        responses = self._despreader.correlate((yield from self._spectra(first, len(known))), known)
+        responses = self._correlate((yield from self._spectra(first, len(known))), known)
         profiles = self._profiles(responses)
         if abs(self._refine_drift(profiles, first)) * 2 * self._period * len(known) > _TOLERATED_SLIP:
-            responses = self._despreader.correlate((yield from self._spectra(first, len(known))), known)
+            responses = self._correlate((yield from self._spectra(first, len(known))), known)
             profiles = self._profiles(responses)
         self._find_paths(profiles)
         turns = self._residual_turns(self.weighed(responses, 4))
@@ -102,9 +108,7 @@ class SpreadChannel:
         reach = max(round(chips_needed * PILOT_EVERY / self._period / 2), 1)
         before = min(reach, len(known))
         spectra = yield from self._spectra(first - before, before + len(pilots))
-        responses = self._despreader.correlate(
-            spectra, np.concatenate([known[len(known) - before :], pilots])
-        )
+        responses = self._correlate(spectra, np.concatenate([known[len(known) - before :], pilots]))
 
         sums = np.zeros((len(responses) + 1, len(self.lags)), np.complex64)
         np.cumsum(responses[:, self.lags], axis=0, out=sums[1:])
@@ -113,26 +117,40 @@ class SpreadChannel:
         whole = np.maximum(before - lows, 0)  # periods in which every chip is known
         scales = 1 / ((whole + (highs - lows - whole) / PILOT_EVERY) * math.sqrt(self._period))
         trust = self._powers / (self._powers + self._powers[0] / _ESTIMATE_SNR)
-        smoothed = np.zeros((len(pilots), 2 * self._period), np.complex64)
+        smoothed = np.zeros((len(pilots), responses.shape[1]), np.complex64)
         smoothed[:, self.lags] = (sums[highs] - sums[lows]) * scales[:, None] * trust
-        return self._despreader.equalise(spectra[before:], smoothed)
+        lags = 2 * self._period
+        chips = [
+            self._despreader.equalise(own[before:], smoothed[:, beam * lags : (beam + 1) * lags])
+            for beam, own in enumerate(spectra)
+        ]
+        return sum(chips[1:], chips[0])
 
     def arrival(self, first: int) -> Arrival:
         """Of a head that starts with period `first`."""
         start, strongest = self.position(first) - self._period, int(self.lags[0])
-        centre = start + float(self.lags @ self._powers / self._powers.sum())
+        delays = self.lags % (2 * self._period)
+        centre = start + float(delays @ self._powers / self._powers.sum())
         # A path is about two samples wide either side of its peak.
-        earliest, latest = min(start + self.lags.min() + 1, centre), max(start + self.lags.max() - 1, centre)
-        peak = start + strongest + _peak_between(self._profile, strongest)
+        earliest, latest = min(start + delays.min() + 1, centre), max(start + delays.max() - 1, centre)
+        peak = start + int(delays[0]) + _peak_between(self._profile, strongest)
+        beam = self._beams[strongest // (2 * self._period)]
         return Arrival(
-            float(earliest), float(latest), peak, centre, self.frequency, self.dc, self.power, True
+            float(earliest),
+            float(latest),
+            peak,
+            centre,
+            self.frequency,
+            self._dc,
+            self._antenna_powers,
+            True,
+            beam,
         )
 
     def signal_and_noise(self, first: int, count: int) -> tuple[float, float]:
         """Their powers in one sample, from periods of the run. What differs between periods is noise."""
-        samples = (
-            self._buffer.view(round(self.position(first)), round(self.position(first + count))) - self.dc
-        )
+        samples = self._buffer.view(round(self.position(first)), round(self.position(first + count)))
+        samples = steered(samples, self._beams[0]) - in_beam(self._dc, self._beams[0])
         lag = 2 * self._period
         turned = samples[:-lag] * np.complex64(np.exp(2j * np.pi * self.frequency * lag))
         noise = float(power(samples[lag:] - turned).mean()) / 2
@@ -142,13 +160,23 @@ class SpreadChannel:
             power(samples).mean()
         ) - noise, noise
 
-    def _spectra(self, first: int, count: int) -> Waiting[Samples]:
+    def _spectra(self, first: int, count: int) -> Waiting[list[Samples]]:
+        """For each beam."""
         origin = math.floor(self.position(first)) - self._period - 1
         samples = yield from self._buffer.wait_for(
             origin, self.position(first + count) + _PULSE_REACH - origin
         )
-        alignment = _kernels.Alignment(self.position(first) - origin, self.frequency, self.drift, self.dc)
-        return self._despreader.read(samples, alignment, count)
+        place = self.position(first) - origin, self.frequency, self.drift
+        return [
+            self._despreader.read(
+                steered(samples, beam), _kernels.Alignment(*place, in_beam(self._dc, beam)), count
+            )
+            for beam in self._beams
+        ]
+
+    def _correlate(self, spectra: list[Samples], known: Samples) -> Samples:
+        responses = [self._despreader.correlate(own, known) for own in spectra]
+        return np.hstack(responses) if len(responses) > 1 else responses[0]
 
     def _profiles(self, responses: Samples) -> NDArray[np.float32]:
         """For each group of periods, the power at each lag, above the noise's and as for one period."""
@@ -165,9 +193,9 @@ class SpreadChannel:
         if trust < 0.2 or len(profiles) < 2:
             return 0.0
         finer = 8  # steps to a sample
-        spectra = np.fft.rfft(profiles)
+        spectra = np.fft.rfft(profiles.reshape(len(profiles), len(self._beams), -1))
         likeness = np.fft.irfft(
-            (spectra[apart:] * spectra[:-apart].conj()).sum(axis=0), finer * 2 * self._period
+            (spectra[apart:] * spectra[:-apart].conj()).sum(axis=(0, 1)), finer * 2 * self._period
         )
         reach = min(math.ceil(finer * samples * _MAX_DRIFT / 2), finer * self._period - 1)
         steps = int(np.argmax(likeness[np.arange(-reach, reach + 1)])) - reach
@@ -195,8 +223,3 @@ class SpreadChannel:
         reach = math.ceil(size / (2 * self.group))
         at = int(np.argmax(spectrum[np.arange(-reach, reach + 1)])) - reach
         return (at + _peak_between(spectrum, at)) / size
-
-
-def _mean_and_power(samples: Samples) -> tuple[complex, float]:
-    (dc, _), level, _ = _kernels.survey(samples)
-    return dc, max(level, 1e-30)

@@ -94,9 +94,7 @@ class SpreadReader:
         layout, window = self._layout, WINDOW_PERIODS * found.level
         if found.start < self._tried_until.get(found.level, -math.inf):
             return None
-        channel = SpreadChannel(
-            self._buffer, layout.period, self._air.rolloff, found.start, found.run, window
-        )
+        channel = SpreadChannel(self._buffer, layout.period, self._air.rolloff, found, window)
         known, self._last_length = self._last_length, 0
         expected = known or self._air.head_length
         # The window that finds a run reaches well into it.
