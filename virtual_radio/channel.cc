@@ -8,6 +8,9 @@ namespace {
 
 constexpr int FRACTIONS = 2048;
 constexpr double NARROWEST = 0.1; // of the sample rate; a narrower filter would need more taps
+// Directions are turns of phase from one antenna to the next. Direct paths lie in a sector this wide about 0,
+// and neighbours in one opposite. Echoes come from anywhere.
+constexpr double AHEAD = 0.25;
 
 // Most of a receiver's work, and several radios have to keep real time on a small machine.
 #if defined(__x86_64__) && !defined(__clang__)
@@ -29,12 +32,13 @@ void resample(const Sample* input, double first, double step, const Filter* filt
 }
 
 // Clarke's model: the gain is a sum of rays from all round a moving radio, and a function of time alone.
-// Carriers more than a megahertz or so apart, such as a cell's two, fade independently.
-void fade(const Path& path, double carrier, double seconds, double rate, Block& samples)
+// Carriers more than a megahertz or so apart, such as a cell's two, fade independently, and so do antennas.
+void fade(const Path& path, size_t antenna, double carrier, double seconds, double rate, Block& samples)
 {
     constexpr int RAYS = 24;
     constexpr int STEP = 32; // samples, between which the gain moves in a straight line
-    const uint64_t key = scramble(scramble(path.fading) + uint64_t(std::llround(carrier / 1e6)));
+    const uint64_t key =
+        scramble(scramble(path.fading) + uint64_t(std::llround(carrier / 1e6)) + (uint64_t(antenna) << 32));
     std::array<Sample, BLOCK / STEP + 1> gains{};
     for (int ray = 0; ray < RAYS; ++ray) {
         const uint64_t bits = random_bits(key, ray);
@@ -62,7 +66,7 @@ void add_on_carrier(const Block& samples, Sample gain, double cycles, double off
 
 } // namespace
 
-Channel::Channel(const Settings& settings) : settings_(settings)
+Channel::Channel(const Settings& settings, size_t antenna) : settings_(settings), antenna_(antenna)
 {
     for (float tap : filters(settings.bandwidth)[FRACTIONS / 4])
         noise_gain_ += tap * tap / 2;
@@ -83,8 +87,8 @@ const Filter* Channel::filters(double width) const
     return bank.data();
 }
 
-void Channel::add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx,
-                       int64_t start, Block& out) const
+void Channel::add_path(const Emitter& from, const Path& there, const Path& here, double direction,
+                       const Chain& rx, int64_t start, Block& out) const
 {
     const Slot& slot = from.slot;
     // Within a block the clocks' drift is too small to matter: position and phase go in straight lines.
@@ -125,13 +129,13 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
     resample(input.data(), position[0] - std::floor(position[0]), step, filters(width), heard);
     for (const Path* path : { &there, &here })
         if (path->fading)
-            fade(*path, slot.tx.frequency, settings_.clock.time(start / rx.rate), rx.rate, heard);
-    add_on_carrier(heard, there.gain * here.gain, cycles[0], offset, out);
+            fade(*path, antenna_, slot.tx.frequency, settings_.clock.time(start / rx.rate), rx.rate, heard);
+    add_on_carrier(heard, there.gain * here.gain * arriving_from(direction), cycles[0], offset, out);
 }
 
 // Noise of the neighbour's width is white noise at a lower rate, brought up to ours.
-void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start,
-                            Block& out) const
+void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, double direction, const Chain& rx,
+                            int64_t start, Block& out) const
 {
     const double offset = neighbour.offset / rx.rate;
     if (std::abs(offset) >= 0.5)
@@ -148,7 +152,7 @@ void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, const Chai
         resample(noise.data(), first - std::floor(first), step, filters(settings_.bandwidth), heard);
         gain /= std::sqrt(noise_gain_);
     }
-    add_on_carrier(heard, gain, offset * start, offset, out);
+    add_on_carrier(heard, gain * arriving_from(direction), offset * start, offset, out);
 }
 
 double Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start,
@@ -157,27 +161,36 @@ double Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, i
     out.fill({});
     for (const Emitter& from : emitters)
         if (from.is_own && settings_.coupling)
-            add_path(from, *settings_.coupling, Path{ 0, 1 }, rx, start, out);
+            add_path(from, *settings_.coupling, Path{ 0, 1 }, 0, rx, start, out);
         else
             for (const Path& there : from.slot.paths)
-                for (const Path& here : settings_.paths)
-                    add_path(from, there, here, rx, start, out);
+                for (const Path& here : settings_.paths) {
+                    const size_t echo = size_t(&there - from.slot.paths.begin()) * settings_.paths.count +
+                                        size_t(&here - settings_.paths.begin());
+                    const double drawn = uniform(from.slot.oscillator.key, echo);
+                    add_path(from, there, here, echo ? drawn : (drawn - 0.5) * AHEAD, rx, start, out);
+                }
     const uint64_t key = scramble(settings_.seed);
     uint64_t signals = 0;
-    for (const Neighbour& neighbour : settings_.neighbours)
-        add_neighbour(neighbour, scramble(key + ++signals), rx, start, out);
+    for (const Neighbour& neighbour : settings_.neighbours) {
+        const uint64_t own = scramble(key + ++signals);
+        add_neighbour(neighbour, own, 0.5 + (uniform(~own, 0) - 0.5) * AHEAD, rx, start, out);
+    }
 
     add_phase_noise(settings_.rx.oscillator, rx.rate, start, out.data(), BLOCK);
-    const float gain = amplitude(rx.gain), noise = settings_.noise, dc = settings_.dc;
+    const float gain = amplitude(rx.gain), noise = settings_.noise;
+    const Sample dc = float(settings_.dc) * arriving_from(0.25);
+    const uint64_t noise_key = antenna_ ? scramble(~key + antenna_) : key;
     float energy = 0;
     for (Sample& sample : out) {
         energy += std::norm(sample);
         sample = mixed(sample * gain, settings_.rx.imbalance);
     }
     for (const Neighbour& spur : settings_.spurs)
-        add_neighbour(spur, scramble(key + ++signals), rx, start, out);
+        add_neighbour(spur, scramble(key + ++signals), 0, rx, start, out);
     for (int index = 0; index < BLOCK; ++index)
-        out[index] = converted(out[index] + gaussian(key, start + index) * noise + dc, settings_.converter);
+        out[index] =
+            converted(out[index] + gaussian(noise_key, start + index) * noise + dc, settings_.converter);
     return 10 * std::log10(energy / BLOCK);
 }
 

@@ -24,18 +24,26 @@ struct Emitter {
 class Channel
 {
 public:
-    explicit Channel(const Settings& settings);
+    // That to one of the receiver's antennas.
+    Channel(const Settings& settings, size_t antenna);
     // Returns the level at the antenna, in dB of full scale at a gain of 0.
     double receive(const std::vector<Emitter>& emitters, const Chain& rx, int64_t start, Block& out) const;
 
 private:
     const Filter* filters(double width) const;
-    void add_path(const Emitter& from, const Path& there, const Path& here, const Chain& rx, int64_t start,
-                  Block& out) const;
-    void add_neighbour(const Neighbour& neighbour, uint64_t key, const Chain& rx, int64_t start,
-                       Block& out) const;
+    void add_path(const Emitter& from, const Path& there, const Path& here, double direction, const Chain& rx,
+                  int64_t start, Block& out) const;
+    void add_neighbour(const Neighbour& neighbour, uint64_t key, double direction, const Chain& rx,
+                       int64_t start, Block& out) const;
+
+    // What a signal gains on its way to this antenna, if it turns so far from each to the next.
+    Sample arriving_from(double direction) const
+    {
+        return Sample(std::polar(1.0, 2 * M_PI * direction * antenna_));
+    }
 
     const Settings& settings_;
+    size_t antenna_;
     mutable std::map<double, std::vector<Filter>> filters_; // by width, one for each fraction of a sample
     float noise_gain_ = 0;                                  // of the widest filters, in power
 };

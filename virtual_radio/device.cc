@@ -43,7 +43,10 @@ public:
 
     std::string getDriverKey() const override { return "ifdma_virtual"; }
     std::string getHardwareKey() const override { return "ifdma_virtual"; }
-    size_t getNumChannels(int way) const override { return way == SOAPY_SDR_RX || habits_.sends; }
+    size_t getNumChannels(int way) const override
+    {
+        return way == SOAPY_SDR_RX ? radio_.settings.antennas : habits_.sends;
+    }
     bool getFullDuplex(int, size_t) const override { return habits_.full_duplex; }
 
     Names listAntennas(int way, size_t) const override { return habits_.antennas[way]; }
@@ -59,13 +62,28 @@ public:
 
     Names listGains(int, size_t) const override { return { "AMP" }; }
     Range getGainRange(int, size_t, const std::string&) const override { return GAINS; }
-    double getGain(int way, size_t, const std::string&) const override { return get(way).gain; }
-    void setGain(int way, size_t, const std::string&, double gain) override { setGain(way, 0, gain); }
+    double getGain(int way, size_t antenna, const std::string&) const override
+    {
+        return getGain(way, antenna);
+    }
+    void setGain(int way, size_t antenna, const std::string&, double gain) override
+    {
+        setGain(way, antenna, gain);
+    }
 
     // SoapySDR's own overall gain would count from the bottom of the range.
     Range getGainRange(int, size_t) const override { return GAINS; }
-    double getGain(int way, size_t) const override { return get(way).gain; }
-    void setGain(int way, size_t, double gain) override { set(way, &Chain::gain, nearest(gain, { GAINS })); }
+    double getGain(int way, size_t antenna) const override
+    {
+        const Lock lock(radio_.medium);
+        return way == SOAPY_SDR_TX ? radio_.medium.own().tx.gain : receiver_.gains.at(antenna);
+    }
+    void setGain(int way, size_t antenna, double asked) override
+    {
+        const double gain = nearest(asked, { GAINS });
+        const Lock lock(radio_.medium);
+        (way == SOAPY_SDR_TX ? radio_.medium.own().tx.gain : receiver_.gains.at(antenna)) = gain;
+    }
 
     bool hasGainMode(int way, size_t) const override
     {
@@ -154,7 +172,7 @@ public:
         return mtu ? mtu : BLOCK;
     }
 
-    Stream* setupStream(int way, const std::string& format, const std::vector<size_t>&,
+    Stream* setupStream(int way, const std::string& format, const std::vector<size_t>& antennas,
                         const Kwargs& arguments) override
     {
         if (format != SOAPY_SDR_CF32)
@@ -162,7 +180,7 @@ public:
         if (!getNumChannels(way))
             throw std::runtime_error("ifdma_virtual: a " + habits_.name + " only receives");
         const Lock lock(radio_.medium);
-        way == SOAPY_SDR_TX ? transmitter_.open(arguments) : receiver_.open(arguments);
+        way == SOAPY_SDR_TX ? transmitter_.open(arguments) : receiver_.open(arguments, antennas);
         return reinterpret_cast<Stream*>(&handles_[way]);
     }
 
@@ -200,7 +218,7 @@ public:
                 return SOAPY_SDR_TIMEOUT;
             start_receiving(std::nullopt, 0);
         }
-        return receiver_.read(lock, static_cast<Sample*>(out[0]), count, flags, time, deadline);
+        return receiver_.read(lock, out, count, flags, time, deadline);
     }
 
     int writeStream(Stream*, const void* const* in, size_t count, int& flags, long long time,

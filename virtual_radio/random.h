@@ -18,6 +18,12 @@ inline uint64_t random_bits(uint64_t key, uint64_t index)
     return scramble(key + (index + 1) * 0x9e3779b97f4a7c15);
 }
 
+// From 0 up to 1.
+inline double uniform(uint64_t key, uint64_t index)
+{
+    return double(random_bits(key, index) >> 32) * 0x1p-32;
+}
+
 inline const std::array<Sample, 4096> PHASES = [] {
     std::array<Sample, 4096> phases;
     for (size_t phase = 0; phase < phases.size(); ++phase)
@@ -29,8 +35,8 @@ inline const std::array<Sample, 4096> PHASES = [] {
 inline Sample gaussian(uint64_t key, uint64_t index)
 {
     const uint64_t bits = random_bits(key, index);
-    const float uniform = float((bits >> 32) + 1) * 0x1p-32f;
-    return PHASES[bits % PHASES.size()] * std::sqrt(-std::log(uniform));
+    const float drawn = float((bits >> 32) + 1) * 0x1p-32f;
+    return PHASES[bits % PHASES.size()] * std::sqrt(-std::log(drawn));
 }
 
 } // namespace virtual_radio

@@ -4,6 +4,7 @@
 
 #include <SoapySDR/Constants.h>
 #include <SoapySDR/Errors.h>
+#include <stdexcept>
 #include <utility>
 
 namespace virtual_radio {
@@ -17,16 +18,38 @@ Receiver::Receiver(Radio& radio)
     : chain(radio.medium.own().tx),
       automatic_gain(radio.habits.starts_automatic),
       radio_(radio),
-      own_(radio.medium.own()),
-      channel_(radio.settings)
+      own_(radio.medium.own())
 {
+    gains.fill(chain.gain);
+    for (size_t antenna = 0; antenna < radio.settings.antennas; ++antenna)
+        channels_.emplace_back(radio.settings, antenna);
+}
+
+void Receiver::open(const SoapySDR::Kwargs& arguments, std::vector<size_t> antennas)
+{
+    antennas.resize(std::max<size_t>(antennas.size(), 1));
+    for (size_t antenna : antennas)
+        if (antenna >= channels_.size())
+            throw std::runtime_error("ifdma_virtual: to receive on channel " + std::to_string(antenna) +
+                                     ", give antennas=" + std::to_string(antenna + 1));
+    buffers_ = radio_.buffers(false, chain.rate, arguments);
+    stop();
+    streamed_.clear();
+    for (size_t antenna : antennas)
+        streamed_.push_back({ antenna, {} });
+}
+
+void Receiver::clear_queues()
+{
+    for (Antenna& antenna : streamed_)
+        antenna.queue.clear();
 }
 
 void Receiver::start(std::optional<long long> stamp, size_t count)
 {
     next_ = int64_t(std::ceil(radio_.settings.clock.local(radio_.medium->now) * chain.rate));
     made_ = next_ / BLOCK * BLOCK;
-    queue_.clear();
+    clear_queues();
     if (stamp)
         next_ = std::max(next_, radio_.sample_at(*stamp, chain.rate));
     first_ = transfer_end_ = next_;
@@ -97,7 +120,7 @@ bool Receiver::make_block(Lock& lock, int64_t wanted)
     const bool waits = radio_.settings.waits;
     if (!waits && next_ >= made_ + BLOCK) {
         made_ = next_ / BLOCK * BLOCK;
-        queue_.clear();
+        clear_queues();
     }
     // Never faster than real time, or an empty medium would spin.
     if (making_ || (waits && Wall::now() < due_))
@@ -118,27 +141,40 @@ bool Receiver::make_block(Lock& lock, int64_t wanted)
     for (const Slot& slot : medium->slots)
         if (slot.written)
             emitters.push_back({ slot, medium.ring(slot), &slot == &own_ });
-    Chain rx = chain;
-    if (automatic_gain)
-        rx.gain = settled_gain_;
-    Block block;
+    struct Made {
+        size_t antenna;
+        Chain rx;
+        Block block;
+        double level;
+    };
+    std::vector<Made> made(streamed_.size());
+    for (size_t i = 0; i < made.size(); ++i) {
+        made[i].antenna = streamed_[i].index, made[i].rx = chain;
+        made[i].rx.gain = (automatic_gain ? settled_gains_ : gains)[made[i].antenna];
+    }
     lock.unlock();
-    const double level = channel_.receive(emitters, rx, start, block);
+    for (Made& each : made)
+        each.level = channels_[each.antenna].receive(emitters, each.rx, start, each.block);
     lock.lock();
     making_ = false;
-    settled_gain_ = std::clamp(AUTOMATIC_LEVEL - level, GAINS.minimum(), GAINS.maximum());
-    if (made_ == start) { // else the stream was started anew meanwhile
-        const int64_t unread = std::clamp<int64_t>(made_ - next_, 0, queue_.size());
-        if (2 * unread <= int64_t(queue_.size()))
-            queue_.erase(queue_.begin(), queue_.end() - unread);
-        queue_.insert(queue_.end(), block.begin(), block.end());
+    for (const Made& each : made)
+        settled_gains_[each.antenna] =
+            std::clamp(AUTOMATIC_LEVEL - each.level, GAINS.minimum(), GAINS.maximum());
+    if (made_ == start && made.size() == streamed_.size()) { // else the stream was started anew meanwhile
+        for (size_t i = 0; i < made.size(); ++i) {
+            std::vector<Sample>& queue = streamed_[i].queue;
+            const int64_t unread = std::clamp<int64_t>(made_ - next_, 0, queue.size());
+            if (2 * unread <= int64_t(queue.size()))
+                queue.erase(queue.begin(), queue.end() - unread);
+            queue.insert(queue.end(), made[i].block.begin(), made[i].block.end());
+        }
         made_ += BLOCK;
         own_.heard = end;
     }
     return true;
 }
 
-int Receiver::read(Lock& lock, Sample* out, size_t count, int& flags, long long& stamp,
+int Receiver::read(Lock& lock, void* const* out, size_t count, int& flags, long long& stamp,
                    Wall::time_point deadline)
 {
     flags = 0;
@@ -162,7 +198,8 @@ int Receiver::read(Lock& lock, Sample* out, size_t count, int& flags, long long&
                           next_;
     if (given < 0) // one loss has run into another
         return read(lock, out, count, flags, stamp, deadline);
-    std::copy_n(queue_.end() - (made_ - next_), given, out);
+    for (size_t i = 0; i < streamed_.size(); ++i)
+        std::copy_n(streamed_[i].queue.end() - (made_ - next_), given, static_cast<Sample*>(out[i]));
     const Time time = radio_.habits.time;
     const int64_t excess = time == Time::DOUBLED ? transfer_end_ - buffers_.transfer - first_ : 0;
     if (time != Time::NONE)

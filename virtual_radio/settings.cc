@@ -152,6 +152,7 @@ Settings::Settings(const std::map<std::string, std::string>& arguments)
     if (arguments.count("coupling"))
         coupling = { 2 * paths.all[0].delay, amplitude(-number("coupling", 0, -100, 300)) };
     leakage = arguments.count("leakage") ? amplitude(number("leakage", 0, -300, 0)) : habits->leakage;
+    antennas = number("antennas", 1, 1, MOST_ANTENNAS);
     radios = number("radios", 1, 1, 16);
     for (const auto& argument : arguments)
         if (!known.count(argument.first) && argument.first.rfind("soapy", 0) != 0)

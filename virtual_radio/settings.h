@@ -16,6 +16,8 @@ namespace virtual_radio {
 
 using Sample = std::complex<float>;
 
+constexpr size_t MOST_ANTENNAS = 4;
+
 // One crystal drives both the synthesiser and the converters.
 struct Clock {
     double error, drift;
@@ -92,6 +94,7 @@ struct Settings {
     int64_t overflow_samples;
     uint64_t seed;
     int radios;
+    size_t antennas; // that receive
 };
 
 // Throws unless the text is a number in the range.
