@@ -19,11 +19,17 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - domain: message
@@ -43,10 +49,11 @@ asserts:
 - ${ type(air).__name__ == 'AirConfig' }
 - ${ len(set(users)) == len(users) and all(0 <= user <= 65535 for user in users) }
 - ${ sample_rate >= 0 }
+- ${ 1 <= antennas <= 4 }
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.receiver(${air}, ${users}, sample_rate=${sample_rate})
+  make: ifdma.receiver(${air}, ${users}, sample_rate=${sample_rate}, antennas=${antennas})
   callbacks:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
@@ -61,7 +68,8 @@ documentation: |-
 
   Only Users: decode these alone; empty is all.
   Sample Rate: lets the monitor show Hz and bits a second; 0 if unknown.
+  Antennas: 1 to 4 inputs, from one radio. Every stage combines them, which lifts the signal out of fades and rejects an interferer from another direction. The stats give the SNR of each, and name a faulty one.
 
-  Every parameter can change while running. Of the Air Settings, only the MCS can.
+  Every parameter but Antennas can change while running. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     if args.one_per_burst is not None:
         check_whole("--one-per-burst", args.one_per_burst, 0, _MAX_GAP)
     channel = channel_from(args, air)
-    stock = not (args.no_stock or channel["interferers"] or args.swap_iq)
+    stock = not (args.no_stock or channel["interferers"] or args.swap_iq or args.antennas > 1)
     if args.packet_size > _STOCK_MAX_PACKET and stock:
         raise ValueError(f"stock OFDM cannot take packets of over {_STOCK_MAX_PACKET} bytes: add --no-stock")
     key, axis = args.command, "snr_db" if args.snr else "band_snr_db" if args.band_snr else "ebn0_db"

@@ -52,6 +52,7 @@ class Setup:
     carrier_offset_hz: float | None = None  # drawn for each job if None
     interferers: tuple[Interferer, ...] = ()
     swap_iq: bool = False
+    antennas: int = 1  # levels are those at each; stock OFDM has only one
     burst_gap: int | None = None  # samples after each packet's own burst; if None, packets share frames
 
     @property
@@ -99,7 +100,7 @@ def _link_packets(job: Job, rng: np.random.Generator) -> Modem:
             bursts += sender.bursts()
 
     def receive(samples: Samples) -> dict[int, bytes]:
-        link = LinkReceiver(FrameReceiver(air))
+        link = LinkReceiver(FrameReceiver(air, antennas=job.setup.antennas))
         return dict(
             packet for _, found in [*link.push(samples), *link.flush()] for packet in found.get(0, ())
         )
@@ -117,7 +118,7 @@ def _link_segments(job: Job, rng: np.random.Generator) -> Modem:
     sent = [rng.bytes(capacity) for _ in range(math.ceil(job.packets * job.setup.packet_size / capacity))]
 
     def receive(samples: Samples) -> dict[int, bytes]:
-        frames = FrameReceiver(air)
+        frames = FrameReceiver(air, antennas=job.setup.antennas)
         return {frame.number: frame.segments[0] for frame in [*frames.push(samples), *frames.flush()]}
 
     bursts = [builder.build(number, air.frame_blocks, [segment]) for number, segment in enumerate(sent)]
@@ -162,6 +163,7 @@ def simulate(job: Job) -> Outcome:
         linewidth=setup.linewidth_hz,
         interferers=setup.interferers,
         swap_iq=setup.swap_iq,
+        antennas=1 if stock else setup.antennas,
         sample_rate=rate,
         samples_per_chip=oversampling,
         amplitude=math.sqrt(power),
@@ -169,7 +171,7 @@ def simulate(job: Job) -> Outcome:
     )
     heard = channel(np.pad(samples, (0, _QUIET_SAMPLES)))
     if oversampling > 2:
-        heard = Tuner(oversampling).push(heard)
+        heard = Tuner(oversampling, setup.antennas).push(heard)
     got = receive(heard)
     wrong = [_wrong_bits(packet, got.get(number)) for number, packet in enumerate(sent)]
     errors, trials = (sum(wrong), bits) if setup.measure == "ber" else (sum(map(bool, wrong)), len(sent))
@@ -197,7 +199,9 @@ def sweep(
         ebn0 = level - over_ebn0[setup.axis]
         rate, interval = rate_interval(errors, trials)
         ideal = error_rates(
-            parse_mcs("qpsk-uncoded" if scheme == STOCK else scheme), ebn0, 8 * setup.packet_size
+            parse_mcs("qpsk-uncoded" if scheme == STOCK else scheme),
+            ebn0 + 10 * math.log10(1 if scheme == STOCK else setup.antennas),
+            8 * setup.packet_size,
         )
         rows.append(
             {"scheme": scheme, "channel": setup.channel}
@@ -232,6 +236,7 @@ def draw(figure: Any, rows: Sequence[dict[str, Any]], setup: Setup) -> None:
         xlabel=AXES[setup.axis],
         ylabel=f"{'bit' if key == 'ber' else 'packet'} error rate",
     )
-    axes.set_title(f"{setup.channel}, {setup.packet_size}-byte packets, 95% intervals shaded")
+    antennas = f", {setup.antennas} antennas" * (setup.antennas > 1)
+    axes.set_title(f"{setup.channel}{antennas}, {setup.packet_size}-byte packets, 95% intervals shaded")
     axes.grid(alpha=0.3)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, fontsize="small", frameon=False)

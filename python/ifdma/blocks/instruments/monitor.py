@@ -10,6 +10,7 @@ import pmt
 from PyQt5 import QtCore
 
 from ...allocation.bins import check_user
+from ...phy.receive.antennas import antenna_warnings
 from ...phy.receive.cleaning.interference_log import interference_warnings
 from ..plumbing.base import Block
 from ..plumbing.pdus import USER
@@ -54,7 +55,7 @@ class monitor(Block):
         self._progress: dict[int, tuple[int, float]] = {}  # each user's bytes, and since when
         self._symbols_at: dict[int, float] = {}
         self._blocking = ""
-        self._interference: list[str] = []
+        self._faults: list[str] = []
         self._refusal: tuple[str, float] | None = None
         self._add_input("map", self._on_map)
         self._add_input("symbols", self._on_symbols)
@@ -103,7 +104,7 @@ class monitor(Block):
         alerts = ["The map is empty: no user has any subcarriers."] if layout and not layout.users else []
         if self._refusal and (age := monotonic() - self._refusal[1]) < _REFUSAL_SECONDS:
             alerts.append(f"Refused {age:.0f} s ago: {self._refusal[0]}")
-        return alerts + self._interference
+        return alerts + self._faults
 
     def _on_refused(self, message: Pmt) -> None:
         match from_pmt(message):
@@ -170,8 +171,10 @@ class monitor(Block):
         parts = [f"{name.replace('_', ' ')} {stats[name]}" for name in _SHOWN if name in stats]
         if (offset := stats.get("freq_offset")) is not None:
             parts.append(f"offset {round(offset * rate)} Hz" if rate else f"offset {offset:.4f} of the rate")
-        self._interference = [
-            f"{text[0].upper()}{text[1:]}." for text in interference_warnings(stats, rate).values()
+        parts += [
+            f"antenna {int(each['antenna'])}: {each['snr_db']:.1f} dB" for each in stats.get("antennas", ())
         ]
+        warnings = interference_warnings(stats, rate) | antenna_warnings(stats)
+        self._faults = [f"{text[0].upper()}{text[1:]}." for text in warnings.values()]
         self._history.append((samples, counts))
         self._rows, self._summary = rows, ", ".join(parts)

@@ -12,6 +12,7 @@ from ...allocation.maps import SubcarrierMap
 from ...phy.air import LEARNT_FROM_THE_SIGNAL, AirConfig, check_air, check_air_change
 from ...phy.format.packets import Packet
 from ...phy.format.user_schemes import McsChoice, Schemes
+from ...phy.receive.antennas import shape_of, side_by_side
 from ...phy.receive.frame_receiver import FrameReceiver
 from ...phy.receive.heard_frame import Frame
 from ...phy.receive.link_receiver import Delivery, LinkReceiver
@@ -23,13 +24,12 @@ from ..plumbing.pdus import received_pdus
 from ..plumbing.pmts import Pmt
 from ..plumbing.ports import Ports
 from ..plumbing.reports import ReceiverReport
-from ..plumbing.resampling import to_two_samples_a_chip
+from ..plumbing.resampling import connect_antennas
 
 _PORTS = ("pdu", "map", "symbols", "stats")
 _BUFFER = 1 << 19  # samples; half of it, which one call takes, is six frames at the defaults
 _BACKLOG = 1 << 15  # samples in one call, which suggest that more are waiting
 _POLL_SECONDS = 0.0001  # between looks for samples while the worker is busy
-_NO_SAMPLES = np.empty(0, np.complex64)
 
 
 def _wanted(users: Iterable[int] | None) -> set[int] | None:
@@ -38,7 +38,8 @@ def _wanted(users: Iterable[int] | None) -> set[int] | None:
 
 class _Demodulator(Block):
     def __init__(self, link: LinkReceiver, ports: Ports, air: AirConfig, sample_rate: float) -> None:
-        super().__init__("receiver", inputs=[np.complex64])
+        self._antennas = link.source.buffer.antennas
+        super().__init__("receiver", inputs=[np.complex64] * self._antennas)
         self.link = link
         self._ports = ports
         self.report = ReceiverReport(self, ports, link.stats, air.samples_per_chip, sample_rate)
@@ -48,7 +49,7 @@ class _Demodulator(Block):
         self._use_large_buffers(inputs=True, items=_BUFFER)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1] * ninputs
 
     def start(self) -> bool:
         if self._worker is not None:
@@ -58,13 +59,14 @@ class _Demodulator(Block):
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
         # The worker may go on with a frame while we fetch more samples. To be called again even if none
         # come, we leave one that we have read in the scheduler's buffer.
-        fresh = inputs[0][self._read_but_left :]
-        if not len(fresh):
+        fresh = side_by_side(inputs)[..., self._read_but_left :]
+        count, left = fresh.shape[-1], self._read_but_left
+        if not count:
             time.sleep(_POLL_SECONDS)
-        self._publish(self.link.push(fresh, more_soon=len(fresh) >= _BACKLOG or self._read_but_left > 0))
+        self._publish(self.link.push(fresh, more_soon=count >= _BACKLOG or left > 0))
         self._read_but_left = 1 if self._worker is not None and len(self._worker) else 0
         self.report.update()
-        self.consume(0, len(inputs[0]) - self._read_but_left)
+        self.consume_each(count + left - self._read_but_left)
         return 0
 
     def stop(self) -> bool:
@@ -72,8 +74,8 @@ class _Demodulator(Block):
             self._worker.stop()
         if self._read_but_left:
             self._read_but_left = 0
-            self.consume(0, 1)
-            self._publish(self.link.push(_NO_SAMPLES))
+            self.consume_each(1)
+            self._publish(self.link.push(np.empty(shape_of(self._antennas, 0), np.complex64)))
             self.report.update()
         if self._ran_out():
             self._publish(self.link.flush())
@@ -102,7 +104,8 @@ class receiver(HierBlock):
 
     Also out: `map` when it changes, `symbols` for constellations, and `stats`. With `users`, only theirs are
     decoded. `sample_rate` is only passed on in `stats`. With `uplink`, a map, the input is instead the sum of
-    the stations in that map, which send with `mcs` from sample 0.
+    the stations in that map, which send with `mcs` from sample 0. There is an input for each of `antennas`,
+    which share one clock and are combined.
     """
 
     def __init__(
@@ -113,21 +116,24 @@ class receiver(HierBlock):
         sample_rate: float = 0.0,
         uplink: SubcarrierMap | None = None,
         mcs: McsChoice = None,
+        antennas: int = 1,
     ) -> None:
         air = check_air(air)
         source: FrameReceiver | UplinkReceiver
         if uplink is None:
-            source = FrameReceiver(air, _wanted(users))
+            source = FrameReceiver(air, _wanted(users), antennas=antennas)
         else:
-            source = UplinkReceiver(air, uplink, Schemes(air, mcs).of(uplink.users))
+            source = UplinkReceiver(air, uplink, Schemes(air, mcs).of(uplink.users), antennas)
+        antennas = source.buffer.antennas
         super().__init__(
-            "ifdma_receiver", gr.io_signature(1, 1, gr.sizeof_gr_complex), gr.io_signature(0, 0, 0)
+            "ifdma_receiver",
+            gr.io_signature(antennas, antennas, gr.sizeof_gr_complex),
+            gr.io_signature(0, 0, 0),
         )
         self._air, self._source = air, source
-        self._filters = to_two_samples_a_chip(air.samples_per_chip)
         self._ports = Ports("receiver_ports", _PORTS)
         self._demodulator = _Demodulator(LinkReceiver(source), self._ports, air, float(sample_rate))
-        self.connect(self, *self._filters, self._demodulator)
+        self._filters = connect_antennas(self, self._demodulator, antennas, air.samples_per_chip)
         self._ports.expose(self)
 
     def set_air(self, air: AirConfig) -> None:

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from ...phy.receive.antennas import antenna_warnings
 from ...phy.receive.cleaning.interference_log import interference_warnings
 from ...phy.receive.link_receiver import at_own_rate
 from .base import Block
@@ -15,11 +16,11 @@ _TOLERATED_CLIPS = 100  # samples between two reports
 
 
 class Reporter:
-    """Publishes counters. It warns of clipping while that lasts, and of interference only when it starts."""
+    """Publishes counters. It warns of clipping while that lasts, and of other faults only when they start."""
 
     def __init__(self, block: Block, ports: Ports) -> None:
         self._block, self._ports = block, ports
-        self._interference: set[str] = set()
+        self._faults: set[str] = set()
         self._before: dict[str, Any] = {}
 
     def growth(self, stats: dict[str, Any], counter: str) -> int:
@@ -31,10 +32,10 @@ class Reporter:
             self._block._warn(
                 "clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain"
             )
-        warnings = interference_warnings(stats, stats["sample_rate"])
-        for kind in sorted(warnings.keys() - self._interference):
+        warnings = interference_warnings(stats, stats["sample_rate"]) | antenna_warnings(stats)
+        for kind in sorted(warnings.keys() - self._faults):
             self._block._warn(kind, warnings[kind])
-        self._interference, self._before = set(warnings), stats
+        self._faults, self._before = set(warnings), stats
         if self._ports.wanted("stats"):
             self._ports.send("stats", to_pmt(stats))
 

@@ -1,4 +1,4 @@
-"""Brings a stream to the two samples a chip that the receivers take."""
+"""Brings each antenna's stream to the two samples a chip that the receivers take."""
 
 from fractions import Fraction
 from typing import Any
@@ -20,3 +20,13 @@ def to_two_samples_a_chip(samples_per_chip: int) -> list[Any]:
         gr_filter.rational_resampler_ccf(up, down, taps.tolist()),
         blocks.skiphead(gr.sizeof_gr_complex, REACH),
     ]
+
+
+def connect_antennas(block: Any, sink: Any, antennas: int, samples_per_chip: int) -> list[Any]:
+    """Joins a hierarchical block's first inputs to a sink's. Returns the filters between, to be kept."""
+    kept = []
+    for port in range(antennas):
+        filters = to_two_samples_a_chip(samples_per_chip)
+        block.connect((block, port), *filters, (sink, port))
+        kept += filters
+    return kept

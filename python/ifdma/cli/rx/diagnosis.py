@@ -8,6 +8,7 @@ from ...files.reception import Reception
 from ...files.recordings.recording import Chunk, Recording
 from ...files.recordings.sample_types import SampleType
 from ...phy.air import AirConfig
+from ...phy.receive.antennas import antenna_warnings
 from ...phy.receive.cleaning.band_survey import Band
 from ...phy.receive.cleaning.interference_log import interference_warnings
 from ..shared.link_options import DEFAULT_SAMPLE_RATE, in_units, with_unit
@@ -36,7 +37,7 @@ def _mismatch(mismatch: str, recording: Recording | None) -> str:
 
 def warnings(recording: Recording | None, reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
     """By their kind. They hold whether or not the files come."""
-    found = interference_warnings(stats, reception.sample_rate or 0)
+    found = interference_warnings(stats, reception.sample_rate or 0) | antenna_warnings(stats)
     if stats["interfered_frames"] and "interference" not in found:
         found["interference"] = f"interference was taken out of {stats['interfered_frames']} frames"
     if stats["clipped"] > _HARMLESS_CLIPPING:

@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ...channels.channel import MAX_CLOCK_PPM
+from ...allocation.bins import check_whole
+from ...channels.channel import MAX_ANTENNAS, MAX_CLOCK_PPM
 from ...channels.interferers import Interferer, NoiseBand, Pulses, Tone
 from ...files.recordings.recording import check_rate
 from ...phy.air import AirConfig
@@ -48,6 +49,13 @@ def add_channel_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--linewidth", type=frequency, default=0.0, metavar="HZ", help="of the phase noise (default 0)")
     add("--swap-iq", action="store_true", help="exchange I and Q at the receiver")
+    add(
+        "--antennas",
+        type=int,
+        default=1,
+        metavar="N",
+        help="up to 4 (default 1); levels are those at each, and several leave out GNU Radio's OFDM",
+    )
     group = parser.add_argument_group(
         "interferers",
         "Each may be repeated. DB is its power above ours, and OFFSET its centre in hertz, which is drawn "
@@ -94,4 +102,5 @@ def channel_from(args: argparse.Namespace, air: AirConfig) -> dict[str, Any]:
         "carrier_offset_hz": args.carrier_offset,
         "interferers": _interferers(args, rate, rate / air.samples_per_chip),
         "swap_iq": args.swap_iq,
+        "antennas": check_whole("--antennas", args.antennas, 1, MAX_ANTENNAS),
     }

@@ -4,7 +4,7 @@ import bz2
 import gzip
 import lzma
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -29,6 +29,7 @@ from .names import (
 from .npy import open_npy
 from .recording import Choices, Recording, Stretch
 from .sample_types import CF32, ENDINGS
+from .side_by_side import SideBySide
 from .sigmf_recordings import metadata_naming, missing_half, open_archive, open_metadata
 from .wav import open_wav
 
@@ -40,19 +41,25 @@ _FLOAT_SIZES = (1e-30, 1e6)  # between which a float sample lies; integers read 
 
 @contextmanager
 def open_recording(
-    name: str, choices: Choices, on_work: Callable[[int], None] | None = None
+    name: str | Sequence[str], choices: Choices, on_work: Callable[[int], None] | None = None
 ) -> Iterator[Recording]:
     """`name` is a path, a SigMF pair's path without its endings, or - for standard input.
 
-    `on_work` is as for `Inputs`.
+    Several names are the antennas of one radio. `on_work` is as for `Inputs`.
     """
+    names = [name] if isinstance(name, str) else name
+    if len(set(names)) < len(names):
+        raise ValueError("a recording is named twice: each antenna has its own")
+    if len(names) > 1 and choices.antennas not in (None, len(names)):
+        raise ValueError(f"--antennas is {choices.antennas}, but {len(names)} recordings are named")
     with Inputs(on_work) as inputs:
         try:
-            recording = _open(inputs.open(_file_for(name, DiskFolder(inputs))), choices)
+            parts = [_open(inputs.open(_file_for(each, DiskFolder(inputs))), choices) for each in names]
         except ValueError as error:  # damage that was met on the way is likely the cause
             raise ValueError("; ".join([*inputs.problems[-2:], printable(str(error))])) from None
-        recording.choose_channel(choices.channel)
-        yield recording
+        for part in parts:
+            part.choose_channels(choices.channel, choices.antennas and choices.antennas // len(names))
+        yield SideBySide(parts) if len(parts) > 1 else parts[0]
 
 
 def _file_for(name: str, folder: DiskFolder) -> str:

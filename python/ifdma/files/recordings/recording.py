@@ -1,13 +1,14 @@
 """A recording, whatever kind of file it came in: its samples, and what is known about them."""
 
 import reprlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...phy.air import AirConfig
+from ...phy.receive.antennas import MAX_ANTENNAS, joined
 from ...phy.waveform import Samples
 from .byte_source import ByteSource
 from .sample_types import CF32, SampleType
@@ -29,6 +30,7 @@ class Choices(NamedTuple):
     type: SampleType | None = None
     channel: int | None = None
     member: str | None = None  # of an archive or a collection
+    antennas: int | None = None  # how many of its channels, from the first
 
 
 class Stretch(NamedTuple):
@@ -40,7 +42,7 @@ class Stretch(NamedTuple):
 
 
 class Chunk(NamedTuple):
-    samples: Samples
+    samples: Samples  # with a row for each antenna, if there are several
     frequency: float | None = None
     sample_rate: float | None = None
 
@@ -56,7 +58,7 @@ class Recording:
     sample_rate: float | None = None
     frequencies: list[float] = field(default_factory=list)  # of all its stretches, likewise
     channels: int = 1  # whose samples take turns
-    channel: int = 0
+    chosen: Sequence[int] = (0,)  # the channels that are read, each as an antenna
     air: AirConfig | None = None
     chip_rate: float | None = None
     described: int = 0  # samples that the metadata says there are
@@ -67,16 +69,24 @@ class Recording:
     def length(self) -> int | None:
         return None if self.size is None else self.size // (self.type.size * self.channels)
 
-    def choose_channel(self, channel: int | None) -> None:
-        last = self.channels - 1
-        if channel is None and last:
+    @property
+    def antennas(self) -> int:
+        return len(self.chosen)
+
+    def choose_channels(self, channel: int | None, antennas: int | None = None) -> None:
+        """One, or so many from the first, or else all."""
+        name, last = self.source.name, self.channels - 1
+        known = f"its channels are 0 to {last}" if last else "it has only channel 0"
+        if channel is not None and not 0 <= channel <= last:
+            raise ValueError(f"{name} has no --channel {channel}: {known}")
+        if antennas and antennas > self.channels:
+            raise ValueError(f"{name} does not hold --antennas {antennas}: {known}; or give a file for each")
+        if channel is None and not antennas and self.channels > MAX_ANTENNAS:
             raise ValueError(
-                f"{self.source.name} has {self.channels} channels: choose one with --channel 0 to {last}"
+                f"{name} has {self.channels} channels: choose one with --channel 0 to {last}, "
+                f"or the first few with --antennas, up to {MAX_ANTENNAS}"
             )
-        if not 0 <= (channel or 0) <= last:
-            known = f"its channels are 0 to {last}" if last else "it has only channel 0"
-            raise ValueError(f"{self.source.name} has no --channel {channel}: {known}")
-        self.channel = channel or 0
+        self.chosen = range(antennas or self.channels) if channel is None else (channel,)
 
     def chunks(self) -> Iterator[Chunk]:
         """At the end, it complains if the recording looks cut short."""
@@ -90,7 +100,9 @@ class Recording:
                 count, rest = count + whole // stride, block[whole:]
                 for start in range(0, whole, _CHUNK * stride):
                     samples = self.type.decode(block[start : min(start + _CHUNK * stride, whole)])
-                    own = np.ascontiguousarray(samples[self.channel :: self.channels])
+                    own = np.ascontiguousarray(
+                        joined([samples[first :: self.channels] for first in self.chosen])
+                    )
                     yield Chunk(own, frequency, sample_rate)
         name, complain = self.source.name, self.source.inputs.complain
         if not count:
