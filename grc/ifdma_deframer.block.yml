@@ -14,11 +14,17 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
 
 inputs:
 - label: in
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 
 outputs:
 - label: chips
@@ -34,10 +40,11 @@ outputs:
 asserts:
 - ${ type(air).__name__ == 'AirConfig' }
 - ${ sample_rate >= 0 }
+- ${ 1 <= antennas <= 4 }
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.deframer(${air}, sample_rate=${sample_rate})
+  make: ifdma.deframer(${air}, sample_rate=${sample_rate}, antennas=${antennas})
   callbacks:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
@@ -50,7 +57,8 @@ documentation: |-
 
   Air Settings: the same as the framer's.
   Sample Rate: only passed on in stats, so that the monitor can show hertz.
+  Antennas: 1 to 4 inputs, from one radio. Every stage combines them, which lifts the signal out of fades and rejects an interferer from another direction. The stats give the SNR of each, and name a faulty one.
 
-  Every parameter can change while running. Of the Air Settings, only the MCS can.
+  Every parameter but Antennas can change while running. Of the Air Settings, only the MCS can.
 
 file_format: 1

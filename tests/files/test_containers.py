@@ -145,7 +145,7 @@ def test_npy_channels_lie_either_way():
         (SHORTS.ravel(), "--format ci16"),
         (np.zeros((9, 3)), "shape"),
         (np.zeros(0, complex), "empty"),
-        (np.array([RAMP, RAMP]), "--channel"),
+        (np.array([RAMP] * 5), "--channel"),
     ],
 )
 def test_npy_that_is_no_recording(array, cause):

@@ -70,9 +70,9 @@ def test_a_wrong_checksum_and_a_needed_extension_are_told():
     assert "packed" in extension and "checksum" in checksum
 
 
-def test_a_channel_must_be_chosen(rx):
+def test_one_channel_can_be_chosen(rx):
     pair("r", np.stack([np.zeros_like(sent()), sent(), sent() * 0], axis=1), num_channels=3.0)
-    assert "--channel 0 to 2" in rx("r", status=2)
+    assert "no signal" in rx("r", "--channel", 0, status=1)
     assert "0 to 2" in rx("r", "--channel", 3, status=2)
     rx("r", "--channel", 1)
 

@@ -131,7 +131,7 @@ def test_our_own_bodies_are_never_touched(layout, mcs, fading):
         echoes = random_echoes(rng, 28, 3) if fading == "long echoes" else [1]
         heard = Channel(tuple(echoes), frequency=0.03, noise=noise, dc=0.3).apply(burst, rng)[:-100]
         start = len(heard) - 96 * body.block_samples
-        assert not cleaner.body(heard, body, HeadFacts(start, 0.03, np.var(heard[160:1440]))).changed
+        assert not cleaner.body(heard, body, HeadFacts(start, 0.03, [np.var(heard[160:1440])])).changed
 
 
 @pytest.mark.parametrize("sizes", [{1: 1}, {1: 2}, {1: 32}])

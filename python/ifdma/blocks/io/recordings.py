@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ...phy.receive.antennas import side_by_side
 from ...phy.waveform import Samples
 from ..plumbing.base import Block
 
@@ -33,20 +34,21 @@ class ChunkSource(Block):
 class ChunkSink(Block):
     """Hands its samples to `take`, and ends once that returns False or fails."""
 
-    def __init__(self, take: Callable[[Samples], bool]) -> None:
-        super().__init__("chunk_sink", inputs=[np.complex64])
+    def __init__(self, take: Callable[[Samples], bool], antennas: int = 1) -> None:
+        super().__init__("chunk_sink", inputs=[np.complex64] * antennas)
         self.ended = False
         self.error: Exception | None = None
         self._take = take
         self._use_large_buffers(inputs=True)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1] * ninputs
 
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
+        samples = side_by_side(inputs)
         try:
-            self.ended = not self._take(inputs[0])
+            self.ended = not self._take(samples)
         except Exception as error:  # the scheduler would only log it
             self.error, self.ended = error, True
-        self.consume(0, len(inputs[0]))
+        self.consume_each(samples.shape[-1])
         return int(gr.WORK_DONE) if self.ended else 0

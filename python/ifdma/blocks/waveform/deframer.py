@@ -8,12 +8,12 @@ import pmt
 from gnuradio import gr
 
 from ...phy.air import LEARNT_FROM_THE_SIGNAL, AirConfig, check_air, check_air_change
+from ...phy.receive.antennas import check_antennas
 from ...phy.receive.chip_receiver import ChipReceiver, ChipRun
 from ...phy.waveform import ChipFormat, Samples
 from ..plumbing.base import LARGE_BUFFER, Block
 from ..plumbing.pmts import map_to_pmt
 from ..plumbing.reports import ReceiverReport
-from ..plumbing.resampling import to_two_samples_a_chip
 from .relay import Outlet, Relay
 from .tags import LOST_TAG, MAP_TAG, SINR_TAG, chip_sinr_tag, map_tag
 
@@ -24,9 +24,9 @@ _WARNINGS = {  # for when a counter rises
 
 
 class _Deframer(Outlet):
-    def __init__(self, air: AirConfig, sample_rate: float) -> None:
+    def __init__(self, air: AirConfig, sample_rate: float, antennas: int) -> None:
         super().__init__("deframer", ("map", "stats"))
-        self._receiver = ChipReceiver(air)
+        self._receiver = ChipReceiver(air, antennas)
         self.report = ReceiverReport(self, self, self._receiver.stats, air.samples_per_chip, sample_rate)
         self._runs: deque[ChipRun] = deque()
         self._backlog = self._written = 0  # chips in all the runs, and of the first
@@ -98,13 +98,13 @@ class deframer(Relay):
 
     They are equalised, at the scale at which they were sent, and tagged with their map and SINR for a
     demodulator. Zeros stand for lost chips, after an `ifdma_lost` tag. Messages out: `map` when it changes,
-    and `stats`, in which `sample_rate` is passed on.
+    and `stats`, in which `sample_rate` is passed on. There is an input for each of `antennas`.
     """
 
-    def __init__(self, air: AirConfig | None = None, *, sample_rate: float = 0.0) -> None:
-        air = check_air(air)
-        outlet = _Deframer(air, float(sample_rate))
-        super().__init__("deframer", outlet, to_two_samples_a_chip(air.samples_per_chip))
+    def __init__(self, air: AirConfig | None = None, *, sample_rate: float = 0.0, antennas: int = 1) -> None:
+        air, antennas = check_air(air), check_antennas(antennas)
+        outlet = _Deframer(air, float(sample_rate), antennas)
+        super().__init__("deframer", outlet, antennas, air.samples_per_chip)
         self._outlet, self._air = outlet, air
 
     def set_air(self, air: AirConfig) -> None:

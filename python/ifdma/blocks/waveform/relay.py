@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 from gnuradio import gr
 
+from ...phy.receive.antennas import side_by_side
 from ...phy.waveform import Samples
 from ..plumbing.base import Block
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.ports import Ports
+from ..plumbing.resampling import connect_antennas
 
 _WAIT_FOR_ROOM = 0.1  # seconds; not for ever, because the scheduler may want to stop
 _IDLE_MILLISECONDS = 50  # between the source's looks at the clock
@@ -41,8 +43,8 @@ class Outlet(Ports):
 
 
 class _Intake(Block):
-    def __init__(self, name: str, outlet: Outlet) -> None:
-        super().__init__(name, inputs=[np.complex64])
+    def __init__(self, name: str, outlet: Outlet, antennas: int) -> None:
+        super().__init__(name, inputs=[np.complex64] * antennas)
         self._outlet = outlet
         self._use_large_buffers(inputs=True)
 
@@ -51,7 +53,7 @@ class _Intake(Block):
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1] * ninputs
 
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
         outlet = self._outlet
@@ -60,8 +62,9 @@ class _Intake(Block):
         if outlet._ended:
             return int(gr.WORK_DONE)
         if has_room:
-            outlet.take(inputs[0], self)
-            self.consume(0, len(inputs[0]))
+            items = side_by_side(inputs)
+            outlet.take(items, self)
+            self.consume_each(items.shape[-1])
             outlet._wake()
         return 0
 
@@ -74,10 +77,11 @@ class _Intake(Block):
 
 
 class Relay(HierBlock):
-    def __init__(self, name: str, outlet: Outlet, filters: Iterable[Any] = ()) -> None:
-        stream = gr.io_signature(1, 1, gr.sizeof_gr_complex)
-        super().__init__(f"ifdma_{name}", stream, stream)
-        self._filters, self._intake = list(filters), _Intake(f"{name}_input", outlet)
-        self.connect(self, *self._filters, self._intake)
+    def __init__(self, name: str, outlet: Outlet, antennas: int = 1, samples_per_chip: int = 2) -> None:
+        """Its inputs are brought from `samples_per_chip` to two."""
+        inputs, output = (gr.io_signature(count, count, gr.sizeof_gr_complex) for count in (antennas, 1))
+        super().__init__(f"ifdma_{name}", inputs, output)
+        self._intake = _Intake(f"{name}_input", outlet, antennas)
+        self._filters = connect_antennas(self, self._intake, antennas, samples_per_chip)
         self.connect(outlet, self)
         outlet.expose(self)

@@ -8,6 +8,7 @@ from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
+from ...allocation.bins import check_whole
 from ...errors import BlockFailure
 from ...files.reception import Reception
 from ...files.recordings.reader import open_recording
@@ -17,6 +18,7 @@ from ...files.transfer.inbox import Inbox
 from ...files.transfer.incoming import no_file
 from ...phy.air import AirConfig
 from ...phy.format.user_schemes import Schemes
+from ...phy.receive.antennas import MAX_ANTENNAS
 from ...phy.receive.frame_receiver import FrameReceiver
 from ...phy.receive.uplink import UplinkReceiver
 from ..shared import link_options as options
@@ -43,9 +45,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "recording",
-        nargs="?",
+        nargs="*",
         metavar="IN",
-        help="SigMF, IQ WAV, .npy, raw samples, a pipe, or - for standard input",
+        help="SigMF, IQ WAV, .npy, raw samples, a pipe, or - for standard input; or one for each antenna",
     )
     add("--out", type=Path, required=True, metavar="DIR", help="for ID.bin, or ID.partial")
     options.add_link_options(parser, "with --uplink: a station and its number of subcarriers")
@@ -62,7 +64,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="HZ",
         help="of the signal from the band's centre, such as -250k",
     )
-    add("--channel", type=int, metavar="N", help="of a recording that has several, counted from 0")
+    add(
+        "--channel",
+        type=int,
+        metavar="N",
+        help="the only one to read of a recording that has several, counted from 0",
+    )
+    add(
+        "--antennas",
+        type=int,
+        metavar="N",
+        help="to combine, up to 4 (default: 1 of a radio's, and all of a recording's channels)",
+    )
     add("--recording", dest="member", metavar="NAME", help="one of several in a SigMF archive or collection")
     add("--duration", type=float, metavar="SECONDS", help="give up on a radio or a pipe after this long")
     add("--until-whole", action="store_true", help="stop reading once every file is whole, as with a radio")
@@ -86,12 +99,13 @@ def _reception(
     if args.user and not args.uplink:
         raise ValueError("--user goes with --uplink: a link's frames carry their map")
     tuned, mcs = dataclasses.replace(air, samples_per_chip=2), options.mcs_by_user(args)
+    antennas = recording.antennas if recording else args.antennas or 1
 
     def new_receiver() -> FrameReceiver | UplinkReceiver:
         if not args.uplink:
-            return FrameReceiver(tuned)
+            return FrameReceiver(tuned, antennas=antennas)
         layout = options.map_from(args.user, tuned)
-        return UplinkReceiver(tuned, layout, Schemes(tuned, mcs).of(layout.users))
+        return UplinkReceiver(tuned, layout, Schemes(tuned, mcs).of(layout.users), antennas)
 
     # What comes live cannot be had again, so it is kept under another name rather than refused.
     inbox = Inbox(args.out, "replace" if args.force else "number" if live else "refuse")
@@ -149,7 +163,7 @@ class _Run:
         """Returns whether to go on."""
         reception = self._reception
         self._unpacking.close()
-        samples = chunk.samples[: int(min(len(chunk.samples), self._limit - reception.samples))]
+        samples = chunk.samples[..., : int(min(chunk.samples.shape[-1], self._limit - reception.samples))]
         reception.push(Chunk(samples, chunk.frequency, chunk.sample_rate if self._own_rates else None))
         whole = (self._live or self._until_whole) and reception.all_whole()
         self.progress.show(reception.samples, "every file is whole" * whole)
@@ -175,8 +189,10 @@ class _Run:
 
         from ...blocks.io.recordings import ChunkSink
 
-        flowgraph, sink = gr.top_block(), ChunkSink(lambda samples: self.take(Chunk(samples)))
-        flowgraph.connect(source, sink)
+        antennas = self._reception.best.tuner.antennas
+        flowgraph, sink = gr.top_block(), ChunkSink(lambda samples: self.take(Chunk(samples)), antennas)
+        for port in range(antennas):
+            flowgraph.connect((source, port), (sink, port))
         try:
             run_flowgraph(flowgraph, interruption, lambda: not sink.ended)
         except BlockFailure as failure:  # what came before it is still reported
@@ -247,10 +263,14 @@ def _conclude(
     summary = ", ".join(f"{name} {count}" for name, count in result.items())
     if reception.sample_rate and stats["frames"]:
         summary += f", frequency offset {round(stats['freq_offset'] * reception.sample_rate)} Hz"
+    if snrs := [f"{antenna['snr_db']:.1f}" for antenna in stats.get("antennas", ()) if stats["frames"]]:
+        summary += f", SNR at each antenna {' and '.join(snrs)} dB"
     rates, rates_text = _how_read(recording, reception)
     result |= rates | {"freq_offset": stats["freq_offset"], "users": users, "problems": problems}
     result |= {"radio": run.radio} if run.radio else {}
-    result |= {name: stats[name] for name in ("iq_swapped", "interference", "pulses")}
+    result |= {
+        name: stats[name] for name in ("iq_swapped", "interference", "pulses", "antennas") if name in stats
+    }
     report(
         args,
         result,
@@ -269,7 +289,7 @@ def _receive(args: argparse.Namespace, recording: Recording | None, unpacking: _
     air, live = _air(args, recording), recording is None or recording.source.live
     reception = _reception(args, air, recording, live)
     run = _Run(args, reception, recording, unpacking)
-    radio = None if recording else options.open_radio(args, "rx")
+    radio = None if recording else options.open_radio(args, "rx", antennas=args.antennas or 1)
     with Interruption() as interruption, reception, closing(run.progress), closing(unpacking):
         if recording:
             run.read(recording, interruption)
@@ -281,7 +301,12 @@ def _receive(args: argparse.Namespace, recording: Recording | None, unpacking: _
 
 
 def run(args: argparse.Namespace) -> int:
-    radio, choices = options.uses_radio(args), Choices(args.format, args.channel, args.member)
+    args.recording = args.recording or None
+    radio, choices = options.uses_radio(args), Choices(args.format, args.channel, args.member, args.antennas)
+    if args.antennas is not None:
+        check_whole("--antennas", args.antennas, 1, MAX_ANTENNAS)
+        if args.channel is not None and args.antennas > len(args.recording or [args.radio]):
+            raise ValueError("--channel reads one channel alone: leave out either it or --antennas")
     if radio and (args.channel or args.member):
         raise ValueError("--channel and --recording work on recordings only")
     with (

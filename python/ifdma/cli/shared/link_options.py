@@ -160,7 +160,7 @@ def uses_radio(args: argparse.Namespace) -> bool:
     return args.radio is not None
 
 
-def open_radio(args: argparse.Namespace, way: str) -> "radio":
+def open_radio(args: argparse.Namespace, way: str, antennas: int = 1) -> "radio":
     """For `tx` or `rx`, which is `way`."""
     from ...blocks.io.radio import radio
 
@@ -169,4 +169,4 @@ def open_radio(args: argparse.Namespace, way: str) -> "radio":
     settings: dict[str, Any] = {f"{way}_{name}": value for name, value in side.items()}
     if way == "rx" and (args.offset or args.chip_rate):  # the signal may reach the band's edge
         settings["bandwidth"] = rate
-    return radio(args.radio, rate, latency=_FILE_LATENCY, **settings)
+    return radio(args.radio, rate, antennas=antennas, latency=_FILE_LATENCY, **settings)
