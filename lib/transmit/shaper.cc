@@ -79,24 +79,44 @@ IFDMA_VECTORISED float Shaper::filter_twofold(const cf* padded, size_t chips, fl
     return std::max({ peak[0], peak[1], peak[2], peak[3], peak[4], peak[5], peak[6], peak[7] });
 }
 
+// Filters from chip `first` to sample `stop`, where the filter reaches across the end of a part.
+float Shaper::filter_seam(const std::vector<Part>& parts, size_t first, size_t stop, float gain,
+                          cf* samples) const
+{
+    const size_t step = samples_per_chip_, total = stop - first * step, chips = (total + step - 1) / step;
+    thread_local std::vector<cf> padded; // kept, because fresh pages would cost more than the filter
+    padded.assign(length_ + chips + batch, cf());
+    size_t start = length_; // of a part, counted from `length_` chips before the burst
+    for (const Part& part : parts) {
+        const size_t from = std::max(start, first), to = std::min(start + part.count, first + padded.size());
+        if (from < to)
+            std::copy_n(part.chips + (from - start), to - from, padded.data() + (from - first));
+        start += part.count;
+    }
+    const cf* from = padded.data() + length_;
+    const size_t quick = step == 2 ? total / 2 / batch * batch : 0;
+    samples += first * step;
+    return std::max(filter_twofold(from, quick, gain, samples),
+                    filter(from + quick, total - 2 * quick, gain, samples + 2 * quick));
+}
+
+// The inside of a long part is filtered where it lies, since a copy would add a quarter to the cost.
 void Shaper::shape(const std::vector<Part>& parts, float gain, float limit, cf* samples) const
 {
-    thread_local std::vector<cf> padded; // kept, because fresh pages would cost more than the filter
-    size_t count = 0;
-    for (const Part& part : parts)
-        count += part.count;
-    const size_t total = output_size(count);
-    padded.resize(std::max(padded.size(), count + 2 * length_ + batch));
-    cf* end = std::fill_n(padded.data(), length_, cf());
-    const cf* chips = end;
-    for (const Part& part : parts)
-        end = std::copy_n(part.chips, part.count, end);
-    std::fill_n(end, length_ + batch, cf());
-
-    const size_t quick = samples_per_chip_ == 2 ? count / batch * batch : 0;
-    const float peak =
-        std::sqrt(std::max(filter_twofold(chips, quick, gain, samples),
-                           filter(chips + quick, total - 2 * quick, gain, samples + 2 * quick)));
+    float peak = 0;
+    size_t start = 0, done = 0; // chips
+    for (const Part& part : parts) {
+        const size_t first = start + length_;
+        if (samples_per_chip_ == 2 && part.count >= length_ + batch) {
+            const size_t inside = (part.count - length_) / batch * batch;
+            peak = std::max({ peak, filter_seam(parts, done, 2 * first, gain, samples),
+                              filter_twofold(part.chips + length_, inside, gain, samples + 2 * first) });
+            done = first + inside;
+        }
+        start += part.count;
+    }
+    const size_t total = output_size(start);
+    peak = std::sqrt(std::max(peak, filter_seam(parts, done, total, gain, samples)));
     if (peak > limit)
         std::for_each(samples, samples + total, [factor = limit / peak](cf& x) { x *= factor; });
 }

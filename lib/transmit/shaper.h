@@ -22,6 +22,8 @@ public:
     void shape(const std::vector<Part>& parts, float gain, float limit, cf* samples) const;
 
 private:
+    float filter_seam(const std::vector<Part>& parts, size_t first, size_t stop, float gain,
+                      cf* samples) const;
     float filter(const cf* padded, size_t total, float gain, cf* samples) const;
     float filter_twofold(const cf* padded, size_t chips, float gain, cf* samples) const;
 

@@ -52,6 +52,17 @@ def test_the_pulse_is_gnu_radios(samples_per_chip):
     np.testing.assert_allclose(shaped, 0.25 * np.convolve(stuffed, taps), atol=1e-5)
 
 
+@given(st.lists(st.integers(0, 200), min_size=1, max_size=5), st.sampled_from([2, 3]))
+def test_a_burst_is_the_same_however_its_chips_are_parted(sizes, samples_per_chip):
+    chips = np.exp(2j * np.pi * np.random.default_rng(0).random(1 + sum(sizes))).astype(np.complex64)
+    parts = np.split(chips, np.cumsum(sizes))
+    shaped = Shaper(ifdma.AirConfig(samples_per_chip=samples_per_chip), 1.0).shape(parts, 1)
+    whole = np.convolve(
+        np.kron(chips, np.eye(samples_per_chip)[0]), root_raised_cosine(0.35, samples_per_chip, 16)
+    )
+    np.testing.assert_allclose(shaped, whole * min(1, 0.95 / abs(whole).max()), atol=1e-5)
+
+
 def test_a_segment_is_as_specified():
     packer = Packer(7)
     packer.put(b"abc")

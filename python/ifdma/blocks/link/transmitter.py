@@ -109,12 +109,6 @@ class _Framer(QueueBlock):
         self._waiting_since = self._waiting_since or time.monotonic()
         return time.monotonic() < self._waiting_since + self.stream_wait
 
-    def _may_work_ahead(self) -> bool:
-        """Whether no packet that is yet to come could join the next frame, as every user's share is full."""
-        link = self.link
-        users = link.map.users if link.map else ()
-        return all(link.queue(user).backlog >= link.frame_bytes(user) for user in users)
-
     def _await_room(self, samples: int) -> None:
         if samples != self._awaited_room:
             self._awaited_room = samples
@@ -123,9 +117,7 @@ class _Framer(QueueBlock):
     def _without_subcarriers(self) -> list[int]:
         """The users who have something to send, and no grant."""
         link = self.link
-        waiting = [user for user, queue in link.queues.items() if queue.backlog]
-        waiting += [stream.user for stream in self.streams if stream.has_tail]
-        return [user for user in waiting if not link.frame_bytes(user)]
+        return link.stranded() + [s.user for s in self.streams if s.has_tail and not link.frame_bytes(s.user)]
 
     def _tell_room(self) -> None:
         link = self.link
@@ -139,16 +131,20 @@ class _Framer(QueueBlock):
         filled = self.writer.write(out)
         ended = self._inputs_ended()
         with self.changed:
-            self._release_streams()
-            self._map_watch.check(self.link.map, self._without_subcarriers())
-            while filled < len(out) and (self._may_work_ahead() or not (filled or self._should_wait())):
+            full = self.link.next_frame_is_full()
+            if not full:
+                self._release_streams()
+            # Only full frames are made ahead, so that a new packet never waits behind one that had room.
+            while filled < len(out) and (full or not (filled or self._should_wait())):
                 burst = self.link.next_burst(out[filled:])
                 if burst is None:
                     break
                 self._waiting_since = None
                 self.writer.add(burst)
                 filled = self.writer.write(out, filled)
+                full = self.link.next_frame_is_full()
             self._release_streams()
+            self._map_watch.check(self.link.map, self._without_subcarriers())
             self._tell_room()
         self._half_buffer = max(self._half_buffer, len(out))
         # The rest of a burst takes any room, since a tagged-stream block frees none until it has that.

@@ -52,7 +52,7 @@ class FrameBuilder:
         self._air = air
         self.shaper = Shaper(air, amplitude)
         self._repeat_header = repeat_header
-        self._plan = b""
+        self._plan = self._description = b""  # the description of a frame with no control bytes
         self._version = 1
         self._repeats = 1  # in format 1
         self._snr_db = 0.0  # in format 2
@@ -71,6 +71,7 @@ class FrameBuilder:
         self._plan = plan_to_bytes(
             Plan(subcarrier_map, air.cp_len, schemes, air.pilot_spacing), self._version
         )
+        self._description = join_description(self._plan, b"", self._version)
         self.body = Body(air, subcarrier_map, schemes) if schemes else None
         if snr_db is None:
             snr_db = weakest_snr_db(subcarrier_map, schemes) if self._repeat_header else _fixed_snr_db(air)
@@ -109,7 +110,8 @@ class FrameBuilder:
         room: Samples | None = None,
     ) -> Samples:
         """A frame around the chips of a body, pilots and all, whose mean power is the body's `chip_power`."""
-        head = self._head(frame, blocks, join_description(self._plan, control, self._version))
+        description = join_description(self._plan, control, self._version) if control else self._description
+        head = self._head(frame, blocks, description)
         if self.body is None or body_chips is None or not blocks:
             return self.shaper.shape([head, _GUARD], CHIP_POWER, room)
         head *= math.sqrt(self.body.chip_power / CHIP_POWER)

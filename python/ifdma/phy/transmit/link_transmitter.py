@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from operator import attrgetter, ge
 
 from ...allocation.bins import check_user
 from ...allocation.maps import SubcarrierMap
@@ -14,6 +15,8 @@ from .frame_builder import FrameBuilder
 from .packer import Packer
 from .shaping import DEFAULT_AMPLITUDE
 
+_BACKLOG = attrgetter("backlog")
+
 
 class LinkTransmitter:
     def __init__(self, air: AirConfig, mcs: McsChoice = None, amplitude: float = DEFAULT_AMPLITUDE) -> None:
@@ -25,6 +28,7 @@ class LinkTransmitter:
         self._builder = FrameBuilder(air, amplitude)
         self._body: Body | None = None
         self._frame_bytes: dict[int, int] = {}
+        self._sending: list[Packer] = []  # the queues of the body's users
 
     def set_map(self, subcarrier_map: SubcarrierMap) -> None:
         self._check_room(subcarrier_map, self._schemes)
@@ -32,6 +36,7 @@ class LinkTransmitter:
         self.map = subcarrier_map
         sizes = zip(body.users, body.capacities(self.air.frame_blocks), strict=True) if body else ()
         self._frame_bytes = {user: size - POINTER_SIZE for user, size in sizes}
+        self._sending = [self.queue(user) for user in self._frame_bytes]
 
     def set_mcs(self, mcs: McsChoice) -> None:
         self._use_schemes(self.air, mcs)
@@ -59,6 +64,14 @@ class LinkTransmitter:
         """What the longest frame takes from a user's queue: nothing if it has no subcarriers."""
         return self._frame_bytes.get(user, 0)
 
+    def next_frame_is_full(self) -> bool:
+        """Whether every user has enough queued, so that no packet that is yet to come could join it."""
+        return all(map(ge, map(_BACKLOG, self._sending), self._frame_bytes.values()))
+
+    def stranded(self) -> list[int]:
+        """The users who have something queued, and no subcarriers."""
+        return [user for user in self.queues.keys() - self._frame_bytes.keys() if self.queues[user].backlog]
+
     def next_burst(self, room: Samples | None = None) -> Samples | None:
         """The next frame, no longer than its packets need, or None if no user can send anything.
 
@@ -67,15 +80,16 @@ class LinkTransmitter:
         body = self._body
         if body is None:
             return None
-        queues = [self.queue(user) for user in body.users]
         most = 0  # data blocks that any user needs
-        for queue, mcs, size in zip(queues, body.schemes.values(), body.sizes, strict=True):
-            if queue.backlog and most < self.air.frame_blocks:
+        for queue, mcs, size in zip(self._sending, body.schemes.values(), body.sizes, strict=True):
+            if queue.backlog:
                 most = max(most, math.ceil(mcs.symbols(queue.backlog + POINTER_SIZE) / size))
+                if most >= self.air.frame_blocks:
+                    break
         if not most:
             return None
         blocks = self._blocks(most)
-        segments = [queue.segment(size) for queue, size in zip(queues, body.capacities(blocks), strict=True)]
+        segments = list(map(Packer.segment, self._sending, body.capacities(blocks)))
         self.frames += 1
         return self._build(body, self.frames - 1, blocks, segments, room)
 

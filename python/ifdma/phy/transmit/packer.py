@@ -21,10 +21,10 @@ class Packer:
         self._user = user
         self._queued = 0  # packets, ever
         self._waiting: deque[bytes] = deque()
-        self._rest = memoryview(b"")
+        self._begun, self._left = b"", 0  # the packet under way, and how many of its bytes are still to go
 
     def __len__(self) -> int:
-        return len(self._waiting) + bool(self._rest)
+        return len(self._waiting) + bool(self._left)
 
     @property
     def sent(self) -> int:
@@ -52,17 +52,17 @@ class Packer:
         room = capacity - POINTER_SIZE
         if room <= 0:
             return bytes(capacity)
-        last: bytes | memoryview = self._rest
-        pointer = min(len(last), MAX_POINTER).to_bytes(POINTER_SIZE, "big")
-        if len(last) >= room:  # the usual case on a few subcarriers
+        left = self._left
+        pointer = (left if left < MAX_POINTER else MAX_POINTER).to_bytes(POINTER_SIZE, "big")
+        if left > room:  # the usual case on a few subcarriers
             self.backlog -= room
-            self._rest = self._rest[room:]
-            return pointer + last[:room]
-        parts: list[bytes | memoryview] = [pointer]
+            self._left = left - room
+            return pointer + self._begun[-left : room - left]
         self.backlog -= min(self.backlog, room)
+        last, parts = self._begun[len(self._begun) - left :], [pointer]
         while len(last) < room and self._waiting:
             parts.append(last)
             room -= len(last)
             last = self._waiting.popleft()
-        self._rest = memoryview(last)[room:]
-        return b"".join([*parts, last[:room], bytes(max(0, room - len(last)))])
+        self._begun, self._left = last, max(0, len(last) - room)
+        return b"".join([*parts, last[:room].ljust(room, b"\0")])
