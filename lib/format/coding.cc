@@ -4,7 +4,6 @@
 #include "viterbi.h"
 
 #include <algorithm>
-#include <array>
 #include <numeric>
 
 namespace ifdma {
@@ -28,32 +27,33 @@ const std::vector<uint8_t> scrambler = [] {
     return bytes;
 }();
 
+// The order of every span up to the longest, one after another. Short segments need a new one each time.
+const uint16_t* interleaver_order(size_t span)
+{
+    static const std::vector<uint16_t> orders = [] {
+        std::vector<uint16_t> all;
+        for (size_t size = 1; size <= interleaver_span; size++) {
+            size_t stride = 1;
+            while (stride * stride < size || std::gcd(stride, size) != 1)
+                stride++;
+            for (size_t i = 0, at = 0; i < size; i++, at += stride - (at + stride >= size) * size)
+                all.push_back(uint16_t(at));
+        }
+        return all;
+    }();
+    return &orders[span * (span - 1) / 2];
+}
+
 // Calls move(sent, coded) for each position on the air and the position in the codeword that it carries.
 template <typename Move>
 void interleave(size_t length, Move move)
 {
-    const auto order_of = [](size_t span) {
-        size_t stride = 1;
-        while (stride * stride < span || std::gcd(stride, span) != 1)
-            stride++;
-        std::array<uint16_t, interleaver_span> order{};
-        for (size_t i = 1, at = 0; i < span; i++) {
-            for (at += stride; at >= span;)
-                at -= span;
-            order[i] = uint16_t(at);
-        }
-        return order;
-    };
-    static const auto full = order_of(interleaver_span);
-    size_t base = 0;
-    for (; base + interleaver_span <= length; base += interleaver_span)
+    for (size_t base = 0; base < length; base += interleaver_span) {
+        const size_t span = std::min(interleaver_span, length - base);
+        const uint16_t* order = interleaver_order(span);
 #pragma GCC unroll 8
-        for (size_t i = 0; i < interleaver_span; i++)
-            move(base + i, base + full[i]);
-    if (base < length) {
-        const auto rest = order_of(length - base);
-        for (size_t i = 0; base + i < length; i++)
-            move(base + i, base + rest[i]);
+        for (size_t i = 0; i < span; i++)
+            move(base + i, base + order[i]);
     }
 }
 
