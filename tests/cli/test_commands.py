@@ -55,3 +55,15 @@ def test_stock_ofdm_is_heard_at_its_best(tmp_path):
     """Theory loses none at this level, and with no pause between packets stock OFDM loses over 1%."""
     _, stock = report(tmp_path, "per", "--mcs", "qpsk-1/2", "--ebn0", "24", "--packets", "1000")
     assert stock["errors"] <= 2
+
+
+def test_the_package_runs_as_the_command(tmp_path):
+    def run(*words):
+        module = [sys.executable, "-m", "gnuradio.ifdma"]
+        return subprocess.run([*module, *words], cwd=tmp_path, capture_output=True, text=True)
+
+    study = ["blocking", "-M", "16", "--arrivals", "200", "--load", "0.5", "--workers", "2"]
+    assert json.loads(run(*study, "--json").stdout) == report(tmp_path, *study)
+    assert run("allocate", "-M", "1", "1").returncode == 2
+    (tmp_path / "scipy.py").write_text("raise ImportError('broken')")
+    assert f"{sys.executable} -m gnuradio.ifdma doctor" in run("per").stderr

@@ -16,3 +16,4 @@ def test_the_manifests_and_the_package_agree():
         "file_format": 1,
     }
     assert version("gr-ifdma") == ifdma.__version__
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == ifdma.__version__
