@@ -9,6 +9,7 @@
 #include "receive/rows.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace ifdma {
 namespace {
@@ -19,10 +20,34 @@ constexpr double doubt = 2;           // standard deviations by which a beam's S
 constexpr double chance_sharing = 4;  // times what independent noises share on average; once in 55 it is more
 constexpr double borrowed_looks = 32; // what the noise in all bands counts for, beside a sender's own bins
 constexpr float blank_if_wide = 1e-4f, blank_if_narrow = 1e-7f; // of the mean pilot's energy, below any fade
+constexpr float least_jump = 0.3f, lone_jump = 4;               // of the larger size; times any other step
+constexpr int most_passes = 16;
+constexpr double settled = 1.1; // the least by which a pass must raise the best SNR, for another to follow
 constexpr double usable = 0.25; // of the SNR of an antenna that is cut off, for another to stand in
 
 // Over the power, of a Gaussian signal that is clipped so often. It is right to 1 dB.
 double distortion(double clipped) { return 0.25 * clipped * (1 + clipped); }
+
+// Whether the pilots' size takes one step unlike all the others, which neither a fade nor a pulse does.
+bool jumps(const std::vector<float>& energies, const std::vector<int>& blocks)
+{
+    std::vector<float> steps(energies.size() - 1);
+    for (size_t i = 0; i < steps.size(); i++)
+        steps[i] = std::abs(std::sqrt(energies[i + 1]) - std::sqrt(energies[i]));
+    const size_t at = size_t(std::max_element(steps.begin(), steps.end()) - steps.begin());
+    if (!(steps[at] > least_jump * std::sqrt(std::max(energies[at], energies[at + 1]))))
+        return false;
+    int compared = 0;
+    for (size_t i = 0; i < steps.size(); i++) {
+        const float longer = float(blocks[at + 1] - blocks[at]) / float(blocks[i + 1] - blocks[i]);
+        if (i == at || longer > 4) // pilots that are much closer show only their noise
+            continue;
+        if (steps[i] * std::max(longer / 2, 1.f) * lone_jump > steps[at])
+            return false;
+        compared++;
+    }
+    return compared >= 3;
+}
 
 } // namespace
 
@@ -41,7 +66,8 @@ public:
         own.reserve(pilots.blocks.size()), steps_.reserve(pilots.blocks.size());
         for (int pilot = 0; pilot < pilots.count(); pilot++)
             own.push_back(Matrix::products(rows(pilot)));
-        const std::vector<double> weights = weigh(own, band.wide() ? blank_if_wide : blank_if_narrow);
+        const std::vector<double> weights =
+            weigh(own, pilots.blocks, band.wide() ? blank_if_wide : blank_if_narrow);
         for (int pilot = 1; pilot < pilots.count(); pilot++) {
             const double weight =
                 std::min(weights[pilot - 1], weights[pilot]) / (double(band.size()) * (pilots.count() - 1));
@@ -51,17 +77,20 @@ public:
         looks = double(band.size()) * (pilots.count() - 1);
 
         // Each turn is first measured with no idea of where the signal is, and then in the beams that gives.
-        Matrix trusted = whitening(all);
-        measure_noise(trusted);
-        trusted = whitening(noise);
-        const Eigenbeams found(trusted.seen(all));
-        trusted = found.beams * trusted;
-        for (int beam = 0; beam < antennas; beam++) {
-            const double snr = std::max(found.powers[beam] - 1, 0.0) + 1 / std::sqrt(looks);
-            for (cd& weight : trusted[beam])
-                weight *= std::sqrt(snr / (1 + 2 * snr));
+        measure_noise(whitening(all));
+        // On a few bins the turns take up part of the noise, and the two settle only slowly.
+        double best = 0;
+        for (int pass = 0; pass < (band.wide() ? 1 : most_passes); pass++) {
+            const Matrix white = whitening(noise);
+            const Eigenbeams found(white.seen(all));
+            if (!(found.powers[0] > settled * std::exchange(best, found.powers[0])))
+                break;
+            Matrix trusted = found.beams * white;
+            for (int beam = 0; beam < antennas; beam++)
+                for (cd& weight : trusted[beam])
+                    weight *= std::sqrt(std::max(found.powers[beam] - 1, 0.0) + 1 / std::sqrt(looks));
+            measure_noise(trusted);
         }
-        measure_noise(trusted);
         choose_antennas(clipped);
     }
 
@@ -95,17 +124,18 @@ public:
     AntennaLevels levels;
 
 private:
-    // So that a pulse on one pilot does not pass for an interferer. Also counts the blank pilots.
-    std::vector<double> weigh(const std::vector<Matrix>& own, float blank)
+    // So that a pulse on one pilot does not pass for an interferer. Also counts each antenna's breaks.
+    std::vector<double> weigh(const std::vector<Matrix>& own, const std::vector<int>& blocks, float blank)
     {
         std::vector<double> weights(own.size(), 1);
         std::vector<float> energies(own.size());
         for (int antenna = 0; antenna < all.size(); antenna++) {
             for (size_t pilot = 0; pilot < own.size(); pilot++)
                 energies[pilot] = float(own[pilot][antenna][antenna].real());
+            breaks_[antenna] = jumps(energies, blocks);
             const double usual = median(energies), mean = total(energies) / double(own.size());
             for (size_t pilot = 0; pilot < own.size(); pilot++) {
-                blanks_[antenna] += energies[pilot] <= blank * (usual > blank * mean * blank ? usual : mean);
+                breaks_[antenna] += energies[pilot] <= blank * (usual > blank * mean * blank ? usual : mean);
                 if (usual > 0 && energies[pilot] > loudest * usual)
                     weights[pilot] = std::min(weights[pilot], loudest * usual / energies[pilot]);
             }
@@ -146,7 +176,7 @@ private:
         for (int i = 0; i < size; i++)
             for (int other = 0; other < size; other++) {
                 const double unseen = distortion(std::max(clipped[i] - clipped[other], 0.0));
-                const bool cut_off = blanks_[i] > blanks_[other] && snr[other] >= usable * snr[i];
+                const bool cut_off = breaks_[i] > breaks_[other] && snr[other] >= usable * snr[i];
                 if (used[other] && (cut_off || unseen * std::min(snr[i], 2 * snr[other]) > 1))
                     used[i] = false, levels.noise[i] += unseen * levels.signal[i];
             }
@@ -154,7 +184,7 @@ private:
 
     static constexpr double rounding = 2e-6; // of the power, which sums of floats leave
     std::vector<Matrix> steps_;              // each pilot against the one before
-    PerAntenna<int> blanks_{};
+    PerAntenna<int> breaks_{};               // blank pilots, and jumps
 };
 
 std::vector<Beams> Beams::form(const std::vector<Band>& bands, std::vector<Pilots>& pilots, int antennas,

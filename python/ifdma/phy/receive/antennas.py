@@ -28,6 +28,7 @@ _WORDS = {
     "invalid": "gives invalid samples (NaN or infinite)",
     "clipping": "is clipping: lower its gain",
     "silent": "gives only zeros",
+    "interrupted": "was cut off, or changed its level, during the last frame",
     "noisy": "is far noisier than the best one",
     "weak": "hears far less of the signal than the best one: is it plugged in?",
 }
@@ -123,11 +124,13 @@ class AntennaWatch:
     def __init__(self, antennas: int) -> None:
         self._antennas = antennas
         self._signal, self._noise, self._clipped = ([0.0] * antennas for _ in range(3))
+        self._channel: Samples = np.zeros((antennas, 1), np.complex64)  # NaN for one that was left out
         self._snrs_db: deque[list[float]] = deque(maxlen=_FRAMES_KEPT)  # the latest first
 
     def note(self, heard: _kernels.Equalised | None) -> None:
         if self._antennas > 1 and heard:
             self._signal, self._clipped = heard.antenna_signal, heard.antenna_clipped
+            self._channel = heard.channel
             self._noise = [noise + 1e-300 for noise in heard.antenna_noise]
             self._snrs_db.appendleft(list(map(measured_snr_db, self._signal, self._noise)))
 
@@ -159,7 +162,8 @@ class AntennaWatch:
             return "clipping"
         behind_db = accumulate((max(snrs) - snrs[antenna] for snrs in self._snrs_db), min)
         if not any(db > _BEHIND_DB * (1 + 1 / frames) for frames, db in enumerate(behind_db, 1)):
-            return ""
+            left_out = np.isnan(self._channel).all(axis=1)
+            return "interrupted" if left_out[antenna] and not left_out.all() else ""
         best = int(np.argmax(self._snrs_db[0]))
         return "noisy" if decibels(self._noise[antenna] / self._noise[best]) > _NOISIER_DB else "weak"
 
