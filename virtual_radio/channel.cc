@@ -180,7 +180,7 @@ double Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, i
     add_phase_noise(settings_.rx.oscillator, rx.rate, start, out.data(), BLOCK);
     const float gain = amplitude(rx.gain), noise = settings_.noise;
     const Sample dc = float(settings_.dc) * arriving_from(0.25);
-    const uint64_t noise_key = antenna_ ? scramble(~key + antenna_) : key;
+    const uint64_t noise_key = antenna_ ? random_bits(~key, antenna_) : key;
     float energy = 0;
     for (Sample& sample : out) {
         energy += std::norm(sample);

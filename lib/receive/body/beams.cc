@@ -9,16 +9,17 @@
 #include "receive/rows.h"
 
 #include <algorithm>
+#include <optional>
 #include <utility>
 
 namespace ifdma {
 namespace {
 
-constexpr double loudest = 4;         // times an antenna's median energy: the most that a pilot counts for
-constexpr double negligible = 0.02;   // of the best beam's SNR, which is 0.1 dB
-constexpr double doubt = 2;           // standard deviations by which a beam's SNR may have been underrated
-constexpr double chance_sharing = 4;  // times what independent noises share on average; once in 55 it is more
-constexpr double borrowed_looks = 32; // what the noise in all bands counts for, beside a sender's own bins
+constexpr double loudest = 4;        // times an antenna's median energy: the most that a pilot counts for
+constexpr double negligible = 0.02;  // of the best beam's SNR, which is 0.1 dB
+constexpr double doubt = 2;          // standard deviations by which a beam's SNR may have been underrated
+constexpr double chance_sharing = 4; // times what independent noises share on average; once in 55 it is more
+constexpr double borrowed_looks = 100; // what the noise in all bands counts for, beside a sender's own bins
 constexpr float blank_if_wide = 1e-4f, blank_if_narrow = 1e-7f; // of the mean pilot's energy, below any fade
 constexpr float least_jump = 0.3f, lone_jump = 4;               // of the larger size; times any other step
 constexpr int most_passes = 16;
@@ -55,7 +56,9 @@ bool jumps(const std::vector<float>& energies, const std::vector<int>& blocks)
 class Beams::Scatter
 {
 public:
-    Scatter(const Band& band, const Pilots& pilots, int antennas, const PerAntenna<double>& clipped)
+    // `beside` is the noise in the empty bins, if they were read.
+    Scatter(const Band& band, const Pilots& pilots, int antennas, const PerAntenna<double>& clipped,
+            const std::optional<Matrix>& beside)
         : all(antennas),
           noise(antennas)
     {
@@ -76,14 +79,14 @@ public:
         }
         looks = double(band.size()) * (pilots.count() - 1);
 
-        // Each turn is first measured with no idea of where the signal is, and then in the beams that gives.
-        measure_noise(whitening(all));
+        // Each turn is measured in the beams that the last idea of the noise gives.
+        beside ? void(noise = *beside) : measure_noise(whitening(all));
         // On a few bins the turns take up part of the noise, and the two settle only slowly.
         double best = 0;
-        for (int pass = 0; pass < (band.wide() ? 1 : most_passes); pass++) {
+        for (int pass = 0; pass < (band.wide() || beside ? 1 : most_passes); pass++) {
             const Matrix white = whitening(noise);
             const Eigenbeams found(white.seen(all));
-            if (!(found.powers[0] > settled * std::exchange(best, found.powers[0])))
+            if (!(found.powers[0] > settled * std::exchange(best, found.powers[0])) && pass)
                 break;
             Matrix trusted = found.beams * white;
             for (int beam = 0; beam < antennas; beam++)
@@ -197,14 +200,24 @@ std::vector<Beams> Beams::form(const std::vector<Band>& bands, std::vector<Pilot
             formed.push_back(Beams(band));
         return formed;
     }
+    double looks = 0;
+    std::optional<Matrix> beside;
+    if (pilots.size() > bands.size()) {
+        const Pilots& spare = pilots.back();
+        const size_t width = spare.bins / antennas;
+        looks = double(width) * spare.count();
+        beside.emplace(antennas);
+        for (int pilot = 0; pilot < spare.count(); pilot++)
+            beside->add(Matrix::products({ spare.row(pilot), width, antennas, ptrdiff_t(width) }), 1 / looks);
+    }
     std::vector<Scatter> scatters;
     scatters.reserve(bands.size());
-    double looks = 0;
-    for (size_t i = 0; i < bands.size(); i++)
-        looks += scatters.emplace_back(bands[i], pilots[i], antennas, clipped).looks;
-    Matrix pooled(antennas);
-    for (const Scatter& scatter : scatters)
-        pooled.add(scatter.noise, scatter.looks / looks);
+    Matrix sums = beside ? Matrix(antennas).add(*beside, looks) : Matrix(antennas);
+    for (size_t i = 0; i < bands.size(); i++) {
+        const Scatter& scatter = scatters.emplace_back(bands[i], pilots[i], antennas, clipped, beside);
+        sums.add(scatter.noise, scatter.looks), looks += scatter.looks;
+    }
+    const Matrix pooled = Matrix(antennas).add(sums, 1 / looks);
     for (size_t i = 0; i < bands.size(); i++) {
         scatters[i].borrow(pooled, looks);
         formed.push_back(Beams(bands[i], scatters[i], pilots[i]));

@@ -10,7 +10,26 @@ namespace ifdma {
 namespace {
 
 constexpr float loudest = 4; // times the median energy of a pilot, or of a bin: the most that one counts for
-constexpr float absurd = 1e24f; // an energy whose sums could overflow
+constexpr float absurd = 1e24f;                           // an energy whose sums could overflow
+constexpr size_t most_spare_bins = 16, narrow_bands = 24; // bins in all, up to which spare ones are read
+
+// Empty bins from all over the flat part of the band, away from the radio's DC.
+std::vector<int> spare_bins(const std::vector<Band>& bands)
+{
+    const Spectra& spectra = *bands[0].spectra;
+    std::vector<bool> taken(spectra.bins());
+    for (const Band& band : bands)
+        for (int bin : band.bins)
+            taken[bin] = true;
+    std::vector<int> spare;
+    if (size_t(std::count(taken.begin(), taken.end(), true)) > narrow_bands)
+        return spare;
+    const int reach = spectra.subcarriers() / 2, step = std::max(2 * reach / int(most_spare_bins), 1) | 1;
+    for (int bin = 0; bin < spectra.bins(); bin += step)
+        if (!taken[bin] && std::abs(spectra.frequency(bin)) < reach && spectra.frequency(bin))
+            spare.push_back(bin);
+    return spare;
+}
 
 inline void repeat_for_beams(const Band& band, cf* row)
 {
@@ -159,12 +178,17 @@ std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& p
     if (bands.empty())
         return seen;
     const Spectra& spectra = *bands[0].spectra;
+    const std::vector<int> spare = reader.antennas() > 1 ? spare_bins(bands) : std::vector<int>();
+    if (!spare.empty())
+        seen.emplace_back(pattern.pilot_blocks, spare.size() * reader.antennas());
     std::vector<cf> spectrum(spectra.bins());
     for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
         const int block = pattern.pilot_blocks[pilot];
         const cf* sent = pattern.pilot_spectra + size_t(pilot) * spectra.subcarriers();
         for (int antenna = 0; antenna < reader.antennas(); antenna++) {
             reader.read(block, std::conj(pattern.cover[block]), spectrum.data(), antenna);
+            for (size_t i = 0; i < spare.size(); i++)
+                seen.back().row(pilot)[antenna * spare.size() + i] = spectrum[spare[i]];
             for (size_t b = 0; b < bands.size(); b++) {
                 const std::vector<int>& bins = bands[b].bins;
                 cf* row = seen[b].row(pilot) + antenna * bins.size();

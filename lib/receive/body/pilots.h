@@ -62,6 +62,7 @@ struct Pilots {
 };
 
 // For each band, what came in its pilots over what was sent, antenna after antenna in each row.
+// If there are several antennas and the bands are narrow, one more follows with some of the empty bins.
 std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& pattern,
                                 Spectra::Reader& reader);
 
