@@ -47,6 +47,9 @@ void Receiver::clear_queues()
 
 void Receiver::start(std::optional<long long> stamp, size_t count)
 {
+    // UHD starts several antennas together by a time a little ahead. Nothing is to be sent before that.
+    if (stamp && streamed_.size() > 1 && radio_.settings.waits && !radio_.medium->started)
+        radio_.medium->now = std::max(radio_.medium->now, time_of(radio_.sample_at(*stamp, chain.rate)));
     next_ = int64_t(std::ceil(radio_.settings.clock.local(radio_.medium->now) * chain.rate));
     made_ = next_ / BLOCK * BLOCK;
     clear_queues();

@@ -15,8 +15,10 @@
 namespace ifdma {
 namespace {
 
-constexpr double loudest = 4;        // times an antenna's median energy: the most that a pilot counts for
-constexpr double negligible = 0.02;  // of the best beam's SNR, which is 0.1 dB
+constexpr double loudest = 4;       // times an antenna's median energy: the most that a pilot counts for
+constexpr double negligible = 0.02; // of the best beam's SNR, which is 0.1 dB
+// But a beam with this SNR is of use where the best one has a notch, down to this depth.
+constexpr double fills_a_notch = 0.5, deepest_notch = 0.002;
 constexpr double doubt = 2;          // standard deviations by which a beam's SNR may have been underrated
 constexpr double chance_sharing = 4; // times what independent noises share on average; once in 55 it is more
 constexpr double borrowed_looks = 100; // what the noise in all bands counts for, beside a sender's own bins
@@ -239,10 +241,11 @@ Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
     const auto hoped = [&](int beam) {
         return std::max(found.powers[beam] - 1, 0.0) + doubt / std::sqrt(scatter.looks);
     };
+    const double worth_keeping = std::min(negligible * hoped(0), fills_a_notch + deepest_notch * hoped(0));
     std::vector<float> gains{ 1 };
     AntennaLevels rest;
     for (int beam = 1; beam < antennas_; beam++)
-        if (found.powers[beam] > negligible && hoped(beam) > negligible * hoped(0))
+        if (found.powers[beam] > negligible && hoped(beam) > worth_keeping)
             gains.push_back(float(std::sqrt(hoped(beam) / hoped(0))));
         else
             for (int antenna = 0; antenna < antennas_; antenna++)

@@ -12,6 +12,9 @@ namespace ifdma {
 namespace {
 
 constexpr double max_drift = 1e-3;
+// The SNR below which a beam says nothing of the signal's power, unless the best one's is as low. It may hold
+// an interferer, and then the least error is a great power at the antennas.
+constexpr double faint_beam = 0.25;
 
 std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader,
                          const PerAntenna<double>& clipped, bool tracked)
@@ -291,23 +294,28 @@ void Equalised::measure_powers(const Sender& sender)
     AntennaLevels levels = beams.rest();
     for (double& level : levels.signal)
         level *= double(band.width()) / band.subcarriers;
-    std::vector<double> snrs(body.users.size());
-    double best_noise = 0;
+    std::vector<double> snrs(body.users.size()), own(body.users.size());
+    double best_noise = 0, telling = 0;
     for (int beam = 0; beam < band.beams; beam++) {
         double spread = 0, sum = 0; // the mean power that the antennas have of this beam; and its signal
         for (int antenna = 0; antenna < beams.antennas(); antenna++)
             spread += std::norm(beams.part(antenna, beam)) / beams.antennas();
+        std::fill(own.begin(), own.end(), 0);
+        for (size_t i = 0; i < band.width(); i++)
+            own[user_at[band.slots[i]]] += sender.signal(beam * band.width() + i);
         const double floor = sender.noise(beam);
-        for (size_t i = beam * band.width(); i < (beam + 1) * band.width(); i++) {
-            const double own = sender.signal(i);
-            const int user = user_at[band.slots[i]];
-            signal[user] += own * spread, snrs[user] += own / floor, sum += own;
-        }
+        for (int user : band.users)
+            snrs[user] += own[user] / floor, sum += own[user] / band.subcarriers;
+        if (!beam)
+            best_noise = floor * spread + 1e-30, telling = faint_beam * std::min(sum / floor, 1.0);
+        if (sum / floor < telling)
+            sum = 0;
+        for (int user : band.users)
+            signal[user] += sum > 0 ? std::max(own[user], 0.0) * spread : 0;
         for (int antenna = 0; antenna < beams.antennas(); antenna++) {
             const double part = std::norm(beams.part(antenna, beam));
-            levels.signal[antenna] += part * sum / band.subcarriers, levels.noise[antenna] += part * floor;
+            levels.signal[antenna] += part * sum, levels.noise[antenna] += part * floor;
         }
-        best_noise = beam ? best_noise : floor * spread + 1e-30;
     }
     for (int user : band.users) {
         const bool heard = signal[user] > 0 && snrs[user] > 0;

@@ -227,8 +227,10 @@ def test_each_station_of_an_uplink_has_its_own_beam(swapped):
     jammer = complex_noise(rng, rows.shape[1], (1 if swapped else 200) * POWER)
     rows = (rows + np.outer([1, -1], jammer) + ifdma.Channel(15, antennas=2)(0 * jammer)).astype(np.complex64)
     link = LinkReceiver(UplinkReceiver(air, layout, dict.fromkeys(layout.users, parse_mcs(air.mcs)), 2))
-    ((_, found),) = link.push(rows.conj() if swapped else rows)
-    assert {user: [payload for _, payload in own] for user, own in found.items()} == packets
+    frames = [found for _, found in link.push(rows.conj() if swapped else rows)]
+    assert {
+        user: [data for found in frames for _, data in found.get(user, ())] for user in packets
+    } == packets
 
 
 @pytest.mark.parametrize("head_length", [1, 2])
