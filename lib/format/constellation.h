@@ -16,6 +16,7 @@ public:
     explicit Constellation(std::vector<cf> points);
 
     int bits() const { return bits_; }
+    const std::vector<cf>& points() const { return points_; }
     float step() const { return step_; }
     void map(const uint8_t* bits, size_t count, cf* symbols) const;
     // A plane is one bit of each of the `count` symbols. The sturdiest bits' planes come first.

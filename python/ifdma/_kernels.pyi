@@ -183,6 +183,8 @@ class Equalised:
     latest: list[float]
     delay_period: list[float]
     drift: list[float]
+    swing: list[float]
+    linewidth: list[float]
     channel: _Samples
     def decode(self, sizes: Sequence[int], key: int, first: int, blocks: int) -> list[bytes]: ...
     def symbols(self, user: int) -> _Samples: ...

@@ -11,8 +11,4 @@ std::vector<float> find_upsets(std::vector<float> powers);
 // Lowers the SINR of a sender's symbols as if each block's upset were so much more noise.
 void discount_upsets(const std::vector<float>& upsets, const Sender& sender, Equalised& heard);
 
-// Where the pilots show that the phase strays between them, a Kalman filter follows it on symbol decisions.
-// What it cannot follow lowers the SINR. Users with no constellation take no part in the decisions.
-void follow_phase_noise(const Pattern& pattern, const Sender& sender, Equalised& heard);
-
 } // namespace ifdma

@@ -4,6 +4,7 @@
 // and a fading channel is interpolated in time by a second filter, fitted to the cleaner pilots.
 #include "channel_estimate.h"
 
+#include "common_phases.h"
 #include "doppler_filter.h"
 #include "receive/rows.h"
 
@@ -21,9 +22,12 @@ constexpr double plainly_moving = 2.5, plainly_swelling = 3;
 // Fading turns the phase too, and on a few bins a walk explains so much of it that only the size is left to
 // tell.
 constexpr double perhaps_moving = 1;
-constexpr double wild_walk = 0.01;      // radians squared between pilots, which few oscillators reach
-constexpr double notched = 0.1;         // of the band's mean power
-constexpr int most_views = 12;          // of a fading channel, in the search for its paths
+constexpr double wild_walk = 0.01; // radians squared between pilots, which few oscillators reach
+// Radians squared from pilot to pilot. A phase that turns so much, and alone, is left to the phase tracker.
+constexpr double plain_turn = 0.1;
+constexpr double overrated = 3; // by which the Doppler filter may think too well of itself on such a phase
+constexpr double notched = 0.1; // of the band's mean power
+constexpr int most_views = 12;  // of a fading channel, in the search for its paths
 constexpr double radians_a_knot = 0.15; // at the Doppler's edge: straight lines then err 50 dB down
 constexpr int widest_knots = 16;        // blocks
 
@@ -129,14 +133,20 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
     TimeFit fit(steadied, band.beams, walk);
     const bool moves =
         pilots.count() > 2 && fit.moves(walk && !band.wide() ? perhaps_moving : plainly_moving);
-    if (moves || walk.between > wild_walk) {
+    if (walk.between > wild_walk) {
+        const CommonPhases common(band, pilots);
+        turns_alone = common.turns_alone() && common.turned > plain_turn;
+    }
+    if (moves || (walk.between > wild_walk && !turns_alone)) {
         TimeFit fading(band, pilots, {});
-        if (walk && moves && fit.power * walk.between < fading.miss)
+        const double followed = turns_alone ? fit.power * walk.between : 0;
+        if (walk && moves && fit.power * walk.between - followed < fading.miss)
             fit = TimeFit(band, steadied, walk);
-        if (!walk || fading.miss < fit.miss)
-            fit = std::move(fading), steadied = pilots, walk = {};
+        if (!walk || fading.miss * (turns_alone ? overrated : 1) < fit.miss - followed)
+            fit = std::move(fading), steadied = pilots, walk = {}, turns_alone = false;
     }
     noise_ = fit.noise, noise_floor = fit.floor, beam_floors = fit.floors;
+    weigh_disturbance(fit);
     // A sharp notch rings from block to block, which raises its bins' noise. What leaks into them within a
     // block is the same in every pilot, so it looks like a faint channel; in the data it is noise as well.
     const std::vector<float> energies = fit.smooth.bin_energies();
@@ -149,6 +159,16 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
         follow_fading(band, std::move(steadied), fit, first, last);
     else
         hold_steady(band, steadied, fit);
+}
+
+void ChannelEstimate::weigh_disturbance(const TimeFit& fit)
+{
+    miss = fit.miss / (fit.power + 1e-30);
+    const size_t bins = noise_.size();
+    most_spoiled = size_t(std::max_element(noise_.begin(), noise_.end()) - noise_.begin());
+    const float ordinary = *std::max_element(beam_floors.begin(), beam_floors.end());
+    for (size_t i = 0; noise_[most_spoiled] > ordinary && i < bins; i++)
+        spoiled += std::max(noise_[i] - ordinary, 0.f) / (fit.power * double(bins) + 1e-30);
 }
 
 void ChannelEstimate::hold_steady(const Band& band, const Pilots& pilots, const TimeFit& fit)
@@ -229,6 +249,18 @@ IFDMA_VECTORISED void ChannelEstimate::at(int block, cf* response, float* distur
         response[i] = from[i] + (to[i] - from[i]) * part;
     for (size_t i = 0; i < knots_.bins; i++)
         disturbance[i] = noise_[i] + error * error_shape_[i];
+}
+
+double useful_snr(const Body& body, const Band& band, const ChannelEstimate& estimate)
+{
+    // Even uncoded symbols are right once half the distance between points is this many times the noise.
+    constexpr double safe_distance = 12;
+    double useful = 0;
+    for (int user : band.users) {
+        const Constellation& points = body.users[user].constellation;
+        useful = std::max(useful, points.bits() ? safe_distance / std::pow(points.step(), 2) : INFINITY);
+    }
+    return std::min(useful, total(estimate.signal) / (double(band.subcarriers) * estimate.noise_floor));
 }
 
 } // namespace ifdma

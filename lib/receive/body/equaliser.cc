@@ -1,7 +1,9 @@
 #include "equaliser.h"
 
 #include "block_faults.h"
+#include "block_phases.h"
 #include "combiner.h"
+#include "hearing.h"
 #include "receive/cleaning/clipping.h"
 #include "receive/rows.h"
 
@@ -15,18 +17,6 @@ constexpr double max_drift = 1e-3;
 // The SNR below which a beam says nothing of the signal's power, unless the best one's is as low. It may hold
 // an interferer, and then the least error is a great power at the antennas.
 constexpr double faint_beam = 0.25;
-
-std::vector<Sender> hear(const std::vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader,
-                         const PerAntenna<double>& clipped, bool tracked)
-{
-    std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
-    std::vector<Beams> beams = Beams::form(bands, pilots, reader.antennas(), clipped);
-    std::vector<Sender> senders;
-    senders.reserve(bands.size());
-    for (size_t i = 0; i < bands.size(); i++)
-        senders.emplace_back(std::move(beams[i]), std::move(pilots[i]), tracked);
-    return senders;
-}
 
 // What each antenna's upsets amount to in a sender's best beam.
 std::vector<float> upsets_in_beam(const PerAntenna<std::vector<float>>& upsets, const Beams& beams)
@@ -105,15 +95,14 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
       weights(symbols.size()),
       channel(size_t(samples.count * spectra.subcarriers()), cf(NAN, NAN))
 {
-    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift })
+    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift,
+                        &swing, &linewidth })
         each->resize(body.users.size());
     std::vector<int> filled(body.users.size());
     for (const Stream& stream : body.streams)
         stream_offsets_.push_back(filled[stream.user]), filled[stream.user] += stream.size;
 
     std::vector<Band> bands = Band::of(body, spectra, one_sender);
-    Spectra::Reader reader(spectra, samples, alignment);
-    const bool tracked = one_sender && alignment.tracked_blocks == pattern.blocks();
     snr_offsets_.resize(body.streams.size());
     size_t offset = 0;
     for (const Band& band : bands)
@@ -126,22 +115,21 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
         antenna_clipped.assign(clipped.begin(), clipped.begin() + samples.count);
         antenna_signal.resize(samples.count), antenna_noise.resize(samples.count);
     }
-    std::vector<Sender> senders = hear(bands, pattern, reader, clipped, tracked);
+    const auto hearing =
+        Hearing::best(spectra, { body, pattern, bands, clipped, one_sender }, samples, alignment);
+    const std::vector<Sender>& senders = hearing->senders;
     const bool alone = one_sender && !senders.empty();
-    const double window_shift = alone ? senders[0].better_window() : 0;
-    if (window_shift != 0) {
-        reader.shift(window_shift, 0);
-        senders = hear(bands, pattern, reader, clipped, tracked);
-    }
 
-    PerAntenna<std::vector<float>> upsets = equalise(spectra, pattern, reader, senders);
+    PerAntenna<std::vector<float>> upsets = equalise(spectra, pattern, hearing->reader, senders);
     for (std::vector<float>& powers : upsets)
         powers = find_upsets(std::move(powers));
     for (const Sender& sender : senders) {
         discount_upsets(upsets_in_beam(upsets, sender.beams), sender, *this);
-        follow_phase_noise(pattern, sender, *this);
+        const Oscillator oscillator = follow_phases(pattern, sender, hearing->undone, *this);
+        for (int user : sender.band.users)
+            swing[user] = oscillator.swing, linewidth[user] = oscillator.linewidth;
         note_channel(sender, pattern);
-        measure(sender, alignment, window_shift);
+        measure(sender, hearing->alignment, hearing->window_shift);
     }
     if (alone && senders[0].track.in_doubt >= 0)
         doubted_from = pattern.pilot_blocks[senders[0].track.in_doubt];

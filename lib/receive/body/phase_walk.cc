@@ -3,6 +3,7 @@
 // allows.
 #include "phase_walk.h"
 
+#include "common_phases.h"
 #include "receive/rows.h"
 
 #include <algorithm>
@@ -90,14 +91,6 @@ double PhaseWalk::at(int block) const
     return phases_[next - 1] + std::clamp(part, 0.0, 1.0) * (phases_[next] - phases_[next - 1]);
 }
 
-Pilots PhaseWalk::undone(Pilots pilots) const
-{
-    for (int pilot = 0; pilot < int(phases_.size()); pilot++) {
-        const cf unturn = turn(-phases_[pilot]);
-        for (cf* value = pilots.row(pilot); value < pilots.row(pilot + 1); value++)
-            *value *= unturn;
-    }
-    return pilots;
-}
+Pilots PhaseWalk::undone(Pilots pilots) const { return turned_back(std::move(pilots), phases_); }
 
 } // namespace ifdma

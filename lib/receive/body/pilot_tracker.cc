@@ -6,6 +6,7 @@
 // least-squares fit to the whole run comes last.
 #include "pilot_tracker.h"
 
+#include "common_phases.h"
 #include "doppler_filter.h"
 #include "receive/rows.h"
 
@@ -26,6 +27,7 @@ constexpr double steady_share =
 constexpr int lag_growth = 4;       // an error of a fifth of a radian stays well inside half a turn
 constexpr double fast_change = 0.3; // of the channel from pilot to pilot, as with 0.18 turns of Doppler
 constexpr double close_rival = 5;   // in log likelihood
+constexpr double pulled = 0.02;     // radians squared from pilot to pilot
 constexpr int centring_pilots = 24; // the first of a run, among which are those that stand close together
 
 struct Pair {
@@ -432,6 +434,11 @@ Track::Track(const Band& band, const Pilots& pilots, bool known)
     Pilots still = level;
     tracker.turning().undo(band, still);
     runs = find_runs(band, still);
+    // A carrier that is pulled or steps turns the pilots as pulses and slips would, but does so more than
+    // once.
+    if (runs != whole)
+        if (const CommonPhases common(band, still); common.turns_alone() && common.turned_often > pulled)
+            runs = find_runs(band, still = turned_back(std::move(still), common.phases));
     in_doubt = first_in_doubt(band, still, runs);
     if (runs.empty())
         return;

@@ -12,10 +12,11 @@ constexpr double worthwhile_leak = 0.1;   // of the noise: 0.4 dB, for which the
 
 } // namespace
 
-Sender::Sender(Beams beams_, Pilots pilots, bool tracked)
+Sender::Sender(Beams beams_, Pilots pilots_, bool tracked)
     : beams(std::move(beams_)),
       band(beams.band()),
-      track(band, pilots, tracked),
+      track(band, pilots_, tracked),
+      pilots(std::move(pilots_)),
       serving_(pilots.blocks.size(), -1)
 {
     track.turning.undo(band, pilots);

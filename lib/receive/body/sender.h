@@ -40,6 +40,7 @@ public:
     Beams beams;
     const Band& band;
     const Track track;
+    Pilots pilots; // with the track's turning undone
 
 private:
     const ChannelEstimate* longest() const;

@@ -64,13 +64,13 @@ void Excisor::tally()
 {
     tallied_.resize(size_);
     add_powers(foreign_.data(), size_, tallied_.data());
-    tallied_rest_ += sieve_.remaining();
+    tallied_rest_ += sieve_.remaining(), tallied_windows_++;
 }
 
 void Excisor::clear_tally()
 {
     tallied_.clear();
-    tallied_rest_ = 0;
+    tallied_rest_ = 0, tallied_windows_ = 0;
 }
 
 std::vector<Interferer> Excisor::interferers() const

@@ -34,6 +34,7 @@ public:
     // Adds what was last found to a tally, from which `interferers` come, the strongest first.
     void tally();
     void clear_tally();
+    size_t tallied_windows() const { return tallied_windows_; }
     std::vector<Interferer> interferers() const;
 
 private:
@@ -44,6 +45,7 @@ private:
     cf mean_;
     std::vector<double> tallied_; // energy in each bin; empty if there is none
     double tallied_rest_ = 0;
+    size_t tallied_windows_ = 0;
 };
 
 // Something far stronger that starts or stops inside a window is smeared over all of it. So this zeroes the

@@ -1,5 +1,6 @@
 #include "span_cleaner.h"
 
+#include "faint_tone.h"
 #include "prediction.h"
 #include "pulses.h"
 
@@ -34,6 +35,22 @@ cf steady_mean(const cf* samples, size_t cells, size_t most)
     }
     std::sort(real.begin(), real.end()), std::sort(imag.begin(), imag.end());
     return { real[parts / 2], imag[parts / 2] };
+}
+
+// A faint tone shows in only some windows, and cutting it there leaves the rest as bad as they were. So if
+// nothing else was found, it is subtracted from the whole body instead.
+void subtract_if_faint(const cf* samples, const Occupancy& body, CleanedSpan& cleaned)
+{
+    constexpr double faint = 0.25; // of our power
+    if (body.seen_in_head || cleaned.interferers.empty())
+        return;
+    const size_t count = cleaned.samples.size();
+    std::vector<cf> rest(samples, samples + count);
+    for (const Interferer& other : cleaned.interferers)
+        if (other.width > 0 || other.power > faint ||
+            !take_out_tone(int(body.senders.size()), two_pi * other.frequency, rest, count))
+            return;
+    cleaned.samples = std::move(rest);
 }
 
 } // namespace
@@ -161,6 +178,8 @@ CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody*
         span.dc = steady_mean(span.samples, powers_.size(), powers_.size());
         cleaned.samples = excise(span, excisor);
         cleaned.interferers = excisor.interferers();
+        if (body && gaps.empty() && excisor.tallied_windows() + 1 < count / size_t(excisor.hop()))
+            subtract_if_faint(span.samples, body->occupancy, cleaned);
         cell_powers(cleaned.samples.data(), powers_.size(), span.dc, powers_.data());
     }
     blank(span, cleaned);

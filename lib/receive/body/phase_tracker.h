@@ -1,0 +1,39 @@
+// Follows a carrier's phase from block to block, through clues that may be faint or have several readings.
+#pragma once
+
+#include <array>
+#include <cmath>
+#include <vector>
+
+namespace ifdma {
+
+// What one block says of the phase. Its likelihood is a floor with a few bumps on it, and repeats.
+struct PhaseClue {
+    struct Bump {
+        float phase, variance, height; // the height and the floor add up to 1 at most
+    };
+
+    static PhaseClue of_pilot(double phase, double variance);
+
+    std::array<Bump, 6> bumps;
+    int count = 0;
+    float floor = 1, period = 1;
+    // What the phase gained since the block before, if that was measured.
+    float step = 0, step_variance = INFINITY;
+};
+
+// The variances that an oscillator's phase and its frequency, in radians a block, each gain in a block.
+struct Restlessness {
+    double phase = 0, frequency = 0;
+    double jumps = 0; // the chance that the frequency jumps in a block
+};
+
+struct PhaseTrack {
+    // `first_frequency` is the deviation of the frequency at the first block, in radians a block.
+    PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequency);
+
+    std::vector<double> phases, frequencies, variances; // for each block; the variances are the phases'
+    Restlessness restlessness;
+};
+
+} // namespace ifdma
