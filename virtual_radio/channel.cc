@@ -3,6 +3,8 @@
 #include "faults.h"
 #include "random.h"
 
+#include <numeric>
+
 namespace virtual_radio {
 namespace {
 
@@ -133,6 +135,38 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
     add_on_carrier(heard, there.gain * here.gain * arriving_from(direction), cycles[0], offset, out);
 }
 
+void Channel::add_radio(const Emitter& from, const Chain& rx, int64_t start, Block& out) const
+{
+    if (from.is_own && settings_.coupling)
+        return add_path(from, *settings_.coupling, Path{ 0, 1 }, 0, rx, start, out);
+    for (const Path& there : from.slot.paths)
+        for (const Path& here : settings_.paths) {
+            const size_t echo = size_t(&there - from.slot.paths.begin()) * settings_.paths.count +
+                                size_t(&here - settings_.paths.begin());
+            const double drawn = uniform(from.slot.oscillator.key, echo);
+            add_path(from, there, here, echo ? drawn : (drawn - 0.5) * AHEAD, rx, start, out);
+        }
+}
+
+// The radio is turning round wherever it sends a zero, and something else within the turnaround.
+void Channel::mute_while_turning(const Emitter& own, const Chain& rx, int64_t start, Block& out) const
+{
+    const Slot& slot = own.slot;
+    const int64_t reach = std::llround(settings_.turnaround * slot.tx.rate);
+    if (!reach || std::abs(slot.tx.frequency - rx.frequency) >= rx.rate / 2)
+        return;
+    const auto position = [&](int index) { return std::llround((start + index) * slot.tx.rate / rx.rate); };
+    const int64_t low = position(0) - reach, high = position(BLOCK) + reach + 1;
+    std::vector<int> sent(high - low + 1); // how many samples before each are not zero
+    own.ring.visit(std::max({ low, slot.first, slot.written - slot.ring_size }), std::min(high, slot.written),
+                   [&](int64_t index, Sample sample) { sent[index - low + 1] = sample != Sample(); });
+    std::partial_sum(sent.begin(), sent.end(), sent.begin());
+    for (int index = 0; sent.back() && index < BLOCK; ++index)
+        if (const int64_t at = position(index) - low;
+            sent[at + 1] == sent[at] && sent[at + reach + 1] > sent[at - reach])
+            out[index] = 0;
+}
+
 // Noise of the neighbour's width is white noise at a lower rate, brought up to ours.
 void Channel::add_neighbour(const Neighbour& neighbour, uint64_t key, double direction, const Chain& rx,
                             int64_t start, Block& out) const
@@ -160,22 +194,19 @@ double Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, i
 {
     out.fill({});
     for (const Emitter& from : emitters)
-        if (from.is_own && settings_.coupling)
-            add_path(from, *settings_.coupling, Path{ 0, 1 }, 0, rx, start, out);
-        else
-            for (const Path& there : from.slot.paths)
-                for (const Path& here : settings_.paths) {
-                    const size_t echo = size_t(&there - from.slot.paths.begin()) * settings_.paths.count +
-                                        size_t(&here - settings_.paths.begin());
-                    const double drawn = uniform(from.slot.oscillator.key, echo);
-                    add_path(from, there, here, echo ? drawn : (drawn - 0.5) * AHEAD, rx, start, out);
-                }
+        if (!from.is_own)
+            add_radio(from, rx, start, out);
     const uint64_t key = scramble(settings_.seed);
     uint64_t signals = 0;
     for (const Neighbour& neighbour : settings_.neighbours) {
         const uint64_t own = scramble(key + ++signals);
         add_neighbour(neighbour, own, 0.5 + (uniform(~own, 0) - 0.5) * AHEAD, rx, start, out);
     }
+    for (const Emitter& from : emitters)
+        if (from.is_own) {
+            mute_while_turning(from, rx, start, out);
+            add_radio(from, rx, start, out);
+        }
 
     add_phase_noise(settings_.rx.oscillator, rx.rate, start, out.data(), BLOCK);
     const float gain = amplitude(rx.gain), noise = settings_.noise;

@@ -33,6 +33,8 @@ private:
     const Filter* filters(double width) const;
     void add_path(const Emitter& from, const Path& there, const Path& here, double direction, const Chain& rx,
                   int64_t start, Block& out) const;
+    void add_radio(const Emitter& from, const Chain& rx, int64_t start, Block& out) const;
+    void mute_while_turning(const Emitter& own, const Chain& rx, int64_t start, Block& out) const;
     void add_neighbour(const Neighbour& neighbour, uint64_t key, double direction, const Chain& rx,
                        int64_t start, Block& out) const;
 

@@ -151,6 +151,7 @@ Settings::Settings(const std::map<std::string, std::string>& arguments)
     saturation = arguments.count("saturation") ? amplitude(number("saturation", 0, -100, 100)) : 0;
     if (arguments.count("coupling"))
         coupling = { 2 * paths.all[0].delay, amplitude(-number("coupling", 0, -100, 300)) };
+    turnaround = number("turnaround", 0, 0, 0.01);
     leakage = arguments.count("leakage") ? amplitude(number("leakage", 0, -300, 0)) : habits->leakage;
     antennas = number("antennas", 1, 1, MOST_ANTENNAS);
     radios = number("radios", 1, 1, 16);

@@ -91,6 +91,7 @@ struct Settings {
     Side rx, tx;
     float leakage, saturation; // 0 for none
     double origin, noise, dc, bandwidth, unplug, overflow_every, patience;
+    double turnaround; // seconds before and after its own bursts, in which it hears no other radio
     int64_t overflow_samples;
     uint64_t seed;
     int radios;

@@ -349,3 +349,19 @@ def test_what_cannot_be_is_refused(radio, settings, way, arguments, cause):
     radio("")
     with pytest.raises(RuntimeError, match=cause):
         radio(settings, way, **arguments)
+
+
+def test_a_radio_hears_no_other_while_it_turns_round(radio):
+    own, other = radio("turnaround=200e-6,coupling=6", RX, TX), radio("", TX)
+    other.write(carrier(20_000) / 2, TIMED | END, 10_000)
+    own.write(carrier(3000), TIMED | END, 16_300)
+    heard = own.read(32_000).real
+    levels = {
+        (10_020, 16_100): 0.25,
+        (16_100, 16_280): 0,
+        (16_320, 19_280): 0.5,
+        (19_320, 19_500): 0,
+        (19_500, 29_980): 0.25,
+    }
+    for (start, end), level in levels.items():
+        assert heard[start:end] == pytest.approx(level, abs=0.01)
