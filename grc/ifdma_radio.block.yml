@@ -127,13 +127,13 @@ templates:
 documentation: |-
   Any radio, set up for a modem. It sets the rate, frequency, gain, filter and antenna port, turns automatic gain off, and reads all of them back. What the radio cannot do is refused at once. If it cannot run at the sample rate, it runs at one that it can, and the block resamples.
 
-  Input: a continuous stream, or bursts between tx_sob and tx_eob tags, with tx_time if the radio has timestamps. All of it has left the antenna when the flowgraph ends.
-  Outputs: the samples of each antenna, tagged rx_time if the radio has timestamps, and ifdma_gap where samples were lost.
+  Input: a continuous stream, or bursts between tx_sob and tx_eob tags, with tx_time if the radio keeps time. All of it has left the antenna when the flowgraph ends.
+  Outputs: the samples of each antenna, tagged rx_time if the radio keeps time, and ifdma_gap where samples were lost.
 
   Radio: such as uhd:type=b200, soapy:driver=hackrf, soapy:driver=rtlsdr, soapy:driver=lime, soapy:driver=bladerf, or iio:uri=ip:192.168.2.1 for a Pluto.
   Direction: Both needs a full-duplex radio.
   Send gain: 0 is low on every radio.
-  Needs timestamps: refuse a radio that has none. Set it for an access point or a station.
+  Needs timestamps: set it for an access point or a station. A full-duplex radio that has none, such as a Pluto, then keeps time by hearing itself, which needs Both and one frequency. Any other is refused.
   Ports: leave them empty for one that suits the frequency.
   Signal's width: for the analogue filter; 0 means 85% of the sample rate.
   Latency: how long samples may wait in the radio's buffers; 0 means 0.1 s. Longer buffers ride out a busy computer.

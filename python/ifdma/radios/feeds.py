@@ -79,6 +79,12 @@ class Feed(ABC):
             if stuck >= self._most_stuck_writes():
                 raise Gone(f"it has taken no samples for {stuck * _WRITE_SECONDS:g} s")
 
+    def _flush(self) -> None:
+        """With whole transfers of zeros."""
+        if self._used:
+            pieces = math.ceil(self._buffers.depth / self._buffers.piece) + 1
+            self._write(np.zeros(pieces * self._buffers.piece, np.complex64))
+
     def _most_stuck_writes(self) -> float:
         if self.in_a_hurry:
             return _STUCK_WRITES_IN_A_HURRY
@@ -224,6 +230,4 @@ class TransferFeed(Feed):
     def drain(self) -> None:
         self._open = False
         self.idle()
-        if self._used:
-            pieces = math.ceil(self._buffers.depth / self._buffers.piece) + 1
-            self._write(np.zeros(pieces * self._buffers.piece, np.complex64))
+        self._flush()

@@ -9,8 +9,10 @@ from typing import Any
 
 from ..allocation.bins import check_whole
 from .device import Abilities, Device, Refusal
-from .feeds import BurstFeed, TransferFeed
+from .feeds import BurstFeed, Feed, TransferFeed
 from .incoming import Incoming
+from .loop_clock import LoopClock
+from .loop_feed import LoopFeed
 from .names import Name, one_line
 from .outgoing import Outgoing
 from .settings import SAME_RATE_SHARE, Mistuned, Side, hertz, log
@@ -19,6 +21,12 @@ DEFAULT_LATENCY = 0.1
 MAX_ANTENNAS = 4
 _SIGNAL_SHARE = 0.85  # of the sample rate: the widest roll-off, at two samples a chip
 COUNTERS = ("received", "overflows", "lost", "sent", "underflows", "late", "clipped", "unsent")
+_LOOP_COUNTERS = ("slips", "withheld", "markers")
+_LOOP_LATENCY_SHARE = (
+    0.5  # of the latency, for the buffers of a radio that times itself; the rest is the modem's
+)
+_LOOP_QUEUE_SECONDS = 0.25  # of its bursts that may wait, so that none is late for want of room
+_MARKER_SHARE = 0.5  # of the sample rate: the chip rate, which the modem's own signal fills
 
 
 @dataclass(frozen=True)
@@ -58,8 +66,12 @@ class Request:
             fault = "cannot send: it only receives"
         elif sends and receives and not can.full_duplex:
             fault = "is half duplex: it cannot send and receive at once"
-        elif self.timed and not can.timestamps:
-            fault = "has no timestamps. A cell needs them, as on a USRP, LimeSDR or bladeRF; a link does not"
+        elif self.timed and not can.timestamps and self.rx_freq != self.tx_freq:
+            fault = "has no timestamps. " + (
+                "It can keep time by hearing itself, if it sends and receives on one frequency"
+                if can.full_duplex
+                else "A cell needs them, or a full-duplex radio on one frequency; a link does not"
+            )
         elif receives and self.antennas > can.antennas:
             fault = f"cannot receive on {self.antennas} antennas at once: it has {can.antennas}"
         else:
@@ -78,7 +90,11 @@ class FrontEnd:
         self.sides: dict[str, Side] = {}  # by "rx" and "tx"
         self.incoming: Incoming | None = None
         self.outgoing: Outgoing | None = None
-        self._latency = request.latency or DEFAULT_LATENCY
+        self._clock: LoopClock | None = None
+        self._times_itself = request.timed and not self.abilities.timestamps
+        self._latency = (request.latency or DEFAULT_LATENCY) * (
+            _LOOP_LATENCY_SHARE if self._times_itself else 1
+        )
         self._delays: dict[str, float] = {}  # the seconds that each direction's buffers hold
         self._lock = threading.RLock()  # for the settings, and for starting and stopping
         self._users = 0
@@ -122,24 +138,30 @@ class FrontEnd:
         rate, antennas = self.sides["rx"].rate, self.request.antennas
         buffers = self._habits.buffers(False, rate, self._latency)
         reader = self._device.reader(antennas, buffers)
+        if self._times_itself:
+            request = self.request
+            width = min(_MARKER_SHARE * request.sample_rate, request.bandwidth or math.inf) / rate
+            buffered = buffers.piece + self._habits.buffers(True, rate, self._latency).depth
+            reader = self._clock = LoopClock(reader, str(request.name), rate, width, buffered, self.counts)
         self.incoming = Incoming(reader, antennas, rate, self._step("rx"), self._habits.patient, self.counts)
         self._delays["rx"] = buffers.piece / rate
 
     def _add_outgoing(self, on_failure: Callable[[Exception], None]) -> None:
         rate, incoming = self.sides["tx"].rate, self.incoming
         buffers = self._habits.buffers(True, rate, self._latency)
-        kind = BurstFeed if self.abilities.timestamps else TransferFeed
-        feed = kind(
-            self._device.writer(buffers),
-            self._habits,
-            buffers,
-            rate,
-            lambda: incoming.now if incoming else None,
-            self.counts,
-        )
-        queue = self.request.sample_rate * self._latency / 2
+        radio = self._device.writer(buffers), self._habits, buffers, rate
+        feed: Feed
+        if self._clock:
+            feed, seconds = LoopFeed(*radio, self._clock, self.counts), _LOOP_QUEUE_SECONDS
+        else:
+            kind = BurstFeed if self.abilities.timestamps else TransferFeed
+            feed, seconds = (
+                kind(*radio, lambda: incoming.now if incoming else None, self.counts),
+                self._latency / 2,
+            )
+        queue = self.request.sample_rate * seconds
         self.outgoing = Outgoing(feed, 1 / self._step("tx"), queue, self.counts, on_failure)
-        self._delays["tx"] = 0.0 if kind is BurstFeed else buffers.depth / rate
+        self._delays["tx"] = 0.0 if self.abilities.timestamps else buffers.depth / rate
 
     def _warn_of_compromises(self) -> None:
         request, rates = self.request, [side.rate for side in self.sides.values()]
@@ -163,6 +185,8 @@ class FrontEnd:
         with self._lock:
             self._users += 1
             if self._users == 1:
+                if self._clock:
+                    self._clock.reset()
                 self._device.prepare()
             stream.start()
 
@@ -191,5 +215,6 @@ class FrontEnd:
             {"kind": self._habits.title, "bits": self._habits.bits, **self.abilities._asdict()}
             | {"sample_rate": self.request.sample_rate, **settings}
             | {f"{way}_delay": delay for way, delay in self._delays.items()}
-            | {name: self.counts[name] for name in COUNTERS}
+            | {name: self.counts[name] for name in COUNTERS + _LOOP_COUNTERS}
+            | {"hears_itself": self._clock and self._clock.hears_itself}
         )

@@ -11,6 +11,7 @@ _HACKRF_IN_USB = 4  # transfers
 _FPGA_SAMPLES = 16_384  # more than a HackRF or a bladeRF holds itself
 _LIME_IN_USB = 16 * 16 * 1360  # transfers, of packets, of samples
 _PLUTO_BUFFERS = 4
+_PLUTO_MEMORY = 1 << 20  # received samples that it is asked to hold
 _LONGEST_READ = 0.004  # seconds; longer pieces would save little, and delay every packet
 _E4000_GAINS = (-1, 4, 9, 14, 19, 24, 29, 34, 42)  # those of its steps that are whole decibels
 _BLADERF_WRITE_SECONDS = 2.0  # longer than the second after which its own USB transfers give up
@@ -62,9 +63,10 @@ def _lime_buffers(sending: bool, rate: float, latency: float) -> Buffers:
 
 
 def _pluto_buffers(sending: bool, rate: float, latency: float) -> Buffers:
-    """It has as few buffers to receive as to send, so both are as long as the latency allows."""
+    """More buffers to receive add no delay, and with them a stall of the host slips only the transmitter."""
     piece = _power_of_two(rate * latency / _PLUTO_BUFFERS, 1024, 1 << 18)
-    return Buffers(piece, (_PLUTO_BUFFERS + 1) * piece, (("buffers", _PLUTO_BUFFERS),))
+    count = _PLUTO_BUFFERS if sending else min(max(_PLUTO_MEMORY // piece, _PLUTO_BUFFERS), 32)
+    return Buffers(piece, (count + 1) * piece, (("buffers", count),))
 
 
 def _soapy_pluto_buffers(sending: bool, rate: float, latency: float) -> Buffers:

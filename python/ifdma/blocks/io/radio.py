@@ -26,7 +26,8 @@ _WAIT_SECONDS = 0.1  # not for ever: the scheduler may want to stop
 _DRIVER_ERRORS = (OSError, RuntimeError)
 _WARNINGS = {
     "underflows": "the radio has run dry within a burst {} times: raise its latency, or lower its rate",
-    "late": "{} bursts have reached the radio after their time",
+    "late": "{} bursts have reached the radio after their time: in a cell, raise the access point's latency",
+    "slips": "the radio's streams have slipped {} times: raise its latency, or lower its rate",
     "clipped": "{} samples to send were beyond full scale or invalid: lower the amplitude",
 }
 
@@ -162,8 +163,8 @@ class _Sink(_Port):
 
     def _time_of(self, value: Any) -> int | None:
         try:
-            if not self.front_end.abilities.timestamps:
-                raise ValueError(f"{self.front_end.request.name} has no timestamps")
+            if not (self.front_end.abilities.timestamps or self.front_end.request.timed):
+                raise ValueError(f"{self.front_end.request.name} has no timestamps, and timed is not set")
             return tags.in_nanoseconds(tags.time_from_pmt(value, "tx_time"))
         except ValueError as error:
             self.refused += 1
@@ -195,8 +196,9 @@ class radio(HierBlock):
 
     It has an output for each of `antennas` if it is given `rx_freq`, and an input if it is given `tx_freq`.
     The input takes a continuous stream, or bursts between `tx_sob` and `tx_eob`, with `tx_time` if the radio
-    has timestamps. `timed` refuses a radio that has none. `bandwidth` is the signal's width, for the analogue
-    filter, and `latency` the seconds that samples may wait in the radio's buffers.
+    has timestamps. With `timed`, a radio that has none keeps time by hearing itself, and is refused unless it
+    sends and receives on one frequency. `bandwidth` is the signal's width, for the analogue filter, and
+    `latency` the seconds that samples may wait in the radio's buffers.
     """
 
     def __init__(
