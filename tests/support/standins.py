@@ -12,6 +12,8 @@ It keeps these files in the folder, with samples in the radio's own format:
     sent                   what left the antenna; with timestamps, sample n is what left at time n
     calls                  each setting or event, with its value; the sender's names start with `tx_`
     unplug, overflow, underflow   switches, each with the sample at which it is thrown and a count of samples
+
+HackRFs can `share` a medium, which then takes the place of the files of samples.
 """
 
 import os
@@ -64,7 +66,17 @@ def _compiled(kind):
     """A folder with the stand-in, and a folder in it with the one Soapy module."""
 
     def make(folder):
-        flags = ["-D_GNU_SOURCE", "-O1", "-Wall", "-shared", "-fPIC", "-pthread", "-o", folder / "standin.so"]
+        flags = [
+            "-D_GNU_SOURCE",
+            "-O3",
+            "-fcx-limited-range",
+            "-Wall",
+            "-shared",
+            "-fPIC",
+            "-pthread",
+            "-o",
+            folder / "standin.so",
+        ]
         libraries = [f"-l{kind.library}", "-lstdc++", "-lm"]
         subprocess.run(["gcc", *flags, *kind.sources.split(), *libraries], cwd=SOURCES, check=True)
         module = next(Path("/usr/lib").glob(f"*/SoapySDR/modules0.8/lib{kind.module}Support.so"), None)
@@ -81,9 +93,10 @@ def noise(count, seed=1):
     return (rng.uniform(0.2, 0.7, count) * np.exp(2j * np.pi * rng.random(count))).astype(np.complex64)
 
 
-def isolated(*command):
+def isolated(*command, own_network=True):
     """The command, in a network namespace with only loopback, and with our own Soapy module hidden."""
-    unshare = ["unshare", "--net", "--mount", *([] if os.geteuid() == 0 else ["--map-root-user"])]
+    network = ["--net", *([] if os.geteuid() == 0 else ["--map-root-user"])]
+    unshare = ["unshare", "--mount", *network * own_network]
     script = 'PATH=$PATH:/usr/sbin ip link set lo up && mount -t tmpfs none "$0" && exec "$@"'
     return [*unshare, "sh", "-c", script, *map(str, [virtual_radio.FOLDER, *command])]
 
@@ -105,12 +118,36 @@ class Radio:
             built = _compiled(self.kind)
             self._settings |= {"LD_PRELOAD": built / "standin.so", "SOAPY_SDR_PLUGIN_PATH": built / "modules"}
 
-    def command(self, *words):
-        """The words that run a program on this radio, for a test that starts it itself."""
+    def share(self, medium, slot, ppm=0, noise=-33, loss=0, waits=True):
+        """Puts a HackRF in one of the four slots of the air in this file.
+
+        `noise` is in dB of full scale, and `loss` is the share of its bursts that nobody hears. Unless the
+        air `waits` for a slow host, it keeps real time.
+        """
+        settings = {
+            "MEDIUM": medium,
+            "SLOT": slot,
+            "PPM": ppm,
+            "NOISE": noise,
+            "LOSS": loss,
+            "WAITS": int(waits),
+        }
+        self._settings |= {f"STANDIN_{name}": value for name, value in settings.items()}
+        return self
+
+    def command(self, *words, own_network=True):
+        """The words that run a program on this radio, for a test that starts it itself.
+
+        Without its `own_network`, it must be started on a `Host`.
+        """
         server = [] if self.kind.sources else [sys.executable, "-S", SOURCES / "iiod.py"]
-        return isolated(
-            "env", *(f"{name}={value}" for name, value in self._settings.items()), *server, *words
-        )
+        settings = (f"{name}={value}" for name, value in self._settings.items())
+        return isolated("env", *settings, *server, *words, own_network=own_network)
+
+    def keyed(self):
+        """On a medium, the air times at which it has started and stopped sending."""
+        times = [value for name, value in self.calls() if name in ("keyed", "unkeyed")]
+        return list(zip(times[::2], times[1::2], strict=False))
 
     def run(self, *words, status=0, **options):
         """Runs a program to its end, which must have this exit status unless that is None."""

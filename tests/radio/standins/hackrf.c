@@ -5,7 +5,11 @@
  * has not left. The transfers drain in real time, and faster while the host waits. When the module has
  * nothing queued it is not asked, and the record pauses, for the host may only be slow. Gains, frequency and
  * filter are logged, and do nothing to the samples.
+ *
+ * On a shared medium it keeps the air's time instead, and hears and sends there, not in files. It logs the
+ * air time at which it starts to send as `keyed`, and that at which it stops as `unkeyed`.
  */
+#include "medium.h"
 #include "waiting.h"
 #include <libhackrf/hackrf.h>
 
@@ -24,6 +28,10 @@ static struct hackrf_device {
     void* context;
     uint8_t transfers[TRANSFERS][TRANSFER], held[PIECES_IN_RADIO][PIECE];
     bool idle[TRANSFERS], held_idle[PIECES_IN_RADIO];
+    /* On a medium: */
+    double frequency, starved_since;
+    int64_t position;  /* of the next transfer, on its sample clock */
+    bool lost, served; /* nobody hears this burst; a transfer has passed that the host has yet to learn of */
 } radio;
 
 static void call_back(uint8_t* buffer)
@@ -55,10 +63,72 @@ static void drain(double bytes)
     }
 }
 
+/* The radio's own buffer delays each transfer. */
+static const int64_t IN_RADIO = PIECES_IN_RADIO * PIECE / 2;
+
+static void send_transfer(void)
+{
+    call_back(radio.transfers[0]);
+    if (!radio.lost)
+        emit(radio.transfers[0], radio.position + IN_RADIO);
+    radio.position += SAMPLES;
+}
+
+/* Air that waits does so for half a second at most, for a host may have nothing more to send. */
+static void send_on_medium(void)
+{
+    for (bool starved = false; radio.streaming && !starved;) {
+        int64_t due = radio.position - (TRANSFERS - 1) * SAMPLES;
+        if (present(due + SAMPLES) < due)
+            return;
+        if (take_from_queue())
+            radio.starved_since = now();
+        else
+            starved = setting("STANDIN_WAITS") && now() < radio.starved_since + 0.5;
+        if (!starved)
+            send_transfer(), radio.served = true;
+    }
+}
+
+static void listen_on_medium(void)
+{
+    while (radio.streaming && present(radio.position + 2 * SAMPLES) >= radio.position + SAMPLES) {
+        hear_medium((int8_t*)radio.transfers[0], radio.position);
+        call_back(radio.transfers[0]);
+        radio.position += SAMPLES, radio.served = true;
+        if (setting("STANDIN_WAITS"))
+            return;
+    }
+}
+
+static void start_on_medium(void)
+{
+    tune_on_medium(radio.rate, radio.frequency);
+    radio.position = present(0), radio.served = false, radio.starved_since = now();
+    if (!radio.sending)
+        return;
+    note("keyed", radio.position / own->rate);
+    radio.lost = erand48(chance) < setting("STANDIN_LOSS");
+    for (int n = 0; n < TRANSFERS; n++)
+        send_transfer();
+}
+
+static void stop_on_medium(void)
+{
+    int64_t sample = present(INFINITY);
+    if (radio.sending)
+        cut_off(sample), note("unkeyed", sample / own->rate);
+}
+
 static bool host_waits(double seconds)
 {
     if (!radio.streaming || unplugged)
         return false;
+    if (own) {
+        radio.sending ? send_on_medium() : listen_on_medium();
+        bool served = radio.served;
+        return radio.served = false, served;
+    }
     if (!radio.sending)
         return listen_for(&radio.listener, seconds, radio.rate, TRANSFER, 0, call_back), true;
     double needed = TRANSFER - (uint64_t)radio.drained % TRANSFER, allowed = 2 * seconds * radio.rate;
@@ -73,11 +143,13 @@ static void* drain_in_real_time(void* unused)
     pthread_mutex_lock(&lock);
     for (double last = now(), drained = 0; radio.started;) {
         double time = now(), owed = 2 * (time - last) * radio.rate - (radio.drained - drained);
-        if (radio.sending && owed > 0)
+        if (own)
+            radio.sending ? send_on_medium() : (void)(own->alive = time);
+        else if (radio.sending && owed > 0)
             drain(owed);
         last = time, drained = radio.drained;
         pthread_mutex_unlock(&lock);
-        usleep(4000);
+        usleep(own ? 1000 : 4000);
         pthread_mutex_lock(&lock);
     }
     pthread_mutex_unlock(&lock);
@@ -96,6 +168,10 @@ static int start(bool sending, hackrf_sample_block_cb_fn callback, void* context
     if (sending)
         watch_queue(context);
     for (int n = 0; sending && n < TRANSFERS; n++)
+        take_from_queue();
+    if (join_medium())
+        start_on_medium();
+    for (int n = 0; sending && !own && n < TRANSFERS; n++)
         call_back(radio.transfers[n]), radio.idle[n] = false;
     pthread_create(&radio.thread, NULL, drain_in_real_time, NULL);
     pthread_mutex_unlock(&lock);
@@ -108,6 +184,8 @@ static int stop(void)
         return HACKRF_ERROR_OTHER;
     pthread_mutex_lock(&lock);
     radio.started = radio.streaming = false;
+    if (own)
+        stop_on_medium();
     pthread_mutex_unlock(&lock);
     pthread_join(radio.thread, NULL);
     return note(radio.sending ? "tx_streaming" : "streaming", 0);
@@ -136,7 +214,7 @@ int hackrf_set_amp_enable(hackrf_device* d, const uint8_t on) { return note("amp
 int hackrf_set_antenna_enable(hackrf_device* d, const uint8_t on) { return note("antenna_power", on); }
 int hackrf_set_freq(hackrf_device* d, const uint64_t hz)
 {
-    return unplugged ? HACKRF_ERROR_LIBUSB : note("frequency", hz);
+    return unplugged ? HACKRF_ERROR_LIBUSB : note("frequency", d->frequency = hz);
 }
 int hackrf_set_baseband_filter_bandwidth(hackrf_device* d, const uint32_t hz)
 {
