@@ -76,8 +76,11 @@ void bind_body(py::module_& module)
         .def_readonly("signal", &Equalised::signal)
         .def_readonly("noise", &Equalised::noise)
         .def_readonly("frequency", &Equalised::frequency)
-        .def_readonly("swing", &Equalised::swing)
-        .def_readonly("linewidth", &Equalised::linewidth)
+        .def("oscillator",
+             [](const Equalised& heard, size_t user) {
+                 const Oscillator& found = heard.oscillators.at(user);
+                 return std::tuple(found.swing, found.linewidth, found.least_sinr);
+             })
         .def_readonly("delay", &Equalised::delay)
         .def_readonly("drift", &Equalised::drift)
         .def_readonly("earliest", &Equalised::earliest)

@@ -158,7 +158,8 @@ private:
 };
 
 // The track begins at block `start` of the path that was undone.
-Oscillator described(PhaseTrack track, const std::optional<PhaseTrack>& undone, int start, int block_samples)
+void describe(PhaseTrack track, const std::optional<PhaseTrack>& undone, int start, const Band& band,
+              Equalised& heard)
 {
     const size_t count = track.phases.size();
     for (size_t i = 0; undone && i < count; i++)
@@ -169,16 +170,28 @@ Oscillator described(PhaseTrack track, const std::optional<PhaseTrack>& undone, 
         walk +=
             std::pow(track.phases[i] - track.phases[i - 1] - track.frequencies[i - 1], 2) / double(count - 1);
     const auto [lowest, highest] = std::minmax_element(track.frequencies.begin(), track.frequencies.end());
-    return { (*highest - *lowest) / (two_pi * block_samples),
-             walk / (averaged_walk * two_pi * block_samples) };
+    const double unit = two_pi * band.spectra->block_samples();
+    for (int user : band.users) {
+        heard.oscillators[user].swing = (*highest - *lowest) / unit;
+        heard.oscillators[user].linewidth = walk / (averaged_walk * unit);
+    }
+}
+
+void note_least_sinr(const Band& band, Equalised& heard)
+{
+    const auto first_of = [&](int user) {
+        return heard.weights.data() + heard.body.offset(user, heard.data_blocks);
+    };
+    for (int user : band.users)
+        heard.oscillators[user].least_sinr =
+            heard.data_blocks ? *std::min_element(first_of(user), first_of(user + 1)) : 0;
 }
 
 } // namespace
 
-Oscillator follow_phases(const Pattern& pattern, const Sender& sender,
-                         const std::optional<PhaseTrack>& undone, Equalised& heard)
+void follow_phases(const Pattern& pattern, const Sender& sender, const std::optional<PhaseTrack>& undone,
+                   Equalised& heard)
 {
-    Oscillator found;
     int longest = 0;
     for (int first = 0, last = 1; last < pattern.pilots(); first = last++) {
         const ChannelEstimate* estimate = sender.after(first);
@@ -187,14 +200,13 @@ Oscillator follow_phases(const Pattern& pattern, const Sender& sender,
         if (!estimate || !(undone || estimate->walk.between * useful_snr(heard.body, sender.band, *estimate) >
                                          harmless_stray))
             continue;
+        if (longest == 0)
+            note_least_sinr(sender.band, heard);
         PhaseTrack track = Stretch(pattern, sender, first, last, heard).follow();
-        if (last - first > longest && (undone || estimate->turns_alone)) {
-            longest = last - first;
-            found = described(std::move(track), undone, pattern.pilot_blocks[first],
-                              sender.band.spectra->block_samples());
-        }
+        if (last - first > longest && (undone || estimate->turns_alone))
+            describe(std::move(track), undone, pattern.pilot_blocks[first], sender.band, heard);
+        longest = std::max(longest, last - first);
     }
-    return found;
 }
 
 } // namespace ifdma

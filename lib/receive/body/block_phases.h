@@ -10,8 +10,8 @@
 namespace ifdma {
 
 // Turns the symbols back, and lowers their SINR by what is left in doubt. `undone` is the carrier's path, if
-// that was already taken out of the samples. Returns what the two show of the oscillators.
-Oscillator follow_phases(const Pattern& pattern, const Sender& sender,
-                         const std::optional<PhaseTrack>& undone, Equalised& heard);
+// that was already taken out of the samples. Notes what the two show of the oscillators.
+void follow_phases(const Pattern& pattern, const Sender& sender, const std::optional<PhaseTrack>& undone,
+                   Equalised& heard);
 
 } // namespace ifdma

@@ -93,10 +93,10 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
       data_blocks(pattern.data_blocks()),
       symbols(body.size(data_blocks)),
       weights(symbols.size()),
-      channel(size_t(samples.count * spectra.subcarriers()), cf(NAN, NAN))
+      channel(size_t(samples.count * spectra.subcarriers()), cf(NAN, NAN)),
+      oscillators(body.users.size())
 {
-    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift,
-                        &swing, &linewidth })
+    for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift })
         each->resize(body.users.size());
     std::vector<int> filled(body.users.size());
     for (const Stream& stream : body.streams)
@@ -125,9 +125,7 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
         powers = find_upsets(std::move(powers));
     for (const Sender& sender : senders) {
         discount_upsets(upsets_in_beam(upsets, sender.beams), sender, *this);
-        const Oscillator oscillator = follow_phases(pattern, sender, hearing->undone, *this);
-        for (int user : sender.band.users)
-            swing[user] = oscillator.swing, linewidth[user] = oscillator.linewidth;
+        follow_phases(pattern, sender, hearing->undone, *this);
         note_channel(sender, pattern);
         measure(sender, hearing->alignment, hearing->window_shift);
     }

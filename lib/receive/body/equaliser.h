@@ -17,11 +17,11 @@ class Sender;
 std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const Pattern& pattern,
                                  const Antennas& samples, Alignment alignment);
 
-// What a sender's oscillator and ours did in a body, in cycles a sample. Both are 0 unless it had to be
-// followed.
+// What a sender's oscillator and ours did in a body. All are 0 unless the carrier had to be followed.
 struct Oscillator {
-    double swing = 0;     // between its highest frequency and its lowest
-    double linewidth = 0; // of its phase noise
+    double swing = 0;      // between its highest frequency and its lowest, in cycles a sample
+    double linewidth = 0;  // of its phase noise, likewise
+    double least_sinr = 0; // of a user's symbols, as the pilots gave it, and so with no doubt about the phase
 };
 
 class Equalised
@@ -58,7 +58,7 @@ public:
     std::vector<double> delay, earliest, latest, delay_period;
     // What they gain in each sample. NaN for a single subcarrier, and in fading, which moves them too.
     std::vector<double> drift;
-    std::vector<double> swing, linewidth; // as `Oscillator` defines them
+    std::vector<Oscillator> oscillators;
 
 private:
     // Returns the power of each antenna's samples in each data block.
