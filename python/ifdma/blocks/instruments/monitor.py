@@ -12,6 +12,7 @@ from PyQt5 import QtCore
 from ...allocation.bins import check_user
 from ...phy.receive.antennas import antenna_warnings
 from ...phy.receive.cleaning.interference_log import interference_warnings
+from ...phy.receive.oscillators import oscillator_warnings
 from ..plumbing.base import Block
 from ..plumbing.pdus import USER
 from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt
@@ -175,6 +176,7 @@ class monitor(Block):
             f"antenna {int(each['antenna'])}: {each['snr_db']:.1f} dB" for each in stats.get("antennas", ())
         ]
         warnings = interference_warnings(stats, rate) | antenna_warnings(stats)
+        warnings |= oscillator_warnings(stats, rate)
         self._faults = [f"{text[0].upper()}{text[1:]}." for text in warnings.values()]
         self._history.append((samples, counts))
         self._rows, self._summary = rows, ", ".join(parts)

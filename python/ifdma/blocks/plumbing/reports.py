@@ -7,6 +7,7 @@ from typing import Any
 from ...phy.receive.antennas import antenna_warnings
 from ...phy.receive.cleaning.interference_log import interference_warnings
 from ...phy.receive.link_receiver import at_own_rate
+from ...phy.receive.oscillators import oscillator_warnings
 from .base import Block
 from .pmts import to_pmt
 from .ports import STATS_SAMPLES, Ports
@@ -33,6 +34,7 @@ class Reporter:
                 "clipped", f"{stats['clipped']} samples have clipped: lower the receiver's gain"
             )
         warnings = interference_warnings(stats, stats["sample_rate"]) | antenna_warnings(stats)
+        warnings |= oscillator_warnings(stats, stats["sample_rate"])
         for kind in sorted(warnings.keys() - self._faults):
             self._block._warn(kind, warnings[kind])
         self._faults, self._before = set(warnings), stats

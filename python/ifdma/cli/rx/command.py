@@ -36,6 +36,7 @@ _COUNTERS = (
     "clipped",
     "invalid_samples",
     "interfered_frames",
+    "oscillator_frames",
 )
 
 

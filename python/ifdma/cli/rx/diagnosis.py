@@ -11,6 +11,7 @@ from ...phy.air import AirConfig
 from ...phy.receive.antennas import antenna_warnings
 from ...phy.receive.cleaning.band_survey import Band
 from ...phy.receive.cleaning.interference_log import interference_warnings
+from ...phy.receive.oscillators import oscillator_warnings
 from ..shared.link_options import DEFAULT_SAMPLE_RATE, in_units, with_unit
 from ..shared.output import BAD_INPUT, DATA_MISSING
 from .tuning import listed, outside_band
@@ -38,6 +39,7 @@ def _mismatch(mismatch: str, recording: Recording | None) -> str:
 def warnings(recording: Recording | None, reception: Reception, stats: dict[str, Any]) -> dict[str, str]:
     """By their kind. They hold whether or not the files come."""
     found = interference_warnings(stats, reception.sample_rate or 0) | antenna_warnings(stats)
+    found |= oscillator_warnings(stats, reception.sample_rate or 0)
     if stats["interfered_frames"] and "interference" not in found:
         found["interference"] = f"interference was taken out of {stats['interfered_frames']} frames"
     if stats["clipped"] > _HARMLESS_CLIPPING:

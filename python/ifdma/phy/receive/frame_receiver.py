@@ -54,7 +54,7 @@ class FrameReceiver:
         self.wrong_settings = 0  # frames that are whole but not for these settings
         self.mismatch = ""  # what was wrong with the last of them
         self.triage: Callable[[Frame], Interest] | None = None  # by default, every body is read
-        self._air, self._bare = air, bare
+        self.air, self._bare = air, bare
         head = Head(air)
         self._acquisition = Acquisition(air, head)
         look_back = search_look_back(air, self._acquisition)
@@ -139,7 +139,7 @@ class FrameReceiver:
         except ValueError:
             read = None
             # Where two windows search, the longer one sees the run too, and has the last word.
-            self.bad_headers += found.level == self._air.head_length and found.start >= self._busy_until
+            self.bad_headers += found.level == self.air.head_length and found.start >= self._busy_until
         if read:
             yield from self._receive(*read)
         else:
@@ -186,11 +186,11 @@ class FrameReceiver:
         lead, plan = header.lead, header.plan
         if plan.schemes and (BARE_SYMBOLS in plan.schemes.values()) != self._bare:
             raise OtherSettings(_NOT_BARE if self._bare else _BARE)
-        position = arrival.centre - 2 * tail_chips(self._air)
+        position = arrival.centre - 2 * tail_chips(self.air)
         frame = Frame(
             lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
         )
-        end = intact_until = header.body_start + 2 * lead.blocks * self._air.block_chips
+        end = intact_until = header.body_start + 2 * lead.blocks * self.air.block_chips
         frame.power = sum(arrival.powers) / len(arrival.powers)
         interest = self.triage(frame) if self.triage else Interest.BODY
         search_from = end if interest is Interest.HEAD else header.body_start

@@ -10,6 +10,7 @@ from .antennas import AntennaWatch
 from .cleaning.interference_log import rescaled
 from .frame_receiver import FrameReceiver
 from .heard_frame import Frame
+from .oscillators import OscillatorWatch
 from .senders import Break, Senders
 from .unpacker import Unpacker
 from .uplink import UplinkReceiver
@@ -49,9 +50,11 @@ def air_stats(
 
 def at_own_rate(stats: dict[str, Any], scale: float) -> dict[str, Any]:
     """The counters for a stream with `scale` times two samples a chip."""
-    return stats | {
+    frequencies = stats.keys() & {"freq_offset", "freq_swing", "linewidth"}
+    return {
+        **stats,
+        **{name: stats[name] / scale for name in frequencies},
         "samples": round(stats["samples"] * scale),
-        "freq_offset": stats["freq_offset"] / scale,
         "interference": rescaled(stats["interference"], scale),
     }
 
@@ -61,6 +64,7 @@ class LinkReceiver:
         self.source = source
         self.frames = 0
         self._senders, self._antennas = Senders(), AntennaWatch(source.buffer.antennas)
+        self._oscillators = OscillatorWatch(source.air)
         self._last: _Measured | None = None
         self._unpackers: dict[int, Unpacker] = {}
         self._heard: dict[int, _Measured] = {}  # each user's last frame
@@ -97,8 +101,14 @@ class LinkReceiver:
             self._unpackers[user] = Unpacker(user)
             if frame.number == 0:
                 self._unpackers[user].restart()
+        failed: list[int] = []
         for user in active:
-            packets[user] = self._unpackers[user].take(frame.segments[user])
+            unpacker = self._unpackers[user]
+            before = unpacker.bad_crc
+            packets[user] = unpacker.take(frame.segments[user])
+            failed += [user] * (unpacker.bad_crc > before)
+        if failed:
+            self._oscillators.note(frame, failed)
         return packets
 
     def stats(self) -> dict[str, Any]:
@@ -106,6 +116,7 @@ class LinkReceiver:
         return air_stats(self.source, self._last, self._antennas) | {
             "frames": self.frames,
             "lost_frames": self._senders.lost_frames,
+            **self._oscillators.stats(),
             **{
                 name: sum(getattr(unpacker, name) for unpacker in self._unpackers.values())
                 for name in ("packets", "lost", "bad_crc")

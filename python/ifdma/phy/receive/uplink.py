@@ -78,7 +78,7 @@ class UplinkReceiver:
     ) -> None:
         check_map(air, subcarrier_map)
         self.buffer = SampleBuffer(antennas=check_antennas(antennas))
-        self._blocks = air.frame_blocks
+        self.air, self._blocks = air, air.frame_blocks
         self._period = 2 * burst_chips(air, air.frame_blocks)
         self._body = Body(air, subcarrier_map, schemes)
         self._separator = Separator(air)
