@@ -131,7 +131,7 @@ documentation: |-
   Outputs: the samples of each antenna, tagged rx_time if the radio keeps time, and ifdma_gap where samples were lost.
 
   Radio: such as uhd:type=b200, soapy:driver=hackrf, soapy:driver=rtlsdr, soapy:driver=lime, soapy:driver=bladerf, or iio:uri=ip:192.168.2.1 for a Pluto.
-  Direction: Both needs a full-duplex radio.
+  Direction: with Both, a half-duplex radio listens unless it has a burst to send.
   Send gain: 0 is low on every radio.
   Needs timestamps: set it for an access point or a station. A full-duplex radio that has none, such as a Pluto, then keeps time by hearing itself, which needs Both and one frequency. Any other is refused.
   Ports: leave them empty for one that suits the frequency.

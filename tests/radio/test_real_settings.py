@@ -89,7 +89,7 @@ def test_frequency_and_gain_change_while_it_runs(tmp_path, kind, way):
 @pytest.mark.parametrize(
     ("kind", "options", "words"),
     [
-        ("hackrf", RX | TX, "half duplex"),
+        ("hackrf", RX | TX | {"timed": True}, "half duplex"),
         ("rtlsdr", TX, "cannot send"),
         ("rtlsdr", RX | {"timed": True}, "no timestamps"),
         ("rtlsdr", RX | {"sample_rate": 8e6}, "cannot run at a rate of 8 MS/s"),

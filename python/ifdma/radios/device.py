@@ -71,6 +71,7 @@ class Reading(NamedTuple):
     samples: Samples  # a row for each antenna; there are no columns if none came in time
     time: int | None = None
     overflowed: bool = False  # samples were lost before these
+    deaf: bool = False  # there are none, because a half-duplex radio has turned round to send
 
 
 class Reader(ABC):

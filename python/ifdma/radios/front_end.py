@@ -16,11 +16,12 @@ from .loop_feed import LoopFeed
 from .names import Name, one_line
 from .outgoing import Outgoing
 from .settings import SAME_RATE_SHARE, Mistuned, Side, hertz, log
+from .turning import TurningDevice, TurningFeed, turning_rate
 
 DEFAULT_LATENCY = 0.1
 MAX_ANTENNAS = 4
 _SIGNAL_SHARE = 0.85  # of the sample rate: the widest roll-off, at two samples a chip
-COUNTERS = ("received", "overflows", "lost", "sent", "underflows", "late", "clipped", "unsent")
+COUNTERS = ("received", "overflows", "lost", "sent", "underflows", "late", "clipped", "unsent", "turns")
 _LOOP_COUNTERS = ("slips", "withheld", "markers")
 _LOOP_LATENCY_SHARE = (
     0.5  # of the latency, for the buffers of a radio that times itself; the rest is the modem's
@@ -64,8 +65,10 @@ class Request:
         receives, sends = self.rx_freq is not None, self.tx_freq is not None
         if sends and not can.sends:
             fault = "cannot send: it only receives"
-        elif sends and receives and not can.full_duplex:
-            fault = "is half duplex: it cannot send and receive at once"
+        elif sends and receives and not can.full_duplex and (self.timed or can.timestamps):
+            fault = (
+                "is half duplex, so it cannot keep time while it sends. It can be one end of a two-way link"
+            )
         elif self.timed and not can.timestamps and self.rx_freq != self.tx_freq:
             fault = "has no timestamps. " + (
                 "It can keep time by hearing itself, if it sends and receives on one frequency"
@@ -84,6 +87,9 @@ class FrontEnd:
 
     def __init__(self, request: Request, device: Device, on_failure: Callable[[Exception], None]) -> None:
         request.check(device.abilities)
+        if None not in (request.rx_freq, request.tx_freq) and not device.abilities.full_duplex:
+            device = TurningDevice(device)
+        self._turns = isinstance(device, TurningDevice)
         self.request, self._device, self._habits = request, device, request.name.habits
         self.abilities = device.abilities
         self.counts: Counter[str] = Counter()
@@ -108,10 +114,12 @@ class FrontEnd:
             self._add_incoming()
         if "tx" in self.sides:
             self._add_outgoing(on_failure)
-        self._warn_of_compromises()
+        if not self._turns:  # its rate and its delay are our own choice
+            self._warn_of_compromises()
 
     def _set_up(self) -> None:
         request = self.request
+        rate = turning_rate(self._habits, request.sample_rate) if self._turns else request.sample_rate
         for way, frequency, gain, port, count in (
             ("rx", request.rx_freq, request.rx_gain, request.rx_antenna, request.antennas),
             ("tx", request.tx_freq, request.tx_gain, request.tx_antenna, 1),
@@ -120,9 +128,7 @@ class FrontEnd:
                 channels = [self._device.channel(way == "tx", index) for index in range(count)]
                 gain = channels[0].gain.ranges()[0][0] if gain is None else gain
                 self.sides[way] = Side(channels, self._habits, frequency, gain, port)
-                self.sides[way].set_up(
-                    request.sample_rate, request.bandwidth or _SIGNAL_SHARE * request.sample_rate
-                )
+                self.sides[way].set_up(rate, request.bandwidth or _SIGNAL_SHARE * request.sample_rate)
         self._settings = {way: side.read_back() for way, side in self.sides.items()}
 
     def _step(self, way: str) -> float:
@@ -154,7 +160,7 @@ class FrontEnd:
         if self._clock:
             feed, seconds = LoopFeed(*radio, self._clock, self.counts), _LOOP_QUEUE_SECONDS
         else:
-            kind = BurstFeed if self.abilities.timestamps else TransferFeed
+            kind = TurningFeed if self._turns else BurstFeed if self.abilities.timestamps else TransferFeed
             feed, seconds = (
                 kind(*radio, lambda: incoming.now if incoming else None, self.counts),
                 self._latency / 2,
@@ -204,6 +210,8 @@ class FrontEnd:
             try:
                 setter(self.sides[way], float(value))
                 self._settings[way] = self.sides[way].read_back()
+                if isinstance(self._device, TurningDevice):
+                    self._device.restore()
             except (RuntimeError, OSError, TypeError, ValueError) as error:
                 log.warning(f"{self.request.name} refuses a setting ({one_line(error)})")
 

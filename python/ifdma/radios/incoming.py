@@ -10,6 +10,7 @@ from ..phy.waveform import Samples
 from .device import Gone, Reader, Reading
 
 UNKNOWN = -1  # samples were lost, and nobody knows how many
+TURNED = -2  # likewise, but to a half-duplex radio's own burst
 _READ_SECONDS = 0.1  # not for ever: the flowgraph may want to stop
 _SILENT_READS = 40  # in a row, after which the radio has gone; a HackRF at its slowest is silent for two
 _SMALLEST_JUMP = 0.75  # samples; less is the rounding of a time
@@ -52,6 +53,9 @@ class Incoming:
     def read(self) -> Heard | None:
         """None if nothing has come for now. Raises Gone."""
         reading = self._reader.read(_READ_SECONDS)
+        if reading.deaf:
+            self._restart(None, TURNED)
+            return None
         self._overflowed |= reading.overflowed
         if not reading.samples.size:
             self._silent += not reading.overflowed

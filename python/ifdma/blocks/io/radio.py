@@ -10,7 +10,7 @@ from ...installation.virtual_radio import find_virtual_radio
 from ...phy.waveform import Samples
 from ...radios.device import CannotOpen, Device
 from ...radios.front_end import FrontEnd, Request
-from ...radios.incoming import UNKNOWN, Heard, Incoming
+from ...radios.incoming import TURNED, UNKNOWN, Heard, Incoming
 from ...radios.names import Name, one_line
 from ...radios.outgoing import Outgoing, Stretch
 from ...radios.pluto import Pluto
@@ -94,6 +94,7 @@ class _Source(_Port):
             found.append((tags.RX_TIME, tags.time_to_pmt(tags.from_nanoseconds(heard.time))))
         if heard.lost:
             found.append((tags.GAP, pmt.from_long(heard.lost)))
+        if heard.lost not in (0, TURNED):
             some = "some" if heard.lost == UNKNOWN else heard.lost
             self._warn("overflow", f"{some} samples were lost, for the computer did not take them in time")
         if found or frequency != self._frequency:

@@ -187,6 +187,8 @@ def run(args: argparse.Namespace) -> int:
         try:
             tun = Tun(descriptor)
             flowgraph.attach(tun, front_end := _open_radio(args, sample_rate, frequencies))
+            if not front_end.stats()["full_duplex"]:
+                raise ValueError(f"the radio {args.radio} is half duplex: it cannot send and receive at once")
             log(interface.is_up(args.interface, addresses))
             start = time.monotonic()
             end = start + (args.duration or math.inf)
