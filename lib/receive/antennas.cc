@@ -141,12 +141,18 @@ Matrix unit_beams(Matrix beams)
     return beams;
 }
 
-void steer(const Antennas& antennas, const PerAntenna<cd>& weights, cf* beam)
+IFDMA_VECTORISED void steer(const Antennas& antennas, const PerAntenna<cd>& weights, cf* beam)
 {
-    std::fill_n(beam, antennas.length, cf());
-    for (int antenna = 0; antenna < antennas.count; antenna++)
-        if (weights[antenna] != 0.0)
-            add_scaled(antennas.row(antenna), cf(weights[antenna]), antennas.length, beam);
+    const size_t length = antennas.length, whole = length / 4 * 4;
+    for (int antenna = 0; antenna < antennas.count; antenna++) {
+        const cf *row = antennas.row(antenna), weight(weights[antenna]);
+        if (antenna && weight == cf())
+            continue;
+        for (size_t i = 0; i < whole; i += 4)
+            store(beam + i, times(load(row + i), weight) + (antenna ? load(beam + i) : quad{}));
+        for (size_t i = whole; i < length; i++)
+            beam[i] = row[i] * weight + (antenna ? beam[i] : 0);
+    }
 }
 
 } // namespace ifdma

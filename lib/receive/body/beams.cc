@@ -7,6 +7,7 @@
 #include "beams.h"
 
 #include "receive/rows.h"
+#include "residue.h"
 
 #include <algorithm>
 #include <optional>
@@ -26,6 +27,8 @@ constexpr float blank_if_wide = 1e-4f, blank_if_narrow = 1e-7f; // of the mean p
 constexpr float least_jump = 0.3f, lone_jump = 4;               // of the larger size; times any other step
 constexpr int most_passes = 16;
 constexpr double settled = 1.1; // the least by which a pass must raise the best SNR, for another to follow
+constexpr double nulling =
+    2; // times the antennas' SNRs added up, above which a beam must be nulling something
 constexpr double usable = 0.25; // of the SNR of an antenna that is cut off, for another to stand in
 
 // Over the power, of a Gaussian signal that is clipped so often. It is right to 1 dB.
@@ -123,6 +126,25 @@ public:
         return likely;
     }
 
+    // The best beam's SNR, if the antennas' noises were independent.
+    double summed_snr() const
+    {
+        double sum = 0;
+        for (int i = 0; i < all.size(); i++)
+            sum += levels.signal[i] / (levels.noise[i] + 1e-300);
+        return sum;
+    }
+
+    // From each pilot to the next, once it is turned back.
+    Pilots changes(const Pilots& pilots) const
+    {
+        Pilots made({ pilots.blocks.begin() + 1, pilots.blocks.end() }, pilots.bins);
+        std::copy(pilots.values.begin() + ptrdiff_t(pilots.bins), pilots.values.end(), made.values.begin());
+        for (int pilot = 0; pilot < made.count(); pilot++)
+            add_scaled(pilots.row(pilot), -cf(turns_[pilot]), pilots.bins, made.row(pilot));
+        return made;
+    }
+
     Matrix all, noise;
     double looks = 0, noise_looks = 0;
     PerAntenna<bool> used{};
@@ -153,13 +175,13 @@ private:
         const int size = all.size();
         const Matrix metric = beams.adjoint() * beams;
         Matrix kept(size);
+        turns_.clear();
         for (const Matrix& step : steps_) {
             cd turned = 0;
             for (int i = 0; i < size; i++)
                 for (int j = 0; j < size; j++)
                     turned += metric[i][j] * step[j][i];
-            if (const double length = std::sqrt(std::norm(turned)); length > 0)
-                kept.add(step, std::conj(turned) / length);
+            kept.add(step, std::conj(turns_.emplace_back(turned / (std::sqrt(std::norm(turned)) + 1e-300))));
         }
         noise = Matrix(all).add(kept, -0.5).add(kept.adjoint(), -0.5);
         for (int i = 0; i < size; i++)
@@ -189,6 +211,7 @@ private:
 
     static constexpr double rounding = 2e-6; // of the power, which sums of floats leave
     std::vector<Matrix> steps_;              // each pilot against the one before
+    std::vector<cd> turns_;                  // and the phase that it gained
     PerAntenna<int> breaks_{};               // blank pilots, and jumps
 };
 
@@ -238,6 +261,19 @@ Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
     const Matrix weights = Matrix(antennas_).add(found.beams * white, 1 / std::sqrt(best));
     const Matrix parts = Matrix(antennas_).add(noise * weights.adjoint(), best);
 
+    const size_t width = band.size();
+    const auto steered = [&](size_t beams) {
+        Pilots made(pilots.blocks, beams * width);
+        for (int pilot = 0; pilot < pilots.count(); pilot++)
+            for (size_t beam = 0; beam < beams; beam++)
+                steer({ pilots.row(pilot), width, antennas_, ptrdiff_t(width) }, weights[int(beam)],
+                      made.row(pilot) + beam * width);
+        return made;
+    };
+    std::vector<cf> residue;
+    if (band.wide() && best - 1 > nulling * scatter.summed_snr())
+        residue = fit_residue(band, scatter.changes(steered(antennas_)));
+
     const auto hoped = [&](int beam) {
         return std::max(found.powers[beam] - 1, 0.0) + doubt / std::sqrt(scatter.looks);
     };
@@ -245,7 +281,7 @@ Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
     std::vector<float> gains{ 1 };
     AntennaLevels rest;
     for (int beam = 1; beam < antennas_; beam++)
-        if (found.powers[beam] > negligible && hoped(beam) > worth_keeping)
+        if (!residue.empty() || (found.powers[beam] > negligible && hoped(beam) > worth_keeping))
             gains.push_back(float(std::sqrt(hoped(beam) / hoped(0))));
         else
             for (int antenna = 0; antenna < antennas_; antenna++)
@@ -254,16 +290,29 @@ Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
         if (!scatter.used[antenna])
             rest.signal[antenna] = scatter.levels.signal[antenna],
             rest.noise[antenna] = scatter.levels.noise[antenna];
-    several_ = std::make_unique<Several>(Several{ weights, parts, scatter.used, rest });
+    several_ = std::make_unique<Several>(Several{ weights, parts, scatter.used, rest, residue });
     if (gains.size() > 1)
         stacked_ = std::make_unique<Band>(band.stacked(gains));
 
-    Pilots steered(pilots.blocks, gains.size() * band.size());
+    pilots = steered(gains.size());
     for (int pilot = 0; pilot < pilots.count(); pilot++)
-        for (size_t beam = 0; beam < gains.size(); beam++)
-            steer({ pilots.row(pilot), band.size(), antennas_, ptrdiff_t(band.size()) }, weights[int(beam)],
-                  steered.row(pilot) + beam * band.size());
-    pilots = std::move(steered);
+        for (size_t i = 0; i < residue.size(); i++)
+            pilots.row(pilot)[i] -= residue[i] * pilots.row(pilot)[residue.size() + i % width];
+}
+
+void Beams::taps_for_weights(cf* taps) const
+{
+    const size_t width = plain_->size(), last = several_ ? several_->residue.size() : 0;
+    for (size_t first = 0; first < last; first += width)
+        for (size_t i = 0; i < width; i++)
+            taps[last + i] -= several_->residue[first + i] * taps[first + i];
+}
+
+void Beams::channels_for_weights(cf* channels) const
+{
+    const size_t width = plain_->size(), last = several_ ? several_->residue.size() : 0;
+    for (size_t i = 0; i < last; i++)
+        channels[i] += several_->residue[i] * channels[last + i % width];
 }
 
 } // namespace ifdma

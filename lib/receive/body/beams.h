@@ -29,12 +29,17 @@ public:
     cd part(int antenna, int beam) const { return several_ ? several_->parts[antenna][beam] : 1; }
     // What an antenna holds besides: all of it if it is not used, and otherwise the noise of the empty beams.
     AntennaLevels rest() const { return several_ ? several_->rest : AntennaLevels(); }
+    // Where a null changes across the band, the other beams have some of the last one taken out of each bin.
+    // These turn a row of the beams' taps, or of their channels, into those for the weights alone.
+    void taps_for_weights(cf* taps) const;
+    void channels_for_weights(cf* channels) const;
 
 private:
     struct Several {
         Matrix weights, parts;
         PerAntenna<bool> used;
         AntennaLevels rest;
+        std::vector<cf> residue; // see `fit_residue`
     };
     class Scatter;
 

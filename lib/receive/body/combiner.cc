@@ -11,8 +11,9 @@ namespace ifdma {
 namespace {
 
 // From a row of taps for each beam to one for each antenna, which it returns.
-cf* onto_antennas(const Beams& beams, size_t width, const cf* of_beams, cf* of_antennas)
+cf* onto_antennas(const Beams& beams, size_t width, cf* of_beams, cf* of_antennas)
 {
+    beams.taps_for_weights(of_beams);
     for (int antenna = 0; antenna < beams.antennas(); antenna++) {
         PerAntenna<cd> weights{};
         for (int beam = 0; beam < beams.band().beams; beam++)

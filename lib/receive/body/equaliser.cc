@@ -240,6 +240,7 @@ void Equalised::note_channel(const Sender& sender, const Pattern& pattern)
     std::vector<cf> response(band.size());
     std::vector<float> disturbance(band.size());
     sender.after(middle)->at(pattern.pilot_blocks[middle], response.data(), disturbance.data());
+    sender.beams.channels_for_weights(response.data());
     const size_t width = band.width();
     const int subcarriers = band.spectra->subcarriers();
     for (int antenna = 0; antenna < sender.beams.antennas(); antenna++) {

@@ -189,11 +189,12 @@ std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& p
             reader.read(block, std::conj(pattern.cover[block]), spectrum.data(), antenna);
             for (size_t i = 0; i < spare.size(); i++)
                 seen.back().row(pilot)[antenna * spare.size() + i] = spectrum[spare[i]];
+            divide_by_pilot(spectra, sent, spectrum.data());
             for (size_t b = 0; b < bands.size(); b++) {
                 const std::vector<int>& bins = bands[b].bins;
                 cf* row = seen[b].row(pilot) + antenna * bins.size();
                 for (size_t i = 0; i < bins.size(); i++)
-                    row[i] = spectrum[bins[i]] * std::conj(sent[spectra.subcarrier(bins[i])]);
+                    row[i] = spectrum[bins[i]];
                 if (!(energy(row, bins.size()) < absurd))
                     std::fill_n(row, bins.size(), cf());
             }

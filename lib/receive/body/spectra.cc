@@ -20,6 +20,22 @@ int checked(int subcarriers, int prefix, double rolloff)
     return subcarriers;
 }
 
+// The factors for `correct`, whose arrays must have room for three more.
+IFDMA_VECTORISED void plan_correction(cf image, double frequency, double gain, int count, cf* straight,
+                                      cf* crossed)
+{
+    const cd step = std::polar(1.0, -two_pi * frequency), twice = step * step, long_step = twice * twice;
+    const cf near[] = { 1, cf(step), cf(twice), cf(twice * step) };
+    const quad of_real = times(load(near), 1.f + image),
+               of_imag = times(load(near), cf(0, 1) * (1.f - image));
+    cd far = gain;
+    for (int i = 0; i < count; i += 4, far *= long_step) {
+        const quad real = times(of_real, cf(far)), imag = times(of_imag, cf(far));
+        store(straight + i, shuffle<0, 9, 2, 11, 4, 13, 6, 15>(real, imag));
+        store(crossed + i, shuffle<8, 1, 10, 3, 12, 5, 14, 7>(real, imag));
+    }
+}
+
 // Removing the image and the carrier is one linear map of each sample's two parts. Returns the result's
 // energy.
 IFDMA_VECTORISED float correct(const cf* __restrict samples, const cf* __restrict straight,
@@ -27,8 +43,10 @@ IFDMA_VECTORISED float correct(const cf* __restrict samples, const cf* __restric
 {
     quad squares{};
     size_t i = 0;
-    for (; i + 4 <= count; i += 4) {
-        const quad x = load(samples + i) - repeat(dc),
+    const quad offset = repeat(dc);
+#pragma GCC unroll 4
+    for (const size_t whole = count / 4 * 4; i < whole; i += 4) {
+        const quad x = load(samples + i) - offset,
                    y = x * load(straight + i) + swap_parts(x) * load(crossed + i);
         store(out + i, y), squares += y * y;
     }
@@ -100,17 +118,10 @@ Spectra::Reader::Reader(const Spectra& spectra, const Antennas& samples, const A
           std::abs(alignment.frequency) < 1e3))
         throw std::invalid_argument("the alignment is out of range");
     const int size = 2 * spectra.subcarriers_;
-    const cd step = std::polar(1.0, -two_pi * alignment.frequency);
-    for (int antenna = 0; antenna < samples.count; antenna++) {
-        const cf image = alignment.image[antenna], of_real = 1.f + image, of_imag = cf(0, 1) * (1.f - image);
-        cf *along = row(straight, antenna), *across = row(crossed, antenna);
-        cd phasor = alignment.gain / std::sqrt(double(size));
-        for (int i = 0; i < size; i++, phasor *= step) {
-            const cf carrier(phasor), real = of_real * carrier, imag = of_imag * carrier;
-            along[i] = cf(real.real(), imag.imag());
-            across[i] = cf(imag.real(), real.imag());
-        }
-    }
+    for (int antenna = 0; antenna < samples.count; antenna++)
+        plan_correction(alignment.image[antenna], alignment.frequency,
+                        alignment.gain / std::sqrt(double(size)), size, row(straight, antenna),
+                        row(crossed, antenna));
 }
 
 inline const cf* Spectra::Reader::seek(int block, double radians, cf& factor)
@@ -160,6 +171,20 @@ PerAntenna<float> Spectra::Reader::read_chips(int block, const cf* taps, cf fact
     spectra_.inverse_(row(folded), row(spectrum));
     std::copy_n(row(spectrum), subcarriers, chips);
     return powers;
+}
+
+IFDMA_VECTORISED void divide_by_pilot(const Spectra& spectra, const cf* sent, cf* bins)
+{
+    const auto divide = [](cf* row, const cf* by, int count) {
+        int i = 0;
+        for (; i + 4 <= count; i += 4)
+            store(row + i, times(load(row + i), load(by + i) * repeat(cf(1, -1))));
+        for (; i < count; i++)
+            row[i] *= std::conj(by[i]);
+    };
+    const int edge = spectra.bins() / 2;
+    divide(bins, sent + spectra.subcarriers() - edge, edge);
+    divide(bins + edge, sent, edge + 1);
 }
 
 } // namespace ifdma

@@ -90,4 +90,7 @@ private:
     std::vector<cf> ramps_; // for each fraction of a sample from -1/2 to 1/2, what undoes it in each bin
 };
 
+// Multiplies each bin by the conjugate of what was sent on its subcarrier.
+void divide_by_pilot(const Spectra& spectra, const cf* sent, cf* bins);
+
 } // namespace ifdma

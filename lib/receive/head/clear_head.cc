@@ -57,8 +57,8 @@ std::vector<cf> ClearHeadReader::read_pilots(const Pattern& pattern, Spectra::Re
         const int block = pattern.pilot_blocks[pilot];
         const cf* sent = pattern.pilot_spectra + size_t(pilot) * spectra_.subcarriers();
         reader.read(block, std::conj(pattern.cover[block]), spectrum.data());
-        for (size_t i = 0; i < bins_.size(); i++)
-            row[i] = spectrum[bins_[i]] * std::conj(sent[subcarriers_[i]]);
+        divide_by_pilot(spectra_, sent, spectrum.data());
+        std::transform(bins_.begin(), bins_.end(), row, [&](int bin) { return spectrum[bin]; });
     }
     return pilots;
 }

@@ -254,3 +254,11 @@ def test_the_wrong_number_of_antennas_is_refused():
     with pytest.raises(ValueError, match="shape"):
         list(FrameReceiver(AIR, antennas=2).push(np.zeros(9, np.complex64)))
     assert not ifdma.receive(np.zeros((2, 0), complex)).frames
+
+
+def test_a_null_follows_an_interferer_with_an_echo_across_the_band():
+    """One set of weights would leave the echo, which is as strong as our signal."""
+    clean = through(sent(), None, antennas=1)
+    jammer = ifdma.Channel(interferers=[JAMMER])(0 * clean)
+    rows = np.array([clean + jammer, clean - np.convolve(jammer, [1, 0, 0.1])[: len(clean)]])
+    assert qpsk_snr_db(ifdma.receive(rows + ifdma.Channel(20, antennas=2)(0 * clean), AIR)) > 20

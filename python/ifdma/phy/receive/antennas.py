@@ -3,6 +3,7 @@
 One antenna's samples have the shape (n,), and several antennas' the shape (antennas, n).
 """
 
+import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
@@ -52,8 +53,10 @@ def joined(rows: Sequence[Samples]) -> Samples:
 
 def side_by_side(streams: Sequence[Samples]) -> Samples:
     """As much as every one of these has."""
+    if len(streams) == 1:
+        return streams[0]
     count = min(map(len, streams))
-    return joined([stream[:count] for stream in streams])
+    return np.array([stream[:count] for stream in streams])
 
 
 def padded(samples: Samples, before: int, after: int) -> Samples:
@@ -75,8 +78,10 @@ def in_beam(values: Sequence[complex], beam: Sequence[complex]) -> complex:
 
 def common_gain(powers: Sequence[float]) -> float:
     """What brings the antennas' powers near 1, so that sums of floats stay in range. 1 for silence."""
-    heard = [power for power in powers if power > 1e-30]
-    return float((max(heard) * min(heard)) ** -0.25) if heard else 1.0
+    loudest, quietest = max(powers), min(powers)
+    if loudest <= 1e-30:
+        return 1.0
+    return 1 / math.sqrt(math.sqrt(loudest * quietest) if quietest > 1e-30 else loudest)
 
 
 class Screen:

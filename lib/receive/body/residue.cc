@@ -1,0 +1,76 @@
+// The factor is a polynomial in frequency, fitted by least squares. Its terms are made orthogonal, so each
+// can be judged alone, and is kept only if it explains more than chance would.
+#include "residue.h"
+
+#include "receive/rows.h"
+
+#include <algorithm>
+
+namespace ifdma {
+namespace {
+
+constexpr int most_terms = 8, bins_a_term = 3;
+constexpr double significant = 8;  // times what a term explains of noise; changes overlap, so 2 is usual
+constexpr double worthwhile = 0.2; // of a beam's noise, which is 1 dB
+
+// Polynomials that are orthonormal under these weights.
+std::vector<std::vector<double>> polynomials(const Band& band, const float* weights)
+{
+    const size_t bins = band.size();
+    const auto inner = [&](const std::vector<double>& a, const std::vector<double>& b) {
+        double sum = 0;
+        for (size_t i = 0; i < bins; i++)
+            sum += a[i] * b[i] * weights[i];
+        return sum;
+    };
+    std::vector<std::vector<double>> terms;
+    for (std::vector<double> next(bins, 1);
+         terms.size() < std::min<size_t>(most_terms, bins / bins_a_term);) {
+        for (const std::vector<double>& earlier : terms) {
+            const double shared = inner(next, earlier);
+            for (size_t i = 0; i < bins; i++)
+                next[i] -= shared * earlier[i];
+        }
+        const double size = std::sqrt(inner(next, next));
+        if (!(size > 1e-15))
+            break;
+        for (double& value : next)
+            value /= size;
+        terms.push_back(next);
+        for (size_t i = 0; i < bins; i++)
+            next[i] *= band.frequencies[i];
+    }
+    return terms;
+}
+
+} // namespace
+
+std::vector<cf> fit_residue(const Band& band, const Pilots& changes)
+{
+    const size_t bins = band.size(), last = changes.bins - bins;
+    const std::vector<float> energies = changes.bin_energies();
+    const std::vector<std::vector<double>> terms = polynomials(band, &energies[last]);
+    std::vector<cf> factors(last), shared(bins);
+    bool wanted = false;
+    for (size_t first = 0; first < last; first += bins) {
+        std::fill(shared.begin(), shared.end(), cf());
+        for (int pilot = 0; pilot < changes.count(); pilot++)
+            add_products(changes.row(pilot) + first, changes.row(pilot) + last, bins, shared.data());
+        const double all = total({ &energies[first], &energies[first] + bins });
+        double left = all;
+        for (const std::vector<double>& term : terms) {
+            cd part = 0;
+            for (size_t i = 0; i < bins; i++)
+                part += cd(shared[i]) * term[i];
+            if (!(std::norm(part) * double(bins) * changes.count() > significant * left))
+                continue;
+            left -= std::norm(part);
+            for (size_t i = 0; i < bins; i++)
+                factors[first + i] += cf(part * term[i]);
+        }
+        wanted |= all - left > worthwhile * all;
+    }
+    return wanted ? factors : std::vector<cf>();
+}
+
+} // namespace ifdma
