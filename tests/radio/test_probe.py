@@ -73,6 +73,7 @@ def test_the_transmitters_faults(faulty):
     assert found["echoes"] == [{"delay": approx(9e-6, abs=0.25e-6), "db": approx(-14, abs=1)}]
     assert faulty["timing"]["timed_delay"] == approx(2 * 10.2e-6, abs=0.1e-6)
     assert faulty["timing"]["timed_jitter"] < 0.1e-6 and faulty["timing"]["trials"][0]["slips"] == []
+    assert faulty["one_frequency"]["recovery"] < 60e-6
     assert faulty["picture"].read_bytes().startswith(b"\x89PNG")
 
 
@@ -118,6 +119,23 @@ def test_an_untimed_radios_buffers_and_slips(tmp_path):
     assert timing["trials"][1]["latency"] > timing["latency"] and "does not steady" in result["text"]
     assert f"--latency {timing['latency']:g}" in result["next"][-1]["command"]
     assert not any("access-point" in step["command"] for step in result["next"])
+
+
+def test_a_timed_radio_on_one_frequency(plain):
+    found = plain["one_frequency"]
+    assert found["on_time"] == found["bursts"] and found["markers"] == 0 and found["clipped"] > 0.5
+    assert found["recovery"] <= 32e-6 and found["idle_dbfs"] == approx(-45, abs=0.5)
+
+
+def test_an_untimed_radio_on_one_frequency_that_turns_round_slowly(tmp_path):
+    name = virtual_radio(
+        tmp_path, "soapy", like="pluto", turnaround=500e-6, neighbour="0:-80:800e3", coupling=-10
+    )
+    result = probe(name, "--transmit", "--max-gain", -30, "--rx-gain", 20, "--duration", 0.1)
+    found = result["one_frequency"]
+    assert found["on_time"] == found["bursts"] and (found["markers"], found["slips"]) == (1, 0)
+    assert found["recovery"] == approx(500e-6, abs=16e-6) and "needs more than the 200 µs" in result["text"]
+    assert found["leak_dbfs"] == approx(-62 - 30 + 10 + 40, abs=1)
 
 
 def test_the_commands_that_it_suggests_work(plain, tmp_path):

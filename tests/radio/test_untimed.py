@@ -3,8 +3,9 @@
 import pmt
 import pytest
 from gnuradio import blocks, gr, ifdma
+from support import standins
 from support.flowgraph import data, finish
-from support.untimed import FREQ, PERIOD, RATE, burst, errors_of, witnessed
+from support.untimed import FREQ, PERIOD, RATE, burst, errors_of, listen_to_itself, witnessed
 from test_radio_block import at, tag
 
 BURSTS = {number: burst(number) for number in range(5, 30)}
@@ -41,3 +42,11 @@ def test_it_needs_both_directions_on_one_frequency(tmp_path, frequencies):
         ifdma.radio(
             f"soapy:driver=ifdma_virtual,medium={tmp_path}/air,like=pluto", RATE, *frequencies, timed=True
         )
+
+
+def test_real_libiio_keeps_time_across_an_underflow(tmp_path):
+    radio = standins.Radio("pluto", tmp_path).share(tmp_path / "air", 0)
+    radio.underflow(12 * PERIOD, 3001)
+    errors, stats = radio.call(listen_to_itself, BURSTS, 0.35)
+    assert all(errors[number] == 0 for number in (*range(7, 11), *range(18, 30)))
+    assert (stats["slips"], stats["late"]) == (1, 0) and stats["withheld"] > 0

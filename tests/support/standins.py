@@ -122,7 +122,8 @@ class Radio:
         """Puts a HackRF in one of the four slots of the air in this file.
 
         `noise` is in dB of full scale, and `loss` is the share of its bursts that nobody hears. Unless the
-        air `waits` for a slow host, it keeps real time.
+        air `waits` for a slow host, it keeps real time. A Pluto's medium is a folder, and it takes only
+        the slot.
         """
         settings = {
             "MEDIUM": medium,
@@ -140,7 +141,8 @@ class Radio:
 
         Without its `own_network`, it must be started on a `Host`.
         """
-        server = [] if self.kind.sources else [sys.executable, "-S", SOURCES / "iiod.py"]
+        bare = [] if "STANDIN_MEDIUM" in self._settings else ["-S"]  # a medium needs NumPy
+        server = [] if self.kind.sources else [sys.executable, *bare, SOURCES / "iiod.py"]
         settings = (f"{name}={value}" for name, value in self._settings.items())
         return isolated("env", *settings, *server, *words, own_network=own_network)
 

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 from gnuradio import blocks, gr, ifdma
-from gnuradio.ifdma.blocks.io.on_demand import BurstSource
+from gnuradio.ifdma.blocks.io.on_demand import BurstSource, Recorder
 from gnuradio.ifdma.blocks.plumbing import radio_tags as tags
 from scipy import signal
-from support.flowgraph import data, run
+from support.flowgraph import DEADLINE, data, run
 
 RATE, FREQ = 2e6, 915e6
 PERIOD, NOTICE = 20_000, 40_000  # samples: a cell's frame, and its latency
@@ -79,3 +79,18 @@ def witnessed(folder, settings, bursts, seconds, notice=NOTICE):
         flowgraph.stop(), flowgraph.wait()
     air = data(record).astype(np.complex64)
     return Outcome(errors_of(bursts, air), talker.gaps, stats, air)
+
+
+def listen_to_itself(name, bursts, seconds):
+    """For a radio that hears itself clipped, and loses nothing."""
+    flowgraph, record = gr.top_block(), blocks.vector_sink_c()
+    (radio, _talker), counter = talk(flowgraph, name, bursts), Recorder()
+    flowgraph.connect(radio, record), flowgraph.connect(radio, counter)
+    flowgraph.start()
+    try:
+        with counter.changed:
+            assert counter.changed.wait_for(lambda: counter.count > seconds * RATE, DEADLINE)
+        stats = radio.stats()
+    finally:
+        flowgraph.stop(), flowgraph.wait()
+    return errors_of(bursts, data(record) * 0.2), stats

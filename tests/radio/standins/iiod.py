@@ -5,7 +5,7 @@ under 2.083 MS/s is refused unless a decimating FIR is loaded and enabled. Sampl
 received ones have a full scale of 2,048, and of sent ones the top 12 bits count. A sent buffer queues behind
 the kernel's others, which leave in real time, and faster while the host waits. Closing throws away those that
 have not left. Both streams wait for a slow host. tests/support/standins.py describes the files and the
-switches.
+switches. With STANDIN_MEDIUM, the samples go to and come from iiod_medium.py instead.
 """
 
 import errno
@@ -270,6 +270,32 @@ class Streams:
         self._pace(RECEIVER, size / 4 / self.chip.rate / (SPEED if buffer else 1))
         return buffer.ljust(size, b"\0")
 
+    def close(self, device):
+        if device == SENDER:
+            self.catch_up()
+            with self.lock:
+                self.queue.clear()
+
+
+class SharedStreams(Streams):
+    def __init__(self, chip, host):
+        from iiod_medium import Medium  # only here, for NumPy is slow to load
+
+        super().__init__(chip)
+        self.medium = Medium(os.environ["STANDIN_MEDIUM"], host)
+
+    def push(self, buffer):
+        gap = thrown("underflow", self.sent)
+        self.sent += gap + len(buffer) // 4
+        self.medium.send(bytes(4 * gap) + buffer, (self.buffers[SENDER] - 1) * len(buffer) // 4)
+
+    def pull(self, size):
+        self._pace(RECEIVER, size / 4 / self.chip.rate / SPEED)
+        return self.medium.hear(size // 4)
+
+    def close(self, device):
+        self.medium.stop_sending() if device == SENDER else self.medium.stop_hearing()
+
 
 class Client(socketserver.StreamRequestHandler):
     disable_nagle_algorithm = True
@@ -325,10 +351,7 @@ class Client(socketserver.StreamRequestHandler):
         return 0
 
     def on_close(self, device):
-        if device == SENDER:
-            self.streams.catch_up()
-            with self.streams.lock:
-                self.streams.queue.clear()
+        self.streams.close(device)
         note("tx_" * (device == SENDER) + "streaming", 0)
         return 0
 
@@ -347,7 +370,9 @@ def main():
     if os.fork():  # the command keeps this process, and so gets the test's signals
         os.execvp(sys.argv[1], sys.argv[1:])
     server.chip = Chip()
-    server.streams = Streams(server.chip)
+    server.streams = (
+        SharedStreams(server.chip, command) if "STANDIN_MEDIUM" in os.environ else Streams(server.chip)
+    )
     threading.Thread(target=server.serve_forever, daemon=True).start()
     while os.getppid() == command:
         time.sleep(0.005)

@@ -12,7 +12,7 @@ from gnuradio import gr
 from ... import __version__
 from ...errors import BlockFailure
 from ...files.recordings.recording import check_rate
-from ...studies.probe import listening, looping
+from ...studies.probe import listening, looping, one_frequency
 from ...studies.probe.findings import Findings
 from ...studies.probe.session import Setup
 from ..shared import link_options as options
@@ -80,6 +80,8 @@ def _measure(args: argparse.Namespace, setup: Setup, findings: Findings) -> tupl
             if args.transmit and findings.sections["radio"]["full_duplex"]:
                 log(f"Sending at {options.with_unit(setup.frequency)}, from the lowest gain up...")
                 looping.loop(setup, args.duration, args.max_gain, findings)
+                if "timing" in findings.sections:
+                    one_frequency.try_out(setup, findings)
     except KeyboardInterrupt:
         return INTERRUPTED, "it was interrupted"
     except (BlockFailure, OSError, ValueError) as error:
@@ -104,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
         "versions": {"ifdma": __version__, "gnuradio": gr.version(), "system": system},
         "seconds": round(time.monotonic() - start, 1),
         "failure": failure,
-        **dict.fromkeys(("radio", "host", "receiver", "transmitter", "timing")),
+        **dict.fromkeys(("radio", "host", "receiver", "transmitter", "timing", "one_frequency")),
         **findings.sections,
     }
     result["problems"] = problems(result)

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from ...studies.probe.one_frequency import TURNAROUND, keeps_time
 from ...studies.probe.sounding import ROLLOFF
 from ..shared.link_options import with_unit
 from ..shared.output import table
@@ -13,6 +14,7 @@ Section = dict[str, Any]
 _WIDTH = 100
 _SILENCE_DBFS = -150.0  # below any converter's noise
 _LOUD_DB = 10.0  # above the peak at the lowest transmit gain, so that noise is not the trouble
+_SLOW_RECOVERY = 1.2  # times the turnaround, since it is measured in steps
 _STEP_COLUMNS = {
     "gain": "g",
     "peak_dbfs": ".1f",
@@ -119,6 +121,25 @@ def _timing(timing: Section) -> Iterator[str]:
     yield f"Use --latency {timing['latency']:g}."
 
 
+def _one_frequency(found: Section) -> Iterator[str]:
+    yield (
+        f"Of {found['bursts']} timed bursts at a latency of {found['latency']:g}, it heard {found['heard']}, "
+        f"and {found['on_time']} of them on time."
+    )
+    if found["markers"]:
+        yield (
+            f"It keeps time by hearing itself: it sent {found['markers']} markers, "
+            f"mended {found['slips']} slips, and withheld {found['withheld']} bursts."
+        )
+    if found["recovery"] is not None:
+        yield (
+            f"At a receive gain of {found['rx_gain']:g} dB they clipped {found['clipped']:.0%} of their "
+            f"samples, and the receiver was back {1e6 * found['recovery']:.0f} µs after each."
+        )
+        leak, rest = (_level(found[f"{name}_dbfs"], "dBFS") for name in ("leak", "idle"))
+        yield f"Between them, its carrier and DC are {leak}, and all else is {rest}."
+
+
 def _receiving_problems(found: Section, rate: float) -> Iterator[str]:
     if max(level["noise_dbfs"] for level in found["levels"]) < _SILENCE_DBFS:
         yield "The samples hold no noise at any gain, so the receiver may not be working."
@@ -155,6 +176,16 @@ def _timing_problems(timing: Section, timestamps: bool) -> Iterator[str]:
         yield "A longer latency does not steady the stream: lower --sample-rate, or try another USB port."
 
 
+def _one_frequency_problems(found: Section) -> Iterator[str]:
+    if not keeps_time(found):
+        yield "Too few timed bursts were on time for a cell on one frequency: lower --sample-rate."
+    if (found["recovery"] or 0) > _SLOW_RECOVERY * TURNAROUND:
+        yield (
+            f"The receiver needs more than the {1e6 * TURNAROUND:g} µs that a cell on one frequency leaves "
+            "it after a burst: lower its gain, or part the antennas."
+        )
+
+
 def problems(result: Section) -> list[str]:
     radio, found = result["radio"], []
     if result["failure"]:
@@ -170,16 +201,18 @@ def problems(result: Section) -> list[str]:
         found.append(_deafness(result["transmitter"]))
     if result["timing"]:
         found += _timing_problems(result["timing"], radio["timestamps"])
+    if result["one_frequency"]:
+        found += _one_frequency_problems(result["one_frequency"])
     return found
 
 
 def describe(result: Section) -> str:
     parts = {"radio": _radio, "host": _host, "receiver": _receiver, "transmitter": _transmitter}
-    parts |= {"timing": _timing, "problems": iter}
+    parts |= {"timing": _timing, "one_frequency": _one_frequency, "problems": iter}
     lines = []
     for name, sentences in parts.items():
         if result[name]:
-            lines.append(name.capitalize())
+            lines.append(name.replace("_", " ").capitalize())
             for sentence in sentences(result[name]):
                 lines += textwrap.wrap(
                     sentence, _WIDTH, initial_indent="  ", subsequent_indent="    ", break_on_hyphens=False

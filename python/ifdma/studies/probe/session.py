@@ -47,7 +47,8 @@ class Reply(NamedTuple):
 class Session:
     """It has a transmitter only with `sends`, and that starts at its lowest gain.
 
-    With `period` it repeats those samples without a break, paced as `ifdma net link` paces its own.
+    With `period` it repeats those samples without a break, paced as `ifdma net link` paces its own. With
+    `timed` it is opened as a cell on one frequency opens it.
     """
 
     def __init__(
@@ -57,18 +58,20 @@ class Session:
         rx_gain: float = USUAL_GAIN,
         sends: bool = False,
         period: Samples | None = None,
+        timed: bool = False,
     ) -> None:
         self.rate = setup.sample_rate
         self.radio = radio(
             setup.name,
             self.rate,
-            setup.frequency - sends * _DETUNING * self.rate,
+            setup.frequency - (sends and not timed) * _DETUNING * self.rate,
             setup.frequency if sends else None,
             rx_gain,
             tx_gain=None,
             rx_antenna=setup.rx_antenna,
             tx_antenna=setup.tx_antenna,
             latency=latency,
+            timed=timed,
         )
         self._flowgraph, self._recorder = gr.top_block("ifdma_probe"), Recorder()
         self._flowgraph.connect(self.radio, self._recorder)
@@ -135,11 +138,14 @@ class Session:
         offset, time = next(stamp for stamp in reversed(self._recorder.stamps) if stamp[0] <= sample)
         return time + round(1e9 * (sample - offset) / self.rate)
 
-    def sound(self, burst: Samples, lead: float | None = None) -> Reply:
-        """Answers the next samples with a burst: at once, or timed for `lead` seconds after them."""
+    def sound(self, burst: Samples, lead: float | None = None, after: int = AFTER) -> Reply:
+        """Answers the next samples with a burst: at once, or timed for `lead` seconds after them.
+
+        It goes on listening for `after` samples past the burst's end.
+        """
         patience = round(self.rate * (_LONGEST_LOOP + self._buffered + (lead or 0)))
         self.wait(self._recorder.count + 1)
-        first, heard = self._recorder.record(0, patience + len(burst) + 2 * AFTER)
+        first, heard = self._recorder.record(0, patience + len(burst) + AFTER + after)
         time = None if lead is None else self._time_of(first + round(lead * self.rate))
         self._bursts.send(burst, time)
         for start in range(0, patience, _LOOK_SAMPLES):
@@ -153,7 +159,7 @@ class Session:
         self.wait(first + start + place + len(burst) + AFTER)
         place += start
         place += sounding.find(heard[place : place + AFTER + sounding.MARK], burst, self.cycles) or 0
-        self.wait(first + place + len(burst) + AFTER)
-        around = np.pad(heard[: place + len(burst) + AFTER], (BEFORE, 0))[place:]
+        self.wait(first + place + len(burst) + after)
+        around = np.pad(heard[: place + len(burst) + after], (BEFORE, 0))[place:]
         lateness = None if time is None else 1e-9 * (self._time_of(first + place) - time)
         return Reply(around, place / self.rate, lateness)
