@@ -20,7 +20,7 @@ class Loop:
     def __init__(self, own_db=20, others=0.25, echo=0):
         self.air, self.written, self.heard = np.zeros(1 << 23, np.complex64), 4 * PIECE + 77, 0
         self.gain, self.others, self.echo = 10 ** (own_db / 20), others, echo
-        self.counts, self.reports, self.overflowed, self.readings = Counter(), [], False, []
+        self.counts, self.reports, self.overflowed, self.unmeasured = Counter(), [], False, 0
         self.clock = LoopClock(self, "the radio", RATE, 0.5, DEPTH + PIECE, self.counts)
         self.feed = LoopFeed(self, habits.PLUTO, Buffers(PIECE, DEPTH), RATE, self.clock, self.counts)
         self.feed.start()
@@ -58,7 +58,7 @@ class Loop:
         while self.heard < end:
             while self.written < self.heard + DEPTH - PIECE:
                 self.feed.idle()
-            self.readings.append((reading := self.clock.read(0))[1:])
+            self.unmeasured += (reading := self.clock.read(0)).overflowed
             self.now = round(reading.time * 1e-9 * RATE) + PIECE
             while (start := self.number * PERIOD) <= self.now + NOTICE:
                 if size:
@@ -133,13 +133,13 @@ def test_an_idle_radio_mends_a_slip_that_it_can_know_of(told):
         loop.written = loop.heard
     since = loop.run(0.05, None).heard
     assert not loop.run(0.1).missed(since) and loop.counts["slips"] == 1
-    assert not any(overflowed for _, overflowed in loop.readings)  # the jump in time tells it, and only once
+    assert not loop.unmeasured  # the jump in time tells it, and only once
 
 
 def test_a_reported_loss_that_cannot_be_measured_is_passed_on():
     loop = Loop().run(0.2)
     loop.heard, loop.written, loop.overflowed = loop.heard + PIECE, loop.written + PIECE, True
-    assert sum(overflowed for _, overflowed in loop.run(0.1).readings) == 1
+    assert loop.run(0.1).unmeasured == 1
 
 
 def test_it_is_silent_until_it_has_a_burst():

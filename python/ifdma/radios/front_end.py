@@ -98,9 +98,9 @@ class FrontEnd:
         self.outgoing: Outgoing | None = None
         self._clock: LoopClock | None = None
         self._times_itself = request.timed and not self.abilities.timestamps
-        self._latency = (request.latency or DEFAULT_LATENCY) * (
-            _LOOP_LATENCY_SHARE if self._times_itself else 1
-        )
+        self._latency = request.latency or DEFAULT_LATENCY
+        if self._times_itself:
+            self._latency *= _LOOP_LATENCY_SHARE
         self._delays: dict[str, float] = {}  # the seconds that each direction's buffers hold
         self._lock = threading.RLock()  # for the settings, and for starting and stopping
         self._users = 0
@@ -158,14 +158,11 @@ class FrontEnd:
         radio = self._device.writer(buffers), self._habits, buffers, rate
         feed: Feed
         if self._clock:
-            feed, seconds = LoopFeed(*radio, self._clock, self.counts), _LOOP_QUEUE_SECONDS
+            feed = LoopFeed(*radio, self._clock, self.counts)
         else:
             kind = TurningFeed if self._turns else BurstFeed if self.abilities.timestamps else TransferFeed
-            feed, seconds = (
-                kind(*radio, lambda: incoming.now if incoming else None, self.counts),
-                self._latency / 2,
-            )
-        queue = self.request.sample_rate * seconds
+            feed = kind(*radio, lambda: incoming.now if incoming else None, self.counts)
+        queue = self.request.sample_rate * (_LOOP_QUEUE_SECONDS if self._clock else self._latency / 2)
         self.outgoing = Outgoing(feed, 1 / self._step("tx"), queue, self.counts, on_failure)
         self._delays["tx"] = 0.0 if self.abilities.timestamps else buffers.depth / rate
 

@@ -83,17 +83,17 @@ class LoopClock(Reader):
         self._reader.stop()
 
     def read(self, seconds: float) -> Reading:
-        samples, _, overflowed = self._reader.read(seconds)
+        reading = self._reader.read(seconds)
         with self._lock:
-            if overflowed and self._received >= self._loss_told_at + _REPORT_LAG:
+            if reading.overflowed and self._received >= self._loss_told_at + _REPORT_LAG:
                 self._loss_reported, self._trusted = True, False
             # A loss is passed on without its length only if that cannot be measured.
             unmeasured = self._loss_reported and (self._trusted or not self.hears_itself)
             self._loss_reported &= not unmeasured
             time = round((self._received + self._lost) * 1e9 / self._rate)
-            if samples.size:
-                self._hear(samples[0])
-        return Reading(samples, time, unmeasured)
+            if reading.samples.size:
+                self._hear(reading.samples[0])
+        return reading._replace(time=time, overflowed=unmeasured)
 
     def _hear(self, samples: Samples) -> None:
         self._received += len(samples)
