@@ -11,6 +11,7 @@ from ..format.body_layout import Body
 from ..format.head_layout import CHIP_POWER, Head
 from ..format.header_fields import MAX_REPEATS, Lead, Plan, description_size, join_description, plan_to_bytes
 from ..format.mcs import SCHEMES, Mcs
+from ..format.redundancy import Repeat
 from ..format.spread_head import SpreadHead
 from ..format.versions import air_version
 from ..waveform import Samples
@@ -93,7 +94,7 @@ class FrameBuilder:
         self,
         frame: int,
         blocks: int,
-        segments: Sequence[bytes],
+        segments: Sequence[bytes | Repeat],
         control: bytes = b"",
         room: Samples | None = None,
     ) -> Samples:
