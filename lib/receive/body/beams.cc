@@ -296,6 +296,9 @@ Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
 
     pilots = steered(gains.size());
     for (int pilot = 0; pilot < pilots.count(); pilot++)
+        if (!(energy(pilots.row(pilot), pilots.bins) < absurd_energy))
+            std::fill_n(pilots.row(pilot), pilots.bins, cf());
+    for (int pilot = 0; pilot < pilots.count(); pilot++)
         for (size_t i = 0; i < residue.size(); i++)
             pilots.row(pilot)[i] -= residue[i] * pilots.row(pilot)[residue.size() + i % width];
 }

@@ -52,33 +52,37 @@ IFDMA_VECTORISED void Combiner::design(const Body& body, const ChannelEstimate* 
         own[i] = power(matched[i]) * weight;
         matched[i] = std::conj(matched[i]) * weight;
     }
-    std::fill(snr_.begin(), snr_.end(), 0.f);
+    const int *slots = band.slots.data(), *places = band.bins.data();
+    float* __restrict snr = snr_.data();
+    std::fill_n(snr, snr_.size(), 0.f);
+#pragma GCC unroll 4
     for (size_t i = 0; i < bins; i++)
-        snr_[band.slots[i]] += own[i];
+        snr[slots[i]] += own[i];
 
-    // Each subcarrier's SNR gives way to the factor for its taps.
     const float unitary = 1 / std::sqrt(float(band.spectra->subcarriers()));
-    factors_ = snr_;
-    float* __restrict slot = factors_.data();
+    float* __restrict factor = factors_.data();
     for (int stream : band.streams) {
         const int size = body.streams[stream].size;
         float kept = 0, lost = 0;
         for (int k = 0; k < size; k++) {
-            const float error = 1 / (1 + slot[k]);
-            kept += slot[k] * error, lost += slot[k] = error;
+            const float error = 1 / (1 + snr[k]);
+            kept += snr[k] * error, lost += factor[k] = error;
         }
         sinr[stream] = kept > 0 && lost > 0 ? std::min(kept / lost, 1e9f) : 0;
         const float unbias = unitary / std::max(kept / float(size), 1e-3f);
         for (int k = 0; k < size; k++)
-            slot[k] *= unbias;
-        slot += size;
+            factor[k] *= unbias;
+        snr += size, factor += size;
     }
+    factor = factors_.data();
     const size_t width = band.width();
-    if (sender.beams.antennas() > 1)
+    const int antennas = sender.beams.antennas();
+    if (antennas > 1)
         matched = onto_antennas(sender.beams, width, matched, matched + bins);
-    for (int antenna = 0; antenna < sender.beams.antennas(); antenna++, taps += stride, matched += width)
+    for (int antenna = 0; antenna < antennas; antenna++, taps += stride, matched += width)
+#pragma GCC unroll 4
         for (size_t i = 0; i < width; i++)
-            taps[band.bins[i]] = matched[i] * factors_[band.slots[i]];
+            taps[places[i]] = matched[i] * factor[slots[i]];
 }
 
 } // namespace ifdma

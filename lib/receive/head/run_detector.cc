@@ -84,9 +84,11 @@ IFDMA_VECTORISED double evidence_of_paths(const cf* echoes, int chips, float* su
 IFDMA_VECTORISED void chips_less_dc(const cf* samples, int count, cf* chips)
 {
     quad total{};
+#pragma GCC unroll 2
     for (int i = 0; i < count; i += 4)
         add_pairs(samples + 2 * i, 4, chips + i), total += load(chips + i);
     const quad dc = repeat(sum_lanes(total) / float(count));
+#pragma GCC unroll 4
     for (int i = 0; i < count; i += 4)
         store(chips + i, load(chips + i) - dc);
 }

@@ -31,7 +31,7 @@ _WORDS = {
     "silent": "gives only zeros",
     "interrupted": "was cut off, or changed its level, during the last frame",
     "noisy": "is far noisier than the best one",
-    "weak": "hears far less of the signal than the best one: is it plugged in?",
+    "weak": "hears far less of the signal than the best one: check its cable",
 }
 
 
