@@ -31,6 +31,7 @@ _FAINT_SHARE = 0.3  # of the bursts' amplitude, under which an excerpt is only a
 class _Burst:
     end: int | None  # the time of the next sample to be given, if it has one
     placed: int = 0  # samples
+    amplitude: float = 0.0  # of its loudest part
     dropped: bool = False
 
 
@@ -77,8 +78,8 @@ class LoopFeed(Feed):
             while sum(map(len, self._at_once)) > 2 * self._buffers.piece:
                 self.idle()
         elif len(samples):
-            if len(samples) >= _SHORTEST_EXCERPT or not self._amplitude:
-                self._amplitude = math.sqrt(np.vdot(samples, samples).real / len(samples)) or self._amplitude
+            burst.amplitude = max(burst.amplitude, math.sqrt(np.vdot(samples, samples).real / len(samples)))
+            self._amplitude = burst.amplitude or self._amplitude
             bisect.insort(self._parts, _Part(burst.end, samples, burst), key=lambda part: part.start)
             burst.end += len(samples)
             self._waiting += len(samples)
