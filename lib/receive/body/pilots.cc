@@ -10,7 +10,6 @@ namespace ifdma {
 namespace {
 
 constexpr float loudest = 4; // times the median energy of a pilot, or of a bin: the most that one counts for
-constexpr float absurd = 1e24f;                           // an energy whose sums could overflow
 constexpr size_t most_spare_bins = 16, narrow_bands = 24; // bins in all, up to which spare ones are read
 
 // Empty bins from all over the flat part of the band, away from the radio's DC.
@@ -195,7 +194,7 @@ std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& p
                 cf* row = seen[b].row(pilot) + antenna * bins.size();
                 for (size_t i = 0; i < bins.size(); i++)
                     row[i] = spectrum[bins[i]];
-                if (!(energy(row, bins.size()) < absurd))
+                if (!(energy(row, bins.size()) < absurd_energy))
                     std::fill_n(row, bins.size(), cf());
             }
         }

@@ -36,6 +36,8 @@ struct Band {
     std::vector<float> pulse;       // the gain of the transmitter's pulse, times that of the beam
 };
 
+constexpr float absurd_energy = 1e24f; // of a row: its sums could overflow, so it is taken as blank
+
 // A row of bins for each of some blocks.
 struct Pilots {
     Pilots(std::vector<int> blocks_, size_t bins_)
