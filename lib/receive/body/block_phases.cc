@@ -14,6 +14,7 @@ namespace ifdma {
 namespace {
 
 constexpr double harmless_stray = 0.03; // the variance of the phase between pilots, times the useful SNR
+constexpr double slight_stray = 0.01;   // radians squared
 constexpr double first_frequency = 0.5; // radians a block, by which the first blocks may differ from the mean
 constexpr float plain_misfit = 2.5;     // times the expected error, which noise never reaches over 32 symbols
 constexpr double averaged_walk = 0.73;  // what is left of a walk's step between two windows' mean phases
@@ -39,10 +40,11 @@ public:
                 clues_[size_t(pattern.pilot_blocks[pilot] - start_)] = clue_of(pilot);
     }
 
-    PhaseTrack follow()
+    // A slight walk needs no more than the pilots have shown of it.
+    PhaseTrack follow(bool slight)
     {
-        PhaseTrack track = turn_back();
-        if (discount_misfits())
+        PhaseTrack track = slight ? turn_back(Restlessness{ estimate_.walk.wander }) : turn_back();
+        if (!slight && discount_misfits())
             track = turn_back();
         each_data_block([&](size_t place, size_t data_block) {
             const float variance = float(track.variances[place]);
@@ -75,7 +77,7 @@ private:
         return variance < 1 ? PhaseClue::of_pilot(std::arg(shared), variance) : PhaseClue();
     }
 
-    PhaseTrack turn_back()
+    PhaseTrack turn_back(std::optional<Restlessness> known = {})
     {
         each_data_block([&](size_t place, size_t data_block) {
             SymbolPhases phases;
@@ -84,7 +86,7 @@ private:
             });
             clues_[place] = phases.clue(undone_[place]);
         });
-        PhaseTrack track(clues_, first_frequency);
+        PhaseTrack track(clues_, first_frequency, known);
         each_data_block([&](size_t place, size_t data_block) {
             const cf unturn = turn(undone_[place] - track.phases[place]);
             each_user(data_block, [&](const Constellation&, cf* symbols, float*, size_t width) {
@@ -157,9 +159,10 @@ private:
     std::vector<double> undone_; // by which each block's symbols have been turned back so far
 };
 
-// The track begins at block `start` of the path that was undone.
-void describe(PhaseTrack track, const std::optional<PhaseTrack>& undone, int start, const Band& band,
-              Equalised& heard)
+// The track begins at block `start` of the path that was undone. `wander` is what the pilots showed after
+// that.
+void describe(PhaseTrack track, const std::optional<PhaseTrack>& undone, int start, double wander,
+              const Band& band, Equalised& heard)
 {
     const size_t count = track.phases.size();
     for (size_t i = 0; undone && i < count; i++)
@@ -169,7 +172,14 @@ void describe(PhaseTrack track, const std::optional<PhaseTrack>& undone, int sta
     for (size_t i = 1; i < count; i++)
         walk +=
             std::pow(track.phases[i] - track.phases[i - 1] - track.frequencies[i - 1], 2) / double(count - 1);
-    const auto [lowest, highest] = std::minmax_element(track.frequencies.begin(), track.frequencies.end());
+    // Distorted symbols jitter too, so the pilots and the prefixes must have seen some of it.
+    walk = std::min(walk, 4 * (wander + (undone ? undone->restlessness.phase : 0)));
+    // For the same reason, a frequency counts only if it lasts from one pilot to the next.
+    const size_t lasting = std::min<size_t>(16, count / 2);
+    std::vector<double> means(count - lasting);
+    for (size_t i = 0; i < means.size(); i++)
+        means[i] = (track.phases[i + lasting] - track.phases[i]) / double(lasting);
+    const auto [lowest, highest] = std::minmax_element(means.begin(), means.end());
     const double unit = two_pi * band.spectra->block_samples();
     for (int user : band.users) {
         heard.oscillators[user].swing = (*highest - *lowest) / unit;
@@ -202,9 +212,11 @@ void follow_phases(const Pattern& pattern, const Sender& sender, const std::opti
             continue;
         if (longest == 0)
             note_least_sinr(sender.band, heard);
-        PhaseTrack track = Stretch(pattern, sender, first, last, heard).follow();
+        PhaseTrack track = Stretch(pattern, sender, first, last, heard)
+                               .follow(!undone && estimate->walk.between < slight_stray);
         if (last - first > longest && (undone || estimate->turns_alone))
-            describe(std::move(track), undone, pattern.pilot_blocks[first], sender.band, heard);
+            describe(std::move(track), undone, pattern.pilot_blocks[first], estimate->walk.wander,
+                     sender.band, heard);
         longest = std::max(longest, last - first);
     }
 }

@@ -1,7 +1,8 @@
 // The channel is first taken to be steady but for the oscillators' phase walk, which costs one mean. If what
 // that leaves is not white from pilot to pilot, the channel fades, and a Doppler filter takes the mean's
-// place. Either way, what is left gives the noise in each bin. The pilots are then smoothed across frequency,
-// and a fading channel is interpolated in time by a second filter, fitted to the cleaner pilots.
+// place, unless nothing moves but the phase, which an oscillator can turn faster than that filter could
+// follow. Either way, what is left gives the noise in each bin. The pilots are then smoothed across
+// frequency, and a fading channel is interpolated in time by a second filter, fitted to the cleaner pilots.
 #include "channel_estimate.h"
 
 #include "common_phases.h"
@@ -26,6 +27,7 @@ constexpr double wild_walk = 0.01; // radians squared between pilots, which few 
 // Radians squared from pilot to pilot. A phase that turns so much, and alone, is left to the phase tracker.
 constexpr double plain_turn = 0.1;
 constexpr double overrated = 3; // by which the Doppler filter may think too well of itself on such a phase
+constexpr double no_fade = 25;  // times any other change: no fade turns the phase so much
 constexpr double notched = 0.1; // of the band's mean power
 constexpr int most_views = 12;  // of a fading channel, in the search for its paths
 constexpr double radians_a_knot = 0.15; // at the Doppler's edge: straight lines then err 50 dB down
@@ -133,11 +135,16 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
     TimeFit fit(steadied, band.beams, walk);
     const bool moves =
         pilots.count() > 2 && fit.moves(walk && !band.wide() ? perhaps_moving : plainly_moving);
+    bool surely = false;
     if (walk.between > wild_walk) {
         const CommonPhases common(band, pilots);
         turns_alone = common.turns_alone() && common.turned > plain_turn;
+        surely = turns_alone && common.turned > no_fade * common.changed;
     }
-    if (moves || (walk.between > wild_walk && !turns_alone)) {
+    if (surely) {
+        if (moves)
+            fit = TimeFit(band, steadied, walk);
+    } else if (moves || (walk.between > wild_walk && !turns_alone)) {
         TimeFit fading(band, pilots, {});
         const double followed = turns_alone ? fit.power * walk.between : 0;
         if (walk && moves && fit.power * walk.between - followed < fading.miss)

@@ -17,7 +17,7 @@ constexpr double quieter = 0.5;       // the share of a tone's harm that may be 
 // Of the signal. The Doppler filter overrates itself on a carrier that bends between two pilots, so a path
 // that the prefixes confirm may seem twice as bad, and by so much more.
 constexpr double benefit_of_doubt = 0.03;
-constexpr double calm_walk = 5e-3;   // radians squared between pilots; it leaks 36 dB down within a block
+constexpr double calm_walk = 0.01;   // radians squared between pilots; it leaks 33 dB down within a block
 constexpr double barely_heard = 0.5; // a miss, over the signal
 
 std::vector<Sender> hear(const Hearing::Setting& setting, Spectra::Reader& reader, bool tracked)

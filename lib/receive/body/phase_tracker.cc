@@ -27,7 +27,7 @@ constexpr Restlessness kinds[] = {
 constexpr double jump = 0.25;       // radians a block, which is 500 Hz
 constexpr double rare_jumps = 3e-3; // about one in a frame
 constexpr double refinement = 4;
-constexpr Restlessness calmest{ 1e-5, 1e-8 }, wildest{ 0.2, 5e-3 };
+constexpr Restlessness calmest{}, wildest{ 0.2, 5e-3 };
 
 double squared(double x) { return x * x; }
 double wrapped(double angle, double period) { return angle - period * std::rint(angle / period); }
@@ -215,20 +215,7 @@ private:
     size_t last_ = 0; // where the latest block's filters begin
 };
 
-} // namespace
-
-PhaseClue PhaseClue::of_pilot(double phase, double variance)
-{
-    PhaseClue clue;
-    clue.bumps[clue.count++] = { float(wrapped(phase, two_pi)), float(variance), 1 - pilot_hit };
-    clue.floor = pilot_hit, clue.period = float(two_pi);
-    return clue;
-}
-
-PhaseTrack::PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequency)
-    : phases(clues.size()),
-      frequencies(clues.size()),
-      variances(clues.size())
+History likeliest(const std::vector<PhaseClue>& clues, double first_frequency)
 {
     History best, tried;
     const auto is_better = [&](Restlessness model) {
@@ -242,7 +229,7 @@ PhaseTrack::PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequen
     for (const Restlessness& kind : kinds)
         is_better(kind);
     if (!std::isfinite(best.likelihood))
-        return;
+        return best;
     for (double Restlessness::* rate : { &Restlessness::frequency, &Restlessness::phase }) {
         const auto pays = [&](double factor) {
             Restlessness model = best.model;
@@ -261,6 +248,32 @@ PhaseTrack::PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequen
     if (!is_better({ calmest.phase, calmest.frequency, rare_jumps }) &&
         best.model.frequency > calmest.frequency)
         is_better({ best.model.phase, best.model.frequency / squared(refinement), rare_jumps });
+    return best;
+}
+
+} // namespace
+
+PhaseClue PhaseClue::of_pilot(double phase, double variance)
+{
+    PhaseClue clue;
+    clue.bumps[clue.count++] = { float(wrapped(phase, two_pi)), float(variance), 1 - pilot_hit };
+    clue.floor = pilot_hit, clue.period = float(two_pi);
+    return clue;
+}
+
+PhaseTrack::PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequency,
+                       std::optional<Restlessness> known)
+    : phases(clues.size()),
+      frequencies(clues.size()),
+      variances(clues.size())
+{
+    History best;
+    if (known)
+        best.run(clues, *known, first_frequency, -INFINITY);
+    else
+        best = likeliest(clues, first_frequency);
+    if (!std::isfinite(best.likelihood))
+        return;
     restlessness = best.model;
     best.smooth(clues, *this);
 }

@@ -3,6 +3,7 @@
 
 #include <array>
 #include <cmath>
+#include <optional>
 #include <vector>
 
 namespace ifdma {
@@ -24,13 +25,15 @@ struct PhaseClue {
 
 // The variances that an oscillator's phase and its frequency, in radians a block, each gain in a block.
 struct Restlessness {
-    double phase = 0, frequency = 0;
-    double jumps = 0; // the chance that the frequency jumps in a block
+    double phase = 1e-5, frequency = 1e-8; // by default as good as still
+    double jumps = 0;                      // the chance that the frequency jumps in a block
 };
 
 struct PhaseTrack {
     // `first_frequency` is the deviation of the frequency at the first block, in radians a block.
-    PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequency);
+    // Unless the restlessness is `known`, it is searched for, which takes ten times as long.
+    PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequency,
+               std::optional<Restlessness> known = {});
 
     std::vector<double> phases, frequencies, variances; // for each block; the variances are the phases'
     Restlessness restlessness;

@@ -17,7 +17,7 @@ constexpr float radius_step = 0.02f;
 // A table for every 1.5 dB, from 0 dB up to the 27 dB at which the noise is no wider than its cells.
 constexpr int tables_in_octave = 2, tables = 19;
 constexpr float stray = 1e-3f;       // the share of symbols that may lie anywhere
-constexpr size_t enough = 128;       // symbols of a block
+constexpr size_t enough = 64;        // symbols of a block
 constexpr float least_floor = 1e-5f; // a whole block may have been hit
 constexpr float least_bump = 1e-3f;
 
