@@ -122,7 +122,7 @@ def test_fades_are_filled_in():
         ("qpsk-ldpc-1/2", 32, 1, {"profile": "eva", "doppler": 30}),
         ("qpsk-ldpc-1/2", 32, 1, {"interferers": [JAMMER, JAMMER], "antennas": 4}),
         ("qpsk-ldpc-1/2", 1, 1, {}),
-        ("pi2bpsk-ldpc-1/2", 4, 3, {"swap_iq": True}),
+        ("pi2bpsk-ldpc-1/2", 4, 3, {"swap_iq": True, "interferers": [ifdma.NoiseBand(35, 0, 1.35e6)]}),
     ],
 )
 def test_an_interferer_from_another_direction_is_rejected(mcs, size, head_length, options):
