@@ -59,11 +59,27 @@ parameters:
   option_labels:
   - No (radio)
   - Yes (no radio)
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
+- id: cell_id
+  label: Cell ID
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if cell_id else 'part' }
+- id: scheduler
+  label: Scheduler
+  dtype: raw
+  default: None
+  hide: part
 
 inputs:
 - label: rx
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: bytes
   domain: stream
   dtype: byte
@@ -112,11 +128,14 @@ asserts:
 - ${ len(set(users)) == len(users) and all(0 <= user <= 65535 for user in users) }
 - ${ latency > 0 }
 - ${ stream_wait >= 0 }
+- ${ 1 <= antennas <= 4 }
+- ${ 0 <= cell_id <= 65535 }
 - ${ 0 <= max_round_trip <= 4096 }
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue}, stream_wait=${stream_wait}, continuous=${continuous})
+  make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue}, stream_wait=${stream_wait}, continuous=${continuous},
+    antennas=${antennas}, cell_id=${cell_id}, scheduler=${scheduler})
   callbacks:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
@@ -137,8 +156,11 @@ documentation: |-
   Continuous: put out an unbroken stream with no time tags, for a cell in one flowgraph. Wire tx through channel blocks to the stations, and their outputs through channel blocks and an Add back to rx. Set it on the stations too. No Throttle is needed, and a Head anywhere in the loop ends the run.
   Latency: how long any host in the cell may take to answer. Raise it if a radio prints L.
   Max Round Trip: to the furthest station and back, with the delays of the radios or the channel blocks. A chip is two samples.
+  Antennas: 1 to 4 rx inputs, from one radio. The stats give the SNR of each.
+  Cell ID: names the cell, for stations that are to join no other. Two cells may have the same one.
+  Scheduler: None, or a function of (claims, free, most) that returns {user: size}, from a Python Module block for example. It divides each direction among the stations of automatic size that have data. The allocator's options rule their maps too.
   Stream Wait: after this long, a stream's last bytes leave as a short packet.
 
-  Cannot change while running: Sample Rate, Stream Users, Latency (s), Max Round Trip (chips), Continuous. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: Sample Rate, Stream Users, Latency (s), Max Round Trip (chips), Continuous, Antennas, Cell ID. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -243,11 +243,32 @@ parameters:
   option_labels:
   - No (radio)
   - Yes (no radio)
+- id: antennas
+  label: Antennas
+  dtype: int
+  default: '1'
+  hide: part
+- id: cell_id
+  label: Cell ID
+  dtype: raw
+  default: None
+  hide: ${ 'part' if cell_id is None else 'none' }
+- id: max_streams
+  label: Max Streams
+  dtype: raw
+  default: None
+  hide: ${ 'part' if max_streams is None else 'none' }
+- id: headroom_db
+  label: Headroom (dB)
+  dtype: real
+  default: '12'
+  hide: part
 
 inputs:
 - label: rx
   domain: stream
   dtype: complex
+  multiplicity: ${ antennas }
 - label: bytes
   domain: stream
   dtype: byte
@@ -291,13 +312,18 @@ asserts:
 - ${ max_queue > 0 }
 - ${ 0 <= user <= 65535 }
 - ${ stream_wait >= 0 }
+- ${ 1 <= antennas <= 4 }
+- ${ cell_id is None or cell_id in range(65536) }
+- ${ max_streams is None or max_streams >= 1 }
+- ${ headroom_db >= 0 }
 - ${ size == 'auto' or size in range(air.num_subcarriers + 1) }
 - ${ continuous or abs(downlink_freq - uplink_freq) >= sample_rate * (1 + air.rolloff) / 2 }
 
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.station(${air}, ${user}, ${size}, downlink_freq=${downlink_freq}, uplink_freq=${uplink_freq}, sample_rate=${sample_rate}, mcs=${mcs}, reliable=${reliable}, byte_input=${byte_input}, packet_size=${packet_size},
-    stay=${stay}, amplitude=${amplitude}, max_queue=${max_queue}, seed=${seed}, stream_wait=${stream_wait}, continuous=${continuous})
+    stay=${stay}, amplitude=${amplitude}, max_queue=${max_queue}, seed=${seed}, stream_wait=${stream_wait}, continuous=${continuous},
+    antennas=${antennas}, cell_id=${cell_id}, max_streams=${max_streams}, headroom_db=${headroom_db})
   callbacks:
   - set_size(${size})
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
@@ -315,15 +341,19 @@ documentation: |-
   Outputs map, symbols and stats: for the monitor.
 
   User: 0 to 65535, and different for each station.
-  Subcarriers: how many to ask for, or "auto" for a share that follows the traffic. 0 leaves the cell.
+  Subcarriers: how many to ask for, or "auto" to have some only while there is traffic. 0 leaves the cell.
   MCS: the modulation and coding scheme of both directions. With auto, each direction follows its own channel.
   Retransmit: send again what was not acknowledged, in both directions.
   Continuous: put out one sample for each that comes in, with no time tags, for a cell in one flowgraph. Set it on the access point too.
   Downlink, Uplink: as the radio is tuned. The station works out its clock's error from them.
   Stay When Done: if No, the station leaves and ends once its inputs have ended and all is sent. With Continuous, the last station to leave ends the run.
+  Antennas: 1 to 4 rx inputs, from one radio. The stats give the SNR of each.
+  Cell ID: the only cell to join, or None for the strongest.
+  Max Streams: None, or the most that it may be given. One stream has the lowest peaks.
+  Headroom: how far above Amplitude the amplifier saturates. Below 8 dB, several streams and dense constellations cost power, and the access point weighs that.
   Stream Wait: after this long, the byte input's last bytes leave as a short packet.
   Seed: of the choice of request slots. With None, each run on a radio differs.
 
-  Cannot change while running: User, Sample Rate, Retransmit, Byte Input, Seed, Continuous. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: User, Sample Rate, Retransmit, Byte Input, Seed, Continuous, Antennas. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

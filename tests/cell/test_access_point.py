@@ -1,69 +1,177 @@
-"""An access point's decisions against docs/cell.md, with requests and no signals."""
+"""Who is a member and who has a grant, against docs/cell.md, with the protocol alone."""
 
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.cell.access_point.control import AccessPoint
-from gnuradio.ifdma.cell.access_point.member import Reading
-from gnuradio.ifdma.cell.access_point.power import PowerControl
+from gnuradio.ifdma.cell.access_point.power import Power, set_cuts
 from gnuradio.ifdma.cell.events import Ask, Failed
-from gnuradio.ifdma.cell.protocol.messages import MAX_NOTICES, Request
-from gnuradio.ifdma.cell.protocol.power import attenuation
+from gnuradio.ifdma.cell.protocol.fields import AUTO_SIZE
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.request_slots import Levels
-from gnuradio.ifdma.transport.sessions import Outbox, new_session
-from support.cell import AIR
-
-LEAD = 3
-HEARD = Reading(Levels(1.0, 1e-4, 25.0), 0.0, 0.0)
+from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT
+from support.cell import BareCell, give
 
 
-def ask_to_join(hub, frame, user, size=4, nonce=7, mcs="qpsk-1/2"):
-    hub.hear_request(frame, Request(user, nonce, size, parse_mcs(mcs), True, True), HEARD)
+def test_resizing_refusal_and_leaving():
+    cell = BareCell()
+    first = cell.join(1, 40)
+    cell.until(lambda: cell.story(1))
+    second = cell.join(2, 40)
+    cell.until(lambda: cell.story(2))
+    cell.wish(1, size=8)
+    cell.until(lambda: second.size == 40)
+    cell.wish(1, size=32)
+    cell.until(lambda: len(cell.story(1)) == 3)
+    cell.wish(2, size=0)
+    cell.until(lambda: first.size == 32)
+    assert cell.story(1) == [
+        ("joined", 40, ""),
+        ("resized", 8, ""),
+        ("refused", 8, "overload"),
+        ("resized", 32, ""),
+    ]
+    assert cell.story(2) == [("refused", 0, "overload"), ("joined", 40, ""), ("left", 0, "")]
+    assert cell.hub.band.standing.users == (1,)
 
 
-def hub_with(users):
-    hub = AccessPoint(AIR, LEAD, 128)
-    for user in users:
-        ask_to_join(hub, 0, user)
-    hub.set_map(ifdma.allocate(dict.fromkeys(users, 4)))
-    return hub
-
-
-def test_notices_take_turns_when_a_beacon_cannot_hold_them_all():
-    hub = hub_with(users := range(1, 15))
-    beacons = [hub.announce(frame).beacon for frame in range(LEAD, LEAD + len(users))]
-    assert all(len(beacon.notices) <= MAX_NOTICES for beacon in beacons)
-    assert {notice.user for beacon in beacons for notice in beacon.notices} == set(users)
-
-
-def test_a_size_too_narrow_for_a_segment_is_refused_and_the_refusal_ends():
-    hub = AccessPoint(AIR, LEAD, 128)
-    ask_to_join(hub, 0, 1, size=1, mcs="bpsk-1/2")
-    answers = [[notice.answer for notice in hub.announce(LEAD + n).beacon.notices] for n in range(8)]
-    assert answers == [["too narrow"]] * 4 + [[]] * 4
-    assert not any(isinstance(event, Ask) for event in hub.events)
-
-
-def test_the_packets_begun_for_a_station_come_back_when_it_restarts():
-    hub = hub_with([1])
-    terms = hub.announce(LEAD).terms[1]
-    hub.hear_segment(6, 1, new_session(True, Outbox(), 7, LEAD).segment(6, 50), HEARD, terms)
-    hub.outboxes[1].put(b"begun")
-    hub.segment(9, 1, 50)
-    hub.outboxes[1].put(b"waiting")
-    ask_to_join(hub, 20, 1, nonce=8)
-    assert [e for e in hub.events if isinstance(e, Failed)] == [Failed(1, b"begun", "it restarted")]
-    assert hub.queued() == 1
+def test_a_fixed_station_keeps_its_subcarriers_and_is_silent_while_idle():
+    cell = BareCell()
+    fixed, busy = cell.join(1, 24, "qpsk-1/2"), cell.join(2)
+    give(busy.outbox, 20_000), give(cell.hub.outboxes[2], 20_000)
+    cell.run(60)
+    streams, before = cell.hub.band.standing.streams(1), fixed.bodies
+    for _ in range(600):
+        cell.run(1)
+        assert cell.hub.turn.uplink.map.streams(1) == cell.hub.turn.downlink.map.streams(1) == streams
+    assert (fixed.size, busy.size) == (24, 39) and 1 <= fixed.bodies - before <= 6
+    cell.wish(1, size=AUTO_SIZE), cell.wish(2, size=5)
+    give(fixed.outbox, 2000)
+    cell.until(lambda: (fixed.size, busy.size) == (58, 5))
+    assert "lost" not in [event for event, _, _ in cell.story(ACCESS_POINT)]
 
 
 @pytest.mark.parametrize(
-    ("weak_db", "strong_db", "turned_down_to"), [(40, 60, 40), (20, 60, 32), (5, 60, 25), (20, 30, 30)]
+    ("wishes", "reason"),
+    [
+        ({"size": 1, "mcs": "bpsk-1/2"}, "too narrow"),
+        ({"size": 7, "max_streams": 1}, "fragmentation"),
+        ({"size": 63}, "overload"),  # it would leave nothing to the automatic station
+    ],
+)
+def test_what_cannot_work_is_refused_without_asking_the_allocator(wishes, reason):
+    cell = BareCell()
+    cell.join(2)
+    cell.until(lambda: cell.story(2))
+    cell.join(1, **wishes)
+    cell.until(lambda: cell.story(1))
+    assert cell.story(1) == [("refused", 0, reason)] and not cell.events(ACCESS_POINT, Ask)
+
+
+def test_a_fixed_size_that_the_allocator_splits_is_refused_to_a_station_of_one_stream():
+    cell = BareCell(reserved=(0, 1))
+    cell.join(1, 32, max_streams=1)
+    cell.until(lambda: cell.story(1))
+    assert cell.story(1) == [("refused", 0, "fragmentation")] and not cell.hub.band.standing.users
+
+
+def test_a_scheme_too_slow_for_a_member_s_size_leaves_it_as_it_was():
+    cell = BareCell()
+    station = cell.join(1, 2, "qpsk-1/2")
+    cell.until(lambda: cell.story(1))
+    cell.wish(1, mcs=parse_mcs("pi2bpsk-ldpc-1/5"))
+    cell.run(30)
+    sent = give(station.outbox, 3)
+    cell.until(lambda: cell.payloads(ACCESS_POINT) == sent)
+    assert ("refused", 2, "too narrow") in cell.story(ACCESS_POINT)
+
+
+def test_a_map_too_long_for_a_beacon_is_refused_and_the_others_go_on():
+    cell = BareCell(ifdma.AirConfig(frame_blocks=96))
+    stations = [cell.join(1000 * n, 1, "16qam-3/4") for n in range(1, 61)]
+    cell.run(500)
+    assert ("refused", 0, "beacon full") in cell.story(ACCESS_POINT)
+    members = [station for station in stations if station.session]
+    sent = [give(station.outbox, 1, seed=station.user)[0] for station in members]
+    cell.until(lambda: sorted(cell.payloads(ACCESS_POINT)) == sorted(sent))
+    assert len(members) > 10
+
+
+@pytest.mark.parametrize(("busy", "frames"), [(True, 55), (False, 256 + 55)])
+@pytest.mark.parametrize("size", [None, 16])
+def test_a_killed_station_is_given_up_and_its_packets_come_back(size, busy, frames):
+    cell = BareCell()
+    cell.join(1, size)
+    down = give(cell.hub.outboxes[1], 2000 if busy else 20)
+    cell.until(lambda: len(cell.payloads(1)) >= 20)
+    cell.run(0 if busy else 20)
+    cell.kill(1)
+    cell.until(lambda: not cell.hub.members, frames)
+    got, failed = cell.payloads(1), cell.payloads(ACCESS_POINT, Failed)
+    assert (
+        got == down[: len(got)]
+        and failed == down[len(down) - len(failed) :]
+        and len(got + failed) >= len(down)
+    )
+    assert cell.story(ACCESS_POINT)[-1] == ("lost", 0, "it fell silent") and not cell.hub.band.standing.users
+    assert not cell.hub.outboxes
+
+
+def test_a_station_that_was_dropped_unawares_finds_out_and_joins_again():
+    cell = BareCell()
+    cell.join()
+    cell.run(40)
+    cell.is_lost = lambda what, user: True
+    cell.until(lambda: not cell.hub.members, 400)
+    cell.run(10)
+    cell.is_lost = lambda what, user: False
+    sent = give(cell.hub.outboxes[1], 3)
+    cell.until(lambda: cell.payloads(1) == sent, 600)
+    assert ("lost", 0, "the access point dropped it") in cell.story(1)
+
+
+def test_a_restarted_station_gets_its_id_back_and_the_packets_begun_for_it_come_back():
+    cell = BareCell()
+    cell.join()
+    cell.run(40)
+    cell.kill(1)
+    begun = give(cell.hub.outboxes[1], 1)
+    cell.run(2)
+    cell.join()
+    cell.until(lambda: len(cell.story(1)) == 2, 45)
+    assert cell.events(ACCESS_POINT, Failed) == [Failed(1, begun[0], "it restarted")]
+
+
+def test_a_station_leaves_only_when_the_packets_that_it_began_have_arrived():
+    cell = BareCell()
+    station = cell.join(1, 1)
+    sent = give(station.outbox, 5, 2000)
+    cell.until(lambda: station.session and station.session.unfinished())
+    cell.wish(1, size=0)
+    cell.until(lambda: not station.session)
+    assert cell.payloads(ACCESS_POINT) == sent[:1] and len(station.outbox) == 4
+    assert cell.story(1)[-1] == cell.story(ACCESS_POINT)[-1] == ("left", 0, "")
+
+
+def test_a_station_that_hears_beacons_but_no_segments_gives_up():
+    cell = BareCell()
+    cell.join()
+    give(cell.hub.outboxes[1], 1000)
+    cell.is_lost = lambda what, user: what == "downlink"
+    cell.until(lambda: ("lost", 0, "the downlink is too weak") in cell.story(1))
+
+
+def test_a_refused_station_asks_ever_less_often():
+    cell = BareCell()
+    station = cell.join(1, 1, "bpsk-1/2")
+    cell.run(2000)
+    assert 3 + 2000 // 512 - 1 <= station.requests <= 4 + 2000 // 256
+
+
+@pytest.mark.parametrize(
+    ("weak_db", "strong_db", "turned_down_to"), [(40, 60, 40), (20, 60, 32), (4, 60, 24), (20, 30, 30)]
 )
 def test_a_strong_station_is_turned_down_to_an_ample_snr_within_20_db_of_the_weakest(
     weak_db, strong_db, turned_down_to
 ):
-    power = PowerControl()
-    for user, snr_db in enumerate((weak_db, strong_db)):
-        power.start(user, Levels(4 * 10 ** (snr_db / 10), 1.0, snr_db))
-    cuts = power.cuts({0: 4, 1: 4})
-    assert [attenuation(cuts[user], 4) for user in (0, 1)] == [0, strong_db - turned_down_to]
+    powers = [Power(Levels(4 * 10 ** (snr_db / 10), 1.0, snr_db), 0) for snr_db in (weak_db, strong_db)]
+    set_cuts(dict.fromkeys(powers, 4), powers)
+    assert [power.cut_db for power in powers] == [0, strong_db - turned_down_to]

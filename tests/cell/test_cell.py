@@ -1,25 +1,24 @@
 """Access point and stations over simulated channels."""
 
 import json
+from functools import partial
 from random import Random
 
 import numpy as np
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.cell.access_point.control import AccessPoint
-from gnuradio.ifdma.cell.access_point.member import Reading
-from gnuradio.ifdma.cell.events import Ask, Failed
-from gnuradio.ifdma.cell.protocol.layout import Schedule
-from gnuradio.ifdma.cell.protocol.messages import AUTO_SIZE, REQUEST_SIZE, Beacon, Notice, Request
+from gnuradio.ifdma.cell.events import Failed
+from gnuradio.ifdma.cell.protocol.beacon import MAX_ADVANCE, MAX_FREQUENCY, Beacon, Grant, Notice
+from gnuradio.ifdma.cell.protocol.layout import FrameLayout
 from gnuradio.ifdma.cell.station.clock import Carriers
 from gnuradio.ifdma.cell.station.modem import StationModem
+from gnuradio.ifdma.phy.format.header_fields import Plan
 from gnuradio.ifdma.phy.format.mcs import SCHEMES
-from gnuradio.ifdma.phy.format.packets import with_crc
-from gnuradio.ifdma.phy.receive.request_slots import Levels
 from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
 from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT, Path
+from gnuradio.ifdma.transport.combining import KEPT, ONCE, SCATTERED, repetition
 from scipy.signal import resample_poly
-from support.cell import AIR, Cell, give
+from support.cell import AIR, DEFAULT_AIR, SECOND, Cell, give, mutated
 from support.link import command
 
 
@@ -43,9 +42,12 @@ def test_eight_stations_meet_the_targets(tmp_path, capsys):
 
 def test_the_command_runs_automatic_stations(tmp_path, capsys):
     words = ["--stations=3", "--size=auto", "--mcs=auto", "--snr=25", "--busy=1", "--no-visitors", "--json"]
+    words.append("--antennas=2")
     assert command("cell", *words, "--saturated-frames=10", "--picture", tmp_path / "cell.png") == 0
-    busy, *idle = json.loads(capsys.readouterr().out)["stations"]
-    assert busy["goodput_bps"] > 2.4e6 and busy["uplink_mcs"].startswith("64qam")
+    report = json.loads(capsys.readouterr().out)
+    busy, *idle = report["stations"]
+    assert len(report["antennas"]) == 2
+    assert busy["goodput_bps"] > 2.4e6 and busy["uplink_mcs"].startswith("256qam")
     assert busy["size"] > 56 and all(row["goodput_bps"] is None for row in idle)
 
 
@@ -53,7 +55,7 @@ def test_the_command_runs_automatic_stations(tmp_path, capsys):
     ("words", "cause"),
     [
         (["--size", 8], "from 1 to 7"),
-        (["--stations", 64], "from 1 to 63"),
+        (["--stations", 64, "--size", 1], "at most 63 stations of fixed size"),
         (["--samples-per-chip", 4], "samples_per_chip = 2"),
         (["-M", 16, "--frame-blocks", 96], "too short"),
     ],
@@ -86,41 +88,19 @@ def test_a_weak_link_delivers_all_by_retransmission():
     assert station.stats()["resent"] > 0 and cell.hub.stats()["users"][0]["resent"] > 0
 
 
-def test_resizing_refusal_and_leaving():
-    cell = Cell()
-    first = cell.join(1, 40)
-    cell.until(lambda: cell.story(1))
-    second = cell.join(2, 40)
-    cell.until(lambda: cell.story(2))
-    first.set_size(8)
-    cell.until(lambda: second.station.size == 40)
-    first.set_size(32)
-    cell.until(lambda: len(cell.story(1)) == 3)
-    second.set_size(0)
-    cell.until(lambda: first.station.size == 32)
-    assert cell.story(1) == [
-        ("joined", 40, ""),
-        ("resized", 8, ""),
-        ("refused", 8, "overload"),
-        ("resized", 32, ""),
-    ]
-    assert cell.story(2) == [("refused", 0, "overload"), ("joined", 40, ""), ("left", 0, "")]
-    assert cell.hub.cell.map.users == (1,)
+@pytest.mark.parametrize("busy", [False, True])
+def test_a_station_at_minus_5_db_joins_within_two_seconds_and_sends(busy):
+    cell = Cell(DEFAULT_AIR, 30)
+    if busy:
+        give(cell.join(2, "auto", mcs="auto").outboxes[2], 800, 2000)
+        cell.run(21)
+    station = cell.join(1, "auto", Path(17.3, 35), mcs="auto")
+    sent = give(station.outboxes[1], 3)
+    cell.until(lambda: cell.story(1), 2 * SECOND)
+    cell.until(lambda: station.stats()["sent"] == len(sent), 60)
 
 
-def test_a_killed_station_frees_its_subcarriers_and_its_packets_come_back():
-    cell = Cell()
-    cell.join()
-    down = give(cell.hub.outboxes[1], 100)
-    assert cell.hub.stats()["queued"] == 100
-    cell.until(lambda: len(cell.payloads(1)) > 10)
-    cell.kill(1)
-    cell.until(lambda: not cell.hub.cell.map.users, 50)
-    got, failed = cell.payloads(1), cell.payloads(ACCESS_POINT, Failed)
-    assert got == down[: len(got)] and failed == down[-len(failed) :] and len(got) + len(failed) >= 100
-
-
-@pytest.mark.parametrize("pause", [0, 50])
+@pytest.mark.parametrize("pause", [0, 90])
 def test_the_access_point_may_restart(pause):
     cell = Cell()
     station = cell.join()
@@ -151,10 +131,22 @@ def test_colliding_requests_back_off_until_all_have_joined():
     assert cell.hub.cell.collisions > 0 and sum(station.station.requests for station in stations) > 12
 
 
-def beacons(controls, layout=None):
+PLAN = Plan(ifdma.allocate({1: 16}), AIR.cp_len, {1: SCHEMES[5]})
+NOBODY = Plan(ifdma.allocate({}), AIR.cp_len, {})
+REQUIRED = Grant(True, 0, ONCE)
+OPEN_SLOTS = Beacon(0, 1, FrameLayout(AIR, 3, 128, 4), 0, 0, NOBODY, {}, NOBODY, {})
+
+
+def granting(station, grant=REQUIRED, corrections=(30,), **changes):
+    notice = Notice(1, station.station._nonce or 0, 16, "granted", *corrections)
+    fields = {"layout": FrameLayout(AIR, 3, 128), "uplink": PLAN, "grants": {1: grant}, "notices": (notice,)}
+    return OPEN_SLOTS._replace(**fields | changes).to_bytes()
+
+
+def beacons(controls):
     """Downlink frames with no body, a period apart. One whose control is None is left out."""
-    layout, builder = layout or ifdma.allocate({1: 16}), FrameBuilder(AIR)
-    builder.use(layout, dict.fromkeys(layout.users, SCHEMES[5]))
+    builder = FrameBuilder(AIR)
+    builder.use(NOBODY.map, {}, 0.0)
     for number, control in enumerate(controls):
         burst = builder.build(number, 0, [], control() if callable(control) else control or b"")
         yield np.pad(burst, (0, 160 * 128 - len(burst))) * (control is not None)
@@ -162,13 +154,7 @@ def beacons(controls, layout=None):
 
 def test_a_station_sends_one_stream_of_low_papr_and_only_under_a_beacon_that_it_heard():
     station = StationModem(AIR, 1, 16, Carriers(450, 440), seed=0)
-    open_slots = Beacon(3, Schedule(128, 0, 4, 1400), ()).to_bytes()
-
-    def granted():
-        return Beacon(
-            3, Schedule(128, 120, 0, 1400), (Notice(1, station.station._nonce, 16, "granted", 30),)
-        ).to_bytes()
-
+    open_slots, granted = OPEN_SLOTS.to_bytes(), partial(granting, station)
     give(station.outboxes[1], 100)
     for samples in beacons([open_slots] * 3 + [granted] * 12 + [None] * 2 + [granted] * 12):
         station.push(samples)
@@ -188,78 +174,41 @@ def test_a_station_sends_one_stream_of_low_papr_and_only_under_a_beacon_that_it_
     assert papr_db <= 4.5
 
 
-def test_an_access_point_of_protocol_1_is_named_and_never_answered():
+@pytest.mark.parametrize(
+    ("control", "words"),
+    [
+        (
+            "01 03 0080 0000 07 0560",
+            "protocol 1, and this release speaks protocol 3: upgrade gr-ifdma at the access",
+        ),
+        ("02 03 0080 0000 07 0560 00", "speaks protocol 2"),
+        ("04", "upgrade gr-ifdma at the station"),
+    ],
+)
+def test_an_access_point_of_another_protocol_is_named_and_never_answered(control, words):
     station = StationModem(AIR, 1, 16, Carriers(450, 440), seed=0)
-    for samples in beacons([bytes.fromhex("01 03 0080 0000 07 0560")] * 6):
+    for samples in beacons([bytes.fromhex(control)] * 6):
         station.push(samples)
-    assert "protocol 1" in station.stats()["mismatch"] and "upgrade" in station.stats()["mismatch"]
-    assert not station.take_bursts()
-
-
-def mutated(rng, data):
-    data = bytearray(data)
-    for _ in range(rng.randrange(4)):
-        data[rng.randrange(len(data))] = rng.choice([0, 1, 127, 128, 255, rng.randrange(256)])
-    return bytes(data[: rng.choice([len(data)] * 9 + [rng.randrange(len(data))])])
+    assert words in station.stats()["mismatch"] and not station.take_bursts()
 
 
 def test_hostile_beacons_under_a_valid_crc():
     rng, station, sent = Random(0), StationModem(AIR, 1, 16, Carriers(450, 440), seed=0), 0
 
     def control():
-        notice = Notice(
-            1,
-            station.station._nonce or 0,
-            16,
-            "granted",
-            rng.choice([0, -32768, 32767]),
-            rng.choice([0, -(2**31), 2**31 - 1]),
-            rng.choice([0, 255]),
-            rng.random() < 0.2,
-        )
-        schemes = tuple(rng.choices(SCHEMES, k=rng.choice([0, 1, 1, 1, 2])))
-        return mutated(rng, Beacon(3, Schedule(128, 50, 4, 1400), (notice,), schemes).to_bytes())
+        grant = Grant(True, rng.choice([0, 90]), rng.choice([ONCE, ONCE, KEPT, SCATTERED, repetition(6, 1)]))
+        advance, frequency = (rng.choice([0, -most, most]) for most in (MAX_ADVANCE, MAX_FREQUENCY))
+        changes = {
+            "uplink": PLAN._replace(schemes={1: rng.choice(SCHEMES)}),
+            "layout": FrameLayout(AIR, 3, 128, rng.randrange(4), rng.random() < 0.2),
+        }
+        beacon = granting(station, grant, (advance, frequency, rng.random() < 0.2), **changes)
+        return beacon[:3] + mutated(rng, beacon[3:]) if rng.random() < 0.6 else beacon
 
+    give(station.outboxes[1], 1000)
     for samples in beacons([control] * 500):
         station.push(samples)
         for burst in station.take_bursts():
             sent += 1
             assert np.abs(burst.samples).max() <= 0.951 and len(burst.samples) <= 160 * 1025
     assert station.bad_beacons > 50 and sent > 50
-
-
-def test_hostile_requests_under_a_valid_crc():
-    rng, hub, pool, heard = Random(0), AccessPoint(AIR, 3, 128), ifdma.SubcarrierPool(), 0
-    announced = {}
-
-    def reading():
-        levels = Levels(rng.choice([0, 1e-9, 1e9]), rng.random(), rng.uniform(-30, 60))
-        return Reading(levels, rng.uniform(-0.5, 0.5), rng.choice([-99, 999, 99_999]))
-
-    for frame in range(3000):
-        size, mcs = rng.choice([0, 1, 2, 65534, AUTO_SIZE]), rng.choice([rng.choice(SCHEMES), None])
-        good = Request(rng.randrange(70), rng.randrange(2), size, mcs, True, True)
-        try:
-            request = Request.from_bytes(with_crc(mutated(rng, good.to_bytes()[: REQUEST_SIZE - 4])))
-        except ValueError:
-            continue
-        heard += 1
-        hub.hear_request(frame, request, reading())
-        # Reports and acknowledgements that say anything, in segments that arrive in any state.
-        for user, terms in rng.sample(sorted(announced.items()), min(2, len(announced))):
-            segment = with_crc(rng.randbytes(12), rng.randrange(2) ^ frame ^ 1 << 16)
-            hub.hear_segment(frame, user, segment, reading(), terms)
-        while hub.events:
-            if isinstance(ask := hub.events.pop(0), Ask):
-                try:
-                    if ask.user in pool.map.users:
-                        pool.release(ask.user)
-                    if ask.size:
-                        pool.request(*ask)
-                    hub.set_map(pool.map)
-                except ValueError:
-                    hub.refuse(ask.user, "overload")
-        *_, beacon, announced, _ = hub.announce(frame + 3)
-        assert Beacon.from_bytes(beacon.to_bytes()) == beacon
-    hub.announce(10_000)
-    assert heard > 1000 and not hub.stations() and not hub.outboxes

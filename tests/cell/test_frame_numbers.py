@@ -2,7 +2,6 @@
 
 import pytest
 from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT
-from gnuradio.ifdma.transport.sessions import Outbox, new_session
 from support.cell import Cell, give
 
 WRAP = 1 << 16
@@ -40,13 +39,3 @@ def test_beacons_may_be_missed_at_the_wrap():
     cell.hub.take_bursts = take
     cell.until(lambda: cell.payloads(ACCESS_POINT) == up, 100)
     assert station.stats()["missed_beacons"] == 6 and cell.story(1) == [("joined", 16, "")]
-
-
-@pytest.mark.parametrize("reliable", [True, False])
-@pytest.mark.parametrize("wraps", [1, 2, 70_000])
-def test_the_two_ends_need_not_have_seen_as_many_wraps(wraps, reliable):
-    outbox = Outbox()
-    outbox.put(b"packet")
-    sender, hearer = new_session(reliable, outbox, 7, 3), new_session(reliable, Outbox(), 7, 3)
-    assert hearer.take(0, sender.segment(wraps * WRAP, 50, report=b"hi")) == [b"packet"]
-    assert hearer.report == b"hi"

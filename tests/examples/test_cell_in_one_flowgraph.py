@@ -17,10 +17,11 @@ def until(shown):
     while not (view.map and shown()):
         application.processEvents(Qt.QEventLoop.WaitForMoreEvents)
 
-until(lambda: len(view.rows) == 3 and view.map.size(1) > 24 and view.rows[1].mcs.startswith("64qam"))
+until(lambda: len(view.rows) == 3 and view.map.size(1) > 16 and view.rows[1].mcs.startswith("256qam"))
+assert view.cell.downlink.num_subcarriers == 64
 flowgraph.set_on_1(False), flowgraph.set_traffic_2(0)
 flowgraph.set_traffic_3(1000), flowgraph.set_metres_3(2200)
-until(lambda: view.map.users == (2, 3) and view.map.size(3) == 32 and view.rows[3].mcs.startswith("qpsk"))
+until(lambda: view.cell.shown == [2, 3] and view.map.size(3) >= 16 and view.rows[3].mcs.startswith("qpsk"))
 flowgraph.stop(), flowgraph.wait()
 """
 

@@ -111,7 +111,7 @@ def _simulator(frames: int) -> Run:
 
     def run() -> tuple[int, int]:
         rate = sum(rate for flow, rate in cell.goodput(frames, flows).items() if flow.up)
-        return frames * _FRAME, round(rate * cell.time / 8)
+        return frames * _FRAME, round(rate * cell.medium.time / 8)
 
     return run
 

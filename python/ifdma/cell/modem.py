@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..phy.format.header_fields import Plan
+from ..phy.receive.antennas import check_antennas, shape_of
 from ..phy.receive.heard_frame import Frame
 from ..phy.transmit.shaping import Burst
 from ..phy.waveform import Samples
-from ..transport.sessions import Outbox
+from ..transport.outbox import Outbox
 from .events import Event
 
 _PIECE = 1 << 16
@@ -22,11 +24,16 @@ class PlannedBurst(NamedTuple):
     make: Callable[[], Samples]
 
 
+def maps_of(uplink: Plan, downlink: Plan) -> dict[str, Any]:
+    """As counters."""
+    return {"uplink_map": uplink.map.to_dict(), "downlink_map": downlink.map.to_dict()}
+
+
 class Modem(ABC):
     """It cuts at most one frame's segments in any `stride` samples that start at a multiple of it."""
 
-    def __init__(self, events: list[Event], stride: int) -> None:
-        self.now, self.stride = 0, stride
+    def __init__(self, events: list[Event], stride: int, antennas: int) -> None:
+        self.now, self.stride, self.antennas = 0, stride, check_antennas(antennas)
         self.frames = 0  # that it has made, or answered
         self.late = 0  # bursts whose time passed in a gap; the radio itself drops those that the host delays
         self.last_frame: Frame | None = None  # that it heard
@@ -35,10 +42,11 @@ class Modem(ABC):
         self._plans: list[PlannedBurst] = []
 
     def push(self, samples: Samples) -> None:
-        self.now += len(samples)
-        for at in range(0, len(samples), _PIECE):
-            self.foresee(samples[at:])
-            self._hear(samples[at : at + _PIECE])
+        """With a row for each antenna, if there are several."""
+        self.now += samples.shape[-1]
+        for at in range(0, samples.shape[-1], _PIECE):
+            self.foresee(samples[..., at:])
+            self._hear(samples[..., at : at + _PIECE])
 
     def foresee(self, samples: Samples) -> None:  # noqa: B027
         """These are the next to be pushed. Work on them may begin, but the outcome is the same."""
@@ -47,7 +55,7 @@ class Modem(ABC):
         """The radio dropped so many samples."""
         self.now = self._gap_end = self.now + count
         for at in range(0, count, _PIECE):
-            self._hear(np.zeros(min(_PIECE, count - at), np.complex64))
+            self._hear(np.zeros(shape_of(self.antennas, min(_PIECE, count - at)), np.complex64))
 
     def take_plans(self) -> list[PlannedBurst]:
         plans, self._plans = self._plans, []

@@ -4,6 +4,7 @@ import argparse
 import math
 from dataclasses import fields
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from tqdm import tqdm
@@ -11,6 +12,7 @@ from tqdm import tqdm
 from ..allocation.policies import POLICIES
 from ..cell.station.modem import AUTO
 from ..channels.fading import PROFILES
+from ..phy.receive.antennas import MAX_ANTENNAS
 from ..studies.cell import CellRun, Scenario
 from .shared import link_options
 from .shared.output import DATA_MISSING, DONE, check_new, report, table
@@ -32,6 +34,7 @@ _COLUMNS = {
     "whole": "",
     "goodput_bps": ".0f",
 }
+_MOST_ROWS, _CROWD_ROWS = 64, 10  # stations in a whole table, and in that of a larger cell
 # An option's field of the scenario, its type, its limits and its help.
 _OPTIONS = {
     "--stations": ("stations", int, 1, 1023, "that join and swap files"),
@@ -43,6 +46,8 @@ _OPTIONS = {
     "--saturated-frames": ("saturated_frames", int, 0, 100_000, "over which goodput is measured"),
     "--busy": ("busy", int, 1, 1023, "stations that send while goodput is measured (default all)"),
     "--doppler": ("doppler_hz", float, 0, 2000, "in Hz, of the fading"),
+    "--antennas": ("antennas", int, 1, MAX_ANTENNAS, "with which the access point receives"),
+    "--max-streams": ("max_streams", int, 1, 1024, "that each station may have (default any)"),
     "--max-seconds": ("max_seconds", float, 0.1, 3600, "of air time, after which the files are given up"),
     "--seed": ("seed", int, 0, math.inf, "of everything random"),
 }
@@ -64,7 +69,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_policy_option(parser, sorted(set(POLICIES) - {"sort-first"}), str(Scenario.policy))
     parser.add_argument(
-        "--size", type=_size, metavar="N", help="of every station, or auto (default: an equal, fixed share)"
+        "--size",
+        type=_size,
+        metavar="N",
+        help="of every station, or auto (default: an equal, fixed share; auto if too many for that)",
     )
     parser.add_argument(
         "--mcs", action="append", default=[], help="of every station, or auto (default qpsk-1/2)"
@@ -96,10 +104,25 @@ def _picture(args: argparse.Namespace) -> Path:
     return picture
 
 
+def _crowd(stations: list[dict[str, Any]]) -> str:
+    """Those whose files did not arrive come first, and then the slowest."""
+    worst = sorted(stations, key=lambda row: (row["whole"], row["goodput_bps"] or 0, -row["loss_db"]))
+    lines = [
+        table(worst[:_CROWD_ROWS], _COLUMNS),
+        f"These are the {_CROWD_ROWS} that fared worst; --json lists all {len(stations)}.",
+    ]
+    if rates := [row["goodput_bps"] / 1e3 for row in stations if row["goodput_bps"] is not None]:
+        lines.append(
+            f"Busy stations sent {min(rates):.1f} to {max(rates):.1f} kb/s, median {median(rates):.1f}."
+        )
+    return "\n".join(lines)
+
+
 def _summary(result: dict[str, Any]) -> str:
     joined = result["all_joined_s"]
+    stations = result["stations"]
     lines = [
-        table(result["stations"], _COLUMNS),
+        table(stations, _COLUMNS) if len(stations) <= _MOST_ROWS else _crowd(stations),
         "Not all joined." if joined is None else f"All joined within {joined:.2f} s of air time.",
         f"{'Every' if result['whole'] else 'Not every'} file arrived whole, both ways.",
     ]
@@ -108,6 +131,9 @@ def _summary(result: dict[str, Any]) -> str:
             f"Saturated, the uplink has {result['goodput_bps'] / 1e3:.1f} kb/s: {result['efficiency']:.1%} "
             "of what the same map holds under perfect synchronisation."
         )
+    if antennas := result.get("antennas"):
+        snrs = ", ".join(f"{antenna['snr_db']:.1f}" for antenna in antennas)
+        lines.append(f"The access point's antennas last had {snrs} dB.")
     return "\n".join([*lines, f"The picture is {result['picture']}"])
 
 

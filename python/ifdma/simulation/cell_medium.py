@@ -9,19 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _kernels
-from ..allocation.own_policy import PolicyError
-from ..allocation.pool import Blocked, SubcarrierPool
 from ..cell.access_point.modem import DEFAULT_LATENCY, AccessPointModem
-from ..cell.events import Ask, Compact, Event
+from ..cell.events import Event
 from ..cell.modem import Modem
 from ..cell.protocol.layout import frame_chips
+from ..cell.protocol.power import DEFAULT_HEADROOM_DB
 from ..cell.station.clock import Carriers
 from ..cell.station.modem import StationModem
+from ..channels.amplifier import amplifier
 from ..channels.fading import Fading
 from ..channels.noise import complex_noise, noise_power
 from ..phy.air import AirConfig
+from ..phy.receive.antennas import joined
 from ..phy.transmit.shaping import DEFAULT_AMPLITUDE, DELAY_STEPS, Burst
 from ..phy.waveform import Samples
+from .allocation import Allocator
 
 DOWNLINK, UPLINK, SAMPLE_RATE = 915e6, 905e6, 2e6
 ACCESS_POINT = -1  # stands for a user
@@ -65,8 +67,10 @@ class Radio:
     ppm: float
     switched_on: float
     path: Path = field(default_factory=Path)
+    saturation: float = math.inf  # the power at which its amplifier gives no more
     arriving: list[Burst] = field(default_factory=list)
-    fadings: dict[bool, Fading] = field(default_factory=dict)  # by whether it is the downlink's
+    # By whether it is the downlink's, and by the receiver's antenna.
+    fadings: dict[tuple[bool, int], Fading] = field(default_factory=dict)
 
     def sample_at(self, time: float) -> float:
         return (time - self.switched_on) * SAMPLE_RATE * (1 + self.ppm * 1e-6)
@@ -77,10 +81,12 @@ class Radio:
     def collect(self, count: int, onto: Samples) -> Samples:
         now = self.modem.now
         for start, samples in self.arriving:
-            first, last = max(start, now), min(start + len(samples), now + count)
+            first, last = max(start, now), min(start + samples.shape[-1], now + count)
             if first < last:
-                onto[first - now : last - now] += samples[first - start : last - start]
-        self.arriving = [burst for burst in self.arriving if burst.start + len(burst.samples) > now + count]
+                onto[..., first - now : last - now] += samples[..., first - start : last - start]
+        self.arriving = [
+            burst for burst in self.arriving if burst.start + burst.samples.shape[-1] > now + count
+        ]
         return onto
 
 
@@ -100,11 +106,10 @@ class SimulatedCell:
         self._noise: Samples = np.zeros(0, np.complex64)
         self._noise_power = noise_power(DEFAULT_AMPLITUDE**2, 1, 2, snr_db)
 
-    def start_access_point(self, ppm: float = 0.0) -> AccessPointModem:
-        modem = AccessPointModem(self.air, self._latency * SAMPLE_RATE)
-        self._pool = SubcarrierPool(self.air.num_subcarriers, **self._pool_options)
-        modem.cell.set_map(self._pool.map)
-        self._switch_on(ACCESS_POINT, modem, ppm, Path())
+    def start_access_point(self, ppm: float = 0.0, **options: Any) -> AccessPointModem:
+        modem = AccessPointModem(self.air, self._latency * SAMPLE_RATE, **options)
+        self._allocator = Allocator(modem.cell, **self._pool_options)
+        self._switch_on(ACCESS_POINT, Radio(modem, ppm, self.time))
         return modem
 
     def start_station(
@@ -113,15 +118,24 @@ class SimulatedCell:
         size: int | str,
         ppm: float,
         path: Path,
-        reliable: bool = True,
         name: int | None = None,
-        mcs: str | None = None,
+        amplitude: float = DEFAULT_AMPLITUDE,
+        headroom_db: float = DEFAULT_HEADROOM_DB,
+        **options: Any,
     ) -> StationModem:
-        """`name` keys its radio and its events, where that is not to be its user."""
+        """`name` keys its radio and its events, where that is not to be its user.
+
+        Its amplifier saturates `headroom_db` above its amplitude.
+        """
         carriers = Carriers(DOWNLINK / SAMPLE_RATE, UPLINK / SAMPLE_RATE)
-        seed = int(self.rng.integers(1 << 30))
-        modem = StationModem(self.air, user, size, carriers, mcs, reliable, seed=seed)
-        self._switch_on(user if name is None else name, modem, ppm, path)
+        options |= {
+            "seed": int(self.rng.integers(1 << 30)),
+            "amplitude": amplitude,
+            "headroom_db": headroom_db,
+        }
+        modem = StationModem(self.air, user, size, carriers, **options)
+        saturation = amplitude**2 * 10 ** (headroom_db / 10)
+        self._switch_on(user if name is None else name, Radio(modem, ppm, self.time, path, saturation))
         return modem
 
     def kill(self, user: int) -> None:
@@ -135,38 +149,54 @@ class SimulatedCell:
             self.time += frames * self.frame_seconds / max(parts, 1)
             for radio in self.radios.values():
                 count = max(0, math.floor(radio.sample_at(self.time)) - radio.modem.now)
-                radio.modem.push(radio.collect(count, self._draw_noise(count)))
+                noise = joined([self._draw_noise(count) for _ in range(radio.modem.antennas)])
+                radio.modem.push(radio.collect(count, noise))
             for user, radio in self.radios.items():
                 self._broadcast(user, radio)
-                events += [(user, event) for event in self._take_events(radio.modem)]
+                own = self._allocator.take_events() if user == ACCESS_POINT else radio.modem.take_events()
+                events += [(user, event) for event in own]
         return events
 
-    def _switch_on(self, name: int, modem: Modem, ppm: float, path: Path) -> None:
-        radio = self.radios[name] = Radio(modem, ppm, self.time + self.rng.uniform(0, 1e-3), path)
-        for down in (False, True) if path.fading else ():
-            radio.fadings[down] = Fading(path.fading, path.doppler_hz, SAMPLE_RATE, self.rng)
+    def _switch_on(self, name: int, radio: Radio) -> None:
+        radio.switched_on += self.rng.uniform(0, 1e-3)
+        self.radios[name] = radio
 
     def _broadcast(self, user: int, radio: Radio) -> None:
-        for burst in radio.modem.take_bursts():
-            for other, listener in self.radios.items():
-                if (user == ACCESS_POINT) != (other == ACCESS_POINT):
-                    self._carry(burst, radio, listener, user == ACCESS_POINT)
+        for start, samples in radio.modem.take_bursts():
+            if user == ACCESS_POINT:
+                for listener in self.radios.values():
+                    if listener is not radio:
+                        self._carry(Burst(start, samples), radio, listener, True)
+            elif ACCESS_POINT in self.radios:
+                amplified = amplifier(samples, 0, radio.saturation)
+                self._carry(Burst(start, amplified), radio, self.radios[ACCESS_POINT], False)
 
     def _carry(self, burst: Burst, sender: Radio, listener: Radio, down: bool) -> None:
-        station, sent, samples = listener if down else sender, sender.time_of(burst.start), burst.samples
-        path = station.path
-        arrival = listener.sample_at(sent + path.round_trip / SAMPLE_RATE)
-        if fading := station.fadings.get(down):  # a burst ends in silence, so no echo is left in the filter
-            fading.position = round(sent * SAMPLE_RATE)
-            samples, arrival = fading.apply(samples), arrival - fading.latency
-        samples, stretch = _echoed(samples, path.echoes), (listener.ppm - sender.ppm) * 1e-6
-        size = math.ceil(len(samples) * (1 + stretch)) + _TAPS + 1
-        offset = (-stretch * DOWNLINK if down else path.shift_hz - stretch * UPLINK) / SAMPLE_RATE
-        gain = cmath.rect(10 ** (-path.loss_db / 20), math.tau * self.rng.random())
-        samples = _kernels.filter_drifting(
-            samples, self._delays, 1, size, arrival % 1, stretch, offset, gain, math.inf
+        station, sent = listener if down else sender, sender.time_of(burst.start)
+        path, stretch, rows = station.path, (listener.ppm - sender.ppm) * 1e-6, []
+        # A burst ends in silence, so no echo is left in a fading filter.
+        arrival = listener.sample_at(sent + path.round_trip / SAMPLE_RATE) - Fading.latency * bool(
+            path.fading
         )
-        listener.arriving.append(Burst(math.floor(arrival) - _TAPS // 2, samples))
+        offset = (-stretch * DOWNLINK if down else path.shift_hz - stretch * UPLINK) / SAMPLE_RATE
+        for antenna in range(listener.modem.antennas):
+            samples = burst.samples
+            if path.fading:
+                fading = self._fading(station, down, antenna)
+                fading.position = round(sent * SAMPLE_RATE)
+                samples = fading.apply(samples)
+            samples = _echoed(samples, path.echoes)
+            size = math.ceil(len(samples) * (1 + stretch)) + _TAPS + 1
+            gain = cmath.rect(10 ** (-path.loss_db / 20), math.tau * self.rng.random())
+            drift = arrival % 1, stretch, offset
+            rows.append(_kernels.filter_drifting(samples, self._delays, 1, size, *drift, gain, math.inf))
+        listener.arriving.append(Burst(math.floor(arrival) - _TAPS // 2, joined(rows)))
+
+    def _fading(self, station: Radio, down: bool, antenna: int) -> Fading:
+        if (down, antenna) not in station.fadings:
+            path = station.path
+            station.fadings[down, antenna] = Fading(path.fading, path.doppler_hz, SAMPLE_RATE, self.rng)
+        return station.fadings[down, antenna]
 
     def _draw_noise(self, count: int) -> Samples:
         """A random stretch of a long table, as fresh noise would take longer to make than to receive."""
@@ -174,30 +204,3 @@ class SimulatedCell:
             self._noise = complex_noise(self.rng, (_NOISE_STRETCHES + 1) * count, self._noise_power)
         start = self.rng.integers(len(self._noise) - count + 1)
         return self._noise[start : start + count] * cmath.rect(1, math.tau * self.rng.random())
-
-    def _take_events(self, modem: Modem) -> list[Event]:
-        events = modem.take_events()
-        for event in events:
-            if isinstance(event, Ask | Compact) and isinstance(modem, AccessPointModem):
-                self._allocate(modem, event)
-                events += modem.take_events()
-        return events
-
-    def _allocate(self, modem: AccessPointModem, event: Ask | Compact) -> None:
-        pool = self._pool
-        try:
-            if isinstance(event, Compact):
-                pool.compact()
-            elif event.size:
-                (pool.resize if pool.map.size(event.user) else pool.request)(*event)
-            elif pool.map.size(event.user):
-                pool.release(event.user)
-            if pool.map is not modem.cell.map:
-                modem.cell.set_map(pool.map)
-        except Blocked as refusal:
-            assert isinstance(event, Ask)
-            modem.cell.refuse(event.user, refusal.reason)
-        except PolicyError:
-            raise
-        except ValueError:  # the map does not fit a beacon, and the access point has refused it
-            pass

@@ -1,4 +1,4 @@
-"""Estimates from one noisy measurement a frame."""
+"""A level, from one noisy measurement a frame."""
 
 import math
 
@@ -8,9 +8,6 @@ _JITTER_MEMORY = _MAX_MEMORY // 2
 _FIRST_DOUBT_DB = 8  # after one measurement, which cannot show whether the channel fades
 _JUMP_SPREADS, _JUMP_DB = 2.5, 1.0  # a measurement further off than the sum of these is suspect
 _JUMP_FRAMES = 3  # of suspects on one side, which fading seldom makes
-_VALUE_GAIN, _SLOPE_GAIN = 0.2, 0.02  # close to critical damping
-_MAX_GUESS_FRAMES = 24  # beyond which a slope is not trusted
-_DRIFT_MEMORY = 256  # frames
 
 
 class Level:
@@ -53,6 +50,10 @@ class Level:
         self._count = self._since_restart = _JUMP_FRAMES
         self._suspects.clear()
 
+    def shift_to(self, value: float) -> None:
+        """The first true measurement, in the place of a guess."""
+        self.mean = self._last = value
+
     def loosen(self) -> None:
         """Its conditions have changed a little. Keep no more than the next few measurements can outweigh."""
         self._count = min(self._count, _JUMP_FRAMES + round(self.spread))
@@ -72,42 +73,3 @@ class Level:
         self.mean += share * error
         self._variance = (1 - share) * (self._variance + share * error * error)
         self.spread = math.sqrt(self._variance)
-
-
-class Correction:
-    """What a station must add to its timing or its carrier: an alpha-beta filter, which follows a drift.
-
-    The value that the station is told changes only by `step` or more, since each change costs a notice.
-    No one measurement counts as further off than `reach`. A drift that is too fast to be learnt from the
-    values in time may be measured directly, and counts once its mean is above `least_drift` a frame.
-    """
-
-    def __init__(self, step: float, reach: float, least_drift: float = 0.0) -> None:
-        self._step, self._reach, self._least_drift = step, reach, least_drift
-        self._drift, self._drifts = 0.0, 0
-        self.restart(0, 0.0)
-
-    def restart(self, frame: int, value: float) -> None:
-        self._frame, self._value, self._slope, self._told = frame, value, 0.0, value
-
-    def add_drift(self, drift: float) -> None:
-        self._drifts = min(self._drifts + 1, _DRIFT_MEMORY)
-        self._drift += (drift - self._drift) / self._drifts
-
-    def add(self, frame: int, value: float, period: float = math.inf) -> None:
-        """`value` is known only to a multiple of `period`."""
-        expected = self._at(frame)
-        error = math.remainder(value - expected, period)
-        if abs(error) > self._reach:
-            error = math.copysign(self._reach, error)
-        self._frame, self._value = frame, expected + _VALUE_GAIN * error
-        self._slope += _SLOPE_GAIN * error
-
-    def for_frame(self, frame: int) -> float:
-        if abs(self._at(frame) - self._told) >= self._step:
-            self._told = self._at(frame)
-        return self._told
-
-    def _at(self, frame: int) -> float:
-        frames, drift = frame - self._frame, self._drift if abs(self._drift) > self._least_drift else 0.0
-        return self._value + drift * frames + self._slope * min(frames, _MAX_GUESS_FRAMES)

@@ -1,113 +1,195 @@
-"""One end of the traffic between a station and its access point, from joining to leaving.
+"""One end of the traffic between two radios, from joining to leaving.
 
-Frame numbers do not wrap here. Segment `f` is made with all of the other end's up to `f - lead` in hand.
+Frame numbers do not wrap here, and an end need not send in every frame. Segment `f` is made with all of the
+other end's up to `f - lead` in hand, and its feedback says what became of them. One that is held as soft bits
+is repeated, and the data of one that is lost goes into a new segment. Feedback is the receiver's whole
+state, so none of it needs to arrive. An end that has had none for too long asks by sending again.
 """
 
-import heapq
+import math
 from abc import ABC, abstractmethod
-from collections import Counter, deque
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from ..phy.format.packets import CRC_SIZE, PACKET_OVERHEAD, check_packet, with_crc, without_crc
+from ..phy.format.mcs import Mcs
+from ..phy.format.packets import PACKET_OVERHEAD, POINTER_SIZE
+from ..phy.format.redundancy import Repeat
 from ..phy.receive.unpacker import Unpacker
 from ..phy.transmit.packer import Packer
+from .combining import (
+    MAX_AGE,
+    MAX_TRANSMISSIONS,
+    Held,
+    Holdings,
+    Reception,
+    SoftMemory,
+    Transmission,
+    repetition,
+)
+from .outbox import Outbox
+from .segments import (
+    FRAMING,
+    MIN_SEGMENT,
+    OFFSET_SIZE,
+    OFFSETS,
+    REPORT_SIZE,
+    Content,
+    Feedback,
+    Piece,
+    read_segment,
+)
+from .streams import IncomingStream, OutgoingStream
 
-REPORT_SIZE = 2  # bytes that a segment may carry for the layer above
-MIN_SEGMENT = 12  # bytes, for three of data
-_OFFSETS = 1 << 24
-_WINDOW = _OFFSETS // 4  # bytes that may be unacknowledged
-_ACKED_FRAMES = 8
-_LENGTH_SIZE, _OFFSET_SIZE = 2, 3
-_END = 0x80  # plus the number of pieces after the first
-_MAX_PIECES = 64  # that are sent again in one segment
-_FRAMING = 1 + _OFFSET_SIZE + 1  # the acknowledgements, the first offset and the end
-_PIECE_OVERHEAD = 2 * _OFFSET_SIZE
-_WITH_REPORT = 1 << 16  # in the seed of the CRC
+SEGMENT_OVERHEAD = FRAMING + 2 * OFFSET_SIZE  # with plain feedback and one piece
+_ROOMY_SEGMENT = 512  # bytes, from which feedback can be spared whether or not it is owed
 _UPSTREAM_FRAMES = 3  # with an empty outbox, after which word of a backlog upstream is stale
-SEGMENT_OVERHEAD = _FRAMING + CRC_SIZE
+_PROBE_LEADS = 4  # without feedback, after which it is asked for: twice what it takes to come
+_MAX_MISSED = 3  # repeats, after which the sender is taken not to have the segment
+_STALE_ARRIVALS = 32  # since a held segment was last heard: repeats come first, so its sender has given up
+_MAX_AHEAD = 1024  # segments beyond a gap that are remembered; the data of others is sent again
+_CALLER = 1 << 31  # in the seed of one end's CRC, so that an end never takes its own segment for the other's
 
-_Piece = tuple[int, bytes]  # of the stream, with its offset
 
+class Arrival(NamedTuple):
+    """A segment that has decoded."""
 
-class Outbox:
-    """A user's packets that no session has begun to send, and its counters. It outlives sessions."""
-
-    def __init__(self) -> None:
-        self.backlog = 0  # bytes
-        self.upstream = 0  # bytes that are said to wait in a queue before this one
-        self.counts: Counter[str] = Counter()
-        self._empty_frames = 0
-        self._packets: deque[bytes] = deque()
-
-    def __len__(self) -> int:
-        return len(self._packets)
-
-    @property
-    def memory(self) -> int:
-        return self.backlog + 48 * len(self._packets)
-
-    def put(self, payload: bytes) -> None:
-        check_packet(payload)
-        self._packets.append(payload)
-        self.backlog += len(payload)
-
-    def take(self) -> bytes:
-        payload = self._packets.popleft()
-        self.backlog -= len(payload)
-        return payload
-
-    def note_frame(self) -> None:
-        self._empty_frames = 0 if self._packets else self._empty_frames + 1
-        if self._empty_frames >= _UPSTREAM_FRAMES:
-            self.upstream = 0
-
-    def take_all(self) -> list[bytes]:
-        return [self.take() for _ in range(len(self))]
+    first: int  # the frame in which it was first sent
+    note: Any  # that was given with that frame
+    packets: list[bytes]  # that it completes
+    data: int  # bytes
+    report: bytes
+    pending: bool  # its sender has more to send, or waits for feedback
 
 
 class Session(ABC):
     """Segments have a CRC seeded with the nonce and the frame, so that no other session's can pass."""
 
-    def __init__(self, outbox: Outbox, nonce: int, lead: int) -> None:
-        self.report = b""  # that came with the last segment taken
-        self._outbox, self._nonce, self._lead = outbox, nonce, lead
-        self._counts = outbox.counts
+    def __init__(self, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory) -> None:
+        self.take_more = True  # packets from the outbox
+        self.owes = False  # feedback
+        self.held = Holdings(memory)
+        self._outbox, self._lead, self._counts = outbox, lead, outbox.counts
+        self._seeds = nonce ^ _CALLER * caller, nonce ^ _CALLER * (not caller)  # to send, and to hear
+        self._arrivals = 0
+        self._sent_in = self._drained_in = 0  # the last frames with a segment, and with packets waiting
 
-    def demand(self) -> int:
-        """The bytes that a segment would need, beside its overhead, to take all that waits."""
-        return self._unsent() + self._outbox.upstream
+    def backlog(self, frame: int) -> int:
+        """The bytes that new segments would need, beside their overhead, to take all that waits."""
+        if self._outbox:
+            self._drained_in = frame
+        elif frame - self._drained_in >= _UPSTREAM_FRAMES:
+            self._outbox.upstream = 0
+        return self._unsent() + self._outbox.upstream * self.take_more
 
     def room(self, capacity: int) -> int:
         """The bytes to add to the outbox so that the next two segments of this capacity are full."""
         return max(1, 2 * capacity) - self._unsent()
 
-    def segment(self, frame: int, capacity: int, take_more: bool = True, report: bytes = b"") -> bytes:
-        """The report is left out if it does not fit."""
-        self._outbox.note_frame()
-        if capacity < MIN_SEGMENT:
-            return bytes(capacity)
-        if capacity < MIN_SEGMENT + len(report):
-            report = b""
-        content = report + self._fill(frame, capacity - CRC_SIZE - len(report), take_more)
-        return with_crc(content, self._seed(frame) ^ _WITH_REPORT * bool(report))
+    def must_probe(self, frame: int) -> bool:
+        """Whether it has waited too long for feedback, so that a segment is due even with no data."""
+        return self.awaits_feedback and frame - self._sent_in > _PROBE_LEADS * self._lead
 
-    def take(self, frame: int, segment: bytes) -> list[bytes] | None:
-        """The packets that this segment completes, or None if it is damaged."""
-        self.report = b""
-        content = without_crc(segment, self._seed(frame)) if len(segment) >= MIN_SEGMENT else None
-        if content is None and len(segment) >= MIN_SEGMENT + REPORT_SIZE:
-            content = without_crc(segment, self._seed(frame) ^ _WITH_REPORT)
-            if content:
-                self.report, content = content[:REPORT_SIZE], content[REPORT_SIZE:]
-        if content is None:
+    def segment(
+        self, frame: int, size: int, mcs: Mcs, how: Transmission, report: Callable[[int], bytes] | None = None
+    ) -> bytes | Repeat | None:
+        """None if `size` is too small, or there is no such segment to repeat.
+
+        `report` is given the backlog that the segment leaves, and is left out if it does not fit.
+        """
+        if how.age:
+            return self._repeat(frame, how)
+        if size < MIN_SEGMENT:
             return None
-        packets = self._read(frame, content)
+        report = report if size >= MIN_SEGMENT + REPORT_SIZE else None
+        feedback, pieces = self._fill(frame, size - FRAMING - REPORT_SIZE * bool(report), size)
+        backlog = self.backlog(frame)
+        pending = bool(backlog or pieces) or self.awaits_feedback
+        content = Content(report(backlog) if report else b"", feedback, pieces, pending)
+        segment = content.to_bytes(size, self._seeds[0] ^ frame % 65536)
+        self._sent_in = frame
+        self._note_sent(frame, pieces, Repeat(segment, mcs, frame, 0, True) if how.kept else None)
+        return Repeat(segment, mcs, frame, 0, True) if how.scattered else segment
+
+    def hear(self, frame: int, heard: Reception, how: Transmission, note: Any = None) -> Arrival | None:
+        """None if the segment does not decode, or not yet."""
+        first, soft = frame - how.age, None
+        self.held.let_go_before(frame - MAX_AGE)
+        held = self.held.get(first) if how.age else None
+        if (how.age and not held) or (not how.age and heard.size < MIN_SEGMENT):
+            return None
+        if how.scattered:
+            soft = heard.add_to(held.soft if held else None, how)
+        content = read_segment((soft or heard).decode(), self._seeds[1] ^ first % 65536)
+        if content:
+            if held:
+                self.held.let_go(first)
+                self._counts["combined"] += 1
+            return self._arrive(first, content, held.note if held else note)
+        self.owes = self.reliable
+        if held:
+            held.heard, held.missed, held.asked, held.arrivals = held.heard + 1, 0, False, self._arrivals
+            if held.heard >= MAX_TRANSMISSIONS:
+                self.held.let_go(first)
+        elif how.kept and self.reliable:
+            self.held.hold(first, Held(soft or heard.add_to(None, how), heard.size, note, self._arrivals))
+        return None
+
+    def repeat_to_ask_for(self, frame: int) -> Transmission | None:
+        """For a receiver that decides what the other end sends in this frame. Then `hear` or `miss` it."""
+        self.held.let_go_before(frame - MAX_AGE)
+        for first, held in self.held.items():
+            if not held.asked:
+                held.asked = True
+                return repetition(frame - first, held.heard)
+        return None
+
+    def miss(self, frame: int, how: Transmission) -> None:
+        """The other end did not send."""
+        if how.age and (held := self.held.get(frame - how.age)):
+            held.missed, held.asked = held.missed + 1, False
+            if held.missed >= _MAX_MISSED:
+                self.held.let_go(frame - how.age)
+                self.owes = True
+
+    def close(self) -> list[bytes]:
+        """Returns the unfinished packets."""
+        self.held.let_go_before(math.inf)
+        return self.unfinished()
+
+    def _arrive(self, first: int, content: Content, note: Any) -> Arrival:
+        packets = self._read(first, content)
         if packets:
             self._counts["received"] += len(packets)
             self._counts["bytes"] += sum(map(len, packets))
-        return packets
+        if not content.pending:
+            self.held.let_go_before(first)
+        self._arrivals += 1
+        for stale in [f for f, held in self.held.items() if self._arrivals - held.arrivals > _STALE_ARRIVALS]:
+            self.held.let_go(stale)
+        data = sum(len(data) for _, data in content.pieces)
+        return Arrival(first, note, packets, data, content.report, content.pending)
 
-    def _seed(self, frame: int) -> int:
-        return self._nonce ^ frame % 65536
+    reliable = False
+
+    @property
+    def awaits_feedback(self) -> bool:
+        return False
+
+    def repeats_due(self) -> int:
+        """The bytes of the segments that the other end is known to hold."""
+        return 0
+
+    def repeat_to_send(self, frame: int) -> Transmission | None:
+        """For a sender that decides for itself. Then make the `segment`."""
+        return None
+
+    def _repeat(self, frame: int, how: Transmission) -> Repeat | None:
+        return None
+
+    def _note_sent(self, frame: int, pieces: list[Piece], kept: Repeat | None) -> None:  # noqa: B027
+        pass
 
     @abstractmethod
     def unfinished(self) -> list[bytes]:
@@ -117,197 +199,172 @@ class Session(ABC):
     def _unsent(self) -> int: ...
 
     @abstractmethod
-    def _fill(self, frame: int, size: int, take_more: bool) -> bytes: ...
+    def _fill(self, frame: int, room: int, size: int) -> tuple[Feedback | None, list[Piece]]: ...
 
     @abstractmethod
-    def _read(self, frame: int, content: bytes) -> list[bytes]: ...
+    def _read(self, frame: int, content: Content) -> list[bytes]: ...
 
 
 class PlainSession(Session):
-    """Sends each packet once, as a link does."""
+    """Sends each packet once. Its one piece is a link's segment, and has a count in place of an offset."""
 
-    def __init__(self, outbox: Outbox, nonce: int, lead: int) -> None:
-        super().__init__(outbox, nonce, lead)
+    def __init__(self, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory) -> None:
+        super().__init__(outbox, nonce, lead, caller, memory)
         self._packer, self._unpacker = Packer(nonce), Unpacker(nonce)
         self._unpacker.restart()
         self._begun: deque[bytes] = deque()
-        self._last_heard = -1
+        self._made = self._next_heard = 0  # pieces
 
     def unfinished(self) -> list[bytes]:
         return list(self._begun)
 
     def _unsent(self) -> int:
-        return self._packer.backlog + self._outbox.backlog + PACKET_OVERHEAD * len(self._outbox)
+        waiting = self._outbox.backlog + PACKET_OVERHEAD * len(self._outbox) if self.take_more else 0
+        unsent = self._packer.backlog + waiting
+        return unsent and unsent + POINTER_SIZE
 
-    def _fill(self, frame: int, size: int, take_more: bool) -> bytes:
-        while take_more and self._outbox and self._packer.backlog < size:
+    def _fill(self, frame: int, room: int, size: int) -> tuple[Feedback | None, list[Piece]]:
+        while self.take_more and self._outbox and self._packer.backlog < room:
             self._begun.append(self._outbox.take())
             self._packer.put(self._begun[-1])
-        content = self._packer.segment(size)
+        if not self._packer.backlog:
+            return None, []
+        data = self._packer.segment(min(room - OFFSET_SIZE, POINTER_SIZE + self._packer.backlog))
         while len(self._begun) > len(self._packer):
             self._begun.popleft()
             self._counts["sent"] += 1
-        return content
+        self._made += 1
+        return None, [(self._made - 1, data)]
 
-    def _read(self, frame: int, content: bytes) -> list[bytes]:
-        if frame != self._last_heard + 1:
+    def _read(self, frame: int, content: Content) -> list[bytes]:
+        if not content.pieces:
+            return []
+        (count, data), lost = content.pieces[0], self._unpacker.lost
+        if count != self._next_heard:
             self._unpacker.skip()
-        self._last_heard, lost = frame, self._unpacker.lost
-        packets = self._unpacker.take(content)
+        self._next_heard = (count + 1) % OFFSETS
+        packets = self._unpacker.take(data)
         self._counts["lost"] += self._unpacker.lost - lost
         return [payload for _, payload in packets]
 
 
-class ReliableSession(Session):
-    """Packets become one stream of bytes. Each segment has pieces of it, and says which frames came."""
+@dataclass
+class _Flight:
+    """A segment whose fate is not yet known."""
 
-    def __init__(self, outbox: Outbox, nonce: int, lead: int) -> None:
-        super().__init__(outbox, nonce, lead)
-        self._sent = 0  # the offset of the first byte never sent
-        self._acknowledged = 0  # and of the first that is not known to have arrived
-        self._rest = b""  # of the last packet begun
-        self._begun: deque[tuple[int, bytes]] = deque()  # with the offsets at which they end
-        self._flying: dict[int, list[_Piece]] = {}  # by frame
-        self._again: list[_Piece] = []  # a heap
-        self._heard = self._newest_heard = 0  # a bit for each frame that came, counting back from the newest
-        self._stream = _Reassembly()
+    pieces: list[Piece]
+    kept: Repeat | None
+    last_sent: int
+    sent: int = 1  # transmissions
+    held: bool = False  # by the other end, after the last of them
+
+
+class ReliableSession(Session):
+    """Delivers each packet once, and in order."""
+
+    reliable = True
+
+    def __init__(self, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory) -> None:
+        super().__init__(outbox, nonce, lead, caller, memory)
+        self._outgoing, self._incoming = OutgoingStream(outbox), IncomingStream()
+        self._flights: dict[int, _Flight] = {}  # by the frame in which each was first sent
+        self._ahead: dict[int, int] = {}  # by frame: where the data ends that it brought from beyond a gap
+        self._newest_feedback = -math.inf
+        self._crowded_out = False  # the last segment's data, by its feedback
 
     def unfinished(self) -> list[bytes]:
-        return [payload for _, payload in self._begun]
+        return self._outgoing.unfinished()
+
+    @property
+    def awaits_feedback(self) -> bool:
+        return self._outgoing.acknowledged < self._outgoing.sent
+
+    def repeats_due(self) -> int:
+        return sum(len(f.kept.segment) for f in self._flights.values() if f.held and f.kept)
+
+    def repeat_to_send(self, frame: int) -> Transmission | None:
+        due = ((first, flight) for first, flight in self._flights.items() if flight.held)
+        return next((repetition(frame - first, flight.sent) for first, flight in due), None)
+
+    def _repeat(self, frame: int, how: Transmission) -> Repeat | None:
+        flight = self._flights.get(frame - how.age)
+        if not flight or not flight.kept:
+            return None
+        self._sent_in = flight.last_sent = frame
+        flight.sent, flight.held = flight.sent + 1, False
+        self._counts["resent"] += 1
+        return flight.kept._replace(version=how.version)
+
+    def _note_sent(self, frame: int, pieces: list[Piece], kept: Repeat | None) -> None:
+        if pieces or kept:
+            self._flights[frame] = _Flight(pieces, kept, frame)
+        while self._flights and (oldest := next(iter(self._flights))) < frame - MAX_AGE:
+            self._outgoing.lose(self._flights.pop(oldest).pieces)
 
     def _unsent(self) -> int:
-        again = sum(len(data) + _PIECE_OVERHEAD for _, data in self._again) if self._again else 0
-        return again + len(self._rest) + self._outbox.backlog + _LENGTH_SIZE * len(self._outbox)
+        return self._outgoing.unsent(self.take_more)
 
-    def _first_unacknowledged(self) -> int:
-        firsts = [pieces[0][0] for pieces in (*self._flying.values(), self._again) if pieces]
-        return min(firsts, default=self._sent)
+    def _fill(self, frame: int, room: int, size: int) -> tuple[Feedback | None, list[Piece]]:
+        """In a segment so small that feedback leaves no room for data, the two take turns."""
+        feedback, has_data = None, self._unsent() > 0
+        if not has_data or size >= _ROOMY_SEGMENT or (self.owes and not self._crowded_out):
+            feedback = self._feedback(frame).within(
+                room // 2 if has_data and size >= 4 * MIN_SEGMENT else room
+            )
+            room -= len(feedback.to_bytes())
+            self.owes = False
+        self._crowded_out = has_data and room <= OFFSET_SIZE
+        return feedback, self._outgoing.cut(room, self.take_more)
 
-    def _fill(self, frame: int, size: int, take_more: bool) -> bytes:
-        room = size - _FRAMING
-        pieces: list[_Piece] = []
-        self._counts["resent"] += bool(self._again)
-        while self._again and room > 0 and len(pieces) < _MAX_PIECES:
-            pieces.append(self._old_piece(room))
-            room -= len(pieces[-1][1]) + _PIECE_OVERHEAD
-        if room > 0 and not self._again and (piece := self._new_piece(room, take_more))[1]:
-            pieces.append(piece)
-        if pieces:
-            self._flying[frame] = pieces
-        age = frame - self._lead - self._newest_heard
-        acks = (self._heard << min(age, _ACKED_FRAMES) if age >= 0 else self._heard >> -age) % (
-            1 << _ACKED_FRAMES
-        )
-        return (bytes([acks]) + _join_pieces(pieces or [(self._sent, b"")])).ljust(size, b"\0")
-
-    def _old_piece(self, room: int) -> _Piece:
-        offset, data = heapq.heappop(self._again)
-        while self._again and len(data) < room and self._again[0][0] == offset + len(data):
-            data += heapq.heappop(self._again)[1]
-        if len(data) > room:
-            heapq.heappush(self._again, (offset + room, data[room:]))
-        return offset, data[:room]
-
-    def _new_piece(self, room: int, take_more: bool) -> _Piece:
-        offset = self._sent
-        if offset - self._acknowledged > _WINDOW:
-            return offset, b""
-        data = bytearray(self._rest)
-        while take_more and self._outbox and len(data) < room:
-            payload = self._outbox.take()
-            data += len(payload).to_bytes(_LENGTH_SIZE, "big") + payload
-            self._begun.append((offset + len(data), payload))
-        self._rest = bytes(data[room:])
-        self._sent += min(room, len(data))
-        return offset, bytes(data[:room])
-
-    def _read(self, frame: int, content: bytes) -> list[bytes]:
+    def _feedback(self, frame: int) -> Feedback:
+        if not self._ahead and not self.held:
+            return Feedback(self._incoming.received)
         newest = frame - self._lead
-        for sent_in in [sent_in for sent_in in self._flying if sent_in <= newest]:
-            pieces = self._flying.pop(sent_in)
-            if not content[0] >> (newest - sent_in) & 1:
-                for piece in pieces:
-                    heapq.heappush(self._again, piece)
-        self._acknowledged = self._first_unacknowledged()
-        while self._begun and self._begun[0][0] <= self._acknowledged:
-            self._begun.popleft()
-            self._counts["sent"] += 1
-        kept = [self._stream.add(*piece) for piece in _split_pieces(content[1:])]
-        if all(kept) and frame >= self._newest_heard:
-            span = _ACKED_FRAMES + self._lead
-            self._heard = (self._heard << min(frame - self._newest_heard, span) | 1) % (1 << span)
-            self._newest_heard = frame
-        return self._stream.packets()
+        fates = [
+            (newest - first, first in self.held) for first in (*self._ahead, *self.held) if first <= newest
+        ]
+        return Feedback(self._incoming.received, tuple(sorted(fates)))
+
+    def _read(self, frame: int, content: Content) -> list[bytes]:
+        if content.feedback and frame > self._newest_feedback:  # a repeat's may have been overtaken
+            self._newest_feedback = frame
+            self._take_feedback(frame - self._lead, content.feedback)
+        ends = [self._incoming.add(*piece) for piece in content.pieces]
+        if ends and None not in ends and len(self._ahead) < _MAX_AHEAD:
+            self._ahead[frame] = max(end or 0 for end in ends)
+        self._ahead = {first: end for first, end in self._ahead.items() if end > self._incoming.received}
+        self.owes |= content.pending
+        return self._incoming.packets()
+
+    def _take_feedback(self, newest: int, feedback: Feedback) -> None:
+        self._outgoing.acknowledge(feedback.received)
+        fates = {newest - age: held for age, held in feedback.fates}
+        for first, flight in list(self._flights.items()):
+            if first > newest:
+                break
+            end = max((offset + len(data) for offset, data in flight.pieces), default=0)
+            arrived = (end <= self._outgoing.acknowledged and not fates.get(first)) or fates.get(
+                first
+            ) is False
+            if not arrived and flight.last_sent > newest:
+                continue
+            flight.held = bool(fates.get(first) and flight.kept and flight.sent < MAX_TRANSMISSIONS)
+            if not flight.held:
+                del self._flights[first]
+                self._outgoing.lose([] if arrived else flight.pieces)
 
 
-def _join_pieces(pieces: list[_Piece]) -> bytes:
-    """Lengths follow their pieces, so that the usual single piece needs none."""
-    parts = []
-    for index, (offset, data) in enumerate(pieces):
-        parts += [(offset % _OFFSETS).to_bytes(_OFFSET_SIZE, "big"), data]
-        if index:
-            parts.append(len(data).to_bytes(_OFFSET_SIZE, "big"))
-    return b"".join([*parts, bytes([_END + len(pieces) - 1])])
-
-
-def _split_pieces(padded: bytes) -> list[_Piece]:
-    """With their offsets still wrapped. Nothing is taken from bytes that make no sense."""
-    content, pieces = padded.rstrip(b"\0"), []
-    end = len(content) - 1
-    if end < _OFFSET_SIZE or content[end] < _END:
-        return []
-    for left in range(content[end] - _END, -1, -1):
-        start = 0
-        if left:
-            end -= _OFFSET_SIZE
-            start = end - int.from_bytes(content[end : end + _OFFSET_SIZE], "big") - _OFFSET_SIZE
-            if start < _OFFSET_SIZE:
-                return []
-        first = start + _OFFSET_SIZE
-        pieces.append((int.from_bytes(content[start:first], "big"), content[first:end]))
-        end = start
-    return pieces[::-1]
-
-
-class _Reassembly:
-    def __init__(self) -> None:
-        self._next = 0  # the offset of the first byte missing
-        self._early: list[_Piece] = []  # a heap
-        self._early_memory = 0
-        self._ready = bytearray()
-
-    def add(self, wrapped_offset: int, data: bytes) -> bool:
-        """False if there is no room to keep the piece until those before it come."""
-        offset = self._next + (wrapped_offset - self._next + _OFFSETS // 2) % _OFFSETS - _OFFSETS // 2
-        if offset > self._next and data and self._early_memory > 2 * _WINDOW:
-            return False
-        if data:
-            heapq.heappush(self._early, (offset, data))
-            self._early_memory += len(data) + 128
-        while self._early and self._early[0][0] <= self._next:
-            offset, data = heapq.heappop(self._early)
-            self._early_memory -= len(data) + 128
-            self._ready += data[self._next - offset :]
-            self._next = max(self._next, offset + len(data))
-        return True
-
-    def packets(self) -> list[bytes]:
-        found, ready = [], self._ready
-        while len(ready) >= (end := 2 + int.from_bytes(ready[:2], "big")):
-            if end > 2:
-                found.append(bytes(ready[2:end]))
-            del ready[:end]
-        return found
-
-
-def new_session(reliable: bool, outbox: Outbox, nonce: int, lead: int) -> Session:
-    return (ReliableSession if reliable else PlainSession)(outbox, nonce, lead)
+def new_session(
+    reliable: bool, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory | None = None
+) -> Session:
+    """One of the two ends is the `caller`. Sessions that share a `memory` share its bound."""
+    return (ReliableSession if reliable else PlainSession)(
+        outbox, nonce, lead, caller, memory or SoftMemory()
+    )
 
 
 def traffic(outbox: Outbox, session: Session | None) -> dict[str, int]:
     """A user's counters."""
-    counts = {
-        name: outbox.counts[name]
-        for name in ("sent", "resent", "failed", "received", "bytes", "lost", "missed")
-    }
+    names = ("sent", "resent", "combined", "failed", "received", "bytes", "lost", "missed")
+    counts = {name: outbox.counts[name] for name in names}
     return counts | {"queued": len(outbox) + (len(session.unfinished()) if session else 0)}

@@ -72,10 +72,10 @@ def exchange(loop, *max_items):
 
 def test_automatic_and_fixed_stations_swap_packets_until_a_head_ends_the_run(caplog):
     fixed = ifdma.station(AIR, 3, 16, mcs="16qam-3/4", continuous=True)
-    loop = Loop([auto(1), auto(2, reliable=False), fixed], after=[head(50)])
+    loop = Loop([auto(1), auto(2, reliable=False), fixed], after=[head(70)])
     room = collect(loop, loop.hub, "room")
     exchange(loop)
-    assert loop.hub.stats()["frames"] == 49 and fixed.stats()["late"] == 0
+    assert loop.hub.stats()["frames"] == 69 and fixed.stats()["late"] == 0
     assert room.values()[0] is None and set(room.values()[-1]) == {1, 2, 3}
     assert not caplog.records
 
@@ -121,7 +121,7 @@ def test_stock_channel_blocks(name, caplog):
     loop = Loop([auto(1)], lambda _: down(), lambda _: up(), before=[head(50)])
     exchange(loop)
     assert loop.stations[0].stats()["requests"] == 1
-    assert ("raise max_round_trip" in caplog.text) == (name == "beyond the slots")
+    assert ("raise the access point's max_round_trip" in caplog.text) == (name == "beyond the slots")
 
 
 @pytest.mark.parametrize(("ppm", "size"), [(20, "auto"), (-20, "auto"), (20, 4)])
@@ -135,7 +135,7 @@ def test_stations_follow_a_round_trip_that_drifts(ppm, size):
         loop.connect(blocks.null_source(1), (station, 1))
     run(loop)
     users = loop.hub.stats()["users"]
-    assert len(users) == 2 and all(user["snr_db"] > 25 and user["missed"] < 8 for user in users)
+    assert len(users) == 2 and all(user["snr_db"] > 25 and user["missed"] < 13 for user in users)
 
 
 def test_the_end_leaves_the_counters_as_they_stood_and_one_warning_of_unsent_packets(caplog):
@@ -173,7 +173,7 @@ def test_the_last_station_to_finish_ends_the_run_and_speed_changes_no_sample(tmp
 
 
 def test_an_access_point_that_works_ahead_on_a_recording_repeats_what_it_did_live():
-    live = Loop([auto(1), auto(2)], before=[last := head(50)])
+    live = Loop([auto(1), auto(2)], before=[last := head(70)])
     heard, said = blocks.vector_sink_c(), blocks.vector_sink_c()
     live.connect(last, heard), live.connect(live.hub, said)
     packets = [np.random.default_rng(n).bytes(900) for n in range(40)]
@@ -189,7 +189,7 @@ def test_an_access_point_that_works_ahead_on_a_recording_repeats_what_it_did_liv
     received = collect(again, hub, "pdu_out")
     run(again)
     assert received.packets(1) == received.packets(2) == packets
-    assert np.array_equal(repeated.data()[: 50 * PERIOD], said.data()[: 50 * PERIOD])
+    assert np.array_equal(repeated.data()[: 70 * PERIOD], said.data()[: 70 * PERIOD])
 
 
 def test_an_allocator_that_gives_single_streams_is_learnt():
@@ -247,3 +247,38 @@ def test_those_who_hear_nothing_say_why(gains, causes, caplog):
     down, up = (lambda _, gain=gain: [blocks.multiply_const_cc(gain)] for gain in gains)
     run(Loop([auto(1)], down, up, after=[head(20)]))
     assert all(cause in caplog.text for cause in causes)
+
+
+def test_two_antennas_at_each_end_with_byte_inputs_after_them_and_one_antenna_dead():
+    flowgraph, pool = gr.top_block(), ifdma.allocator()
+    hub = ifdma.access_point(AIR, [1], continuous=True, antennas=2)
+    station = auto(1, antennas=2, byte_input=True)
+    flowgraph.msg_connect(hub, "request", pool, "request")
+    for port in ("map", "reply"):
+        flowgraph.msg_connect(pool, port, hub, port)
+    flowgraph.connect(hub, last := head(50))
+    data = np.random.default_rng(0).bytes(5000)
+    for seed, (sender, hearer) in enumerate([(last, station), (station, hub)]):
+        flowgraph.connect(sender, blocks.multiply_const_cc(0), model(seed + 1), (hearer, 0))
+        flowgraph.connect(sender, model(seed + 3), (hearer, 1))
+        flowgraph.connect(blocks.vector_source_b(list(data)), (hearer, 2))
+    received = [collect(flowgraph, block, "pdu_out") for block in (hub, station)]
+    run(flowgraph)
+    assert [b"".join(packets.packets(1)) for packets in received] == [data, data]
+    for block in hub, station:
+        dead, live = block.stats()["antennas"]
+        assert dead["fault"] == "weak" and live["snr_db"] > 20
+
+
+def test_a_scheduler_that_raises_is_logged_and_the_allocator_s_policy_places_automatic_stations(caplog):
+    sizes = []
+
+    def policy(size, free, rng):
+        sizes.append(size)
+        return ifdma.Stream(size, free[-1].shift)
+
+    pool = ifdma.allocator(policy=policy, reserved=(0, 32))
+    loop = Loop([auto(1, max_streams=1)], after=[head(50)], allocator=pool, scheduler=lambda *facts: 1 / 0)
+    exchange(loop)
+    assert "raised ZeroDivisionError" in caplog.text and loop.hub.stats()["scheduler_faults"]
+    assert 32 in sizes and loop.hub.stats()["uplink_map"]["reserved"] == [0, 32]

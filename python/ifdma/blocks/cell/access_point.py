@@ -8,11 +8,14 @@ from typing import Any
 import pmt
 
 from ...allocation.bins import check_user
-from ...cell.access_point.modem import DEFAULT_LATENCY, DEFAULT_ROUND_TRIP, AccessPointModem
-from ...cell.events import Ask, Compact, Event
+from ...cell.access_point.modem import DEFAULT_LATENCY, AccessPointModem
+from ...cell.access_point.scheduler import Scheduler
+from ...cell.events import Ask, Event
+from ...cell.protocol.layout import DEFAULT_ROUND_TRIP
 from ...phy.air import AirConfig, check_air
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ...phy.waveform import Samples
+from ..plumbing.lifetime import running
 from ..plumbing.pdus import read_pdu
 from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt, to_pmt
 from ..plumbing.queues import DEFAULT_MAX_QUEUE, DEFAULT_STREAM_WAIT
@@ -33,11 +36,13 @@ class _Core(CellCore):
     ) -> None:
         super().__init__("access_point", modem, air, sample_rate, continuous, max_queue, "request")
         self._cell = modem.cell
-        self._unanswered: deque[int | None] = deque(maxlen=_MAX_UNANSWERED)  # users; None for a compaction
+        self._unanswered: deque[int] = deque(maxlen=_MAX_UNANSWERED)  # users
         self._epoch, self._awaited_epoch = -1, 0  # of the last map that came, and of the last reply
         self._unread_map: Pmt | None = None
         self._waiting_since: float | None = None
         self._given_up = False
+        self._allocator: Any = None  # the block that sends the maps, if it is one of ours
+        self._mismatch = ""  # the last to be logged
         self._use_large_buffers(inputs=True, items=_INPUT_BUFFER)
         self._add_input("pdu_in", self._on_pdu)
         self._add_input("map", self._on_map)
@@ -49,8 +54,8 @@ class _Core(CellCore):
         if self._wiring and (loose := [port for port, connected in wired.items() if not connected]):
             self._warn(
                 "allocator",
-                f"nobody can join while '{loose[0]}' is not connected: connect 'request' to an IFDMA "
-                "Allocator, and its 'map' and 'reply' back",
+                f"no station of fixed size can join while '{loose[0]}' is not connected: connect "
+                "'request' to an IFDMA Allocator, and its 'map' and 'reply' back",
             )
         self._given_up = not wired["request"] or (self._wiring is not None and not wired["map"])
         self.modem.worker.start()
@@ -58,10 +63,13 @@ class _Core(CellCore):
 
     def stop(self) -> bool:
         self.modem.worker.stop()
+        self._allocator = None
         return super().stop()
 
     def hear(self, samples: Samples) -> None:
         self._catch_up()
+        if self._allocator:
+            self._cell.band.set_options(self._allocator.pool_options)
         super().hear(samples)
 
     def is_waiting(self) -> bool:
@@ -82,32 +90,33 @@ class _Core(CellCore):
         return True
 
     def review(self) -> bool:
-        if self.modem.too_far:
-            (user, chips), self.modem.too_far = self.modem.too_far, None
+        if self._cell.mismatch != self._mismatch:
+            self._mismatch = self._cell.mismatch
+            self._warn("settings", self._mismatch)
+        if self._cell.too_far:
+            (user, chips), self._cell.too_far = self._cell.too_far, None
             self._warn("far", f"station {user} has a round trip of {chips} chips: raise {ROUND_TRIP_OPTION}")
         return super().review()
 
     def _why_alone(self, stats: dict[str, Any]) -> str:
         if stats["requests"]:
             return ""
-        if stats["collisions"]:
+        if self._cell.unreadable:
             return f"no station's request could be read: they are too weak, or beyond {ROUND_TRIP_OPTION}"
         return "no station has been heard: check that one is running, and that it hears the beacons"
 
     def _send_event(self, event: Event) -> None:
-        match event:
-            case Ask():
-                self._unanswered.append(event.user)
-                self.ports.send("request", to_pmt({"op": "set", **event._asdict()}))
-            case Compact():
-                self._unanswered.append(None)
-                self.ports.send("request", to_pmt({"op": "compact"}))
-            case _:
-                super()._send_event(event)
+        if isinstance(event, Ask):
+            self._unanswered.append(event.user)
+            self.ports.send("request", to_pmt({"op": "set", **event._asdict()}))
+        else:
+            super()._send_event(event)
 
     def _on_pdu(self, message: Pmt) -> None:
-        users = self._cell.map.users
-        self._offer(message, *read_pdu(message, users[0] if len(users) == 1 else None), users)
+        with self.changed:
+            users = self._cell.members.keys()
+            only = next(iter(users)) if len(users) == 1 else None
+        self._offer(message, *read_pdu(message, only), users)
 
     def _on_map(self, message: Pmt) -> None:
         """One change of sizes makes several maps, and only the last needs reading."""
@@ -124,7 +133,15 @@ class _Core(CellCore):
     def _use_map(self, message: Pmt) -> None:
         subcarrier_map, self._unread_map = map_from_pmt(message), None
         self._epoch = subcarrier_map.epoch
+        self._allocator = self._allocator or self._find_allocator()
         self._cell.set_map(subcarrier_map)
+
+    def _find_allocator(self) -> Any:
+        """Its options may hold a function, and so cannot come as a message."""
+        edges = self._wiring.messages_to(self.alias()) if self._wiring else []
+        senders = {edge.sender for edge in edges if edge.port == "map"}
+        pools = (block for block in running.copy() if hasattr(type(block), "pool_options"))
+        return next((block for block in pools if block.alias() in senders), None)
 
     def _catch_up(self) -> None:
         if (message := self._unread_map) is not None:
@@ -147,7 +164,7 @@ class _Core(CellCore):
                 if isinstance(reply.get("epoch"), int):
                     self._awaited_epoch = reply["epoch"]
             if not reply["ok"] and "user" in reply:
-                self._cell.refuse(check_user(reply["user"]), str(reply.get("reason")))
+                self._cell.members.refuse(check_user(reply["user"]), str(reply.get("reason")))
                 self._publish()
 
 
@@ -159,8 +176,13 @@ class access_point(CellBlock):
     arrived on `failed`. `latency` is the seconds that any host in the cell may take to answer.
 
     With `continuous` there is no radio: the output is an unbroken stream, which may come back to the input
-    through channel blocks and stations.
+    through channel blocks and stations. The first `antennas` inputs take samples.
+
+    `cell_id` names the cell, for stations that may join no other. `scheduler` is a function that divides the
+    band among the stations of automatic size, in the place of ours.
     """
+
+    _core: _Core
 
     def __init__(
         self,
@@ -175,11 +197,20 @@ class access_point(CellBlock):
         max_queue: int = DEFAULT_MAX_QUEUE,
         stream_wait: float = DEFAULT_STREAM_WAIT,
         continuous: bool = False,
+        antennas: int = 1,
+        cell_id: int = 0,
+        scheduler: Scheduler | None = None,
     ) -> None:
-        air = check_air(air)
+        air, latency = check_air(air), latency * check_hertz("sample_rate", sample_rate)
         modem = AccessPointModem(
-            air, latency * check_hertz("sample_rate", sample_rate), max_round_trip, amplitude
+            air, latency, max_round_trip, amplitude, cell_id=cell_id, scheduler=scheduler, antennas=antennas
         )
         core = _Core(modem, air, sample_rate, bool(continuous), max_queue)
-        modem.cell.regulars = {stream.user for stream in core.add_streams(users, packet_size, stream_wait)}
+        modem.cell.members.regulars = {
+            stream.user for stream in core.add_streams(users, packet_size, stream_wait)
+        }
         super().__init__("ifdma_access_point", core, ("pdu_in", "map", "reply"))
+
+    def set_scheduler(self, scheduler: Scheduler | None) -> None:
+        """From the next turn. None is ours."""
+        self._set(self._core.modem.cell.set_scheduler, scheduler)

@@ -1,18 +1,19 @@
 """What the access point and station blocks share: a modem between a source of samples and a sink."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
 import pmt
 from gnuradio import gr
 
-from ...cell.events import Change, Event, Failed, Received
+from ...cell.events import Change, Event, Failed, Fault, Received
 from ...cell.modem import Modem
 from ...cell.protocol.layout import frame_chips, most_bytes
 from ...phy.air import AirConfig, check_air_change
+from ...phy.receive.antennas import side_by_side
 from ...phy.waveform import Samples
-from ...transport.sessions import Outbox
+from ...transport.outbox import Outbox
 from ..plumbing.lifetime import HierBlock
 from ..plumbing.pdus import cell_pdu, make_pdu
 from ..plumbing.pmts import Pmt, to_pmt
@@ -25,7 +26,15 @@ ROUND_TRIP_OPTION = "the access point's max_round_trip (--max-round-trip)"
 _BACKLOG = pmt.intern("backlog")
 _ENDED = "the flowgraph ended"
 _LONELY_FRAMES = 128  # without a word from the other end, after which that is logged
-_OF_SESSIONS = ("state", "size", "mcs", "tx_mcs", "users")  # the counters that a close would wipe
+_OF_SESSIONS = (
+    "state",
+    "size",
+    "mcs",
+    "tx_mcs",
+    "users",
+    "uplink_map",
+    "downlink_map",
+)  # the counters that a close would wipe
 
 
 class CellCore(QueueBlock):
@@ -40,7 +49,7 @@ class CellCore(QueueBlock):
         port: str,
     ) -> None:
         """`port` is the message output that only this role has."""
-        super().__init__(name, max_queue, inputs=[np.complex64])
+        super().__init__(name, max_queue, inputs=[np.complex64] * modem.antennas)
         self.modem, self.continuous, self._air = modem, continuous, air
         self.ports = Ports("cell_ports", ("pdu_out", "failed", "event", "stats", "symbols", port, "room"))
         self._frame_samples = 2 * frame_chips(air)
@@ -77,12 +86,12 @@ class CellCore(QueueBlock):
         return super().start()
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
-        return [1]
+        return [1] * ninputs
 
     def general_work(self, inputs: list[Samples], outputs: list[Any]) -> int:
         with self.changed:
-            count, done = self.time.take(inputs[0])
-        self.consume(0, count)
+            count, done = self.time.take(side_by_side(inputs))
+        self.consume_each(count)
         return int(gr.WORK_DONE) if done else 0
 
     def stop(self) -> bool:
@@ -136,8 +145,8 @@ class CellCore(QueueBlock):
         """What to say if the other end has never been heard, and otherwise nothing."""
         raise NotImplementedError
 
-    def _offer(self, message: Pmt, user: int, payload: bytes, granted: Iterable[int]) -> None:
-        if not self._enqueue(user, payload, tuple(granted), self.modem.outboxes):
+    def _offer(self, message: Pmt, user: int, payload: bytes, granted: Collection[int]) -> None:
+        if not self._enqueue(user, payload, granted, self.modem.outboxes):
             self._send_events([Failed(user, payload, "the queue is full")])
         elif pmt.is_dict(metadata := pmt.car(message)):
             upstream = pmt.dict_ref(metadata, _BACKLOG, pmt.PMT_NIL)
@@ -173,12 +182,14 @@ class CellCore(QueueBlock):
                 if reason and reason != _ENDED:
                     self._warn(name, f"station {user} was {name}: {reason}")
                 self.ports.send("event", to_pmt(event._asdict()))
+            case Fault(text):
+                self._warn("fault", f"{text}; ours stands in for it")
 
     def _report(self, last: bool = False) -> None:
         stats = self.stats()
         if self._reporter.growth(stats, "late"):
             self._warn("late", f"{stats['late']} bursts were too late to send")
-        if stats.get("mismatch") and stats["state"] == "searching":
+        if stats.get("mismatch") and stats.get("state") == "searching":
             self._warn("settings", stats["mismatch"])
         elif not self._explained and (last or self.modem.now > _LONELY_FRAMES * self._frame_samples):
             self._explained = True
@@ -193,18 +204,21 @@ def _without_payload(fields: dict[str, Any]) -> dict[str, Any]:
 
 
 class CellBlock(QueueSetters, HierBlock):
-    """Samples in on port 0 and out, then a byte input for each of the core's streams."""
+    """Samples in for each antenna and out, then a byte input for each of the core's streams."""
 
     _core: CellCore
 
     def __init__(self, name: str, core: CellCore, message_inputs: Iterable[str]) -> None:
-        sizes = [gr.sizeof_gr_complex, *[gr.sizeof_char] * len(core.streams)]
+        antennas = core.modem.antennas
+        sizes = [gr.sizeof_gr_complex] * antennas + [gr.sizeof_char] * len(core.streams)
         super().__init__(
             name, gr.io_signaturev(len(sizes), len(sizes), sizes), gr.io_signature(1, 1, gr.sizeof_gr_complex)
         )
         self._core = core
-        for port, block in enumerate([core, *core.streams]):
-            self.connect((self, port), block)
+        for port in range(antennas):
+            self.connect((self, port), (core, port))
+        for port, stream in enumerate(core.streams, antennas):
+            self.connect((self, port), stream)
         self.connect(core.time.sender, self)
         core.ports.expose(self)
         for port_name in message_inputs:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...cell.protocol.power import DEFAULT_HEADROOM_DB
 from ...cell.station.clock import Carriers
 from ...cell.station.modem import StationModem
 from ...phy.air import AirConfig, check_air
@@ -53,6 +54,8 @@ class _Core(CellCore):
         self._offer(message, user, read_pdu(message, user)[1], [user])
 
     def _why_alone(self, stats: dict[str, Any]) -> str:
+        if not stats["beacons"] and stats["foreign_beacons"]:
+            return "only other cells have been heard: check cell_id"
         if not stats["beacons"] and stats["bad_beacons"]:
             return "no beacon could be read: the signal is too weak or distorted"
         if not stats["beacons"]:
@@ -65,7 +68,7 @@ class _Core(CellCore):
         station = self._station
         if self.stay or not self._inputs_ended() or station.outbox:
             return False
-        station.wanted = 0
+        self.modem.set_size(0)
         # The end of one stream ends a whole loop, so the last station to leave speaks for all.
         return station.session is None and (not self.continuous or self.modem.empty_beacons >= _EMPTY_FRAMES)
 
@@ -83,11 +86,15 @@ class station(CellBlock):
     """The downlink's samples in from a radio with timestamps, and timed uplink bursts out to it.
 
     It joins as `user` and asks for `size` subcarriers. Packets for the access point go in on `pdu_in`, or
-    with `byte_input` as bytes on input 1. Packets from it come out on `pdu_out`, and ours that may not have
-    arrived on `failed`. Unless told to `stay`, it leaves and ends once its inputs have and all is sent.
+    with `byte_input` as bytes on the input after those of its `antennas`. Packets from it come out on
+    `pdu_out`, and ours that may not have arrived on `failed`. Unless told to `stay`, it leaves and ends once
+    its inputs have and all is sent.
 
     `size` and `mcs` may be "auto", which leaves them to the access point. With `continuous` there is no
     radio: a sample goes out for each that comes in, and the frequencies are not needed.
+
+    It joins only the cell of `cell_id`, or with None the strongest. It never has more than `max_streams`. Its
+    amplifier saturates `headroom_db` above `amplitude`, and it turns down where its signal needs more room.
     """
 
     _core: _Core
@@ -111,11 +118,28 @@ class station(CellBlock):
         seed: int | None = None,
         stream_wait: float = DEFAULT_STREAM_WAIT,
         continuous: bool = False,
+        antennas: int = 1,
+        cell_id: int | None = None,
+        max_streams: int | None = None,
+        headroom_db: float = DEFAULT_HEADROOM_DB,
     ) -> None:
         air, rate = check_air(air), check_hertz("sample_rate", sample_rate)
         frequencies = {"downlink": downlink_freq, "uplink": uplink_freq}
         carriers = None if continuous else _carriers(air, rate, **frequencies)
-        modem = StationModem(air, user, size, carriers, mcs, reliable, amplitude, seed)
+        modem = StationModem(
+            air,
+            user,
+            size,
+            carriers,
+            mcs,
+            reliable,
+            amplitude,
+            seed,
+            cell_id=cell_id,
+            max_streams=max_streams,
+            headroom_db=headroom_db,
+            antennas=antennas,
+        )
         core = _Core(modem, air, rate, bool(continuous), max_queue, stay, mcs, frequencies)
         core.add_streams([user] if byte_input else [], packet_size, stream_wait)
         super().__init__("ifdma_station", core, ["pdu_in"])
@@ -127,6 +151,17 @@ class station(CellBlock):
     def set_mcs(self, mcs: str | None) -> None:
         """Ask for another scheme, or "auto", or with None the air's. The session goes on."""
         self._set(self._core.set_mcs, mcs)
+
+    def set_cell_id(self, cell_id: int | None) -> None:
+        """If it is in another cell, its session there ends."""
+        self._set(self._core.modem.set_cell_id, cell_id)
+
+    def set_max_streams(self, max_streams: int | None) -> None:
+        """From when the access point has heard of it."""
+        self._set(self._core.modem.set_max_streams, max_streams)
+
+    def set_headroom_db(self, headroom_db: float) -> None:
+        self._set(self._core.modem.set_headroom_db, headroom_db)
 
     def set_downlink_freq(self, downlink_freq: float) -> None:
         """Say that the radio has been tuned to this."""

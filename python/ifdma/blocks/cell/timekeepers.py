@@ -60,14 +60,16 @@ class RadioTime(Timekeeper):
     def take(self, samples: Samples) -> tuple[int, bool]:
         core, at = self._core, 0
         first = core.nitems_read(0)
-        for tag in core.get_tags_in_window(0, 0, len(samples), RX_RATE):
+        for tag in core.get_tags_in_window(0, 0, samples.shape[-1], RX_RATE):
             self._take_tag(self._set_rate, tag.value)
-        for tag in sorted(core.get_tags_in_window(0, 0, len(samples), RX_TIME), key=lambda tag: tag.offset):
-            self._hear(samples[at : tag.offset - first])
+        for tag in sorted(
+            core.get_tags_in_window(0, 0, samples.shape[-1], RX_TIME), key=lambda tag: tag.offset
+        ):
+            self._hear(samples[..., at : tag.offset - first])
             at = tag.offset - first
             self._take_tag(self._set_time, tag.value)
-        self._hear(samples[at:])
-        return len(samples), core.review()
+        self._hear(samples[..., at:])
+        return samples.shape[-1], core.review()
 
     def _stall_advice(self) -> str:
         if self._modem.now:
@@ -103,7 +105,7 @@ class RadioTime(Timekeeper):
         self.clock.set(modem.now, moment)
 
     def _hear(self, samples: Samples) -> None:
-        if len(samples) and not self.clock.known:
+        if samples.shape[-1] and not self.clock.known:
             self._core._warn(
                 "untimed",
                 "the input has no rx_time tag; a cell needs a radio with timestamps, "
@@ -140,21 +142,21 @@ class SampleTime(Timekeeper):
     def take(self, samples: Samples) -> tuple[int, bool]:
         core, modem, sender, at = self._core, self._modem, self.sender, 0
         wanted = modem.stride - modem.now % modem.stride
-        if len(samples) < wanted and self._gathered != modem.now + wanted:
+        if samples.shape[-1] < wanted and self._gathered != modem.now + wanted:
             self._gathered = modem.now + wanted
             core.changed.wait(_GATHER_SECONDS)
             return 0, False
-        while at < len(samples):
+        while at < samples.shape[-1]:
             self._held = modem.now % modem.stride == 0 and self._must_wait()
             if self._held:
                 if not at:
                     core.changed.wait(_POLL_SECONDS)
                 break
-            piece = samples[at : at + modem.stride - modem.now % modem.stride]
-            modem.foresee(samples[at:])
+            piece = samples[..., at : at + modem.stride - modem.now % modem.stride]
+            modem.foresee(samples[..., at:])
             core.hear(piece)
             sender.allow(modem.settled_until)
-            at += len(piece)
+            at += piece.shape[-1]
             if modem.now % modem.stride == 0 and (core.review() or (sender._ended and self._is_far_ahead())):
                 return at, True
         return at, False

@@ -8,7 +8,7 @@ from typing import Any
 from ...allocation.bins import check_users, check_whole
 from ...phy.format.packets import MAX_PACKET
 from ...phy.transmit.packer import Packer
-from ...transport.sessions import Outbox
+from ...transport.outbox import Outbox
 from .base import Block
 from .byte_input import ByteInput
 

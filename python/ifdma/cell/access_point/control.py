@@ -1,365 +1,354 @@
-"""The access point's decisions: who is in the cell, what each is told, and how many slots to offer."""
+"""The access point's decisions, frame by frame. It sees no samples."""
 
-from collections import defaultdict
+import math
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from ...allocation.bins import check_whole
 from ...allocation.maps import SubcarrierMap
 from ...phy.air import AirConfig, check_map
-from ...phy.format.body_layout import data_blocks
-from ...phy.format.head_layout import Head
-from ...phy.format.mcs import Mcs, parse_mcs
-from ...phy.format.uplink_timing import request_chips
-from ...phy.transmit.frame_builder import head_chips
-from ...phy.transmit.head_choice import SHORT_HEAD_REACH_DB
-from ...phy.units import decibels
-from ...transport.sessions import MIN_SEGMENT, SEGMENT_OVERHEAD, Outbox, new_session, traffic
-from ..events import Change, Event, Failed, Received
-from ..protocol.layout import (
-    BODY_SHARE,
-    GAP,
-    Schedule,
-    body_blocks,
-    frame_chips,
-    most_bytes,
-    patience,
-    too_narrow,
-)
-from ..protocol.messages import (
-    ANSWERS,
-    AUTO_SIZE,
-    FREQUENCY_UNIT,
-    GRANTED,
-    MAX_NOTICES,
-    Beacon,
-    Notice,
-    Request,
-    beacon_size,
-)
-from ..protocol.power import attenuation
-from .member import Member, Reading, Terms
-from .power import PowerControl
-from .scheduler import REVIEW_FRAMES, Scheduler
+from ...phy.format.body_layout import blocks_for, data_blocks
+from ...phy.format.header_fields import Plan
+from ...phy.format.mcs import SCHEMES
+from ...phy.format.redundancy import Repeat
+from ...transport.combining import ONCE, Reception, Transmission
+from ...transport.segments import MIN_SEGMENT, REPORT_SIZE
+from ...transport.sessions import SEGMENT_OVERHEAD, traffic
+from ..events import Event, Received
+from ..protocol.beacon import FREQUENCY_UNIT, MAX_CELL_ID, Beacon, Grant, Notice, plan_bytes
+from ..protocol.fields import OtherProtocol
+from ..protocol.layout import BODY_SHARE, GAP, FrameLayout, most_bytes
+from ..protocol.requests import Request
+from .band import Band
+from .corrections import Reading
+from .grants import Grants, Turn
+from .heads import AMPLE_DB, MOST_SHARE, NOTICE_BYTES, SHORT_REACH_DB, Heads, beacon_size
+from .member import Expected, Terms
+from .members import Members
+from .scheduler import Scheduler
+from .slots import Offer, Slots
 
-_BUSY_SLOTS, _BUSY_FRAMES = 4, 8
-_MAX_SLOTS = 32
-HEAD_RANGE_DB = 4  # between the sturdiest head and the shortest
-_STURDY_FRAMES = 4  # one head in so many is the sturdiest, for a weak newcomer to hear
-_HEAD_MARGIN_DB, _HEAD_MARGIN_SPREADS = 1, 2  # below the weakest station's mean SNR
-_REFUSAL_FRAMES = 4  # for which a stranger's refusal is repeated
-_ALIVE_FRAMES = 4  # a station heard this lately has not restarted, so its id is not free
+_LENGTH_STEP, _SHORTEST_BODY = 16, 32  # blocks of a downlink body; a shorter one has too few pilots
+_FEEDBACK_BYTES = 8  # beyond the plainest, for which a body is made long enough
+# The share of a frame that a head may take to outlast fades, by whether the downlink and the uplink are busy.
+# It is the downlink that pays for a long head, and the uplink that gains.
+_FADE_SHARES = {(True, False): 0.2, (True, True): 0.25, (False, True): 0.5, (False, False): 0.5}
+_REACH_PERIOD = 4  # one head in so many is the sturdiest of the short ones, for members with no grant
+_NOTICE_PERIOD = 4  # frames between two looks at a busy station's corrections
+_COLLISION_DB = 0  # the SNR of the pilots of requests that have collided, at least
 
 
 class Announcement(NamedTuple):
-    """What a downlink frame says, of itself and of the uplink frame `lead` later."""
+    """A downlink frame, and what it lays down for the uplink frame `lead` later."""
 
-    map: SubcarrierMap
-    downlink: dict[int, Mcs]
-    uplink: dict[int, Mcs]
+    frame: int
     beacon: Beacon
-    terms: dict[int, Terms]
-    head_snr_db: float  # over the whole band, at which its head is to be read
+    control: bytes  # the beacon's
+    head_db: float  # the SNR over the whole band at which its head is to be read
+    blocks: int  # of its body
+    segments: list[bytes | Repeat]
+    expected: dict[int, Expected]
+    offer: Offer
+
+
+class HeardSlot(NamedTuple):
+    """One that held something."""
+
+    slot: int
+    message: bytes
+    reading: Reading  # with the delay counted from this slot's start
 
 
 class AccessPoint:
-    def __init__(self, air: AirConfig, lead: int, round_trip: int) -> None:
+    def __init__(
+        self, air: AirConfig, lead: int, round_trip: int, cell_id: int = 0, scheduler: Scheduler | None = None
+    ) -> None:
         self.events: list[Event] = []
-        self.outboxes: defaultdict[int, Outbox] = defaultdict(Outbox)
-        self.regulars: set[int] = set()  # users whose outboxes are kept while they are away
-        self.map = SubcarrierMap(air.num_subcarriers, {})
-        self.requests = self.collisions = 0
-        self._air, self._lead, self._head = air, lead, Head(air)
-        self._period = frame_chips(air)
-        self._reach_db = SHORT_HEAD_REACH_DB - decibels(air.head_length)
-        self._slot_chips = request_chips(air, self._head) + round_trip + GAP
-        self._members: dict[int, Member] = {}
-        self._refusals: dict[Notice, int] = {}  # with the frame until which each is sent
-        self._power, self._scheduler = PowerControl(), Scheduler(self.events)
-        self._busy_until = 0
-        # What the last review decided.
-        self._terms: dict[int, Terms] = {}
-        self._downlink: dict[int, Mcs] = {}
-        self._uplink: dict[int, Mcs] = {}
-        self._listed: tuple[Mcs, ...] = ()
-        self._head_db, self._reviewed_slots = self._reach_db, 0
-        self._changed = True  # something that it should know of
-        self._max_notices, self._usual_head = self._beacon_room(self.map)
-        if not self._max_notices or self._slots_within(1 - BODY_SHARE) < 1:
+        self.layout = layout = FrameLayout(air, lead, round_trip)
+        self.cell_id = check_whole("cell_id", cell_id, 0, MAX_CELL_ID)
+        self.run = 0  # its modem draws another at each start
+        self.requests = self.foreign_requests = self.collisions = self.unreadable = 0
+        self.mismatch = ""  # of the last request from another release
+        self.too_far: tuple[int, int] | None = None  # the last user beyond the slots' reach, and its chips
+        self.band, self._heads, self._slots = (
+            Band(air.num_subcarriers, self.events),
+            Heads(air),
+            Slots(layout),
+        )
+        self.members = Members(air, lead, self.band, self.events)
+        self.outboxes = self.members.outboxes
+        self._air, self._frame = air, 0
+        self._grants = Grants(layout, self.members, self.band, self._heads, self.events)
+        self.set_scheduler(scheduler)
+        self.turn = self._grants.turn(0, [])  # the latest
+        long_slot = layout._replace(long_slot=air.head_length > 1)
+        if not (
+            self._has_room_for(self.band.standing)
+            and layout.short_slots_within(1 - BODY_SHARE)
+            and long_slot.fits
+        ):
             raise ValueError(
-                f"a frame of {self._period} chips is too short for a beacon and a request: "
+                f"a frame of {layout.period} chips is too short for a beacon and a request: "
                 "raise frame_blocks, or lower cp_len, head_length or max_round_trip"
             )
 
+    def set_scheduler(self, scheduler: Scheduler | None) -> None:
+        if scheduler is not None and not callable(scheduler):
+            raise ValueError(f"a scheduler is a function of (claims, free, most), not {scheduler!r}")
+        self._grants.scheduler = scheduler
+
+    @property
+    def scheduler_faults(self) -> int:
+        return self._grants.faults
+
     def set_map(self, new: SubcarrierMap) -> None:
+        """The allocator's, which holds the stations of fixed size."""
         check_map(self._air, new)
-        self._changed = True
-        max_notices, usual_head = self._beacon_room(new)
-        if not max_notices:
-            self._scheduler.limit_streams(1)
-            for user in set(new.users) & self._members.keys():
-                if not self._members[user].answer:
-                    self._scheduler.ask(user, self.map.size(user))
-                    self._answer_no(user, "beacon full")
+        if not self._has_room_for(new):
+            for user in new.users:
+                if new.size(user) != self.band.fixed.get(user):
+                    self.members.undo(user, "beacon full")
             raise ValueError("the map is too long for a beacon: raise frame_blocks")
-        self.map, self._max_notices, self._usual_head = new, max_notices, usual_head
-        for user, member in list(self._members.items()):
-            if member.size and not new.size(user):
-                self._remove(user, "lost", "its subcarriers were taken back")
+        self.band.set_standing(new)
+        self.members.settle()
 
-    def refuse(self, user: int, reason: str) -> None:
-        """The allocator turned down a size for this user."""
-        if member := self._members.get(user):
-            self._changed = True
-            ours = member.automatic and (bool(member.answer) or member.request.size == AUTO_SIZE)
-            if not self._scheduler.hear_refusal(user, ours, self.map) and not member.answer:
-                self._answer_no(user, reason if reason in ANSWERS[1:] else "invalid")
+    def hear_slots(self, announcement: Announcement, heard: Iterable[HeardSlot]) -> None:
+        """All that held something, in the uplink frame of this announcement."""
+        frame, slots = announcement.frame + self.layout.lead, announcement.beacon.layout.slots()
+        requests, collided = 0, []
+        for index, message, reading in heard:
+            try:
+                request = Request.from_bytes(message)
+            except OtherProtocol as error:
+                self.foreign_requests, self.mismatch = self.foreign_requests + 1, str(error)
+            except ValueError:
+                self.unreadable += 1
+                in_time = (
+                    abs((reading.delay or 0) - self.layout.round_trip) <= self.layout.round_trip + 2 * GAP
+                )
+                if (
+                    in_time and reading.levels.snr_db >= _COLLISION_DB
+                ):  # or it is more likely a neighbour's body
+                    collided.append(slots[index].long)
+            else:
+                if request.cell != announcement.beacon.tag(announcement.frame) or request.slot >= len(slots):
+                    self.foreign_requests += 1
+                    continue
+                requests += not slots[index].long
+                if request.joining:  # newcomers come in numbers, and the strongest may have hidden others
+                    self._slots.expect_more(frame)
+                delay = (reading.delay or 0) + 2 * (slots[index].start - slots[request.slot].start)
+                self._hear_request(frame, request, reading._replace(delay=delay))
+        self.collisions += len(collided)
+        self._slots.hear(frame, announcement.offer, requests, collided.count(False), True in collided)
 
-    def hear_collision(self, frame: int) -> None:
-        self.collisions += 1
-        self._busy_until = frame + self._lead + _BUSY_FRAMES
-
-    def hear_request(self, frame: int, request: Request, heard: Reading) -> None:
+    def _hear_request(self, frame: int, request: Request, heard: Reading) -> None:
         self.requests += 1
-        self._changed = True
-        user, member = request.user, self._members.get(request.user)
-        if not member or member.request.nonce != request.nonce:
-            member = self._admit(frame, request, heard) if request.joining and request.size else None
-            if not member:
-                return
-        if not request.size:
-            self._remove(user, "left")
-            return
-        if not member.active or member.unheard:
-            self._power.start(user, heard.levels)
-        member.hear_request(frame, self._lead, request.size, heard)
-        if request.mcs != member.request.mcs:
-            self._change_scheme(member, request.mcs)
-        if too_narrow(self._air, member.request.mcs, request.size):
-            self._answer_no(user, "too narrow")
-        elif request.size != self.map.size(user) or not member.size or member.automatic:
-            self._scheduler.request(user, request.size)
+        if heard.delay and heard.delay > 2 * self.layout.round_trip + GAP:
+            self.too_far = request.user, int(heard.delay) // 2
+        self.members.hear_request(frame, request, heard)
 
-    def hear_segment(self, frame: int, user: int, segment: bytes, heard: Reading, terms: Terms) -> None:
-        member = self._members.get(user)
-        if member is None:
-            return
-        packets = member.session.take(frame, segment)
-        if packets is None and member.active:
-            self.outboxes[user].counts["missed"] += 1
-        turned_down = member.hear_body(frame, terms, heard, packets is not None)
-        if turned_down is not None:
-            self._power.measure(user, heard.levels, turned_down)
-        self.events += [Received(user, payload, frame, heard.levels.snr_db) for payload in packets or ()]
+    def hear_body(self, frame: int, expected: Expected, symbols: Reception, heard: Reading) -> bool:
+        """True if a segment has arrived."""
+        member = expected.terms.member
+        if self.members.get(member.user) is not member:
+            return False
+        was_active = member.active
+        if arrival := member.hear_body(frame, expected, symbols, heard):
+            self.members.stir(frame, member, bool(arrival.data))
+            if not was_active:
+                self.members.note_first_word(member)
+            self.events += [
+                Received(member.user, packet, frame, heard.levels.snr_db) for packet in arrival.packets
+            ]
+        elif was_active and (expected.required or member.is_present(expected, heard.levels.snr_db)):
+            self.members.wake(member)
+            self.outboxes[member.user].counts["missed"] += 1
+        return bool(arrival)
 
     def announce(self, frame: int) -> Announcement:
-        oldest, most = frame - self._lead - patience(self._lead), most_bytes(self._air)
-        for user, member in list(self._members.items()):
-            if member.last_heard < oldest:
-                self._remove(
-                    user, "lost", "it fell silent" if member.size else "the allocator did not answer"
-                )
-            else:
-                member.note_demand(most)
-                self._changed |= member.changed
-        schedule = self._schedule(frame)
-        if self._changed or frame % REVIEW_FRAMES == 0 or schedule.slots > self._reviewed_slots:
-            self._review(frame, max(schedule.slots, 1))
-        notices, terms = self._notices(frame), self._terms
-        for user, member in self._members.items():
-            if user in terms:  # now, and not when it is heard, so that the next turn is planned knowing of it
-                member.served += sum(terms[user].service)
-            if not member.confirmed and user in terms and member.notice not in notices:
-                terms = terms | {user: terms[user]._replace(notice=None)}
-        beacon = Beacon(self._lead, schedule, notices, self._listed)
-        head_db = self._reach_db if frame % _STURDY_FRAMES == 1 else self._head_db
-        return Announcement(self.map, self._downlink, self._uplink, beacon, terms, head_db)
-
-    def demand(self, user: int) -> int:
-        """The size of a segment that would take all that waits for this user."""
-        member = self._members.get(user)
-        waiting = member.session.demand() if member and member.active else 0
-        return max(MIN_SEGMENT, SEGMENT_OVERHEAD + waiting)
-
-    def segment(self, frame: int, user: int, capacity: int) -> bytes:
-        member = self._members.get(user)
-        if not member:
-            return bytes(capacity)
-        if capacity < MIN_SEGMENT:  # as after a beacon full of notices
-            member.cramped_until = frame + self._lead
-        return member.session.segment(frame, capacity, member.active)
+        members, self._frame = self.members, frame
+        needs = members.needs(frame)
+        turn = self.turn = self._grants.turn(frame, needs)
+        awaited = any(n.member.unheard for n in needs)
+        offer = self._slots.offer(frame, bool(turn.up), turn.up_busy, len(members) > len(turn.up), awaited)
+        needed_db = min(turn.head_db, self._heads.newcomer_db) if offer.sturdy else turn.head_db
+        turn, size = self._fitted(frame, turn, offer, needed_db)
+        notices = self._notices(frame, turn, self._heads.most_notices(size, needed_db))
+        downlink, transmissions = self._transmissions(frame, turn)
+        uplink, expected = self._expect(frame, turn, offer.layout, notices, transmissions)
+        grants = {user: Grant(own.required, own.terms.cut_db, own.how) for user, own in expected.items()}
+        names = self.cell_id, self.run, offer.layout, offer.crowd, members.census
+        beacon = Beacon(*names, downlink, transmissions, uplink, grants, tuple(notices))
+        control = beacon.to_bytes()
+        size = len(plan_bytes(downlink)) + len(control)
+        head_db = self._aim_head(frame, turn, size, needed_db)
+        room = self.layout.downlink_blocks(self._heads.chips(size, head_db))
+        blocks = min(room, self._blocks_wanted(frame, turn, transmissions)) if turn.down else 0
+        segments = self._segments(frame, turn, downlink, transmissions, blocks)
+        self._note_sizes(frame, turn, expected)
+        return Announcement(frame, beacon, control, head_db, blocks, segments, expected, offer)
 
     def room(self) -> dict[int, int]:
         """For each station in session, the bytes that would fill its next two segments."""
         blocks = data_blocks(self._air.frame_blocks, self._air.pilot_spacing)
         return {
-            user: member.session.room(member.terms.downlink.mcs.capacity(blocks * member.terms.size))
-            for user, member in self._members.items()
-            if member.terms and member.size
+            user: member.session.room(member.down.mcs.capacity(blocks * max(member.down.size, 1)))
+            for user, member in self.members.items()
+            if member.watch.told
         }
 
     def close(self, reason: str) -> None:
         """End every session, and give back every packet."""
-        for user in list(self._members):
-            self._remove(user, "lost", reason)
-        for user, outbox in self.outboxes.items():
-            self._fail(user, outbox.take_all(), reason)
-        self._refusals, self._busy_until = {}, 0
+        self.members.close(reason)
 
     def queued(self) -> int:
         """Packets unsent or unacknowledged, for absent stations too."""
-        begun = sum(len(member.session.unfinished()) for member in self._members.values())
+        begun = sum(len(member.session.unfinished()) for member in self.members.values())
         return begun + sum(map(len, self.outboxes.values()))
 
     def stations(self) -> list[dict[str, Any]]:
         return [
             {
                 "user": user,
-                "size": member.size,
-                "mcs": str(member.terms.uplink.mcs),
-                "tx_mcs": str(member.terms.downlink.mcs),
+                "size": member.watch.size(self._frame),
+                "mcs": str(member.up.mcs),
+                "tx_mcs": str(member.down.mcs),
                 "snr_db": member.snr_db,
                 "advance": notice.advance,
                 "freq_correction": notice.frequency * FREQUENCY_UNIT,
-                "attenuation_db": attenuation(notice.cut, member.size),
+                "attenuation_db": member.power.cut_db,
                 **traffic(self.outboxes[user], member.session),
             }
-            for user, member in sorted(self._members.items())
-            if member.size and member.terms and (notice := member.notice)
+            for user, member in sorted(self.members.items())
+            if member.watch.told and (notice := member.notice)
         ]
 
-    def _admit(self, frame: int, request: Request, heard: Reading) -> Member | None:
-        user, holder = request.user, self._members.get(request.user)
-        self._busy_until = frame + self._lead + _BUSY_FRAMES
-        if holder and frame - holder.last_heard <= (_ALIVE_FRAMES if holder.active else 4 * self._lead):
-            self._turn_away(request, "id in use", frame + self._lead)
-            return None
-        if holder:
-            self._fail(user, holder.session.unfinished(), "it restarted")
-            self.events.append(Change(user, "lost", 0, "it restarted"))
-            self._power.forget(user)
-        session = new_session(request.reliable, self.outboxes[user], request.nonce, self._lead)
-        self._members[user] = Member(self._air, request, session, frame, heard)
-        return self._members[user]
+    def _has_room_for(self, standing: SubcarrierMap) -> bool:
+        unlike = {user: SCHEMES[index % 2] for index, user in enumerate(standing.users)}
+        plan = Plan(standing, self._air.cp_len, unlike, self._air.pilot_spacing)
+        return self._heads.fits(beacon_size(plan, plan, 1), AMPLE_DB, BODY_SHARE)
 
-    def _change_scheme(self, member: Member, mcs: Mcs | None) -> None:
-        """Unless its segments would be too small, or the beacon could not list the schemes."""
-        before = member.request.mcs
-        member.set_scheme(mcs)
-        room = self._beacon_room(self.map)
-        if room[0] and not (member.size and too_narrow(self._air, mcs, member.size)):
-            self._max_notices, self._usual_head = room
-        else:
-            member.set_scheme(before)
-            reason = "too narrow" if room[0] else "beacon full"
-            self.events.append(Change(member.request.user, "refused", member.size, reason))
+    def _fitted(self, frame: int, turn: Turn, offer: Offer, needed_db: float) -> tuple[Turn, int]:
+        """The turn, less whichever map its head has no room for, and the size of its beacon."""
+        snr_db = needed_db if needed_db < turn.head_db - 1 else AMPLE_DB  # a turn's own head may be weakened
+        size = beacon_size(turn.downlink, turn.uplink, 0)
+        if offer.layout.uplink_blocks and self._heads.fits(size + NOTICE_BYTES, snr_db, MOST_SHARE):
+            return turn, size
+        nobody = self._grants.plan_of(self.band.lay_out((), ()), {})
+        down, up = turn._replace(uplink=nobody, up={}), turn._replace(downlink=nobody, down={})
+        fewer = [down] if not offer.layout.uplink_blocks else [up, down] if frame % 2 == 0 else [down, up]
+        for turn in (*fewer, down._replace(downlink=nobody, down={})):
+            if self._heads.fits(size := beacon_size(turn.downlink, turn.uplink, 0), snr_db, MOST_SHARE):
+                break
+        return turn, size
 
-    def _answer_no(self, user: int, reason: str) -> None:
-        member = self._members[user]
-        member.answer = reason
-        if member.size:
-            self.events.append(Change(user, "refused", member.size, reason))
-        else:
-            del self._members[user]
-            self._turn_away(member.request, reason, member.last_heard + self._lead)
+    def _aim_head(self, frame: int, turn: Turn, size: int, needed_db: float) -> float:
+        wanted_db = turn.faded_head_db
+        if frame % _REACH_PERIOD == 0 or not turn.up:
+            wanted_db = min(wanted_db, SHORT_REACH_DB)
+        share = _FADE_SHARES[turn.down_busy, turn.up_busy]
+        if self.members.refusals:  # whoever they are for, nothing is known of its channel
+            wanted_db = min(wanted_db, SHORT_REACH_DB)
+        return min(self._heads.aim(size, needed_db, MOST_SHARE), self._heads.aim(size, wanted_db, share))
 
-    def _turn_away(self, request: Request, reason: str, frame: int) -> None:
-        self._refusals[Notice(*request[:3], reason)] = frame + _REFUSAL_FRAMES
-        self.events.append(Change(request.user, "refused", 0, reason))
-        if request.user not in self._members:
-            self._forget(request.user)
-            if self.map.size(request.user):  # what it held before a restart
-                self._scheduler.ask(request.user, 0)
+    def _notices(self, frame: int, turn: Turn, most: int) -> list[Notice]:
+        """Each is sent with its station's grants until it is heard to obey. Too many take turns."""
+        uplink_frame = frame + self.layout.lead
+        due = [
+            notice
+            for terms in turn.up.values()
+            if terms.required and (frame % _NOTICE_PERIOD == 0 or terms.member.may_have_notice)
+            if (notice := terms.member.due_notice(uplink_frame + _NOTICE_PERIOD // 2))
+        ]
+        if not due and not self.members.refusals:
+            return []
+        refusals = self.members.take_refusals(most - min(len(due), (most + frame % 2) // 2))
+        due.sort(key=lambda notice: self.members[notice.user].noticed_in)
+        for notice in (due := due[: most - len(refusals)]):
+            self.members[notice.user].noticed_in = frame
+        return due + refusals
 
-    def _remove(self, user: int, event: str, reason: str = "") -> None:
-        unfinished = self._members.pop(user).session.unfinished()
-        self._fail(user, unfinished + self.outboxes[user].take_all(), reason or "it left")
-        self._forget(user)
-        self._scheduler.ask(user, 0)
-        self._changed = True
-        self.events.append(Change(user, event, 0, reason))
+    def _transmissions(self, frame: int, turn: Turn) -> tuple[Plan, dict[int, Transmission]]:
+        transmissions = {
+            user: (terms.how.kept and terms.member.session.repeat_to_send(frame)) or terms.how
+            for user, terms in turn.down.items()
+        }
+        return _with_repeats(turn.downlink, turn.down, transmissions), transmissions
 
-    def _forget(self, user: int) -> None:
-        self._power.forget(user)
-        if user not in self.regulars and not self.outboxes[user]:
-            del self.outboxes[user]
+    def _expect(
+        self,
+        frame: int,
+        turn: Turn,
+        layout: FrameLayout,
+        notices: Iterable[Notice],
+        transmissions: Mapping[int, Transmission],
+    ) -> tuple[Plan, dict[int, Expected]]:
+        blocks, told = data_blocks(layout.uplink_blocks, self._air.pilot_spacing), set(notices)
+        expected = {}
+        for user, terms in turn.up.items():
+            member, size = terms.member, terms.choice.mcs.capacity(terms.size * blocks)
+            is_told = member.notice in told
+            # It cannot send before it has heard that it is a member, or where no segment fits.
+            required = (
+                terms.required
+                and (member.active or is_told)
+                and size >= MIN_SEGMENT + REPORT_SIZE * member.automatic
+            )
+            how = terms.how if required else ONCE
+            how = (how.kept and member.session.repeat_to_ask_for(frame + layout.lead)) or how
+            sent = transmissions.get(user)
+            expected[user] = Expected(
+                terms,
+                how,
+                required,
+                0 if how.age else max(size - SEGMENT_OVERHEAD - REPORT_SIZE, 0),
+                member.notice if member.confirmed or is_told else None,
+                member.answers if is_told else -1,
+                turn.down.get(user),
+                bool(sent and not sent.age),
+            )
+            member.expect(expected[user])
+            if required:
+                self.members.wake(member)
+            member.up.note_grant(frame, terms)
+        hows = {user: own.how for user, own in expected.items()}
+        return _with_repeats(turn.uplink, turn.up, hows), expected
 
-    def _fail(self, user: int, packets: list[bytes], reason: str) -> None:
-        self.outboxes[user].counts["failed"] += len(packets)
-        self.events += [Failed(user, payload, reason) for payload in packets]
+    def _blocks_wanted(self, frame: int, turn: Turn, transmissions: Mapping[int, Transmission]) -> int:
+        """A body that is no longer than it need be arrives sooner, and is less work at both ends."""
+        air, data = self._air, 0
+        for user, terms in turn.down.items():
+            waiting = terms.member.session.backlog(frame)
+            size = min(waiting, most_bytes(air)) + SEGMENT_OVERHEAD + _FEEDBACK_BYTES
+            data = max(data, math.ceil(terms.choice.mcs.symbols(size) / terms.size))
+            if data >= air.frame_blocks or transmissions[user].age:
+                return air.frame_blocks
+        blocks = blocks_for(data, air.pilot_spacing)
+        return max(_SHORTEST_BODY, _LENGTH_STEP * math.ceil(blocks / _LENGTH_STEP))
 
-    def _settle(self, user: int, member: Member) -> None:
-        size, asked = self.map.size(user), member.request.size
-        if size == asked or (size and asked == AUTO_SIZE):
-            member.answer, member.automatic = GRANTED, asked == AUTO_SIZE
-        if size != member.size and member.answer:
-            self.events.append(Change(user, "resized" if member.size else "joined", size))
-            member.size = size
+    def _segments(
+        self, frame: int, turn: Turn, plan: Plan, transmissions: Mapping[int, Transmission], blocks: int
+    ) -> list[bytes | Repeat]:
+        data, segments = data_blocks(blocks, self._air.pilot_spacing), []
+        for user, terms in turn.down.items() if blocks else ():
+            member, mcs = terms.member, plan.schemes[user]
+            session, size = member.session, mcs.capacity(terms.size * data)
+            if waiting := session.backlog(frame):
+                self.members.note_data(frame, member)
+            segments.append(session.segment(frame, size, mcs, transmissions[user]) or bytes(size))
+            member.down.note_grant(frame, terms)
+            member.down.note_served(0 if transmissions[user].age else min(waiting, size))
+        return segments
 
-    def _review(self, frame: int, slots: int) -> None:
-        """Decide the corrections, the sizes to ask for, and the schemes."""
-        members, layout = self._members, self.map
-        for user, member in members.items():
-            self._settle(user, member)
-            member.changed = False
-        answered = {user: member for user, member in members.items() if member.answer}
-        cuts = self._power.cuts({user: member.size for user, member in answered.items()})
-        for user, member in answered.items():
-            member.update_notice(frame + self._lead + REVIEW_FRAMES // 2, cuts[user])
-        self._scheduler.plan(frame, layout, members, self._fewest_data_blocks(1))
+    def _note_sizes(self, frame: int, turn: Turn, expected: Mapping[int, Expected]) -> None:
+        for user, terms in (turn.down | turn.up).items():
+            member = terms.member
+            if member.watch.told or (user in expected and expected[user].required):
+                size = max(terms.size, turn.down[user].size if user in turn.down else 0)
+                member.watch.see(frame, size, not member.automatic)
 
-        sizes, fewest = {user: layout.size(user) for user in layout.users}, self._fewest_data_blocks(slots)
-        boost_db = decibels(self._air.num_subcarriers / max(sum(sizes.values()), 1))
-        terms = {u: members[u].lay_down(size, boost_db, fewest) for u, size in sizes.items() if u in members}
-        usual = dict.fromkeys(sizes, parse_mcs(self._air.mcs))
-        self._downlink = usual | {user: own.downlink.mcs for user, own in terms.items()}
-        self._uplink = usual | {user: own.uplink.mcs for user, own in terms.items()}
-        self._listed = tuple(self._uplink.values()) if self._uplink != self._downlink else ()
-        self._terms, self._head_db = terms, self._head_snr_db()
-        self._changed, self._reviewed_slots = False, slots
 
-    def _schedule(self, frame: int) -> Schedule:
-        if not self.map.users:
-            slots, blocks = min(self._slots_within(1), _MAX_SLOTS), 0
-        else:
-            usual = frame % 2 or any(member.unheard for member in self._members.values())
-            wanted = _BUSY_SLOTS if frame < self._busy_until else int(usual)
-            slots = min(self._slots_within(1 - BODY_SHARE), wanted)
-            blocks = body_blocks(self._air, self._period - slots * self._slot_chips)
-        return Schedule(self._air.frame_blocks, blocks, slots, self._slot_chips)
-
-    def _notices(self, frame: int) -> tuple[Notice, ...]:
-        """Each is sent until its station is heard to obey it. If there are too many, they take turns."""
-        self._refusals = {notice: until for notice, until in self._refusals.items() if frame < until}
-        unconfirmed = (m.notice for m in self._members.values() if m.notice and m.answer and not m.confirmed)
-        due = [*self._refusals, *unconfirmed]
-        first = frame * self._max_notices % max(len(due), 1)
-        return tuple((due[first:] + due[:first])[: self._max_notices])
-
-    def _fewest_data_blocks(self, slots: int) -> tuple[int, int]:
-        """In an uplink body beside so many slots, and in a downlink body after a sturdy head."""
-        air = self._air
-        up, down = (
-            max(1, data_blocks(body_blocks(air, self._period - taken), air.pilot_spacing))
-            for taken in (slots * self._slot_chips, self._usual_head)
-        )
-        return up, down
-
-    def _beacon_room(self, subcarrier_map: SubcarrierMap) -> tuple[int, int]:
-        """How many notices fit beside this map, and the chips of the sturdiest head with one."""
-        schemes = len(subcarrier_map.users) * any(m.request.mcs is None for m in self._members.values())
-        most = int(BODY_SHARE * self._period)
-
-        def chips(notices: int, snr_db: float) -> int:
-            return head_chips(self._air, self._head, subcarrier_map, beacon_size(notices, schemes), snr_db)
-
-        fitting = (n for n in range(MAX_NOTICES, 0, -1) if chips(n, self._reach_db + HEAD_RANGE_DB) <= most)
-        return next(fitting, 0), min(chips(1, self._reach_db), most)
-
-    def _head_snr_db(self) -> float:
-        members = self._members.values()
-        if not members or any(m.unheard or not m.active for m in members):
-            return self._reach_db
-        weakest = min(m.downlink.level.mean - _HEAD_MARGIN_SPREADS * m.downlink.level.spread for m in members)
-        return self._reach_db + min(max(int(weakest - _HEAD_MARGIN_DB - self._reach_db), 0), HEAD_RANGE_DB)
-
-    def _slots_within(self, share: float) -> int:
-        return int(share * self._period) // self._slot_chips
+def _with_repeats(plan: Plan, terms: Mapping[int, Terms], hows: Mapping[int, Transmission]) -> Plan:
+    repeats = {user: terms[user].choice.repeat_mcs for user, how in hows.items() if how.age}
+    return plan._replace(schemes={**plan.schemes, **repeats}) if repeats else plan

@@ -1,222 +1,304 @@
-"""What an access point knows of one station: its channel both ways, its corrections and its demand."""
+"""What an access point knows of one station: its channel both ways, what it needs, and whether it answers."""
 
-import math
-from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from enum import IntEnum
 from typing import NamedTuple
 
 from ...phy.air import AirConfig
 from ...phy.format.mcs import Mcs
-from ...phy.receive.request_slots import Levels
 from ...phy.units import decibels
-from ...transport.averages import Correction, Level
-from ...transport.rates import Adapter, Choice
-from ...transport.sessions import MIN_SEGMENT, REPORT_SIZE, SEGMENT_OVERHEAD, Session
-from ..protocol.messages import AUTO_SIZE, FREQUENCY_UNIT, MAX_ADVANCE, Notice, Report, Request
-from ..protocol.power import attenuation
-from .shares import Claim
+from ...transport.combining import Reception, Transmission
+from ...transport.rates import RUNGS, Adapter, Choice
+from ...transport.sessions import SEGMENT_OVERHEAD, Arrival, Session
+from ..events import SizeWatch
+from ..protocol.beacon import Notice
+from ..protocol.layout import patience
+from ..protocol.power import request_backoff_db
+from ..protocol.requests import Report, Request, Wishes
+from .corrections import Corrections, Reading
+from .heads import SHORT_REACH_DB
+from .power import Power
 
-_TIMING_STEP, _TIMING_REACH = 2.0, 4.0  # samples
-# A round trip hardly drifts between radios, but does where two Channel Models' clock errors do not cancel.
-_LEAST_DRIFT = 0.3  # samples a frame
-_DRIFT_SNR_DB = 16  # of all its subcarriers together, from which a body shows its drift to a third of that
-# A delay is known only to a multiple of its period, and the drift since the request tells which multiple.
-_DRIFT_PATIENCE = 3  # strong bodies whose delay is passed over, if none has shown its drift yet
-# In subcarrier spacings. An error of one step leaks 47 dB down into the neighbours.
-_FREQUENCY_STEP, _FREQUENCY_REACH = 0.0025, 0.05
-_MAX_FREQUENCY = 0.25  # cycles a sample
-_PRESENT_DB = -5  # pilots below this SNR may be noise alone
-# A station is asked for a request after so many frames with no pilots, or with no good segment.
-_ABSENT_FRAMES, _DAMAGED_FRAMES = 4, 8
+# Whether it was there. A silent station's SNR is about -13 dB, but noise gives more on few subcarriers.
+_PRESENT_DB, _NARROW_PRESENT_DB, _NARROW = -8, -4, 4
+_PRESENT_DROP_DB = 15  # below its usual SNR, from which what fills an offer is more likely leakage
+# Whether it still answers. A strike is a required segment that should have arrived, and did not.
+_DOUBTFUL_ABSENCES = 2  # in a row, after which it is asked in every frame, under a sturdier head
+_UNHEARD_ABSENCES, _UNHEARD_STRIKES = 4, 8  # after which it is asked for a request
+_LOST_STRIKES = 12  # and as many frames as `patience` says
+_EXCUSED_TRANSMISSIONS = 3  # of one segment in fading, which are meant to fail
 _UNHEARD_DB = 10  # by which one with no pilots is taken to have weakened
-_FADING_DB = 1.5  # a spread above which it has more likely missed its beacons in a fade
-_FIRST_GUESS_DB = 6  # by which both directions are taken to be worse than a request, until they are measured
-
-# Below this SNR over the whole band, one stream of half the band carries as much, and spares the 2 dB of
-# amplifier that several cost. Above it the whole band reaches qpsk-ldpc-1/2, and carries a third more.
-_SHORT_OF_POWER_DB = 1.0
-_FILLED_DB = -1.0  # below this SNR the rate goes with the power alone, and more subcarriers add nothing
-_HYSTERESIS_DB = 0.5
-_LEAST_BYTES = MIN_SEGMENT + 2 * REPORT_SIZE  # in a segment: its report, and a little to spare
-_PING_BYTES = 102 + SEGMENT_OVERHEAD + REPORT_SIZE  # in a segment that holds a packet of 100
-_HEADROOM = 1.25  # over the rate at which packets come, so that a queue drains
-_DEMAND_DECAY = 0.7  # a frame: traffic comes in bursts, and a grant should outlast the gaps
-_KEPT_SHARE = 0.7  # a station keeps its size while it wants at least this much of it
+# Its channel:
+_FIRST_GUESS_DB = 2  # by which both directions are taken to be worse than a request, until they are measured
+_HEAD_MARGIN_DB, _HEAD_MARGIN_SPREADS = 1, 2.5  # below its mean SNR
+# Its traffic:
+_FLOW_DECAY = 0.7  # a frame: traffic comes in bursts, and a grant should outlast the gaps
+_FLOW_HEADROOM = 1.25  # over the rate at which bytes come, so that a queue drains
+_LEAST_FLOW = 96  # bytes a frame; an offer carries less
+_HISTORY_DECAY = 1 - 1 / 128  # a frame
+_OVERDUE_FRAMES = 128  # without a grant, after which feedback no longer waits for the scheduler's turn
+NEVER = -(1 << 62)  # a frame
 
 
-class Reading(NamedTuple):
-    """How a request or a body arrived."""
+class Lane:
+    """One direction. The uplink's level is the SNR at full power on one subcarrier, and the downlink's that
+    at full load."""
 
-    levels: Levels
-    frequency: float  # cycles a sample
-    delay: float | None  # samples by which its paths are later than they should be, if that can be told
-    effective_db: float | None = None  # where that was worked out
-    delay_period: float = math.inf  # samples, to a multiple of which the delay is known
-    drift: float | None = None  # samples by which the delay grows in a frame, if that can be told
+    def __init__(self, level_db: float, fixed: Mcs | None) -> None:
+        self.adapter = Adapter(level_db, fixed)
+        self.size, self.mcs, self.granted_in = 0, fixed or RUNGS[0].mcs, NEVER  # its last grant
+        self.airtime = self.served = 0.0  # subcarriers and bytes in a frame, on average, as of `granted_in`
+        self._measured_size = 0
+
+    def history(self, frame: int) -> tuple[float, float]:
+        decay = _HISTORY_DECAY ** (frame - self.granted_in)
+        return self.airtime * decay, self.served * decay
+
+    def note_grant(self, frame: int, terms: "Terms") -> None:
+        self.airtime, self.served = self.history(frame)
+        self.airtime += (1 - _HISTORY_DECAY) * terms.airtime
+        self.size, self.mcs, self.granted_in = terms.size, terms.choice.mcs, frame
+
+    def note_served(self, data: int) -> None:
+        self.served += (1 - _HISTORY_DECAY) * data
+
+    def hear(self, snr_db: float, terms: "Terms", arrived: bool | None) -> None:
+        if not terms.size / 2 < self._measured_size < 2 * terms.size:  # fading and errors go with the width
+            self._measured_size = terms.size
+            self.adapter.level.loosen()
+        self.adapter.hear(snr_db, terms.choice, arrived)
+
+
+class Duty(IntEnum):
+    """Whether a station needs a small grant for the protocol's own sake."""
+
+    NONE = 0
+    DUE = 1  # if it has data too, the scheduler's next grant will do
+    URGENT = 2
+
+
+class Needs(NamedTuple):
+    member: "Member"
+    up: int  # bytes
+    down: int
+    up_duty: Duty
+    down_duty: Duty
 
 
 class Terms(NamedTuple):
-    """What one beacon lays down for one station, for its own frame and for the uplink frame `lead` later."""
+    """Of one station in one direction, for a turn."""
 
+    member: "Member"
     size: int
-    downlink: Choice
-    uplink: Choice
-    downlink_boost_db: float
-    service: tuple[float, float]  # subcarriers' worth that it is given, if the uplink and the downlink arrive
+    choice: Choice
+    how: Transmission  # for a new segment
+    required: bool  # or else it is only an offer
+    airtime: float  # that it is charged for each frame
+    cut_db: int = 0  # on the uplink
+
+
+class Expected(NamedTuple):
+    """What one beacon has laid down for one station's part of an uplink frame."""
+
+    terms: Terms
+    how: Transmission
+    required: bool
+    promised: int  # bytes of its backlog that it can take
     notice: Notice | None  # whose corrections it will use; None if it may or may not have heard the latest
+    answers: int  # that it had been given, or -1 if this beacon lacked its notice
+    downlink: Terms | None  # under which the same frame had a segment for it
+    downlink_is_new: bool
 
 
 class Member:
-    """The uplink's level is the SNR at full power on one subcarrier, and the downlink's that at full load."""
-
     def __init__(
-        self, air: AirConfig, request: Request, session: Session, frame: int, heard: Reading
+        self, air: AirConfig, lead: int, request: Request, session: Session, watch: SizeWatch, heard: Reading
     ) -> None:
-        self.request = request  # its latest
-        self.session = session
-        self.last_heard = frame
-        self.answer = ""  # none yet
-        self.size = 0  # none yet
+        assert request.wishes
+        self.user, self.nonce, self.session, self.watch = request.user, request.nonce, session, watch
+        self.wishes: Wishes = request.wishes
+        self.answer, self._answered_size = "", 0  # to its wishes; none yet
         self.automatic = False  # its size
         self.active = False  # a segment of its has arrived
+        session.take_more = False  # until then
         self.unheard = False
-        self.changed = False  # in a way that should not wait for the next review
+        self.last_heard = self.last_data = NEVER
+        self.challenged_in = NEVER  # when another station began to ask for its id
         self.snr_db = 0.0
-        self.served = 0.0  # subcarriers' worth of frames, less those lost, since the scheduler last looked
-        self.cramped_until = -1  # the last uplink frame to report on a segment that was too small to send
         self.notice: Notice | None = None  # its latest
         self.confirmed = False  # it is known to have heard that
-        self.terms: Terms | None = None  # its latest
-        self._band_db = decibels(air.num_subcarriers)
-        level = decibels(heard.levels.total) - decibels(heard.levels.noise)
-        self.uplink = Adapter(level - _FIRST_GUESS_DB, request.mcs)
-        self.downlink = Adapter(level - self._band_db - _FIRST_GUESS_DB, request.mcs)
-        spacing = 1 / (2 * air.num_subcarriers)
-        self._advance = Correction(_TIMING_STEP, _TIMING_REACH, _LEAST_DRIFT)
-        self._frequency = Correction(_FREQUENCY_STEP * spacing, _FREQUENCY_REACH * spacing)
-        self._expected_from = frame  # the uplink frame since which its silence counts
-        self._measured_size = self._absences = 0
-        self._drift_patience = _DRIFT_PATIENCE
-        self._reported = 0  # its backlog, until that is counted
-        self._demand, self._capacity = (0.0, 0.0), [0.0, 0.0]  # bytes a frame, up and down
-        self._outgrown = False
-        self._strength = Level(level)  # as the uplink's level, but of the mean SNR
-        self._strength_db = level  # and held still
+        self.noticed_in = NEVER  # the last beacon to hold it
+        self.answers = 0
+        self.power = Power(heard.levels, request_backoff_db(self.wishes.headroom_db))
+        level = self.power.full.mean - self.power.noise - _FIRST_GUESS_DB
+        self.up = Lane(level, self.wishes.mcs)
+        self.down = Lane(level - decibels(air.num_subcarriers), self.wishes.mcs)
+        self._lead, self._corrections = lead, Corrections(air)
+        self._down_measured = False
+        # Whether it answers.
+        self._owed_notice = self._called = False
+        self._awaited = 0  # required segments that are on their way
+        self._absences = self.strikes = self._struck_since = 0
+        # Its uplink traffic, in bytes.
+        self._reported = self._promised = 0
+        self._reported_in, self._sustained, self._flow = NEVER, False, 0.0
 
-    def set_scheme(self, mcs: Mcs | None) -> None:
-        """For both directions. With None, each follows its own channel."""
-        self.request = self.request._replace(mcs=mcs)
-        self.uplink.fixed = self.downlink.fixed = mcs
+    def set_wishes(self, wishes: Wishes) -> None:
+        self.wishes = wishes
+        self.up.adapter.fixed = self.down.adapter.fixed = wishes.mcs
 
-    def hear_request(self, frame: int, lead: int, size: int, heard: Reading) -> None:
-        if not self.active or self.unheard:
-            level = decibels(heard.levels.total) - decibels(heard.levels.noise)
-            if self._strength.is_suspect(level):
-                self.uplink.level.restart(level)
-                self._strength.restart(level)
-            self._frequency.restart(frame, -heard.frequency)
+    def set_answer(self, answer: str) -> None:
+        self.answer, self._answered_size = answer, self.wishes.size
+        self.answers, self._owed_notice = self.answers + 1, True
+
+    def call(self) -> None:
+        """Ask it for a word."""
+        self._called = True
+
+    @property
+    def head_db(self) -> float:
+        """The SNR at which it must be able to read a head."""
+        needed = self.down.adapter.level.mean - _HEAD_MARGIN_DB
+        return min(needed, SHORT_REACH_DB) if self._absences >= _DOUBTFUL_ABSENCES else needed
+
+    @property
+    def faded_head_db(self) -> float:
+        """And that at which it should be able to, for all but the deepest fades."""
+        return self.head_db - _HEAD_MARGIN_SPREADS * self.down.adapter.level.spread
+
+    @property
+    def far(self) -> bool:
+        """No short head reaches it."""
+        return self.down.adapter.level.mean - _HEAD_MARGIN_DB < SHORT_REACH_DB
+
+    def is_lost(self, frame: int) -> bool:
+        return self.strikes >= _LOST_STRIKES and frame - self._struck_since > patience(self._lead)
+
+    def needs(self, frame: int) -> Needs | None:
+        """Call once a frame. None if it can be forgotten until something happens to it."""
+        session, up, down = self.session, 0, 0
+        self._flow *= _FLOW_DECAY
+        if self.active and not self.unheard:
+            down = session.backlog(frame) + session.repeats_due()
+            up = self._reported if self._sustained else max(self._reported - self._promised, 0)
+            if session.held:
+                up += sum(held.size for held in session.held.values() if not held.asked)
+            if self._flow >= _LEAST_FLOW:
+                up += int(_FLOW_HEADROOM * self._flow)
+        greeting = self._owed_notice
+        up_duty = down_duty = Duty.NONE
+        if greeting or self._called or self.unheard or self._absences >= _DOUBTFUL_ABSENCES:
+            up_duty = Duty.URGENT
+        elif not self._awaited and (self.strikes or session.awaits_feedback):
+            up_duty = Duty.URGENT if frame - self.up.granted_in > _OVERDUE_FRAMES else Duty.DUE
+        # A first segment shows it the downlink, but would lengthen a far station's first head.
+        if session.owes or session.must_probe(frame) or (greeting and not self.active and not self.far):
+            down_duty = Duty.URGENT if frame - self.down.granted_in > _OVERDUE_FRAMES else Duty.DUE
+        if up or down or up_duty or down_duty or self._awaited or self._reported:
+            return Needs(self, up, down, up_duty, down_duty)
+        self._flow = 0.0
+        return None
+
+    @property
+    def may_have_notice(self) -> bool:
+        """Even if its corrections have not changed."""
+        return self._owed_notice or not self.confirmed or self.unheard
+
+    def due_notice(self, frame: int) -> Notice | None:
+        """Its notice for this uplink frame, unless it is known to have heard the same."""
+        names = self.user, self.nonce, self._answered_size
+        notice = Notice(*names, self.answer, *self._corrections.for_frame(frame), self.unheard)
+        if notice != self.notice:
+            self.notice, self.confirmed = notice, False
+        return None if self.confirmed and not self._owed_notice else self.notice
+
+    def expect(self, expected: Expected) -> None:
+        self._promised += expected.promised
+        self._awaited += expected.required
+        self._called &= not expected.required
+
+    def hear_request(self, frame: int, request: Request, heard: Reading) -> None:
+        afresh = not self.active or self.unheard
+        power = Power(heard.levels, request_backoff_db(self.wishes.headroom_db))
+        idle = frame - self.up.granted_in > patience(self._lead)
+        if (afresh or idle) and self.power.full.is_suspect(power.full.mean):
+            change, self.power = power.full.mean - self.power.full.mean, power
+            self.up.adapter.level.restart(power.full.mean - power.noise - _FIRST_GUESS_DB)
+            self.down.adapter.level.restart(self.down.adapter.level.mean + change)
+        self._corrections.hear_request(frame, heard, afresh)
         if not self.unheard:  # else a station that gets nothing but requests through would stay for ever
             self.last_heard = frame
-        self._advance.restart(frame, heard.delay or 0.0)
-        self.request, self.answer, self.confirmed = self.request._replace(size=size), "", False
-        self.automatic |= size == AUTO_SIZE
-        self.unheard, self._expected_from = False, frame + 2 * lead + 1
+        self.unheard, self._absences = False, 0
+        if self.active:  # so that its next grant comes with whatever has changed
+            self.due_notice(frame + 2 * self._lead)
+        if not request.wishes:
+            self._called = True
+            self._reported, self._reported_in, self._sustained = request.backlog, frame, False
 
-    def hear_body(self, frame: int, terms: Terms, heard: Reading, arrived: bool) -> int | None:
-        """Returns the attenuation with which it was sent, if that is known and it was there to measure."""
-        self.served -= terms.service[0] * (not arrived)
-        if arrived:
-            self._absences = 0
-            self.changed |= self.unheard or not self.active
-            self.last_heard, self.active, self.snr_db = frame, True, heard.levels.snr_db
-            self.confirmed |= terms.notice is self.notice and frame >= self._expected_from
-            self.unheard, self._expected_from = False, max(frame, self._expected_from)
-            if self.session.report:
-                report = Report.from_bytes(self.session.report)
-                outcome = report.arrived if frame > self.cramped_until else None
-                self.downlink.hear(report.snr_db - terms.downlink_boost_db, terms.downlink, outcome)
-                self._reported = report.backlog
-                self.served -= terms.service[1] * (not report.arrived)
-        elif not self.unheard:
-            self._absences = self._absences + 1 if heard.levels.snr_db < _PRESENT_DB else 0
-            silence = frame - self._expected_from
-            gone = min(self._absences, silence) >= _ABSENT_FRAMES
-            self.unheard = gone or silence >= _DAMAGED_FRAMES
-            self.changed |= self.unheard
-            if gone and self.uplink.level.spread < _FADING_DB:
-                for level in (self.uplink.level, self._strength):
-                    level.restart(level.mean - _UNHEARD_DB)
-        if not terms.notice or not (arrived or heard.levels.snr_db >= _PRESENT_DB):
-            return None
-        if not terms.size / 2 < self._measured_size < 2 * terms.size:  # fading and errors go with the width
-            self._measured_size = terms.size
-            self.uplink.level.loosen()
-            self.downlink.level.loosen()
-        turned_down = attenuation(terms.notice.cut, terms.size)
-        boost_db = -turned_down - decibels(terms.size)
-        self._strength.add(heard.levels.snr_db - boost_db)
-        effective_db = heard.levels.snr_db if heard.effective_db is None else heard.effective_db
-        self.uplink.hear(effective_db - boost_db, terms.uplink, arrived)
-        self._frequency.add(frame, terms.notice.frequency * FREQUENCY_UNIT - heard.frequency)
-        if heard.drift is not None and heard.levels.snr_db + decibels(terms.size) >= _DRIFT_SNR_DB:
-            self._advance.add_drift(heard.drift)
-            self._drift_patience = 0
-        if self._drift_patience and heard.levels.snr_db + decibels(terms.size) >= _DRIFT_SNR_DB:
-            self._drift_patience -= 1
-        elif heard.delay is not None:
-            self._advance.add(frame, terms.notice.advance + heard.delay, heard.delay_period)
-        return turned_down
+    def is_present(self, expected: Expected, snr_db: float) -> bool:
+        terms = expected.terms
+        floor_db: float = _PRESENT_DB if terms.size >= _NARROW else _NARROW_PRESENT_DB
+        if not expected.required:
+            usual_db = self.power.full.mean - self.power.noise + terms.choice.boost_db
+            floor_db = max(floor_db, min(usual_db, self.snr_db) - _PRESENT_DROP_DB)
+        return snr_db >= floor_db
 
-    def update_notice(self, uplink_frame: int, cut: int) -> None:
-        advance = min(max(round(self._advance.for_frame(uplink_frame)), -MAX_ADVANCE), MAX_ADVANCE)
-        frequency = min(max(self._frequency.for_frame(uplink_frame), -_MAX_FREQUENCY), _MAX_FREQUENCY)
-        corrections = advance, round(frequency / FREQUENCY_UNIT), cut
-        notice = Notice(*self.request[:3], self.answer, *corrections, self.unheard)
-        if self.notice is None or notice != self.notice:
-            self.notice, self.confirmed = notice, False
+    def hear_body(self, frame: int, expected: Expected, symbols: Reception, heard: Reading) -> Arrival | None:
+        how, session = expected.how, self.session
+        self._promised -= expected.promised
+        self._awaited -= expected.required
+        present, arrival = self.is_present(expected, heard.levels.snr_db), None
+        if present or (expected.required and not how.scattered):
+            arrival = session.hear(frame, symbols, how if present else Transmission(), expected)
+        else:
+            session.miss(frame, how)
+        if arrival:
+            self._hear_arrival(frame, arrival, symbols.size, heard)
+        elif expected.required:
+            held = session.held.get(frame - how.age)
+            excused = present and held and held.heard <= _EXCUSED_TRANSMISSIONS and self.up.adapter.fading
+            self._absences = 0 if present else self._absences + 1
+            if not excused:
+                self._strike(frame)
+        if arrival or (present and expected.required):
+            self._measure(frame, expected, heard, None if how.age else bool(arrival))
+        return arrival
 
-    def note_demand(self, most: int) -> None:
-        """Once a frame, before its segment is cut. A backlog counts as `most` bytes at most."""
-        up, down = self._demand
-        up = max(min(self._reported, most), _DEMAND_DECAY * up)
-        waiting = self.session.demand() if self.active and not self.unheard else 0
-        down = max(min(waiting, most), _DEMAND_DECAY * down)
-        outgrown = up > self._capacity[0] or down > self._capacity[1]
-        self.changed |= outgrown and not self._outgrown
-        self._demand, self._reported, self._outgrown = (up, down), 0, outgrown
+    def _strike(self, frame: int) -> None:
+        self._struck_since = self._struck_since if self.strikes else frame
+        self.strikes += 1
+        gone = self._absences == _UNHEARD_ABSENCES
+        if gone and not self.unheard and not self.up.adapter.fading:  # or it has more likely missed beacons
+            for level in (self.up.adapter.level, self.power.full):
+                level.restart(level.mean - _UNHEARD_DB)
+        self.unheard |= gone or self.strikes % _UNHEARD_STRIKES == 0
 
-    def lay_down(self, size: int, boost_db: float, data_blocks: tuple[int, int]) -> Terms:
-        """`data_blocks` are the fewest that an uplink and a downlink body may have."""
-        cut, choices = self.notice.cut if self.notice else 0, []
-        boosts = -decibels(size) - attenuation(cut, size), boost_db
-        service = [0.0, 0.0]
-        for way, adapter in enumerate((self.uplink, self.downlink)):
-            symbols = size * data_blocks[way]
-            self._capacity[way] = symbols * adapter.bits(boosts[way]) / 8
-            busy = self._demand[way] > self._capacity[way] / 2
-            choices.append(adapter.choose(boosts[way], busy, symbols, _LEAST_BYTES))
-            service[way] = busy * size * adapter.efficiency(choices[way], boosts[way])
-        up, down = (value / (1 + all(service)) for value in service)
-        self.terms = Terms(size, choices[1], choices[0], boost_db, (up, down), self.notice)
-        return self.terms
+    def _hear_arrival(self, frame: int, arrival: Arrival, size: int, heard: Reading) -> None:
+        first: Expected = arrival.note
+        self._absences = self.strikes = 0
+        self.last_heard, self.active, self.unheard, self.snr_db = frame, True, False, heard.levels.snr_db
+        self.session.take_more = True
+        if first.answers == self.answers:
+            self._owed_notice = False
+        self.confirmed |= first.notice is self.notice
+        if arrival.data:
+            self._flow += (1 - _FLOW_DECAY) * arrival.data
+            self.up.note_served(arrival.data)
+        report = Report.from_bytes(arrival.report) if arrival.report else None
+        if arrival.first > self._reported_in:
+            filled = arrival.pending and arrival.data + 2 * SEGMENT_OVERHEAD > size and arrival.data > 0
+            self._reported, self._reported_in = report.backlog if report else size * filled, arrival.first
+            self._sustained = self._reported >= (first.promised or size)
+        if report and report.snr_db is not None and first.downlink:
+            if not self._down_measured:
+                self._down_measured = True
+                self.down.adapter.level.shift_to(report.snr_db - first.downlink.choice.boost_db)
+            self.down.hear(report.snr_db, first.downlink, report.arrived if first.downlink_is_new else None)
 
-    def claim(
-        self, held: int, sizes: Sequence[int], streams: Sequence[int], data_blocks: tuple[int, int]
-    ) -> Claim:
-        """`sizes` are those that the allocator can give, and `streams` those that it gives as one stream."""
-        if abs(self._strength.mean - self._strength_db) > _HYSTERESIS_DB + self._strength.spread / 4:
-            self._strength_db = self._strength.mean
-        width, cut = max(held, 1), self.notice.cut if self.notice else 0
-        each = (  # bytes on one subcarrier
-            self.uplink.bits(-decibels(width) - attenuation(cut, width)) * data_blocks[0] / 8,
-            self.downlink.bits(0) * data_blocks[1] / 8,
+    def _measure(self, frame: int, expected: Expected, heard: Reading, arrived: bool | None) -> None:
+        terms = expected.terms
+        self.power.measure(heard.levels, -terms.choice.boost_db - decibels(terms.size))
+        self.up.hear(
+            heard.levels.snr_db if heard.effective_db is None else heard.effective_db, terms, arrived
         )
-        least = math.ceil(_LEAST_BYTES / min(each))
-        ping = math.ceil(_PING_BYTES / min(each))
-        want = math.ceil(_HEADROOM * max(self._demand[0] / each[0], self._demand[1] / each[1]) - 0.1)
-        if _KEPT_SHARE * held <= want < held:
-            want = held
-        if short_of_power := self._strength_db - self._band_db < _SHORT_OF_POWER_DB:
-            filled = bisect_right(streams, 10 ** ((self._strength_db - _FILLED_DB) / 10))
-            sizes = streams[: max(filled, bisect_left(streams, least) + 1)]
-        return Claim(sizes, least, ping, want, one_stream=short_of_power)
+        if expected.notice:
+            self._corrections.hear_body(frame, terms.size, expected.notice, heard)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _kernels
+from ...phy.receive.antennas import Screen, shape_of
 from ...phy.waveform import Samples
 
 
@@ -13,35 +13,40 @@ from ...phy.waveform import Samples
 class UplinkFrame:
     origin: int  # the place of its first sample in the stream, a margin before the frame's start
     samples: Samples
-    clipped: int = 0
+    screen: Screen  # of its own, so that counts do not depend on how far ahead the input has been seen
 
     def view(self, start: int, stop: int) -> Samples:
-        return self.samples[start - self.origin : stop - self.origin]
+        return self.samples[..., start - self.origin : stop - self.origin]
+
+    def count_in(self, total: Screen) -> None:
+        total.samples += self.screen.samples
+        for counts, own in (total.invalid, self.screen.invalid), (total.clipped, self.screen.clipped):
+            counts[:] = map(sum, zip(counts, own, strict=True))
 
 
 class UplinkFrames:
     """Frames of `period` samples from `start` on, each after the last `margin` of the one before."""
 
-    def __init__(self, start: int, period: int, margin: int) -> None:
+    def __init__(self, start: int, period: int, margin: int, antennas: int) -> None:
         self.end = start
         self.whole: deque[UplinkFrame] = deque()
-        self._period, self._margin = period, margin
-        self._filling = UplinkFrame(start - margin, np.zeros(margin + period, np.complex64))
+        self._period, self._margin, self._antennas = period, margin, antennas
+        memory = np.zeros(shape_of(antennas, margin + period), np.complex64)
+        self._filling = UplinkFrame(start - margin, memory, Screen(antennas))
         self._spare: list[Samples] = []
-        self._last = 0j
 
     def append(self, samples: Samples) -> None:
         """Invalid samples are kept as zeros."""
-        while len(samples):
+        while samples.size:
             frame = self._filling
-            room = frame.view(self.end, self.end + len(samples))
-            frame.clipped += _kernels.screen(samples[: len(room)], self._last, room)[1]
-            self.end, self._last = self.end + len(room), complex(samples[len(room) - 1])
-            samples = samples[len(room) :]
-            if self.end == frame.origin + len(frame.samples):
+            room = frame.view(self.end, self.end + samples.shape[-1])
+            count = room.shape[-1]
+            frame.screen.copy(samples[..., :count], room)
+            self.end, samples = self.end + count, samples[..., count:]
+            if self.end == frame.origin + frame.samples.shape[-1]:
                 memory = self._spare.pop() if self._spare else np.empty_like(frame.samples)
-                memory[: self._margin] = frame.samples[self._period :]
-                self._filling = UplinkFrame(self.end - self._margin, memory)
+                memory[..., : self._margin] = frame.samples[..., self._period :]
+                self._filling = UplinkFrame(self.end - self._margin, memory, Screen(self._antennas))
                 self.whole.append(frame)
 
     def discard_oldest(self) -> None:

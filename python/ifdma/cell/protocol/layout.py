@@ -1,19 +1,27 @@
-"""Where things lie in a cell's frames. Lengths are in chips."""
+"""What lies when in a cell's frames. Lengths are in chips, and times count from the start of a beacon."""
 
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
-from ...phy.air import MAX_FRAME_BLOCKS, AirConfig
+from ...phy.air import AirConfig
 from ...phy.format.body_layout import MIN_BLOCKS, data_blocks
+from ...phy.format.head_layout import Head
 from ...phy.format.mcs import Mcs
 from ...phy.format.pulse import tail_chips
+from ...phy.format.uplink_timing import request_chips
 from ...phy.transmit.frame_builder import GUARD_CHIPS
-from ...transport.sessions import MIN_SEGMENT
+from ...transport.segments import MIN_SEGMENT
 
 # Every burst ends in silence, and then a radio needs a moment to end it and wait for the next.
 GAP = GUARD_CHIPS + 32
-BODY_SHARE = 0.6  # of an uplink frame, at least; and the most that a beacon may take of a downlink frame
+BODY_SHARE = (
+    0.6  # of an uplink frame beside short slots, at least; and of a downlink frame after a short head
+)
 MAX_LEAD = 255
-MAX_ROUND_TRIP = 4096
+DEFAULT_ROUND_TRIP, MAX_ROUND_TRIP = 128, 4096
+MAX_SLOTS = 32
+_STURDY_CHIPS = 327_680  # between two frames for weak newcomers: a third of a second at 2 MS/s
 
 
 def check_cell_air(air: AirConfig) -> None:
@@ -31,41 +39,96 @@ def most_bytes(air: AirConfig) -> int:
 
 
 def patience(lead: int) -> int:
-    """The frames of silence after which either end gives the other up."""
+    """The frames without an answer after which either end gives the other up."""
     return 32 + 2 * lead
 
 
-def body_blocks(air: AirConfig, chips: int) -> int:
-    """The longest body that fits, with its tails and a gap."""
-    blocks = (chips - 2 * tail_chips(air) - GAP) // air.block_chips
-    return blocks if blocks >= MIN_BLOCKS else 0
-
-
 def too_narrow(air: AirConfig, mcs: Mcs | None, size: int) -> bool:
-    """Whether a station with this fixed scheme could not send a segment in the shortest uplink body."""
+    """Whether a station with this fixed scheme could not send a segment beside the most short slots."""
     blocks = data_blocks(int(BODY_SHARE * air.frame_blocks), air.pilot_spacing)
     return mcs is not None and mcs.capacity(size * blocks) < MIN_SEGMENT
 
 
-class Schedule(NamedTuple):
-    """An uplink frame: the stations' bodies, and at its end the slots in which anyone may send a request."""
+def request_air(air: AirConfig, long: bool) -> AirConfig:
+    """A short request is a short head. A long one is a spread head, which is read 6 dB lower or more."""
+    return replace(air, head_length=max(air.head_length, 2) if long else 1)
 
-    frame_blocks: int
-    blocks: int
-    slots: int
-    slot_chips: int
 
-    def period(self, air: AirConfig) -> int:
-        return self.frame_blocks * air.block_chips
+@lru_cache(maxsize=16)
+def _request_chips(air: AirConfig) -> tuple[int, int]:
+    short, long = (request_chips(request_air(air, long), Head(air)) for long in (False, True))
+    return short, long
 
-    def slot_start(self, air: AirConfig, slot: int) -> int:
-        return self.period(air) - (self.slots - slot) * self.slot_chips
 
-    def check(self, air: AirConfig, request_chips: int) -> None:
-        if not (
-            MIN_BLOCKS <= self.frame_blocks <= MAX_FRAME_BLOCKS
-            and self.slot_chips >= request_chips
-            and self.slot_start(air, 0) >= 0
-            and (self.blocks == 0 or MIN_BLOCKS <= self.blocks <= body_blocks(air, self.slot_start(air, 0)))
-        ):
-            raise ValueError("the beacon's schedule does not fit these air settings")
+class Slot(NamedTuple):
+    start: int
+    chips: int
+    long: bool
+
+
+class FrameLayout(NamedTuple):
+    """A downlink frame, and the uplink frame that its beacon rules.
+
+    The downlink has a head and then a body. The uplink has the stations' bodies, and at its end the slots in
+    which anyone may send a request: a long one perhaps, and then the short ones.
+    """
+
+    air: AirConfig  # with the access point's frame_blocks
+    lead: int  # frames from a beacon to its uplink frame
+    round_trip: int  # that a slot allows for
+    short_slots: int = 0
+    long_slot: bool = False
+
+    @property
+    def period(self) -> int:
+        return frame_chips(self.air)
+
+    @property
+    def sturdy_period(self) -> int:
+        """One frame in so many, at least, has the sturdiest head and a long slot. It is an even number."""
+        return max(4, 2 * round(_STURDY_CHIPS / self.period / 2))
+
+    @property
+    def uplink_start(self) -> int:
+        return self.lead * self.period
+
+    @property
+    def uplink_blocks(self) -> int:
+        """Of the stations' bodies."""
+        return self._blocks_in(self._uplink_room)
+
+    def downlink_blocks(self, head_chips: int) -> int:
+        """Of the longest body after such a head."""
+        return self._blocks_in(self.period - head_chips)
+
+    def slot_chips(self, long: bool) -> int:
+        return _request_chips(self.air)[long] + self.round_trip + GAP
+
+    def slots(self) -> list[Slot]:
+        slots, start = [], self.uplink_start + self._uplink_room
+        for long in [True] * self.long_slot + [False] * self.short_slots:
+            slots.append(Slot(start, self.slot_chips(long), long))
+            start += slots[-1].chips
+        return slots
+
+    def short_slots_within(self, share: float) -> int:
+        """How many fit into this share of the uplink, beside the long slot if there is one."""
+        chips = int(share * self.period) - self.long_slot * self.slot_chips(True)
+        return min(max(chips // self.slot_chips(False), 0), MAX_SLOTS - self.long_slot)
+
+    @property
+    def fits(self) -> bool:
+        return self._uplink_room >= 0 and self.short_slots + self.long_slot <= MAX_SLOTS
+
+    @property
+    def _uplink_room(self) -> int:
+        if not self.short_slots and not self.long_slot:
+            return self.period
+        return (
+            self.period - self.short_slots * self.slot_chips(False) - self.long_slot * self.slot_chips(True)
+        )
+
+    def _blocks_in(self, chips: int) -> int:
+        """The longest body that fits, with its tails and a gap."""
+        blocks = (chips - 2 * tail_chips(self.air) - GAP) // self.air.block_chips
+        return blocks if blocks >= MIN_BLOCKS else 0

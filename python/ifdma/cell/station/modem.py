@@ -1,39 +1,50 @@
 """A station on the air: the downlink's samples in, and timed bursts out, on the access point's clock."""
 
 import math
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from ...allocation.bins import check_user, check_whole
+from ...allocation.maps import Stream, SubcarrierMap
 from ...phy.air import AirConfig
 from ...phy.format.body_layout import Body
-from ...phy.format.head_layout import CHIP_POWER, Head
+from ...phy.format.head_layout import CHIP_POWER
+from ...phy.format.header_fields import Plan
 from ...phy.format.mcs import Mcs, parse_mcs
-from ...phy.format.uplink_timing import request_chips, request_head
-from ...phy.receive.frame_receiver import FrameReceiver
+from ...phy.format.redundancy import Repeat
+from ...phy.format.uplink_timing import request_head
+from ...phy.receive.antennas import AntennaWatch
+from ...phy.receive.frame_receiver import FrameReceiver, Interest
 from ...phy.receive.heard_frame import Frame
 from ...phy.transmit.frame_builder import GUARD_CHIPS
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE, Correction, TimedShaper
+from ...phy.units import decibels
 from ...phy.waveform import Samples
-from ...transport.quality import effective_snrs_db
-from ...transport.sessions import Outbox, Session, traffic
-from ..modem import Modem
-from ..protocol.layout import check_cell_air, most_bytes, patience, too_narrow
-from ..protocol.messages import AUTO_SIZE, FREQUENCY_UNIT, Beacon, Report
-from ..protocol.power import attenuation
+from ...transport.outbox import Outbox
+from ...transport.reception import HeardSymbols
+from ...transport.sessions import traffic
+from ..modem import Modem, maps_of
+from ..protocol.beacon import FREQUENCY_UNIT, MAX_CELL_ID, Beacon
+from ..protocol.fields import AUTO_SIZE
+from ..protocol.layout import check_cell_air, request_air, too_narrow
+from ..protocol.power import DEFAULT_HEADROOM_DB, MAX_HEADROOM_DB, request_backoff_db
+from ..protocol.requests import MAX_STREAMS, Request, Wishes
 from .clock import JUMP_SAMPLES, Carriers, StationClock
 from .control import Station
+from .finder import CellFinder, Count
 
 AUTO = "auto"
-_ROOMY_SEGMENT = 48  # bytes, from which a station with nothing automatic can spare two for a report
 _SHORTEST_FRAME = 96  # blocks
 _STRIDE_SHARE = 0.9  # of a frame, at most
+_GRACE_FRAMES = 2  # for a beacon that began in time, and has not come whole yet
+_WEAK_STEPS = 3  # frames from one beacon to the next, from which a station takes itself to be weak
 
 
 class _Heard(NamedTuple):
-    number: int  # unwrapped
+    counted: Count
     frame: Frame
     beacon: Beacon
-    arrived: bool  # our segment in it
 
 
 class StationModem(Modem):
@@ -49,24 +60,33 @@ class StationModem(Modem):
         reliable: bool = True,
         amplitude: float = DEFAULT_AMPLITUDE,
         seed: int | None = None,
+        *,
+        cell_id: int | None = None,
+        max_streams: int | None = None,
+        headroom_db: float = DEFAULT_HEADROOM_DB,
+        antennas: int = 1,
     ) -> None:
         check_cell_air(air)
-        self._air = air
-        self.station = Station(check_user(user), 0, None, reliable, seed)
+        self._air, self._finder = air, CellFinder(None)
+        self.station = Station(check_user(user), Wishes(reliable=bool(reliable)), seed)
         self.set_mcs(mcs or air.mcs)
         self.set_size(size)
+        self.set_max_streams(max_streams)
+        self.set_headroom_db(headroom_db)
+        self._finder.cell_id = _check_cell_id(cell_id)
         self._least_stride = 3 * _SHORTEST_FRAME * air.block_chips // 2
-        super().__init__(self.station.events, self._least_stride)
-        self.beacons = self.missed_beacons = self.bad_beacons = 0
-        self.empty_beacons = 0  # the last so many had nobody in their maps
+        super().__init__(self.station.events, self._least_stride, antennas)
+        self.beacons = self.missed_beacons = self.bad_beacons = self.foreign_beacons = 0
+        self.empty_beacons = 0  # the last so many came from a cell with no members
         self._clock = StationClock(carriers)
-        self._receiver = FrameReceiver(air, {user})
-        self._head, self._shaper = Head(air), TimedShaper(air, amplitude, GUARD_CHIPS)
-        self._body: Body | None = None
-        self._capacity = 0  # of its last segment
-        self._locked: _Heard | None = None  # the last beacon
+        self._receiver, self._watch = FrameReceiver(air, (), antennas=antennas), AntennaWatch(antennas)
+        self._receiver.triage = self._triage
+        self._shaper = TimedShaper(air, amplitude, GUARD_CHIPS)
+        self._judged: list[_Heard] = []  # own beacons whose frames the receiver has yet to give
+        self._locked: _Heard | None = None  # the last
         self._unanswered = False
         self._mismatch = ""
+        self._snr_db, self._schemes = 0.0, ["", ""]  # the last that it heard, and that it sent with
         # In a simulation, take chance from the channel: runs repeat, yet two stations with one id differ.
         self._seed_from_air = seed is None and carriers is None
 
@@ -80,18 +100,30 @@ class StationModem(Modem):
 
     def set_size(self, size: int | str) -> None:
         if isinstance(size, str) and size == AUTO:
-            self.station.wanted = AUTO_SIZE
+            self._wish(size=AUTO_SIZE)
         else:
-            self.station.wanted = check_whole(
-                'the size, unless it is "auto",', size, 0, self._air.num_subcarriers
-            )
+            self._wish(size=check_whole('the size, unless it is "auto",', size, 0, self._air.num_subcarriers))
 
     def set_mcs(self, mcs: str) -> None:
         """The access point is told in a request, and its beacons then say from which frame it holds."""
         scheme, size = None if mcs == AUTO else parse_mcs(mcs), self.station.size
-        if size and too_narrow(self._air, scheme, size):
+        if size and self.station.wishes.size != AUTO_SIZE and too_narrow(self._air, scheme, size):
             raise ValueError(f"{mcs} leaves no room for data on {size} of the subcarriers")
-        self.station.mcs = scheme
+        self._wish(mcs=scheme)
+
+    def set_max_streams(self, max_streams: int | None) -> None:
+        most = None if max_streams is None else check_whole("max_streams", max_streams, 1, 1024)
+        self._wish(max_streams=most and min(most, MAX_STREAMS))
+
+    def set_headroom_db(self, headroom_db: float) -> None:
+        if isinstance(headroom_db, bool) or not isinstance(headroom_db, int | float) or not headroom_db >= 0:
+            raise ValueError(f"headroom_db must be 0 or more decibels, not {headroom_db!r}")
+        self._wish(headroom_db=int(min(headroom_db, MAX_HEADROOM_DB)))
+
+    def set_cell_id(self, cell_id: int | None) -> None:
+        self._finder.cell_id = _check_cell_id(cell_id)
+        if self._locked and cell_id not in (None, self._locked.beacon.cell_id):
+            self.restart("it was set to another cell")
 
     def set_amplitude(self, amplitude: float) -> None:
         self._shaper.set_amplitude(amplitude)
@@ -102,52 +134,47 @@ class StationModem(Modem):
         self.station.range_soon()
 
     def restart(self, reason: str) -> None:
-        self.station.close(reason)
-        self.station.forget_requests()
-        self._locked = None
-        self._clock.forget()
+        self._finder.forget()
+        self._judged.clear()
+        self._leave(reason)
 
     def close(self, reason: str) -> None:
         self.restart(reason)
         self.station.fail(self.station.outbox.take_all(), reason)
 
     def room(self) -> dict[int, int]:
-        session = self.station.session
-        return {self.station.user: session.room(self._capacity)} if session else {}
+        station = self.station
+        return {station.user: station.session.room(station.capacity)} if station.session else {}
 
     def stats(self) -> dict[str, Any]:
-        station, frame, user = self.station, self.last_frame, self.station.user
-        joining = "joining" if station.wanted else "idle"
-        serving = frame and station.session and user in frame.schemes
-        return {
-            "state": "joined" if station.session else joining if self._locked else "searching",
-            "user": user,
+        station, receiver, beacon = self.station, self._receiver, self._locked and self._locked.beacon
+        joining, wished = "joining" if station.wishes.size else "idle", str(station.wishes.mcs or AUTO)
+        mcs, tx_mcs = ((station.session and scheme) or wished for scheme in self._schemes)
+        stats = {
+            "state": "joined" if station.session else joining if beacon else "searching",
+            "cell_id": beacon.cell_id if beacon else -1,
+            "user": station.user,
             "size": station.size,
-            "mcs": str(frame.schemes[user] if frame and serving else station.mcs or AUTO),
-            "tx_mcs": str(self._body.schemes[user] if self._body and serving else station.mcs or AUTO),
+            "mcs": mcs,
+            "tx_mcs": tx_mcs,
             "beacons": self.beacons,
             "missed_beacons": self.missed_beacons,
-            "bad_beacons": self.bad_beacons + self._receiver.bad_headers + self._receiver.wrong_settings,
-            "mismatch": self._mismatch or self._receiver.mismatch,
+            "bad_beacons": self.bad_beacons + receiver.bad_headers + receiver.wrong_settings,
+            "foreign_beacons": self.foreign_beacons,
+            "mismatch": self._mismatch or receiver.mismatch,
             "requests": station.requests,
+            "bodies": station.bodies,
             "late": self.late,
-            "clipped": self._receiver.buffer.clipped,
-            **self._receiver.interference(),
-            "snr_db": frame.snr_db.get(user, 0.0) if frame else 0.0,
+            **receiver.interference(),
+            "snr_db": self._snr_db,
             "clock_ppm": 1e6 * self._clock.error,
             "advance": station.advance,
             "freq_correction": station.frequency * FREQUENCY_UNIT,
-            "attenuation_db": attenuation(station.cut, station.size),
+            "attenuation_db": round(station.turned_down_db),
             **traffic(station.outbox, station.session),
+            **(maps_of(beacon.uplink, beacon.downlink) if beacon else {}),
         }
-
-    def _hear(self, samples: Samples) -> None:
-        for frame in self._receiver.push(samples):
-            if not frame.headless and (beacon := self._beacon_in(frame)):
-                self._pass_time(frame.position + 1, 0)
-                self._follow(frame, beacon)
-        # A beacon that began in time may not have come whole yet.
-        self._pass_time(self.now, 2)
+        return receiver.buffer.screen.counted_in(stats | self._watch.stats())
 
     def push(self, samples: Samples) -> None:
         """Strides grow to nearly a frame once its length is known, since each costs its caller a round."""
@@ -157,100 +184,129 @@ class StationModem(Modem):
         if self.now % self.stride == 0 and self.now % stride == 0:
             self.stride = stride
 
-    def _pass_time(self, now: float, grace_frames: int) -> None:
-        """A short frame is answered only when its period ends, so that replies to its packets go along."""
-        if not (heard := self._locked):
-            return
-        frames = (now - heard.frame.position) / self._period(heard.beacon)
-        if self._unanswered and (frames >= 1 or not grace_frames):
-            self._unanswered = False
-            self._answer(heard)
-        if frames > patience(heard.beacon.lead) + grace_frames:
+    def _wish(self, **changes: Any) -> None:
+        self.station.wishes = self.station.wishes._replace(**changes)
+
+    def _leave(self, reason: str) -> None:
+        self.station.close(reason)
+        self.station.forget_requests()
+        self._locked = None
+        self._clock.forget()
+
+    def _hear(self, samples: Samples) -> None:
+        for frame in self._receiver.push(samples):
+            if self._judged and self._judged[0].frame is frame:
+                if not self._judged[0].counted.ended:
+                    self._pass_time(math.inf)
+                self._follow(self._judged.pop(0))
+        self._pass_time(self.now)
+        if self._locked and self._finder.has_lost(
+            self.now - _GRACE_FRAMES * self._period(self._locked.beacon)
+        ):
             self.restart("the beacons stopped")
 
-    def _beacon_in(self, frame: Frame) -> Beacon | None:
+    def _triage(self, frame: Frame) -> Interest:
+        """Once its head has been read, and perhaps before the frames ahead of it have been followed."""
+        plan = Plan(frame.map, self._air.cp_len, frame.schemes, self._air.pilot_spacing)
         try:
-            beacon = Beacon.from_bytes(frame.control)
-            beacon.schedule.check(self._air, request_chips(self._air, self._head))
-            if len(beacon.schemes) not in (0, len(frame.map.users)):
-                raise ValueError("the beacon's schemes do not match its map")
+            beacon = Beacon.from_bytes(frame.control, self._air, plan)
         except ValueError as error:
-            self.bad_beacons += 1
-            self._mismatch = str(error)
-            return None
-        return beacon
+            self.bad_beacons, self._mismatch = self.bad_beacons + 1, str(error)
+            return Interest.NONE
+        count = self._finder.judge(
+            beacon, frame.number, frame.position, decibels(frame.power), self._clock.error
+        )
+        if not count:
+            self.foreign_beacons += 1
+            if not self._locked and self._finder.cell_id is not None:
+                self._mismatch = f"cell {beacon.cell_id} is heard, but cell_id is {self._finder.cell_id}"
+            return Interest.NONE
+        self._judged.append(_Heard(count, frame, beacon))
+        how = beacon.transmissions.get(self.station.user)
+        frame.wanted = (self.station.user,) if how and not how.scattered else ()
+        return Interest.BODY if how else Interest.HEAD
+
+    def _pass_time(self, now: float) -> None:
+        """A short frame is answered only when its period ends, so that replies to its packets go along."""
+        heard = self._locked
+        if heard and self._unanswered and now >= heard.frame.position + self._period(heard.beacon):
+            self._unanswered = False
+            self._answer(heard)
 
     def _period(self, beacon: Beacon) -> float:
-        return 2 * beacon.schedule.period(self._air) * (1 + self._clock.error)
+        return 2 * beacon.layout.period * (1 + self._clock.error)
 
-    def _count(self, frame: Frame, beacon: Beacon) -> tuple[int, float | None]:
-        """The frame's number, unwrapped, and the samples to each frame since the last.
-
-        One that is not where its number says comes from a new cell.
-        """
-        if last := self._locked:
-            steps, period = (frame.number - last.number) % 65536, self._period(last.beacon)
-            elapsed = frame.position - last.frame.position
-            miss = abs(elapsed - steps * period)
-            if steps and miss < period / 16 and beacon.lead == last.beacon.lead:
-                self.missed_beacons += steps - 1
-                if miss > JUMP_SAMPLES:
-                    self.station.range_soon()
-                return last.number + steps, elapsed / steps
-            self.restart("the access point restarted")
-        return frame.number, None
-
-    def _follow(self, frame: Frame, beacon: Beacon) -> None:
-        station, user = self.station, self.station.user
-        number, spacing = self._count(frame, beacon)
+    def _follow(self, heard: _Heard) -> None:
+        (count, frame, beacon), station, user = heard, self.station, self.station.user
+        if count.ended:
+            self._leave(count.ended)
         if self._seed_from_air and not self.beacons:
             station.reseed(frame.frequency)
-        self.beacons += 1
-        self.empty_beacons = 0 if frame.map.users else self.empty_beacons + 1
-        self._clock.hear(
-            frame.frequency, spacing, 2 * beacon.schedule.period(self._air), self._receiver.iq_swapped
-        )
-        station.hear_beacon(number, beacon, frame.map.size(user))
-        arrived = user in frame.segments and station.hear_segment(
-            number, frame.segments[user], frame.snr_db[user]
-        )
+        # Over many frames, the clock's own error may add up to as much.
+        if count.miss > JUMP_SAMPLES * max(1, count.steps / _WEAK_STEPS):
+            station.range_soon()
+        self.beacons, self.missed_beacons = self.beacons + 1, self.missed_beacons + max(count.steps - 1, 0)
+        self.empty_beacons = 0 if beacon.census else self.empty_beacons + 1
+        self._clock.hear(frame.frequency, count.spacing, 2 * beacon.layout.period, self._receiver.iq_swapped)
+        station.hear_beacon(count.number, beacon)
+        if frame.equalised:
+            symbols, self._snr_db = HeardSymbols(frame, user), frame.snr_db[user]
+            station.hear_segment(count.number, beacon, symbols, self._snr_db, symbols.effective_snr_db())
+            self._schemes[0] = str(frame.schemes[user])
+            self._watch.note(frame.equalised)
         self.last_frame, self._mismatch = frame, ""
-        self._locked, self._unanswered = _Heard(number, frame, beacon, arrived), True
+        self._locked, self._unanswered = heard, True
 
     def _answer(self, heard: _Heard) -> None:
-        station, beacon, clock = self.station, heard.beacon, self._clock
-        start = heard.frame.position + beacon.lead * self._period(beacon)
         self.frames += 1
-        if station.session and beacon.schedule.blocks:
-            self._send_body(heard, station.session, start - station.advance)
-        if asked := station.request(heard.number, beacon):
-            slot, request = asked
-            start += 2 * beacon.schedule.slot_start(self._air, slot) * (1 + clock.error)
-            chips = request_head(self._air, request.to_bytes())
-            self._shape(chips, CHIP_POWER, start, clock.correction())
+        segment, turned_down_db, request = self.station.answer(
+            heard.counted.number, heard.beacon, heard.counted.steps >= _WEAK_STEPS
+        )
+        if segment:
+            self._send_body(heard, segment, turned_down_db)
+        if request:
+            self._send_request(heard, request)
 
-    def _send_body(self, heard: _Heard, session: Session, start: float) -> None:
-        station, blocks, number = self.station, heard.beacon.schedule.blocks, heard.number + heard.beacon.lead
-        body = self._body_under(heard)
-        (self._capacity,) = body.capacities(blocks)
-        report, frame, user = b"", heard.frame, station.user
-        automatic = station.wanted == AUTO_SIZE or station.mcs is None
-        if frame.equalised and user in frame.segments and (automatic or self._capacity >= _ROOMY_SEGMENT):
-            sizes = {frame.map.users.index(user): len(frame.segments[user])}
-            (snr_db,) = effective_snrs_db(frame.equalised, sizes).values()
-            report = Report(min(session.demand(), most_bytes(self._air)), heard.arrived, snr_db).to_bytes()
-        segment = session.segment(number, self._capacity, station.wanted > 0, report)
-        power = body.chip_power * 10 ** (attenuation(station.cut, station.size) / 10)
+    def _send_body(self, heard: _Heard, segment: bytes | Repeat, turned_down_db: float) -> None:
+        station, layout, plan = self.station, heard.beacon.layout, heard.beacon.uplink
+        mcs, streams = plan.schemes[station.user], plan.map.streams(station.user)
+        body = _body(self._air, plan.pilot_spacing, plan.map.factors, station.user, streams, mcs)
+        chips = body.chips([segment], layout.uplink_blocks, heard.counted.number + layout.lead)
+        start = self._sample_at(heard, layout.uplink_start) - station.advance
         correction = self._clock.correction(station.frequency * FREQUENCY_UNIT)
-        self._shape(body.chips([segment], blocks, number), power, start, correction)
+        self._shape(chips, body.chip_power, turned_down_db, start, correction)
+        self._schemes[1] = str(mcs)
 
-    def _shape(self, chips: Samples, power: float, start: float, correction: Correction) -> None:
+    def _send_request(self, heard: _Heard, request: Request) -> None:
+        slot = heard.beacon.layout.slots()[request.slot]
+        chips = request_head(request_air(self._air, slot.long), request.to_bytes())
+        backoff_db = request_backoff_db(self.station.wishes.headroom_db)
+        self._shape(
+            chips, CHIP_POWER, backoff_db, self._sample_at(heard, slot.start), self._clock.correction()
+        )
+
+    def _sample_at(self, heard: _Heard, chips: int) -> float:
+        return heard.frame.position + 2 * chips * (1 + self._clock.error)
+
+    def _shape(
+        self, chips: Samples, power: float, down_db: float, start: float, correction: Correction
+    ) -> None:
+        power *= 10 ** (down_db / 10)
         self._send(math.floor(start), lambda: self._shaper.shape(chips, power, start, correction).samples)
 
-    def _body_under(self, heard: _Heard) -> Body:
-        user, body, layout = self.station.user, self._body, heard.frame.map
-        listed: tuple[Mcs, ...] = heard.beacon.schemes
-        schemes = {user: listed[layout.users.index(user)] if listed else heard.frame.schemes[user]}
-        if not body or body.map.streams(user) != layout.streams(user) or body.schemes != schemes:
-            body = self._body = Body(self._air, layout, schemes)
-        return body
+
+def _check_cell_id(cell_id: int | None) -> int | None:
+    return None if cell_id is None else check_whole("cell_id, unless it is None,", cell_id, 0, MAX_CELL_ID)
+
+
+@lru_cache(maxsize=64)
+def _body(
+    air: AirConfig,
+    pilot_spacing: int,
+    factors: tuple[int, ...],
+    user: int,
+    streams: tuple[Stream, ...],
+    mcs: Mcs,
+) -> Body:
+    alone = SubcarrierMap(air.num_subcarriers, {user: streams}, factors=factors, reserved=())
+    return Body(replace(air, pilot_spacing=pilot_spacing), alone, {user: mcs})

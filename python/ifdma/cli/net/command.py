@@ -12,7 +12,7 @@ from ...allocation.bins import check_whole
 from ...blocks.io.radio import radio
 from ...blocks.network.router import ip_router
 from ...blocks.network.tun import Tun
-from ...cell.access_point.modem import DEFAULT_ROUND_TRIP
+from ...cell.protocol.layout import DEFAULT_ROUND_TRIP
 from ...errors import BlockFailure
 from ...network import interface
 from ...network.addresses import DEFAULT_NETWORK, AddressPlan
@@ -62,6 +62,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="CHIPS",
         help=f"from an access point to its furthest station and back (default {DEFAULT_ROUND_TRIP})",
     )
+    add(
+        "--cell-id",
+        type=int,
+        metavar="N",
+        help="an access point's (default 0), or the only one that a station joins",
+    )
+    add("--max-streams", type=int, metavar="N", help="that a station may have; 1 keeps its peaks lowest")
     add("--duration", type=float, metavar="SECONDS", help="end after this long")
 
     add = parser.add_argument_group("the radio, which must be full duplex").add_argument
@@ -78,6 +85,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--rx-gain", type=float, default=20.0, metavar="DB", help="(default 20)")
     add("--tx-antenna", default="", metavar="NAME")
     add("--rx-antenna", default="", metavar="NAME")
+    add("--antennas", type=int, default=1, metavar="N", help="to receive with, 1 to 4 (default 1)")
     add("--amplitude", type=float, default=DEFAULT_AMPLITUDE, help="RMS (default %(default)s)")
 
     add = parser.add_argument_group("IP").add_argument
@@ -104,9 +112,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _check(args: argparse.Namespace) -> None:
     linked = args.role == "link"
     needed = ["tx_freq", "rx_freq"] if linked else ["downlink", "uplink"]
-    barred = ["downlink", "uplink"] if linked else ["tx_freq", "rx_freq"]
+    barred = ["downlink", "uplink", "cell_id", "max_streams"] if linked else ["tx_freq", "rx_freq"]
     if args.role == "access-point":
-        barred += ["user", "mcs"]
+        barred += ["user", "mcs", "max_streams"]
     else:
         needed.append("user")
         barred += ["route", "max_round_trip"]
@@ -153,6 +161,7 @@ def _open_radio(args: argparse.Namespace, sample_rate: float, frequencies: tuple
         args.tx_gain,
         rx_antenna=args.rx_antenna,
         tx_antenna=args.tx_antenna,
+        antennas=args.antennas,
         latency=args.latency,
         timed=args.role != "link",
     )

@@ -17,7 +17,7 @@ from ...blocks.network.tun import Tun
 from ...blocks.plumbing.base import Block
 from ...blocks.plumbing.pmts import Pmt, from_pmt
 from ...blocks.waveform.allocator import allocator
-from ...cell.access_point.modem import DEFAULT_ROUND_TRIP
+from ...cell.protocol.layout import DEFAULT_ROUND_TRIP
 from ...phy.air import AirConfig
 from ..shared.output import log
 
@@ -44,14 +44,20 @@ class NetFlowgraph(gr.top_block):
         self, args: argparse.Namespace, air: AirConfig, sample_rate: float, router: ip_router
     ) -> None:
         super().__init__("ifdma_net")
-        self._router = router
+        self._router, self._antennas = router, args.antennas
         roles = {"access-point": self._access_point, "station": self._station, "link": self._link}
         roles[args.role](args, air, sample_rate)
 
     def _access_point(self, args: argparse.Namespace, air: AirConfig, rate: float) -> None:
         reach = DEFAULT_ROUND_TRIP if args.max_round_trip is None else args.max_round_trip
         modem = access_point(
-            air, sample_rate=rate, latency=args.latency, max_round_trip=reach, amplitude=args.amplitude
+            air,
+            sample_rate=rate,
+            latency=args.latency,
+            max_round_trip=reach,
+            amplitude=args.amplitude,
+            antennas=args.antennas,
+            cell_id=args.cell_id or 0,
         )
         pool = allocator(air.num_subcarriers, requests={})
         self.msg_connect(modem, "request", pool, "request")
@@ -69,6 +75,9 @@ class NetFlowgraph(gr.top_block):
             sample_rate=rate,
             mcs=args.mcs or "auto",
             amplitude=args.amplitude,
+            antennas=args.antennas,
+            cell_id=args.cell_id,
+            max_streams=args.max_streams,
         )
         self._cell(modem)
 
@@ -77,7 +86,7 @@ class NetFlowgraph(gr.top_block):
         self.msg_connect(modem, "pdu_out", self._router, "air_in")
         self.msg_connect(modem, "room", self._router, "room")
         self.msg_connect(modem, "event", _Announcer(), "event")
-        self._listeners: list[Any] = [modem]
+        self._listener: Any = modem
         self._speaker: Any = modem
         self.modem_stats: Callable[[], dict[str, Any]] = modem.stats
 
@@ -89,17 +98,19 @@ class NetFlowgraph(gr.top_block):
             continuous=True,
             subcarrier_map=allocate({args.user: air.num_subcarriers - 1}, air.num_subcarriers),
         )
-        listener, pace = receiver(air, sample_rate=rate), pacer(rate, args.latency)
+        listener, pace = receiver(air, sample_rate=rate, antennas=args.antennas), pacer(rate, args.latency)
         self.msg_connect(self._router, "air_out", sender, "pdu")
         self.msg_connect(listener, "pdu", self._router, "air_in")
         self.msg_connect(sender, "room", self._router, "room")
         self.connect(sender, (pace, 0))
-        self._listeners, self._speaker = [listener, (pace, 1)], pace
+        self._listener, self._speaker = listener, pace
         self.modem_stats = lambda: {"transmitter": sender.stats(), "receiver": listener.stats()}
 
     def attach(self, tun: Tun, front_end: Any) -> None:
         self.msg_connect(tun, "pdus", self._router, "host_in")
         self.msg_connect(self._router, "host_out", tun, "pdus")
-        for listener in self._listeners:
-            self.connect(front_end, listener)
+        for antenna in range(self._antennas):
+            self.connect((front_end, antenna), (self._listener, antenna))
+        if isinstance(self._speaker, pacer):
+            self.connect(front_end, (self._speaker, 1))
         self.connect(self._speaker, front_end)
