@@ -16,6 +16,7 @@ from ...phy.receive.oscillators import oscillator_warnings
 from ..plumbing.base import Block
 from ..plumbing.pdus import USER
 from ..plumbing.pmts import Pmt, describe, from_pmt, map_from_pmt
+from .cell_picture import CellPicture
 from .monitor_view import MonitorView, UserRow
 
 _SAMPLES, _BLOCKED = pmt.intern("samples"), pmt.intern("p_blocked")
@@ -56,6 +57,8 @@ class monitor(Block):
         self._progress: dict[int, tuple[int, float]] = {}  # each user's bytes, and since when
         self._symbols_at: dict[int, float] = {}
         self._blocking = ""
+        self._cell: CellPicture | None = None  # if the stats are a cell's, whose maps come with them
+        self._packets: deque[dict[int, int]] = deque(maxlen=_RATE_REPORTS)
         self._faults: list[str] = []
         self._refusal: tuple[str, float] | None = None
         self._add_input("map", self._on_map)
@@ -77,20 +80,25 @@ class monitor(Block):
         for user, vector in vectors.items():
             points = np.array(pmt.c32vector_elements(vector)[:_MAX_SYMBOLS], complex)
             self._symbols[user], self._symbols_at[user] = points[np.isfinite(points)], monotonic()
-        if layout is not None:
-            self._symbols = {user: points for user, points in self._symbols.items() if layout.size(user)}
         if stats is not None:
             try:
                 self._read_stats(from_pmt(stats))
             except (ArithmeticError, LookupError, TypeError, ValueError) as error:
                 self.refused += 1
                 self._warn("stats", f"refused a message on 'stats': {error!r}")
-        quiet = self._quiet(layout.users if layout else ())
-        for user in quiet.keys() & self._symbols.keys():
+        cell = self._cell
+        if cell or layout is not None:
+            users = cell.shown if cell else layout.users
+            self._symbols = {user: points for user, points in self._symbols.items() if user in users}
+        quiet = {} if cell else self._quiet(layout.users if layout else ())  # a cell knows when it loses one
+        for user in [user for user in self._symbols if cell or user in quiet]:
             if monotonic() - self._symbols_at[user] >= _QUIET_SECONDS:
                 del self._symbols[user]  # an old constellation would pass for a healthy signal
-        summary = ", ".join(filter(None, (self._summary, self._blocking)))
-        self.widget.show_state(layout, self._symbols, self._rows, summary, quiet, self._alerts(layout))
+        summary = ", ".join(filter(None, (self._summary, self._blocking, cell and cell.summary)))
+        alerts = self._alerts(None if cell else layout)
+        self.widget.show_state(
+            cell.heard if cell else layout, self._symbols, self._rows, summary, quiet, alerts, cell
+        )
 
     def _quiet(self, users: tuple[int, ...]) -> dict[int, int]:
         """For how many seconds each of these has had no packet, if that is long and we would know of one."""
@@ -150,7 +158,7 @@ class monitor(Block):
         if self._history and samples < self._history[-1][0]:  # the receiver has started again
             self._history.clear()
         rate = float(stats["sample_rate"])
-        users = stats.get("users", [stats] * ("user" in stats))  # a station is its own only user
+        users = stats.get("users", [stats] * ("user" in stats)) or []  # a station is its own only user
         self._no_packets = not users and "users" not in stats
         counts = {int(user["user"]): int(user["bytes"]) for user in users}
         for user, count in counts.items():
@@ -179,4 +187,9 @@ class monitor(Block):
         warnings |= oscillator_warnings(stats, rate)
         self._faults = [f"{text[0].upper()}{text[1:]}." for text in warnings.values()]
         self._history.append((samples, counts))
+        self._cell = None
+        if "uplink_map" in stats:
+            self._packets.append({user["user"]: user["sent"] + user["received"] for user in users})
+            first, last = self._packets[0], self._packets[-1]
+            self._cell = CellPicture.of(stats, {user: n - first.get(user, 0) for user, n in last.items()})
         self._rows, self._summary = rows, ", ".join(parts)

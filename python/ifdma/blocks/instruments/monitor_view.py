@@ -8,12 +8,15 @@ from PyQt5 import QtGui, QtWidgets
 from PyQt5.QtCore import QPointF, QRectF, Qt
 
 from ...allocation.maps import SubcarrierMap
+from .cell_picture import CellPicture
 from .palette import colours_by_bin, colours_by_subcarrier, user_colour
 
 _STRIP = 22
 _TILE_WIDTH, _TILE_HEIGHT = 150, 120  # the least that is legible: more users than fit are scrolled to
 _FULL_SCALE = 1.6  # of a constellation
 _ALERT = "#b00020"
+_CAPTIONS = "bin order", "frequency order, DC in the middle"
+_CELL_CAPTIONS = "uplink, in bin order", "downlink, in bin order"
 
 
 class UserRow(NamedTuple):
@@ -121,7 +124,7 @@ class MonitorView(QtWidgets.QWidget):
         for label in (self._heading, self._alerts):
             label.setWordWrap(True)
             label.setTextFormat(Qt.TextFormat.PlainText)
-        self._bins, self._subcarriers, self._users = _Strip(), _Strip(), _Users()
+        self._strips, self._users = (_Strip(), _Strip()), _Users()
         scroller = QtWidgets.QScrollArea()
         scroller.setWidgetResizable(True)
         scroller.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
@@ -130,11 +133,9 @@ class MonitorView(QtWidgets.QWidget):
         layout.setSpacing(3)
         layout.addWidget(self._heading)
         layout.addWidget(self._alerts)
-        for text, strip in (
-            ("bin order", self._bins),
-            ("frequency order, DC in the middle", self._subcarriers),
-        ):
-            layout.addWidget(QtWidgets.QLabel(text))
+        self._captions = QtWidgets.QLabel(), QtWidgets.QLabel()
+        for caption, strip in zip(self._captions, self._strips, strict=True):
+            layout.addWidget(caption)
             layout.addWidget(strip)
         layout.addWidget(scroller, 1)
         self.map: SubcarrierMap | None = None
@@ -148,21 +149,33 @@ class MonitorView(QtWidgets.QWidget):
         summary: str,
         quiet: dict[int, int],
         alerts: list[str],
+        cell: CellPicture | None = None,
     ) -> None:
         """`quiet` gives the seconds for which a user has had no packet, if that is long."""
+        for caption, text in zip(self._captions, _CELL_CAPTIONS if cell else _CAPTIONS, strict=True):
+            caption.setText(text)
         if subcarrier_map is not None and subcarrier_map is not self.map:
-            self._bins.show_colours(colours_by_bin(subcarrier_map))
-            self._subcarriers.show_colours(np.fft.fftshift(colours_by_subcarrier(subcarrier_map), 0))
+            upper, lower = self._strips
+            upper.show_colours(colours_by_bin(cell.uplink if cell else subcarrier_map))
+            by_frequency = np.fft.fftshift(colours_by_subcarrier(subcarrier_map), 0)
+            lower.show_colours(colours_by_bin(cell.downlink) if cell else by_frequency)
+        self.cell = cell
         self.map, self.symbols, self.rows, self.quiet = subcarrier_map, symbols, rows, quiet
         self._alerts.setText("\n".join(alerts))
-        state = f"map {self.map.epoch}" if self.map else "no map yet"
+        state = "" if cell else f"map {self.map.epoch}" if self.map else "no map yet"
         self._heading.setText("   ".join(filter(None, (self.title, state, summary))))
-        self._users.show_tiles([self._tile(self.map, user) for user in self.map.users] if self.map else [])
+        if cell:
+            self._users.show_tiles([self._tile(user, cell.holdings(user)) for user in cell.shown])
+        else:
+            users = self.map.users if self.map else ()
+            self._users.show_tiles([self._tile(user, self._streams(user)) for user in users])
 
-    def _tile(self, subcarrier_map: SubcarrierMap, user: int) -> _Tile:
-        sizes = [str(stream.size) for stream in subcarrier_map.streams(user)]
-        parts = f" = {'+'.join(sizes)}" if len(sizes) > 1 else ""
-        lines = [f"user {user}: {subcarrier_map.size(user)}{parts}"]
+    def _streams(self, user: int) -> str:
+        sizes = [stream.size for stream in self.map.streams(user)] if self.map else []
+        return f"{sum(sizes)}" + (f" = {'+'.join(map(str, sizes))}" if len(sizes) > 1 else "")
+
+    def _tile(self, user: int, holdings: str) -> _Tile:
+        lines = [f"user {user}: {holdings}"]
         if user in self.quiet:
             # Losses are seen only from the next good packet's number, so the count would mislead.
             lines += [f"quiet: no packet for {self.quiet[user]} s", "idle, or all is being lost"]
