@@ -59,6 +59,6 @@ documentation: |-
   Sample Rate: only passed on in stats, so that the monitor can show hertz.
   Antennas: 1 to 4 inputs, from one radio. Every stage combines them, which lifts the signal out of fades and rejects an interferer from another direction. The stats give the SNR of each, and name a faulty one.
 
-  Every parameter but Antennas can change while running. Of the Air Settings, only the MCS can.
+  Cannot change while running: Antennas. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

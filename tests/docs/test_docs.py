@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pytest
 from gnuradio import ifdma
+from gnuradio.ifdma.cli.main import _parser
 from support.grc import EXAMPLES, ROOT
 from support.link import command
 
@@ -44,6 +45,9 @@ def run_on_virtual_radios(lines, folder):
 def run_shell(text, folder):
     lines = [shlex.split(line.removesuffix("&"), comments=True) for line in text.splitlines()]
     ours = [words for words in lines if words[0].endswith("ifdma")]
+    if ours and all(words[1] == "probe" for words in ours):  # it takes long, and has tests of its own
+        assert all(_parser("probe").parse_args(words[1:]).radio for words in ours)
+        return
     if any("--radio" in words for words in ours):
         run_on_virtual_radios(ours, folder)
         return

@@ -18,6 +18,7 @@ def environment(home):
         "XDG_CACHE_HOME": str(home / ".cache"),
         "GRC_BLOCKS_PATH": str(ROOT / "grc"),
         "QT_QPA_PLATFORM": "offscreen",
+        "GR_CONF_LOG_LOG_FILE": "stderr",  # GNU Radio 3.10.12 logs a line in a new home folder
     }
 
 

@@ -44,7 +44,9 @@ def test_a_thread_is_named_after_its_block():
     flowgraph.start()
     names = internals.thread_names()
     flowgraph.stop(), flowgraph.wait()
-    found = [internals.thread_name(block) in names for block in (source, step, sink, blocks.null_sink(1))]
+    found = [
+        internals.thread_name(block, names) in names for block in (source, step, sink, blocks.null_sink(1))
+    ]
     assert found == [True, True, True, False], f"GNU Radio {gr.version()} names its threads {names}{MEND}"
 
 

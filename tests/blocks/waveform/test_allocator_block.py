@@ -260,11 +260,11 @@ def test_grc_takes_a_function_or_a_name_in_the_policy_field(tmp_path):
         return {"name": name, "id": kind, "parameters": parameters, "states": {"state": "enabled"}}
 
     rule = "lambda size, free, rng: ifdma.Stream(size, free[-1].shift)"
-    fields = ["rules.highest", "rule", rule, "packed", "'packed'", "name"]
+    fields = ["rules.highest", "rule", rule, "packed", "'packed'", "choice"]
     blocks = [
         block("rules", "epy_module", source_code=f"from gnuradio import ifdma\nhighest = {rule}"),
         block("rule", "variable", value="rules.highest"),
-        block("name", "variable", value="'packed'"),
+        block("choice", "variable", value="'packed'"),
         *(block(f"a{i}", "ifdma_allocator", requests="{1: 1}", policy=p) for i, p in enumerate(fields)),
     ]
     options = {"parameters": {"id": "own", "generate_options": "no_gui"}, "states": {"state": "enabled"}}
@@ -273,7 +273,7 @@ def test_grc_takes_a_function_or_a_name_in_the_policy_field(tmp_path):
     done = grcc(tmp_path, tmp_path / "own.grc")
     assert done.returncode == 0, done.stdout + done.stderr
     (tmp_path / "use.py").write_text(
-        "import own\ntop = own.own()\ntop.set_name(top.rule)\ntop.a5.set_requests({1: 1, 2: 1})\n"
+        "import own\ntop = own.own()\ntop.set_choice(top.rule)\ntop.a5.set_requests({1: 1, 2: 1})\n"
         "print(*(getattr(top, f'a{i}').map.streams(1)[0].shift for i in range(6)))\n"
         "print(*top.a5.map.subcarriers(2))"
     )

@@ -20,7 +20,7 @@ from typing import Any
 from gnuradio import gr
 
 from ...errors import BlockFailure
-from .internals import LONGEST_THREAD_NAME, EndWitness, is_block, on_work_error, thread_name, thread_names
+from .internals import EndWitness, is_block, on_work_error, thread_name, thread_names
 from .lifetime import flowgraph_of
 from .wiring import Wiring
 
@@ -65,7 +65,7 @@ class Watch:
         self._flowgraph = weakref.ref(flowgraph)
         self._failure: str | None = None
         self._blocks = [(block, EndWitness(block)) for block in dict.fromkeys(_blocks_of(flowgraph))]
-        self._running: list[tuple[Any, EndWitness]] = []
+        self._running: list[tuple[Any, EndWitness, str]] = []  # with the name of its thread
         self._silences: dict[str, tuple[int, int]] = {}  # for each radio, its samples and the looks since
         # The blocks tell their witnesses of their ends, so those must live as long.
         vars(flowgraph).setdefault("_ifdma_watches", []).append(self)
@@ -75,15 +75,10 @@ class Watch:
     def started(self) -> None:
         """Call when the flowgraph has started, or has been unlocked."""
         aliases, names = Wiring(self._flowgraph()).aliases(), thread_names()
-
-        def is_visible(name: str) -> bool:
-            """A later GNU Radio might shorten names in another way, and that must not look like a death."""
-            return name in names or (bool(names) and len(name) < LONGEST_THREAD_NAME)
-
         self._running = [
-            (block, witness)
+            (block, witness, name)
             for block, witness in self._blocks
-            if block.alias() in aliases and is_visible(thread_name(block))
+            if block.alias() in aliases and (name := thread_name(block, names))
         ]
 
     def stopping(self) -> None:
@@ -101,11 +96,11 @@ class Watch:
     def look(self) -> str | None:
         """What has gone wrong, if anything. Call it every _LOOK_SECONDS."""
         running, threads = self._running, Counter(thread_names())
-        for block, witness in running:
+        for block, witness, name in running:
             if self._failure or witness.saw_the_end or running is not self._running:
                 continue
-            threads[thread_name(block)] -= 1  # shortened names may be shared
-            if threads[thread_name(block)] < 0:
+            threads[name] -= 1  # shortened names may be shared
+            if threads[name] < 0:
                 self._failure = f"the block {block.name()} has died, of the error that is logged above"
             elif self._is_silent_radio(block):
                 seconds = _SILENT_LOOKS * _LOOK_SECONDS

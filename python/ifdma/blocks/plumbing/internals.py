@@ -8,7 +8,7 @@ import ctypes
 import functools
 import sys
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,7 @@ from .pmts import Pmt
 # Every block has this port, on which the scheduler tells it that a sender has ended.
 SYSTEM_PORT = pmt.intern("system")
 SENDER_ENDED = pmt.cons(pmt.intern("done"), pmt.from_long(1))
-LONGEST_THREAD_NAME = 15
+_LONGEST_THREAD_NAME = 15
 _WITNESS_PORT = pmt.intern("ifdma_witness")
 
 # A prototype of our own, because those in ctypes.pythonapi are shared with whoever else sets their types.
@@ -78,12 +78,19 @@ def thread_names() -> list[str]:
     return names
 
 
-def thread_name(block: Any) -> str:
-    """Its name and number. GNU Radio shortens the name so that both take 16 letters, and Linux keeps 15."""
+def thread_name(block: Any, among: Collection[str]) -> str | None:
+    """Its name and number, or None if a GNU Radio that we do not know has shortened them.
+
+    Linux keeps 15 letters. Later releases shorten the name to fit, and 3.10.5 leaves one letter too many.
+    """
     whole = f"{block.name()}{block.unique_id()}"
+    if len(whole) < _LONGEST_THREAD_NAME:
+        return whole if among else None
     name = whole.rstrip("0123456789")
     number = whole[len(name) :]
-    return (name[: LONGEST_THREAD_NAME + 1 - len(number)] + number)[:LONGEST_THREAD_NAME]
+    lengths = _LONGEST_THREAD_NAME, _LONGEST_THREAD_NAME + 1
+    shortened = ((name[: length - len(number)] + number)[:_LONGEST_THREAD_NAME] for length in lengths)
+    return next((candidate for candidate in shortened if candidate in among), None)
 
 
 class EndWitness:
