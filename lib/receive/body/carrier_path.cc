@@ -18,6 +18,7 @@ constexpr double first_frequency = 0.5; // radians a block, by which a head may 
 // first of these, and fading gives no more than the second times the change that it makes to the pilots.
 constexpr double beyond_fading = 1, most_of_fading = 10;
 constexpr double plain_jitter = 0.06;    // radians squared from pilot to pilot: a linewidth of 6 Hz
+constexpr double wholly_turned = 0.5;    // radians squared, likewise
 constexpr double worth_following = 0.01; // radians squared, by which the phase strays from pilot to pilot
 
 } // namespace
@@ -27,6 +28,9 @@ std::optional<CarrierPath> CarrierPath::find(const Sender& sender, const Pattern
 {
     const Spectra& spectra = *sender.band.spectra;
     const CommonPhases common(sender.band, sender.pilots);
+    // An ordinary fade is not worth reading the prefixes for.
+    if (common.turned < std::min(common.changed, wholly_turned))
+        return {};
     const PrefixTurns turns(spectra, pattern.blocks(), samples, alignment, sender.beams);
     const double steady = sender.track.turning.radians;
     const double swing = turns.unsteadiness(steady) * common.spacing * common.spacing;
