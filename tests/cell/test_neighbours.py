@@ -33,10 +33,16 @@ def test_a_known_neighbour_is_no_restart_even_while_the_own_beacons_fade(run, po
         assert not hear(finder, frame, run, power_db, late=7000)
 
 
-@pytest.mark.parametrize(("run", "late"), [(2, 0), (2, 7000), (1, 7000)])
-def test_a_restart_is_noticed_within_a_few_frames(run, late):
+def test_beacons_that_go_on_off_the_grid_end_no_session():
     finder = locked()
-    counts = [hear(finder, frame, run, late=late) for frame in range(10, 16)]
+    counts = [hear(finder, frame, late=-7000) for frame in range(10, 16)]
+    assert counts[-1].number == 15 and not any(count.ended for count in counts if count)
+
+
+@pytest.mark.parametrize(("run", "first", "late"), [(2, 10, 0), (2, 10, 7000), (1, 0, 10 * PERIOD)])
+def test_a_restart_is_noticed_within_a_few_frames(run, first, late):
+    finder = locked()
+    counts = [hear(finder, frame, run, late=late) for frame in range(first, first + 6)]
     assert next(count.ended for count in counts if count) == "the access point restarted"
 
 

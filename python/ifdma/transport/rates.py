@@ -36,7 +36,7 @@ _REPEAT_MARGIN_DB = 3  # a repeat has the constellation of a frame that is so mu
 _STEPS_PER_DB = 4
 # The handicap:
 _LEARNING_DB = 0.4  # added by a loss that was thought impossible
-_FORGETTING_DB, _HOPEFUL_DB = 0.005, -0.5  # it sinks so fast a frame and so far, to try what is faster
+_FORGETTING_DB, _HOPEFUL_DB = 0.003, -0.15  # it sinks so fast a frame and so far, to try what is faster
 _MIN_HANDICAP_DB, _MAX_HANDICAP_DB = -2.0, 30.0
 _SATURATED_DB = 33  # an SNR above which the radios' own errors hide how much better the channel is
 

@@ -35,7 +35,7 @@ _FEEDBACK_BYTES = 8  # beyond the plainest, for which a body is made long enough
 _FADE_SHARES = {(True, False): 0.2, (True, True): 0.25, (False, True): 0.5, (False, False): 0.5}
 _REACH_PERIOD = 4  # one head in so many is the sturdiest of the short ones, for members with no grant
 _NOTICE_PERIOD = 4  # frames between two looks at a busy station's corrections
-_COLLISION_DB = 0  # the SNR of the pilots of requests that have collided, at least
+_COLLISION_DB = -3  # the SNR of the pilots of requests that have collided, at least
 
 
 class Announcement(NamedTuple):

@@ -5,7 +5,8 @@ scheduler divides the band. Before that, a few subcarriers are set aside for *du
 calls) and for *offers* to stations that had data lately, which they use or not as they need.
 
 A *far* station needs a long head and a narrow downlink, which would rob the near ones. So while both kinds
-have needs, they take every second frame, though near stations may still send in a far frame.
+have needs, they take every second frame, though near stations may still send in a far frame with no downlink
+traffic.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -127,9 +128,11 @@ class Grants:
         """Also gives the frames for which it may last."""
         band, air = self._band, self._air
         own = [n for n in every if n.member.far == far]
-        senders = [*own, *(n for n in every if n.up and not n.member.far)] if far else own
+        down_busy = any(n.down for n in own)
+        # Each name lengthens a far frame's head, which only its downlink pays for.
+        senders = [*own, *(n for n in every if n.up and not n.member.far)] if far and not down_busy else own
         head_db = min((n.member.head_db for n in own), default=AMPLE_DB)
-        most = self._heads.most_stations(head_db, max((n.member.user for n in senders), default=0))
+        most = self._heads.most_stations(head_db, max((n.member.user for n in senders), default=0), down_busy)
         fixed = self._fixed(senders, far, most)
         down_fixed = [member for member in fixed if member.far == far]
         automatic = [n for n in senders if n.member.automatic and n.member.user not in band.fixed]
@@ -158,7 +161,7 @@ class Grants:
         sent_to = [by_user.get(user) for user in (*down_sizes, *(member.user for member in down_fixed))]
         asked = {n.member for n in sent_to if n and (n.down or n.member.session.must_probe(frame))}
         duties = [n.up_duty or Duty(n.member in asked) for n in automatic]
-        down_busy, up_busy = any(n.down for n in own), any(n.up for n in senders)
+        up_busy = any(n.up for n in senders)
         up = _Direction(True, band.free, most, self._up_blocks, sum(n.up > 0 for n in senders) > 1)
         offers = self._offers(frame, far, most, down_busy or up_busy)
         up_sizes, up_waiting = self._share(frame, up, automatic, duties, offers)

@@ -19,7 +19,8 @@ _NEWCOMER_DB = -5.5  # that the sturdiest heads are made for, with head_length =
 _STEP_DB = 0.5
 # Shares of a frame:
 MOST_SHARE = 0.85  # that a head may take to reach its stations at all
-_SPARE_SHARE = 0.15  # beyond the shortest head at its SNR, for naming more stations
+# Beyond the shortest head at its SNR, for naming more stations: beside downlink traffic, and without any.
+_BUSY_SPARE_SHARE, _IDLE_SPARE_SHARE = 0.15, 0.3
 # Bytes of a beacon, roughly:
 _FIXED_BYTES, NOTICE_BYTES, _SMALLEST_BYTES = 6, 11, 24
 _STATION_BYTES, _STATION_BYTES_A_BIT = 6, 1 / 3  # in both maps, and for each bit of the highest id
@@ -59,16 +60,20 @@ class Heads:
         """Of a head that names few stations."""
         return self.chips(_SMALLEST_BYTES, self.aim(_SMALLEST_BYTES, snr_db, MOST_SHARE))
 
-    def most_stations(self, snr_db: float, highest_user: int) -> int:
+    def most_stations(self, snr_db: float, highest_user: int, down_busy: bool) -> int:
         each = _STATION_BYTES + _STATION_BYTES_A_BIT * highest_user.bit_length()
-        return min(1 + int((self._most_bytes(self._step(snr_db)) - _SMALLEST_BYTES) / each), MOST_STATIONS)
+        most = self._most_bytes(self._step(snr_db), _BUSY_SPARE_SHARE if down_busy else _IDLE_SPARE_SHARE)
+        return min(1 + int((most - _SMALLEST_BYTES) / each), MOST_STATIONS)
 
     def most_notices(self, size: int, snr_db: float) -> int:
         """Beside `size` bytes of other things. There is always room for one."""
-        return min(1 + max(self._most_bytes(self._step(snr_db)) - size, 0) // NOTICE_BYTES, MAX_NOTICES)
+        return min(
+            1 + max(self._most_bytes(self._step(snr_db), _BUSY_SPARE_SHARE) - size, 0) // NOTICE_BYTES,
+            MAX_NOTICES,
+        )
 
-    def _find_most_bytes(self, snr_db: float) -> int:
-        most = min(self.usual_chips(snr_db) + _SPARE_SHARE * self._period, MOST_SHARE * self._period)
+    def _find_most_bytes(self, snr_db: float, spare: float) -> int:
+        most = min(self.usual_chips(snr_db) + spare * self._period, MOST_SHARE * self._period)
         size = _SMALLEST_BYTES
         while size < 1000 and self.chips(size + 4, snr_db) <= most:
             size += 4

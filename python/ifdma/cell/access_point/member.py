@@ -28,7 +28,8 @@ _LOST_STRIKES = 12  # and as many frames as `patience` says
 _EXCUSED_TRANSMISSIONS = 3  # of one segment in fading, which are meant to fail
 _UNHEARD_DB = 10  # by which one with no pilots is taken to have weakened
 # Its channel:
-_FIRST_GUESS_DB = 2  # by which both directions are taken to be worse than a request, until they are measured
+_FIRST_GUESS_DB = 1  # by which both directions are taken to be worse than a request, until they are measured
+_GREETED_DB = -7  # a weaker newcomer's first head has no room for a downlink segment too
 _HEAD_MARGIN_DB, _HEAD_MARGIN_SPREADS = 1, 2.5  # below its mean SNR
 # Its traffic:
 _FLOW_DECAY = 0.7  # a frame: traffic comes in bursts, and a grant should outlast the gaps
@@ -190,8 +191,10 @@ class Member:
             up_duty = Duty.URGENT
         elif not self._awaited and (self.strikes or session.awaits_feedback):
             up_duty = Duty.URGENT if frame - self.up.granted_in > _OVERDUE_FRAMES else Duty.DUE
-        # A first segment shows it the downlink, but would lengthen a far station's first head.
-        if session.owes or session.must_probe(frame) or (greeting and not self.active and not self.far):
+        hello = (
+            greeting and not self.active and self.head_db > _GREETED_DB
+        )  # so that it can measure the downlink
+        if session.owes or session.must_probe(frame) or hello:
             down_duty = Duty.URGENT if frame - self.down.granted_in > _OVERDUE_FRAMES else Duty.DUE
         if up or down or up_duty or down_duty or self._awaited or self._reported:
             return Needs(self, up, down, up_duty, down_duty)

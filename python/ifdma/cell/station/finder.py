@@ -2,10 +2,12 @@
 
 A beacon is the cell's own if it has its id and its run, and comes where its number says. Any other is a
 neighbour's, and changes nothing while the own ones go on. But a cell that has appeared only since they
-stopped, under the same id and about as strong, is the access point after a restart. And one that is far
+stopped, under the same id and about as strong, is the access point after a restart; or, if its run and its
+numbers go on, after samples were lost with no word of it. And one that is far
 stronger would drown the own one anyway, so a station that may join it does.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +22,8 @@ _UNLIKE_DB, _UNLIKE_BEACONS = 10, 4  # in a row, that make a cell far stronger
 _CHOOSING_BEACONS = 3  # its first, during which a station takes any stronger cell
 _POWER_BEACONS = 8  # over which the own cell's power is averaged
 _MAX_NEIGHBOURS = 16
+_MOST_SLIPPED_FRAMES = 256
+_RESTARTED = "the access point restarted"
 
 
 class Count(NamedTuple):
@@ -46,6 +50,12 @@ class _Own:
     power_db: float
     beacons: int = 1
     gap: float = 1.0  # frames
+
+
+def _steps(own: _Own, beacon: Beacon, number: int) -> int:
+    """Frames since the last own beacon, or 0 if this one names another cell or run."""
+    names = [(each.cell_id, each.run, each.layout.air, each.layout.lead) for each in (own.beacon, beacon)]
+    return (number - own.number) % 65536 if names[0] == names[1] else 0
 
 
 class CellFinder:
@@ -83,19 +93,17 @@ class CellFinder:
         elif own and not (ended := self._reason_to_move(own, beacon, position, power_db)):
             return None
         self._neighbours.pop((beacon.cell_id, beacon.run), None)
+        if own and ended == _RESTARTED and 0 < (steps := _steps(own, beacon, number)) <= _MOST_SLIPPED_FRAMES:
+            own.beacon, own.number, own.position = beacon, own.number + steps, position
+            return Count(own.number, steps, None, math.inf)
         self._own = _Own(beacon, number, position, power_db)
         return Count(number, 0, None, 0.0, ended)
 
     @staticmethod
     def _count(own: _Own, beacon: Beacon, number: int, position: float, error: float) -> Count | None:
-        last, steps = own.beacon, (number - own.number) % 65536
-        if not steps or (beacon.cell_id, beacon.run, *beacon.layout[:2]) != (
-            last.cell_id,
-            last.run,
-            *last.layout[:2],
-        ):
+        if not (steps := _steps(own, beacon, number)):
             return None
-        period, elapsed = 2 * last.layout.period * (1 + error), position - own.position
+        period, elapsed = 2 * beacon.layout.period * (1 + error), position - own.position
         miss = abs(elapsed - steps * period)
         return (
             Count(own.number + steps, steps, elapsed / steps, miss) if miss < _GRID_SHARE * period else None
@@ -115,7 +123,7 @@ class CellFinder:
             and beacon.cell_id == own.beacon.cell_id
             and above_db > -_UNLIKE_DB
         ):
-            return "the access point restarted"
+            return _RESTARTED
         if other.stronger >= _UNLIKE_BEACONS or (
             own.beacons <= _CHOOSING_BEACONS and above_db > _UNLIKE_DB / 3
         ):
