@@ -16,8 +16,8 @@ def passes(graph: int, size: int, rate: float, ebn0_db: float, blocks: int) -> b
         message = rng.bytes(size)
         sent = _kernels.ldpc_encode(graph, message, round(8 * size / rate))
         noise = rng.standard_normal(len(sent), np.float32) / math.sqrt(2 * snr)
-        beliefs = _kernels.beliefs([-1, 1], (2.0 * sent - 1 + noise).astype(np.complex64), snr)
-        errors += _kernels.ldpc_decode(graph, size, beliefs, False)[0] != message
+        llrs = _kernels.llrs([-1, 1], (2.0 * sent - 1 + noise).astype(np.complex64), snr)
+        errors += _kernels.ldpc_decode(graph, size, llrs, False)[0] != message
         if errors > blocks / 100:
             return False
     return True

@@ -1,6 +1,6 @@
 #include "arrays.h"
-#include "format/beliefs.h"
 #include "format/ldpc_decoder.h"
+#include "format/llrs.h"
 #include "held_pattern.h"
 #include "receive/body/segment_decoder.h"
 
@@ -78,7 +78,7 @@ User make_user(std::vector<cf> points, int in, int out, bool is_ldpc, unsigned k
 
 // The rest serve to test and measure the code and its soft bits apart from a receiver.
 
-using Beliefs = py::array_t<int8_t, py::array::c_style>;
+using Llrs = py::array_t<int8_t, py::array::c_style>;
 
 ldpc::Code make_code(int graph, size_t size, size_t sent_bits)
 {
@@ -94,7 +94,7 @@ py::array_t<uint8_t> encode_block(int graph, const std::string& message, size_t 
     return sent;
 }
 
-std::pair<py::bytes, int> decode_block(int graph, size_t size, const Beliefs& heard, bool portable)
+std::pair<py::bytes, int> decode_block(int graph, size_t size, const Llrs& heard, bool portable)
 {
     const ldpc::Code code = make_code(graph, size, heard.size());
     std::string message(size, 0);
@@ -103,12 +103,12 @@ std::pair<py::bytes, int> decode_block(int graph, size_t size, const Beliefs& he
     return { message, outcome.iterations };
 }
 
-Beliefs beliefs(std::vector<cf> points, const Samples& symbols, float sinr)
+Llrs llrs(std::vector<cf> points, const Samples& symbols, float sinr)
 {
     const Constellation constellation(std::move(points));
-    Beliefs planes(constellation.bits() * symbols.size());
-    believe(constellation, symbols.data(), std::vector<float>(symbols.size(), sinr).data(), symbols.size(),
-            planes.mutable_data());
+    Llrs planes(constellation.bits() * symbols.size());
+    demap_llrs(constellation, symbols.data(), std::vector<float>(symbols.size(), sinr).data(), symbols.size(),
+               planes.mutable_data());
     return planes;
 }
 
@@ -120,7 +120,7 @@ void bind_segments(py::module_& module)
     py::class_<User>(module, "User", py::module_local()).def(py::init(&make_user));
     module.def("ldpc_encode", encode_block);
     module.def("ldpc_decode", decode_block);
-    module.def("beliefs", beliefs);
+    module.def("llrs", llrs);
     py::class_<Body>(module.attr("Body")).def("encode", encode).def("separate", separate);
     py::class_<Equalised>(module.attr("Equalised")).def("decode", decode);
     py::class_<Separated, Equalised>(module, "Separated", py::module_local())

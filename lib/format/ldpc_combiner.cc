@@ -1,14 +1,14 @@
 #include "ldpc_combiner.h"
 
-#include "beliefs.h"
 #include "ldpc_decoder.h"
+#include "llrs.h"
 
 #include <numeric>
 
 namespace ifdma::ldpc {
 namespace {
 
-constexpr int surest_sum = 80; // in steps of belief, so that two checks can still overrule it
+constexpr int surest_sum = 80; // in steps of an LLR, so that two checks can still overrule it
 
 } // namespace
 
@@ -27,7 +27,7 @@ Combiner::Combiner(size_t size, CodeRate rate, unsigned key)
     : size_(size),
       rate_(rate),
       key_(key),
-      beliefs_(CodeBlock::of(size, rate, 0).size())
+      llrs_(CodeBlock::of(size, rate, 0).size())
 {
 }
 
@@ -41,9 +41,9 @@ void Combiner::add(const Constellation& constellation, const cf* symbols, const 
         const size_t round = Code::round_bits(*block.graph, block.bytes);
         size_t place = Code::version_start(*block.graph, block.bytes, version);
         heard.resize(block.symbols * constellation.bits());
-        believe(constellation, symbols + block.first_symbol, sinr + block.first_symbol, block.symbols,
-                heard.data());
-        std::vector<int8_t>& sums = beliefs_[i];
+        demap_llrs(constellation, symbols + block.first_symbol, sinr + block.first_symbol, block.symbols,
+                   heard.data());
+        std::vector<int8_t>& sums = llrs_[i];
         sums.resize(std::clamp(place + heard.size(), sums.size(), round));
         for (size_t done = 0; done < heard.size(); place = 0) {
             const size_t part = std::min(heard.size() - done, round - place);
@@ -60,7 +60,7 @@ std::string Combiner::decode() const
     std::string segment(size_, 0);
     const std::vector<CodeBlock> blocks = CodeBlock::of(size_, rate_, 0);
     for (size_t i = 0; i < blocks.size(); i++)
-        ldpc::decode(Code(*blocks[i].graph, blocks[i].bytes, beliefs_[i].size()), beliefs_[i].data(),
+        ldpc::decode(Code(*blocks[i].graph, blocks[i].bytes, llrs_[i].size()), llrs_[i].data(),
                      reinterpret_cast<uint8_t*>(&segment[blocks[i].first_byte]));
     scramble(segment, key_);
     return segment;
@@ -69,7 +69,7 @@ std::string Combiner::decode() const
 size_t Combiner::memory() const
 {
     size_t bytes = 0;
-    for (const std::vector<int8_t>& sums : beliefs_)
+    for (const std::vector<int8_t>& sums : llrs_)
         bytes += sums.size();
     return bytes;
 }

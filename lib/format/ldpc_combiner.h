@@ -1,6 +1,6 @@
 // Adds up the transmissions of one segment, for hybrid ARQ.
 //
-// Each code block has a belief for every bit of its codeword that can be sent. A transmission adds to those
+// Each code block has an LLR for every bit of its codeword that can be sent. A transmission adds to those
 // from the start of its redundancy version on, so a new version brings new parity, and a repeat brings
 // energy.
 #pragma once
@@ -24,14 +24,14 @@ public:
              int version);
     // The likeliest bytes.
     std::string decode() const;
-    // The bytes that the beliefs take up.
+    // The bytes that the LLRs take up.
     size_t memory() const;
 
 private:
     size_t size_;
     CodeRate rate_;
     unsigned key_;
-    std::vector<std::vector<int8_t>> beliefs_; // for each code block, as far as any were heard
+    std::vector<std::vector<int8_t>> llrs_; // for each code block, as far as any were heard
 };
 
 } // namespace ifdma::ldpc

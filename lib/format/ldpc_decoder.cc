@@ -11,12 +11,12 @@
 namespace ifdma::ldpc {
 namespace {
 
-// These five are in steps of belief.
+// These five are in steps of an LLR.
 constexpr int8_t correction_reach = 14; // of the straight line that stands in for log(1 + exp(-x))
-constexpr int8_t surest_check = 42;  // a third of a belief's range; with more, full beliefs become unstable
-constexpr int8_t plainly_heard = 30; // wrong less than once in a hundred
-constexpr int8_t settled = 6;        // a weaker bit may still change, even though its checks hold
-constexpr int8_t beyond_doubt = 30;  // progress is measured on the bits that are weaker than this
+constexpr int8_t surest_check = 42;     // a third of an LLR's range; with more, full LLRs become unstable
+constexpr int8_t plainly_heard = 30;    // wrong less than once in a hundred
+constexpr int8_t settled = 6;           // a weaker bit may still change, even though its checks hold
+constexpr int8_t beyond_doubt = 30;     // progress is measured on the bits that are weaker than this
 
 // Progress is to take 1 / progress_part off the doubt. A hopeless block makes its last within two iterations,
 // whereas a short block that has come a long way may wander and still arrive. So a block is given `patience`
@@ -36,10 +36,10 @@ constexpr std::array<int8_t, 2 * max_lanes> lane_masks = [] {
 
 // The decoder's memory. A core column is kept twice over, so that any rotation of it can be read in one
 // piece. A row writes it back, still rotated, into a spare buffer, so no pass is spent on turning it back.
-class Beliefs
+class Llrs
 {
 public:
-    Beliefs(const Code& code_, const int8_t* heard)
+    Llrs(const Code& code_, const int8_t* heard)
         : code(code_),
           padded((code.lifting + max_lanes - 1) / max_lanes * max_lanes)
     {
@@ -69,7 +69,7 @@ public:
         }
     }
 
-    // A column's beliefs, in the order of the edge's checks.
+    // A column's LLRs, in the order of the edge's checks.
     const int8_t* read(Edge edge) const
     {
         const Column& column = columns_[edge.column];
@@ -87,10 +87,10 @@ public:
 
     const int8_t* in_any_order(int column) const { return columns_[column].current; }
     const int8_t* heard_parity(int row) const { return word_ + (code.message_columns + row) * code.lifting; }
-    // What a row's checks last added to the beliefs.
+    // What a row's checks last added to the LLRs.
     int8_t* told(int row) { return told_ + code.row_starts[row] * padded; }
 
-    // Only the core's beliefs change.
+    // Only the core's LLRs change.
     void added_to(const int8_t* heard, std::vector<int8_t>& added) const
     {
         const size_t lifting = code.lifting, core = code.core_columns() * lifting;
@@ -119,10 +119,10 @@ public:
                 for (int i = 0; i < lifting; i++)
                     heard[i] = std::abs(heard[i]) > plainly_heard ? heard[i] : found[i];
         }
-        const int8_t* beliefs = word_;
-        for (int size = code.message_bits / 8; size--; beliefs += 8) {
+        const int8_t* llrs = word_;
+        for (int size = code.message_bits / 8; size--; llrs += 8) {
             uint64_t eight;
-            std::memcpy(&eight, beliefs, 8);
+            std::memcpy(&eight, llrs, 8);
             static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__);
             *message++ = uint8_t((eight >> 7 & 0x0101010101010101) * 0x8040201008040201 >> 56);
         }
@@ -140,7 +140,7 @@ private:
     int8_t *told_, *word_;
 };
 
-// Vectors that the compiler maps onto SSE2 or NEON. `add`, `subtract`, `size` and `with_sign` take beliefs,
+// Vectors that the compiler maps onto SSE2 or NEON. `add`, `subtract`, `size` and `with_sign` take LLRs,
 // which have signs; the other operations take strengths, which have none.
 namespace portable {
 
@@ -221,11 +221,11 @@ Outcome decode(const Code& code, const int8_t* heard, uint8_t* message,
     if (instructions == Instructions::fastest && __builtin_cpu_supports("avx2"))
         iterate = avx2::iterate;
 #endif
-    Beliefs beliefs(code, heard);
-    const Outcome outcome = iterate(beliefs);
+    Llrs llrs(code, heard);
+    const Outcome outcome = iterate(llrs);
     if (extrinsic && !outcome.decoded)
-        beliefs.added_to(heard, *extrinsic);
-    beliefs.decide(outcome.plausible, message);
+        llrs.added_to(heard, *extrinsic);
+    llrs.decide(outcome.plausible, message);
     return outcome;
 }
 

@@ -18,7 +18,7 @@ LANES_TARGET inline Lanes first_lanes(int count)
     return load(&lane_masks[max_lanes - std::min(count, lanes)]);
 }
 
-// The strength of the belief in the sum of two bits. It is the weaker of theirs, less a correction which
+// The size of the LLR of the sum of two bits. It is the weaker of theirs, less a correction which
 // min-sum decoders leave out: about (2.3 - their difference) / 4, and at most half of the weaker.
 LANES_TARGET inline Lanes combine(Lanes a, Lanes b)
 {
@@ -27,21 +27,21 @@ LANES_TARGET inline Lanes combine(Lanes a, Lanes b)
     return excess(weaker, half(least(half(closeness), weaker)));
 }
 
-LANES_TARGET inline void update_row(Beliefs& beliefs, int row, bool first_time)
+LANES_TARGET inline void update_row(Llrs& llrs, int row, bool first_time)
 {
-    const Code& code = beliefs.code;
+    const Code& code = llrs.code;
     const int degree = code.row_starts[row + 1] - code.row_starts[row], lifting = code.lifting;
     const int8_t* from[max_row_edges];
     int8_t* to[max_row_edges];
     for (int i = 0; i < degree; i++) {
         const Edge edge = code.edges[code.row_starts[row] + i];
-        from[i] = beliefs.read(edge);
-        to[i] = beliefs.rewrite(edge);
+        from[i] = llrs.read(edge);
+        to[i] = llrs.rewrite(edge);
     }
-    const int8_t* own_parity = beliefs.heard_parity(row);
-    int8_t* told = beliefs.told(row);
+    const int8_t* own_parity = llrs.heard_parity(row);
+    int8_t* told = llrs.told(row);
     if (first_time)
-        std::memset(told, 0, size_t(degree) * beliefs.padded);
+        std::memset(told, 0, size_t(degree) * llrs.padded);
 
     // Backwards, so that what the last vector spills onto the column's second copy is then written over.
     for (int at = (lifting - 1) / lanes * lanes; at >= 0; at -= lanes, told += degree * lanes) {
@@ -56,62 +56,61 @@ LANES_TARGET inline void update_row(Beliefs& beliefs, int row, bool first_time)
         }
         Lanes after = all(127);
         for (int i = degree - 1; i >= 0; i--) {
-            const Lanes belief = add(others[i], with_sign(combine(before[i], after), signs ^ others[i]));
+            const Lanes llr = add(others[i], with_sign(combine(before[i], after), signs ^ others[i]));
             after = combine(after, size(others[i]));
-            // Only what the belief had room for is taken out of it again in the next iteration.
-            store(told + i * lanes, subtract(belief, others[i]));
-            store(to[i] + at, belief);
-            store(to[i] + at + lifting, belief);
+            // Only what the LLR had room for is taken out of it again in the next iteration.
+            store(told + i * lanes, subtract(llr, others[i]));
+            store(to[i] + at, llr);
+            store(to[i] + at + lifting, llr);
         }
     }
 }
 
-// Whether the beliefs' signs satisfy the first `rows` rows.
-LANES_TARGET inline bool satisfied(const Beliefs& beliefs, int rows)
+// Whether the LLRs' signs satisfy the first `rows` rows.
+LANES_TARGET inline bool satisfied(const Llrs& llrs, int rows)
 {
-    const Code& code = beliefs.code;
+    const Code& code = llrs.code;
     for (int row = 0; row < rows; row++)
         for (int at = 0; at < code.lifting; at += lanes) {
-            Lanes signs = row < core_rows ? all(1) : load(beliefs.heard_parity(row) + at);
+            Lanes signs = row < core_rows ? all(1) : load(llrs.heard_parity(row) + at);
             const Lanes heard = positive(size(signs)) & first_lanes(code.lifting - at);
             for (int i = code.row_starts[row]; i < code.row_starts[row + 1]; i++)
-                signs ^= load(beliefs.read(code.edges[i]) + at);
+                signs ^= load(llrs.read(code.edges[i]) + at);
             if (any_negative(signs & heard))
                 return false;
         }
     return true;
 }
 
-// By how much the message's beliefs fall short of `enough`, in all.
-LANES_TARGET inline int doubt(const Beliefs& beliefs, int8_t enough)
+// By how much the message's LLRs fall short of `enough`, in all.
+LANES_TARGET inline int doubt(const Llrs& llrs, int8_t enough)
 {
-    const Code& code = beliefs.code;
+    const Code& code = llrs.code;
     int sum = 0;
     for (int column = 0; column * code.lifting < code.message_bits; column++)
         for (int at = 0; at < code.lifting; at += lanes) {
-            const Lanes strength = size(load(beliefs.in_any_order(column) + at));
+            const Lanes strength = size(load(llrs.in_any_order(column) + at));
             sum += total(excess(all(enough), strength) & first_lanes(code.lifting - at));
         }
     return sum;
 }
 
-LANES_TARGET Outcome iterate(Beliefs& beliefs)
+LANES_TARGET Outcome iterate(Llrs& llrs)
 {
-    const int rows = beliefs.code.rows;
+    const int rows = llrs.code.rows;
     int least_doubt = INT_MAX, last_progress = 0;
     for (int iteration = 1;; iteration++) {
         for (int row = 0; row < rows; row++) {
-            update_row(beliefs, row, iteration == 1);
+            update_row(llrs, row, iteration == 1);
             // The core's rows fill in the unsent columns, which is all that a clean block needs.
-            if (iteration == 1 && row + 1 == core_rows && satisfied(beliefs, rows) &&
-                !doubt(beliefs, settled))
+            if (iteration == 1 && row + 1 == core_rows && satisfied(llrs, rows) && !doubt(llrs, settled))
                 return { true, true, 0 };
         }
-        if (satisfied(beliefs, core_rows) && !doubt(beliefs, settled))
+        if (satisfied(llrs, core_rows) && !doubt(llrs, settled))
             return { true, true, iteration };
-        if (const int now = doubt(beliefs, beyond_doubt); now < least_doubt - least_doubt / progress_part)
+        if (const int now = doubt(llrs, beyond_doubt); now < least_doubt - least_doubt / progress_part)
             least_doubt = now, last_progress = iteration;
         if (iteration == max_iterations || iteration > patience * last_progress + 1)
-            return { false, doubt(beliefs, settled) < beliefs.code.message_bits / plausible_bits, iteration };
+            return { false, doubt(llrs, settled) < llrs.code.message_bits / plausible_bits, iteration };
     }
 }

@@ -1,7 +1,7 @@
 #include "ldpc_segment.h"
 
-#include "beliefs.h"
 #include "ldpc_decoder.h"
+#include "llrs.h"
 
 namespace ifdma::ldpc {
 namespace {
@@ -80,10 +80,10 @@ bool SegmentDecoder::attempt_block(size_t index, const cf* symbols, const float*
 {
     const CodeBlock& block = blocks[index];
     const Code code(*block.graph, block.bytes, block.symbols * constellation.bits());
-    beliefs_.resize(code.sent_bits);
-    believe(constellation, symbols + block.first_symbol, sinr, block.symbols, beliefs_.data());
+    llrs_.resize(code.sent_bits);
+    demap_llrs(constellation, symbols + block.first_symbol, sinr, block.symbols, llrs_.data());
     uint8_t* message = reinterpret_cast<uint8_t*>(&segment_[block.first_byte]);
-    decoded_[index] = decode(code, beliefs_.data(), message, Instructions::fastest, extrinsic).decoded;
+    decoded_[index] = decode(code, llrs_.data(), message, Instructions::fastest, extrinsic).decoded;
     return decoded_[index];
 }
 

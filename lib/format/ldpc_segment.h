@@ -33,7 +33,7 @@ public:
     bool is_decoded(size_t block) const { return decoded_[block]; }
     // The symbols that were sent, of a code block that is decoded.
     void known_symbols(size_t block, cf* symbols) const;
-    // For one that is not, what the code added to the belief in each sent bit in the last `attempt`.
+    // For one that is not, what the code added to the LLR of each sent bit in the last `attempt`.
     const std::vector<int8_t>& extrinsic(size_t block) const { return extrinsic_[block]; }
 
     // A code block that is not decoded gives its likeliest bytes, which may still hold good packets.
@@ -49,7 +49,7 @@ private:
     std::string segment_;
     std::vector<char> decoded_;
     std::vector<std::vector<int8_t>> extrinsic_;
-    std::vector<int8_t> beliefs_;
+    std::vector<int8_t> llrs_;
 };
 
 } // namespace ifdma::ldpc

@@ -32,7 +32,7 @@ SEED = os.environ.get("IFDMA_HOSTILE_SEED", "0")
 def recording():
     found = Recording()
     with found.listening():
-        _kernels.beliefs([-1, 1], np.ones(9, np.complex64), 1.0)
+        _kernels.llrs([-1, 1], np.ones(9, np.complex64), 1.0)
         for graph, size, portable in ((1, 1056, False), (2, 3, False), (2, 110, True)):
             bits = _kernels.ldpc_encode(graph, bytes(size), 16 * size)
             _kernels.ldpc_decode(graph, size, np.resize(np.int8([9, 9, 9, -5]), len(bits)), portable)

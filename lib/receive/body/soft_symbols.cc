@@ -56,7 +56,7 @@ IFDMA_VECTORISED void SoftMapper::estimate(const cf* heard, const float* sinr, c
             for (size_t bit = 0, known = 1; bit < part.planes.size(); bit++, known *= 2) {
                 float against[batch] = {};
                 for (size_t i = 0; i < size; i++)
-                    against[i] = float(priors[part.planes[bit] * stride + at + i]) / ldpc::belief_steps;
+                    against[i] = float(priors[part.planes[bit] * stride + at + i]) / ldpc::llr_steps;
                 for (size_t value = 0; value < known; value++)
                     for (size_t i = 0; i < batch; i++)
                         logs[known + value][i] = logs[value][i] - against[i];

@@ -10,7 +10,7 @@ class SoftMapper
 public:
     explicit SoftMapper(const Constellation& constellation);
 
-    // `priors` are beliefs, in planes that are `stride` apart. Writes each symbol's mean and variance.
+    // `priors` are LLRs, in planes that are `stride` apart. Writes each symbol's mean and variance.
     void estimate(const cf* heard, const float* sinr, const int8_t* priors, size_t stride, size_t count,
                   cf* means, float* variances) const;
 

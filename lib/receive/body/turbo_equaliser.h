@@ -1,8 +1,8 @@
 // An equaliser that iterates with the decoder, for a segment that the linear one has failed.
 //
 // In a selective channel each symbol of a block leaks into the others, and a linear equaliser trades that
-// leak against noise. But what the decoder believes of the symbols, even when it fails, lets much of the leak
-// be subtracted. Then the decoder believes more, and so on.
+// leak against noise. But the decoder's soft output, even when it fails, lets much of the leak
+// be subtracted. Then the decoder grows surer, and so on.
 //
 // The linear equaliser loses nothing: a stream's symbols, transformed and divided by its taps, give back each
 // subcarrier at its known SNR. So this needs neither the samples nor the antennas. Each round

@@ -37,7 +37,7 @@ cf steady_mean(const cf* samples, size_t cells, size_t most)
     return { real[parts / 2], imag[parts / 2] };
 }
 
-// A faint tone shows in only some windows, and cutting it there leaves the rest as bad as they were. So if
+// A faint tone shows in only some windows, and notching it there leaves the rest as bad as they were. So if
 // nothing else was found, it is subtracted from the whole body instead.
 void subtract_if_faint(const cf* samples, const Occupancy& body, CleanedSpan& cleaned)
 {

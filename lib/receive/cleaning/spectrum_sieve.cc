@@ -14,7 +14,7 @@ constexpr float band_factor = 20, tone_factor = 6, outside_factor = 3;
 // A band of noise shows sooner in a cell's energy. That must pass the usual cell's by the first factor, and
 // by the second what the cell would hold if all its bins were as high as ours ever are.
 constexpr float cell_factor = 16, full_cell_factor = 2;
-// Cutting a band in some windows and not in others does more harm than either, so for some windows after a
+// Notching a band in some windows and not in others does more harm than either, so for some windows after a
 // cell was noisy, this share of those factors is enough for it and the cells beside it.
 constexpr float share_once_noisy = 0.3f;
 constexpr int noisy_memory = 8; // windows

@@ -25,8 +25,8 @@ struct Interferer {
 struct Occupancy {
     std::vector<int> senders; // for each subcarrier, a number below M, or -1 if it is empty
     double frequency = 0;     // the carrier offset
-    // Given if the payload is not scrambled, and so may look like anything. Then only these are cut inside
-    // the band.
+    // Given if the payload is not scrambled, and so may look like anything. Then only these are notched
+    // inside the band.
     std::optional<std::vector<Interferer>> seen_in_head;
 };
 

@@ -14,7 +14,7 @@ constexpr size_t hop_cells = SpectrumSieve::smallest / 2 / cell_samples;
 constexpr int lookout_period = 32;    // windows
 constexpr int alert_after_a_find = 8; // windows
 constexpr size_t longest_pulse = 22;  // cells, which is what the look-ahead allows
-// Of each examined window's mean. A tone near 0 Hz then stays out of the DC, and is cut like any other.
+// Of each examined window's mean. A tone near 0 Hz then stays out of the DC, and is notched like any other.
 constexpr float dc_share = 1.f / 64;
 // Samples of silence over which an interferer is still listed. It covers those that stand after a stream's
 // end.

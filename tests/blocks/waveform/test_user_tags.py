@@ -7,18 +7,18 @@ from gnuradio import blocks, filter, gr, ifdma
 from support.flowgraph import run
 
 USERS = [5, 2, 9]
-REIGNS = {0: {5: 16, 2: 7}, 30: {5: 3, 9: 1}, 31: {5: 8, 2: 32, 9: 5}, 70: {2: 1, 5: 12, 9: 2}}
+SCHEDULE = {0: {5: 16, 2: 7}, 30: {5: 3, 9: 1}, 31: {5: 8, 2: 32, 9: 5}, 70: {2: 1, 5: 12, 9: 2}}
 BLOCKS = 100
 
 
 def cross(*between, most_items=None, outputs=USERS, **options):
     """Each symbol is its own number, and so is the value of a tag on it. Returns what went in, and sinks."""
     top, rng, sent = gr.top_block(), np.random.default_rng(1), {}
-    maps = [ifdma.allocate(sizes, 64).replace(start_block=start) for start, sizes in REIGNS.items()]
+    maps = [ifdma.allocate(sizes, 64).replace(start_block=start) for start, sizes in SCHEDULE.items()]
     modulator = ifdma.modulator(64, USERS, 4, maps=maps)
     demodulator = ifdma.demodulator(64, outputs, 4, **options)
     for port, user in enumerate(USERS):
-        count = int(np.diff([*REIGNS, BLOCKS]) @ [sizes.get(user, 0) for sizes in REIGNS.values()])
+        count = int(np.diff([*SCHEDULE, BLOCKS]) @ [sizes.get(user, 0) for sizes in SCHEDULE.values()])
         places = [0, 0, *sorted(map(int, rng.integers(count, size=60))), count - 1]
         sent[user] = [(at, f"key {n}", at, f"user {user}") for n, at in enumerate(places)]
         tags = [gr.python_to_tag([at, *map(pmt.to_pmt, fields)]) for at, *fields in sent[user]]

@@ -4,7 +4,7 @@ import contextlib
 
 import numpy as np
 from gnuradio import ifdma
-from gnuradio.ifdma.phy.format.chip_label import Label, Reign, map_to_bytes
+from gnuradio.ifdma.phy.format.chip_label import Label, MapSpan, map_to_bytes
 from gnuradio.ifdma.phy.format.mcs import BARE_SYMBOLS
 from gnuradio.ifdma.phy.receive.chip_receiver import ChipReceiver
 from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from support.link import AIR
 
 FIRST, SECOND = ifdma.allocate({1: 16, 9: 7}), ifdma.allocate({}).replace(epoch=1)
-LABEL = Label(12, 0, "paper", -30, 5, 10, (Reign(3, FIRST), Reign(4, SECOND)))
+LABEL = Label(12, 0, "paper", -30, 5, 10, (MapSpan(3, FIRST), MapSpan(4, SECOND)))
 
 
 def test_a_label_is_as_specified():

@@ -12,7 +12,7 @@ from scipy.special import logsumexp
 from support import nr_ldpc
 
 MAX_SIZE = {1: 1056, 2: 480}
-STEPS, SUREST = 6, 63  # of a belief: in one unit of log odds, and at most
+STEPS, SUREST = 6, 63  # of an LLR: in one unit of log odds, and at most
 # SHA-256 of the bits, one to a byte, that the encoder of py3gpp 0.6.0 makes of `one_of_each_lifting`. It was
 # handed each size's set of shifts, modulo the size: it picks the wrong set for small sizes of graph 2, and
 # mistakes graph 1's shift of 105 at size 104 for an empty block. Its results then satisfy the equations.
@@ -33,7 +33,7 @@ def unpacked(message):
 
 
 def heard(bits, snr_db, rng):
-    """The beliefs in bits that were sent as QPSK."""
+    """The LLRs in bits that were sent as QPSK."""
     mean = 2 * 10 ** (snr_db / 10)
     log_odds = mean * (1 - 2.0 * bits) + np.sqrt(2 * mean) * rng.standard_normal(len(bits), np.float32)
     return np.clip(np.rint(STEPS * log_odds), -SUREST, SUREST).astype(np.int8)
@@ -59,8 +59,8 @@ def test_a_clean_block_of_any_size_decodes_at_once(graph, rates):
         for rate in rates:
             message = rng.bytes(size)
             sent = _kernels.ldpc_encode(graph, message, int(np.ceil(8 * size / rate)))
-            beliefs = (SUREST - 2 * SUREST * sent.astype(int)).astype(np.int8)
-            decoded, iterations = _kernels.ldpc_decode(graph, size, beliefs, False)
+            llrs = (SUREST - 2 * SUREST * sent.astype(int)).astype(np.int8)
+            decoded, iterations = _kernels.ldpc_decode(graph, size, llrs, False)
             # The shortest blocks at the highest rate send only part of the core's parity.
             assert decoded == message and iterations <= 2 * (rate > 0.8 and graph == 2), (size, rate)
 
@@ -71,8 +71,8 @@ def test_the_portable_decoder_is_the_same_bit_for_bit(graph):
     for _, message in one_of_each_lifting(graph):
         sent = _kernels.ldpc_encode(graph, message, 16 * len(message))
         for snr_db in (0.5, 2, 9):
-            beliefs = heard(sent, snr_db, rng)
-            fast, portable = (_kernels.ldpc_decode(graph, len(message), beliefs, p) for p in (False, True))
+            llrs = heard(sent, snr_db, rng)
+            fast, portable = (_kernels.ldpc_decode(graph, len(message), llrs, p) for p in (False, True))
             assert fast == portable
             outcomes.append(fast[0] == message)
     assert 0.5 < np.mean(outcomes) < 0.9
@@ -96,8 +96,8 @@ def test_errors_lie_near_the_bound(graph, size, rate, needed_db, bound_db, block
         for _ in range(count):
             message = rng.bytes(size)
             sent = _kernels.ldpc_encode(graph, message, round(8 * size / rate))
-            beliefs = heard(sent, ebn0_db + 10 * np.log10(2 * rate), rng)
-            errors += _kernels.ldpc_decode(graph, size, beliefs, False)[0] != message
+            llrs = heard(sent, ebn0_db + 10 * np.log10(2 * rate), rng)
+            errors += _kernels.ldpc_decode(graph, size, llrs, False)[0] != message
         return errors / count
 
     assert lost(needed_db, blocks) <= 0.01
@@ -117,25 +117,25 @@ def test_parity_bits_that_stay_wrong_do_not_undo_the_messages_corrections():
     rng, z = np.random.default_rng(0), 352
     message = rng.bytes(944)
     sent = _kernels.ldpc_encode(1, message, 8 * len(message) * 4 // 3)
-    beliefs = heard(sent, 9, rng)
+    llrs = heard(sent, 9, rng)
     last_core_columns = 8 * len(message) - 2 * z + np.array([z, 2 * z, 3 * z])
     for wrong in (3000, *last_core_columns):
-        beliefs[wrong] = SUREST if sent[wrong] else -SUREST
-    decoded, iterations = _kernels.ldpc_decode(1, len(message), beliefs, False)
+        llrs[wrong] = SUREST if sent[wrong] else -SUREST
+    decoded, iterations = _kernels.ldpc_decode(1, len(message), llrs, False)
     assert iterations > 5 and decoded == message
 
 
 @given(st.sampled_from([1, 2]), st.integers(1, 480), st.integers(0, 30_000), st.binary(min_size=1))
-def test_any_beliefs_cost_a_bounded_time(graph, size, count, pattern):
-    beliefs = np.resize(np.frombuffer(pattern, np.int8), count)
-    message, iterations = _kernels.ldpc_decode(graph, size, beliefs, False)
+def test_any_llrs_cost_a_bounded_time(graph, size, count, pattern):
+    llrs = np.resize(np.frombuffer(pattern, np.int8), count)
+    message, iterations = _kernels.ldpc_decode(graph, size, llrs, False)
     assert len(message) == size and iterations <= 50
-    assert _kernels.ldpc_decode(graph, size, beliefs, True) == (message, iterations)
+    assert _kernels.ldpc_decode(graph, size, llrs, True) == (message, iterations)
 
 
 @pytest.mark.parametrize("name", CONSTELLATION_BITS)
 @pytest.mark.parametrize("level_db", [-9, -3, 0])
-def test_beliefs_are_the_log_odds(name, level_db):
+def test_llrs_are_the_log_odds(name, level_db):
     rng, points, bits = np.random.default_rng(0), constellation(name), CONSTELLATION_BITS[name]
     sinr = 10 ** (level_db / 10) * 2**bits / 2
     noise = rng.standard_normal((1001, 2)) @ [1, 1j] / np.sqrt(2 * sinr)
@@ -145,4 +145,4 @@ def test_beliefs_are_the_log_odds(name, level_db):
     ones = [np.arange(len(points)) >> (bits - 1 - bit) & 1 == 1 for bit in planes]
     exact = [logsumexp(likelihoods[:, ~one], 1) - logsumexp(likelihoods[:, one], 1) for one in ones]
     expected = np.clip(STEPS * np.ravel(exact), -SUREST, SUREST)
-    np.testing.assert_allclose(_kernels.beliefs(list(points), symbols, sinr), expected, atol=1.2)
+    np.testing.assert_allclose(_kernels.llrs(list(points), symbols, sinr), expected, atol=1.2)

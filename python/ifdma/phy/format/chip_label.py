@@ -19,7 +19,7 @@ MAX_EARLIER_MAPS = 16
 _LEVEL_BITS = 13
 
 
-class Reign(NamedTuple):
+class MapSpan(NamedTuple):
     """A map, and the first block that it holds for."""
 
     start: int
@@ -33,7 +33,7 @@ class Label(NamedTuple):
     level: int  # of the modulator's symbols, in steps above unit power
     serial: int  # how many maps came before the frame's
     start: int  # the first block under the frame's map
-    earlier: tuple[Reign, ...] = ()  # the last few maps before it, oldest first
+    earlier: tuple[MapSpan, ...] = ()  # the last few maps before it, oldest first
 
     @property
     def amplitude(self) -> float:
@@ -45,10 +45,10 @@ class Label(NamedTuple):
             writer.number(number)
         writer.fixed(SCALINGS.index(self.scaling), 1)
         writer.fixed(self.level + MAX_LEVEL, _LEVEL_BITS)
-        starts = [reign.start for reign in self.earlier]
+        starts = [span.start for span in self.earlier]
         for begin, end in pairwise([*starts, self.start]):
             writer.number(end - begin)
-        return writer.to_bytes() + b"".join(map_to_bytes(reign.map) for reign in self.earlier)
+        return writer.to_bytes() + b"".join(map_to_bytes(span.map) for span in self.earlier)
 
     @classmethod
     def from_bytes(cls, data: bytes, num_subcarriers: int) -> "Label":
@@ -65,7 +65,7 @@ class Label(NamedTuple):
             plan, size = read_plan(data, 2)
             if plan.map.num_subcarriers != num_subcarriers or begin < 0:
                 raise ValueError("an earlier map has another M, or starts before block 0")
-            earlier.append(Reign(begin, plan.map))
+            earlier.append(MapSpan(begin, plan.map))
             begin, data = begin + length, data[size:]
         return cls(first_block, cp_len, scaling, level, serial, start, tuple(earlier))
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..air import MAX_FRAME_BLOCKS, AirConfig
-from ..format.chip_label import Label, Reign
+from ..format.chip_label import Label, MapSpan
 from ..waveform import ChipFormat, Samples, modulate
 from .antennas import AntennaWatch
 from .frame_receiver import FrameReceiver
@@ -75,7 +75,7 @@ class ChipReceiver:
         self._last: Frame | None = None
         self._measured: Frame | None = None  # the last that had a body
         self._next_block = 0
-        self._reigns: dict[int, Reign] = {}  # the last map heard, by its serial number
+        self._spans: dict[int, MapSpan] = {}  # the last map heard, by its serial number
 
     def push(self, samples: Samples) -> Iterator[ChipRun]:
         return self._runs(self.source.push(samples))
@@ -110,27 +110,27 @@ class ChipReceiver:
         last, first = self._last, self._next_block
         if label.first_block < first:  # the sender has started again
             self.unheard_ends += not self._closed
-            last, first, self._reigns = None, 0, {}
+            last, first, self._spans = None, 0, {}
         elapsed = frame.position - (self._last.position if self._last else 0)
         skipped = (frame.number - last.number - 1) % 65536 if last else frame.number
         gap = label.first_block - first
-        told = [*label.earlier, Reign(label.start, frame.map)]
-        reigns = self._reigns | dict(enumerate(told, label.serial - len(label.earlier)))
-        self._reigns = {label.serial: told[-1]}
+        told = [*label.earlier, MapSpan(label.start, frame.map)]
+        spans = self._spans | dict(enumerate(told, label.serial - len(label.earlier)))
+        self._spans = {label.serial: told[-1]}
 
         longest_frames = 4 * MAX_FRAME_BLOCKS * 2 * self._air.block_chips
         in_time = 2 * gap * self._air.block_chips <= elapsed + max(_DROPPED_SAMPLES, longest_frames)
-        all_maps_known = len(reigns) == label.serial + 1 - (min(reigns) if last else 0)
+        all_maps_known = len(spans) == label.serial + 1 - (min(spans) if last else 0)
         if not last and not (in_time and all_maps_known):
             return []  # a late start, which loses nothing that could have been heard
         self.lost_frames += skipped
         self.slips += not (in_time and all_maps_known)
-        ordered = [reigns[serial] for serial in sorted(reigns)] if in_time else []
-        ends = [*(reign.start for reign in ordered[1:]), label.first_block]
+        ordered = [spans[serial] for serial in sorted(spans)] if in_time else []
+        ends = [*(span.start for span in ordered[1:]), label.first_block]
         return [
-            ChipRun(self._format(reign, label), end - max(reign.start, first), None, bool(reign.map.users))
-            for reign, end in zip(ordered, ends, strict=False)
-            if max(reign.start, first) < end <= label.first_block
+            ChipRun(self._format(span, label), end - max(span.start, first), None, bool(span.map.users))
+            for span, end in zip(ordered, ends, strict=False)
+            if max(span.start, first) < end <= label.first_block
         ]
 
     def _heard(self, frame: Frame, label: Label) -> list[ChipRun]:
@@ -158,7 +158,7 @@ class ChipReceiver:
         self._next_block += len(rows)
         lost = ~(at_mean_power.max(axis=1) >= _LOST_SINR)
         lost[frame.damaged.start : frame.damaged.stop] = True
-        chip_format = self._format(Reign(label.start, found), label)
+        chip_format = self._format(MapSpan(label.start, found), label)
         edges = [0, *map(int, np.flatnonzero(np.diff(lost)) + 1), len(rows)]
         return [
             ChipRun(chip_format, end - begin, None, True)
@@ -170,8 +170,8 @@ class ChipReceiver:
         ]
 
     @staticmethod
-    def _format(reign: Reign, label: Label) -> ChipFormat:
-        return ChipFormat(reign.map.replace(start_block=reign.start), label.cp_len, label.scaling)
+    def _format(span: MapSpan, label: Label) -> ChipFormat:
+        return ChipFormat(span.map.replace(start_block=span.start), label.cp_len, label.scaling)
 
     def stats(self) -> dict[str, Any]:
         """Counts since the start, and the last body's measurements. Samples are at two a chip."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..air import AirConfig, check_map
 from ..format.body_layout import blocks_for, data_blocks
-from ..format.chip_label import LEVEL_STEP_DB, MAX_EARLIER_MAPS, MAX_LEVEL, Label, Reign, map_to_bytes
+from ..format.chip_label import LEVEL_STEP_DB, MAX_EARLIER_MAPS, MAX_LEVEL, Label, MapSpan, map_to_bytes
 from ..format.mcs import BARE_SYMBOLS
 from ..format.sequences import cover
 from ..waveform import ChipFormat, Samples
@@ -37,7 +37,7 @@ class ChipFramer:
         self._builder = FrameBuilder(air, amplitude)
         self._cover = cover(air.frame_blocks)
         self._serial = -1
-        self._reigns: deque[tuple[int, Reign, int]] = deque()  # each with its first frame and its size
+        self._spans: deque[tuple[int, MapSpan, int]] = deque()  # each with its first frame and its size
 
     def set_amplitude(self, amplitude: float) -> None:
         self._builder.shaper.set_amplitude(amplitude)
@@ -50,7 +50,7 @@ class ChipFramer:
         self._builder.use(
             found, dict.fromkeys(found.users, BARE_SYMBOLS), None if found.users else SHORT_HEAD_REACH_DB
         )
-        self._reigns.append((self.frames, Reign(self.blocks, found), len(map_to_bytes(found))))
+        self._spans.append((self.frames, MapSpan(self.blocks, found), len(map_to_bytes(found))))
         self._serial += 1
 
     def frame(self, chips: Samples) -> Samples:
@@ -82,13 +82,13 @@ class ChipFramer:
 
     def _label(self, level: int) -> Label:
         assert self.format
-        reigns = self._reigns
-        while len(reigns) > 1 and (
-            reigns[0][0] < self.frames - _REMEMBERED_FRAMES
-            or len(reigns) > MAX_EARLIER_MAPS + 1
-            or sum(size for _, _, size in reigns) - reigns[-1][2] > _REMEMBERED_BYTES
+        spans = self._spans
+        while len(spans) > 1 and (
+            spans[0][0] < self.frames - _REMEMBERED_FRAMES
+            or len(spans) > MAX_EARLIER_MAPS + 1
+            or sum(size for _, _, size in spans) - spans[-1][2] > _REMEMBERED_BYTES
         ):
-            reigns.popleft()
-        *earlier, current = (reign for _, reign, _ in reigns)
+            spans.popleft()
+        *earlier, current = (span for _, span, _ in spans)
         _, cp_len, scaling = self.format
         return Label(self.blocks, cp_len, scaling, level, self._serial, current.start, tuple(earlier))

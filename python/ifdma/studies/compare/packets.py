@@ -36,7 +36,7 @@ class PacketCode:
         self._shuffle = np.random.default_rng(0).permutation(self._count)
         self._unshuffle = np.argsort(self._shuffle)
         # The kernel's own soft bits tell which bits each point stands for.
-        self._labels = self._believe(mcs.points, _SINR_LIMITS[1]) < 0
+        self._labels = self._llrs(mcs.points, _SINR_LIMITS[1]) < 0
         self._weights = 1 << np.arange(mcs.bits)
         self._points = mcs.points[np.argsort(self._weights @ self._labels)]
 
@@ -78,8 +78,8 @@ class PacketCode:
         decoded = b"".join(_kernels.decode_iterating(*scheme, *packet) for packet in packets)
         return np.frombuffer(decoded, np.uint8).reshape(len(symbols), -1)
 
-    def _believe(self, symbols: Samples, sinr: float) -> NDArray[np.int8]:
-        planes = _kernels.beliefs(self.mcs.points.tolist(), symbols.ravel(), sinr)
+    def _llrs(self, symbols: Samples, sinr: float) -> NDArray[np.int8]:
+        planes = _kernels.llrs(self.mcs.points.tolist(), symbols.ravel(), sinr)
         return planes.reshape(self.mcs.bits, *symbols.shape)
 
     def _hard_bits(self, symbols: Samples) -> NDArray[np.int8]:
@@ -94,5 +94,5 @@ class PacketCode:
         order = np.argsort(classes, kind="stable")
         planes = np.empty((self.mcs.bits, *columns.shape), np.int8)
         for alike in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1):
-            planes[:, alike] = self._believe(columns[alike], 10 ** (classes[alike[0]] * _SINR_STEP_DB / 10))
+            planes[:, alike] = self._llrs(columns[alike], 10 ** (classes[alike[0]] * _SINR_STEP_DB / 10))
         return planes.reshape(self.mcs.bits, len(symbols), -1, self.blocks).swapaxes(2, 3)

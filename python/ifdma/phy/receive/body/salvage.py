@@ -56,10 +56,10 @@ def mend(
     beam: Sequence[complex],
 ) -> _kernels.Equalised:
     """Equalise a body whose samples from block `broken` on came `gap` early, with them put back."""
-    cut = first_chip + broken * body.block_samples
-    rest = padded(samples, gap, 0)[..., cut:]
+    break_at = first_chip + broken * body.block_samples
+    rest = padded(samples, gap, 0)[..., break_at:]
     whole, _ = _blank_lost_pilots(
-        body, blocks, np.concatenate([samples[..., :cut], rest], axis=-1), first_chip, alignment, beam
+        body, blocks, np.concatenate([samples[..., :break_at], rest], axis=-1), first_chip, alignment, beam
     )
     return equalise(body, whole, blocks, track(body, whole, blocks, alignment)[0], one_sender=True)
 
@@ -140,11 +140,11 @@ def _find(body: Body, blocks: int, samples: Samples, frequency: float, latest: i
     levelled = samples - samples.mean()
     spectrum = fft.fft(levelled * unturn / max(float(np.abs(levelled).max()), 1e-30), size)
 
-    lead = len(pilots) + stretch
-    scores = np.zeros(lead + size, np.float32)  # for each start from -lead on
+    earliest = len(pilots) + stretch
+    scores = np.zeros(earliest + size, np.float32)  # for each start from -earliest on
     for at in range(0, len(pilots), stretch):
         match = fft.ifft(spectrum * fft.fft(pilots[at : at + stretch], size).conj())
-        first = lead - at - stretch
+        first = earliest - at - stretch
         scores[first : first + size] += np.roll(match.real**2 + match.imag**2, stretch)
-    best = int(np.argmax(scores[: lead + latest + 1]))
-    return best - lead if scores[best] > _CLEAR * scores.mean() else None
+    best = int(np.argmax(scores[: earliest + latest + 1]))
+    return best - earliest if scores[best] > _CLEAR * scores.mean() else None

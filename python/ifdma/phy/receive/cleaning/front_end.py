@@ -1,9 +1,9 @@
 """The stream as each stage of the frame receiver should see it: upright, and without interference.
 
-A user of one subcarrier looks like a narrow interferer, so what may be cut depends on what is known. A head
-is always wide: for the search and the header, anything narrow and strong can go. A body is cleaned afresh
-from the raw samples, once its header has said which subcarriers are ours, and whatever the search was shown
-has no bearing on it. In a clean channel every stage reads the raw samples themselves.
+A user of one subcarrier looks like a narrow interferer, so what may be notched out depends on what is known.
+A head is always wide: for the search and the header, anything narrow and strong can go. A body is cleaned
+afresh from the raw samples, once its header has said which subcarriers are ours, and whatever the search was
+shown has no bearing on it. In a clean channel every stage reads the raw samples themselves.
 """
 
 from typing import Any
@@ -149,7 +149,7 @@ class FrontEnd:
         """Its head has been read from sample `origin` on."""
         if not scrambled:
             samples = self._raw.view(origin, origin + head.body_start * 7 // 8)  # the rest may be yet to come
-            head = head._replace(only_cut=self.cleaner.beside_head(samples))
+            head = head._replace(notches=self.cleaner.beside_head(samples))
         self.body.expect(body, head)
 
     def finish_body(self, origin: int, frequency: float) -> None:

@@ -30,8 +30,8 @@ class HeadFacts(NamedTuple):
     body_start: int = 0  # a sample of the span
     frequency: float = 0.0
     powers: Sequence[float] = ()  # at each antenna
-    # A framer's payload may look like anything, so inside our band only what was beside its head is cut.
-    only_cut: list[Finding] | None = None
+    # A framer's payload may look like anything, so inside our band only what was beside its head is notched.
+    notches: list[Finding] | None = None
 
 
 class SpanCleaner:
@@ -80,10 +80,10 @@ class SpanCleaner:
             self._senders = np.full(body.air.num_subcarriers, -1, np.int32)
             for index, user in enumerate(body.users):
                 self._senders[list(body.map.subcarriers(user))] = 0 if head else index
-        start, frequency, powers, only_cut = head or HeadFacts()
+        start, frequency, powers, notches = head or HeadFacts()
         rows = rows_of(samples)
         found = [
-            self._kernel.clean_body(row, self._senders, body.block_samples, start, frequency, power, only_cut)
+            self._kernel.clean_body(row, self._senders, body.block_samples, start, frequency, power, notches)
             for row, power in zip(rows, powers or [0.0] * len(rows), strict=True)
         ]
         if not any(found):

@@ -1,4 +1,4 @@
-#include "beliefs.h"
+#include "llrs.h"
 
 #include "ldpc_decoder.h"
 
@@ -10,12 +10,12 @@ namespace {
 // No symbol is trusted beyond the SINR at which a point has these log odds against its neighbour. Every code
 // works below that, and the decoder can then still overrule a pulse of interference that the pilots missed.
 constexpr float surest_neighbour = 12;
-constexpr float surest_bit = 63; // in steps of belief, so that two checks can overrule it
+constexpr float surest_bit = 63; // in steps of an LLR, so that two checks can overrule it
 
 // NaN becomes a limit.
 inline int8_t quantise(float log_odds)
 {
-    const float steps = log_odds * ldpc::belief_steps;
+    const float steps = log_odds * ldpc::llr_steps;
     return int8_t(int(std::min(steps > -surest_bit ? steps : -surest_bit, surest_bit) + 128.5f) - 128);
 }
 
@@ -38,7 +38,7 @@ template <int Count>
 // The first bit of a Gray code tells the lower half of the levels from the upper. Folding one half onto the
 // other leaves a Gray code of the remaining bits. They are written `stride` apart.
 template <int Levels>
-[[gnu::always_inline]] inline void believe_levels(const float* likelihoods, int8_t* bits, size_t stride)
+[[gnu::always_inline]] inline void demap_levels(const float* likelihoods, int8_t* bits, size_t stride)
 {
     constexpr int half = Levels / 2;
     *bits = quantise(log_total<half>(likelihoods) - log_total<half>(likelihoods + half));
@@ -47,14 +47,14 @@ template <int Levels>
 #pragma GCC unroll 8
         for (int level = 0; level < half; level++)
             folded[level] = log_sum(likelihoods[level], likelihoods[Levels - 1 - level]);
-        believe_levels<half>(folded, bits + stride, stride);
+        demap_levels<half>(folded, bits + stride, stride);
     }
 }
 
 // The levels of an axis are the odd multiples of `step`. Its bits go to every other plane.
 template <int AxisBits>
-[[gnu::always_inline]] inline void believe_axis(const float* __restrict axis, const float* __restrict sinr,
-                                                float step, size_t count, int8_t* __restrict planes)
+[[gnu::always_inline]] inline void demap_axis(const float* __restrict axis, const float* __restrict sinr,
+                                              float step, size_t count, int8_t* __restrict planes)
 {
     constexpr int levels = 1 << AxisBits;
     const float most_sinr = surest_neighbour / (4 * step * step);
@@ -71,14 +71,14 @@ template <int AxisBits>
                 const float level = float(2 * index + 1 - levels);
                 likelihoods[index] = level * pull - level * level * cost;
             }
-            believe_levels<levels>(likelihoods, planes + i, 2 * count);
+            demap_levels<levels>(likelihoods, planes + i, 2 * count);
         }
     }
 }
 
 // A point is "flat" if it is nearer the real axis, where its imaginary part is `step`, and otherwise "steep".
-inline void believe_8psk(const float* __restrict axes, const float* __restrict sinr, float step, size_t count,
-                         int8_t* __restrict first, int8_t* __restrict second, int8_t* __restrict third)
+inline void demap_8psk(const float* __restrict axes, const float* __restrict sinr, float step, size_t count,
+                       int8_t* __restrict first, int8_t* __restrict second, int8_t* __restrict third)
 {
     const float most_sinr = surest_neighbour / (4 * step * step), wide = std::sqrt(1 - step * step);
     for (size_t i = 0; i < count; i++) {
@@ -96,17 +96,17 @@ inline void believe_8psk(const float* __restrict axes, const float* __restrict s
 }
 
 template <int AxisBits>
-[[gnu::always_inline]] inline void believe_axes(int used, const float* axes, const float* sinr, float step,
-                                                size_t count, int8_t* planes)
+[[gnu::always_inline]] inline void demap_axes(int used, const float* axes, const float* sinr, float step,
+                                              size_t count, int8_t* planes)
 {
     for (int axis = 0; axis < used; axis++)
-        believe_axis<AxisBits>(axes + axis, sinr, step, count, planes + axis * count);
+        demap_axis<AxisBits>(axes + axis, sinr, step, count, planes + axis * count);
 }
 
 } // namespace
 
-IFDMA_VECTORISED void believe(const Constellation& constellation, const cf* symbols, const float* sinr,
-                              size_t count, int8_t* planes)
+IFDMA_VECTORISED void demap_llrs(const Constellation& constellation, const cf* symbols, const float* sinr,
+                                 size_t count, int8_t* planes)
 {
     const float* axes = reinterpret_cast<const float*>(symbols);
     const float step = constellation.step();
@@ -114,15 +114,15 @@ IFDMA_VECTORISED void believe(const Constellation& constellation, const cf* symb
     if (count == 0)
         return;
     if (bits <= 2)
-        believe_axes<1>(bits, axes, sinr, step, count, planes);
+        demap_axes<1>(bits, axes, sinr, step, count, planes);
     else if (bits == 3)
-        believe_8psk(axes, sinr, step, count, planes, planes + count, planes + 2 * count);
+        demap_8psk(axes, sinr, step, count, planes, planes + count, planes + 2 * count);
     else if (bits == 4)
-        believe_axes<2>(2, axes, sinr, step, count, planes);
+        demap_axes<2>(2, axes, sinr, step, count, planes);
     else if (bits == 6)
-        believe_axes<3>(2, axes, sinr, step, count, planes);
+        demap_axes<3>(2, axes, sinr, step, count, planes);
     else
-        believe_axes<4>(2, axes, sinr, step, count, planes);
+        demap_axes<4>(2, axes, sinr, step, count, planes);
 }
 
 } // namespace ifdma

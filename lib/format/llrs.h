@@ -9,7 +9,7 @@
 namespace ifdma {
 
 // For unbiased symbols, each with its SINR. Writes a plane for each bit, in the order of map_planes.
-void believe(const Constellation& constellation, const cf* symbols, const float* sinr, size_t count,
-             int8_t* planes);
+void demap_llrs(const Constellation& constellation, const cf* symbols, const float* sinr, size_t count,
+                int8_t* planes);
 
 } // namespace ifdma
