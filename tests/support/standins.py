@@ -118,7 +118,7 @@ class Radio:
             built = _compiled(self.kind)
             self._settings |= {"LD_PRELOAD": built / "standin.so", "SOAPY_SDR_PLUGIN_PATH": built / "modules"}
 
-    def share(self, medium, slot, ppm=0, noise=-33, loss=0, waits=True):
+    def share(self, medium, slot, ppm=0, noise=-32, loss=0, waits=True):
         """Puts a HackRF in one of the four slots of the air in this file.
 
         `noise` is in dB of full scale, and `loss` is the share of its bursts that nobody hears. Unless the
@@ -145,6 +145,11 @@ class Radio:
         server = [] if self.kind.sources else [sys.executable, *bare, SOURCES / "iiod.py"]
         settings = (f"{name}={value}" for name, value in self._settings.items())
         return isolated("env", *settings, *server, *words, own_network=own_network)
+
+    def link_command(self, user, *words):
+        """For a `Host` to start one end of a link on one frequency."""
+        link = ["net", "link", "--user", user, "--radio", self.name, "--freq", "915M", "--json", *words]
+        return self.command(IFDMA, *link, own_network=False)
 
     def keyed(self):
         """On a medium, the air times at which it has started and stopped sending."""

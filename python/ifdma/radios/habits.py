@@ -106,7 +106,7 @@ class Habits:
     bits: int | None = None  # of its converters
     sends: bool = True
     full_duplex: bool = True
-    turning_rate: float = 0  # the least at which it is run when it takes turns to send and to listen
+    turning_rate: float = 0  # at which it is best run when it takes turns to send and to listen
     timestamps: bool = True  # False if its driver's word for them is not to be believed
     steady_rate: float = math.inf  # the most that its USB link carries, in both directions together
     buffers: Callable[[bool, float, float], Buffers] = _unknown_buffers  # sending, rate, latency
@@ -135,7 +135,7 @@ SOAPY = {
         "soapysdr-module-hackrf",
         bits=8,
         full_duplex=False,
-        turning_rate=8e6,  # at which a transfer lasts 16 ms, and USB is far from full
+        turning_rate=10e6,  # at which a transfer lasts 13 ms, and USB is half full
         timestamps=False,
         buffers=_hackrf_buffers,
         receive_gains=_hackrf_gains,

@@ -17,12 +17,16 @@ from .feeds import TransferFeed
 from .habits import Habits
 
 _NEXT_BURST_SECONDS = 0.003  # for which a radio that has sent a burst waits for another
+_LOOK_SECONDS = 0.003
+_LEAST_RESAMPLING, _MOST_RESAMPLING = 2, 8  # times our rate: what repays its cost, and what the kernel can do
+_RATE_STEP = 1e6  # between a HackRF's rates
 _NOTHING = np.empty((1, 0), np.complex64)
 
 
 def turning_rate(habits: Habits, sample_rate: float) -> float:
-    """Transfers have a fixed size, so at a multiple of our rate a radio turns round sooner."""
-    return sample_rate * max(1, math.ceil(habits.turning_rate / sample_rate))
+    """Transfers have a fixed size, so at a higher rate than ours a radio turns round sooner."""
+    rate = min(habits.turning_rate, _MOST_RESAMPLING * sample_rate // _RATE_STEP * _RATE_STEP)
+    return rate if rate >= _LEAST_RESAMPLING * sample_rate else sample_rate
 
 
 class TurningDevice(Device):
@@ -76,13 +80,21 @@ class TurningDevice(Device):
                         self._start(self._reader)
 
     def read(self, seconds: float) -> Reading:
+        """In short waits, so that a burst need not wait for the end of a transfer."""
+        for _ in range(math.ceil(seconds / _LOOK_SECONDS)):
+            reading = self._look(seconds)
+            if reading.samples.size or reading.overflowed or reading.deaf:
+                break
+        return reading
+
+    def _look(self, seconds: float) -> Reading:
         with self._changed:
             if not self._changed.wait_for(lambda: not self._sending, seconds) or self._was_deaf:
                 self._was_deaf = False
                 return Reading(_NOTHING, deaf=True)
             self._reading = True
         try:
-            return self._reader.read(seconds)
+            return self._reader.read(_LOOK_SECONDS)
         finally:
             with self._changed:
                 self._reading = False

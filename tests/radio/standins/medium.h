@@ -111,7 +111,7 @@ static bool gather(const struct slot* from, int64_t first, int64_t count, float 
     return found;
 }
 
-/* Between samples it is Lagrange's cubic, which is good to 50 dB at 8 samples a chip. */
+/* Between samples it is Lagrange's cubic, which is good to 50 dB from 8 samples a chip. */
 static void add_radio(const struct slot* from, int64_t start, float complex* heard)
 {
     static float complex x[SAMPLES + MARGIN];
