@@ -14,6 +14,7 @@ LAYERS = [
     ["phy"],
     ["transport"],
     ["cell", "files", "network", "radios", "channels"],
+    ["twoway"],
     ["blocks"],
     ["simulation"],
     ["studies"],
@@ -62,7 +63,7 @@ def test_imports_point_one_way():
 
 
 @pytest.mark.parametrize(
-    "layer", ["allocation", "phy", "transport", "cell", "files", "network", "radios", "channels"]
+    "layer", ["allocation", "phy", "transport", "cell", "twoway", "files", "network", "radios", "channels"]
 )
 def test_nothing_below_the_blocks_knows_gnu_radio(layer):
     for path in (PACKAGE / layer).rglob("*.py"):

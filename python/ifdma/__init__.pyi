@@ -6,6 +6,7 @@ from .allocation.pool import SubcarrierPool as SubcarrierPool
 from .allocation.pool import allocate as allocate
 from .blocks.cell.access_point import access_point as access_point
 from .blocks.cell.station import station as station
+from .blocks.cell.two_way import two_way as two_way
 from .blocks.instruments.channel import channel as channel
 from .blocks.instruments.monitor import monitor as monitor
 from .blocks.instruments.papr_probe import papr_probe as papr_probe

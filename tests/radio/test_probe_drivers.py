@@ -18,15 +18,21 @@ def commands(result):
     return [step["command"].split()[1] for step in result["next"] if "half" not in step["purpose"]]
 
 
-@pytest.mark.parametrize(
-    ("kind", "words", "suggested"),
-    [("hackrf", "is half duplex", ["rx", "tx"]), ("rtlsdr", "cannot send", ["rx"])],
-)
-def test_a_radio_that_cannot_listen_to_itself_sends_nothing(tmp_path, kind, words, suggested):
-    radio = standins.Radio(kind, tmp_path)
+def test_a_half_duplex_radio_sends_only_zeros_and_is_deaf_for_as_long_as_it_is_keyed(tmp_path):
+    radio = standins.Radio("hackrf", tmp_path).share(tmp_path / "air", 0)
+    result = probe(radio, "--transmit")
+    assert commands(result) == ["rx", "tx", "net"] and radio.settings()["txvga_gain"] == 0
+    # A slow host only adds to it. Four transfers of 16 ms go before any burst.
+    assert (
+        len(radio.keyed()) == 5 and min(np.diff(radio.keyed())) > 0.065 and result["turning"]["deaf"] > 0.03
+    )
+
+
+def test_a_radio_that_cannot_send_is_only_listened_to(tmp_path):
+    radio = standins.Radio("rtlsdr", tmp_path)
     radio.hear(np.random.default_rng(0).normal(0, 0.1, 1 << 22).astype(np.float32).view(np.complex64))
     result = probe(radio, "--transmit")
-    assert any(words in problem for problem in result["problems"]) and commands(result) == suggested
+    assert any("cannot send" in problem for problem in result["problems"]) and commands(result) == ["rx"]
     assert result["receiver"]["levels"][0]["noise_dbfs"] == approx(-17, abs=0.5)
     assert not [name for name, _ in radio.calls() if name.startswith("tx_")]
 

@@ -70,7 +70,8 @@ class Session(ABC):
         self.take_more = True  # packets from the outbox
         self.owes = False  # feedback
         self.held = Holdings(memory)
-        self._outbox, self._lead, self._counts = outbox, lead, outbox.counts
+        self.lead = lead  # it may change from frame to frame, if both ends know it for each
+        self._outbox, self._counts = outbox, outbox.counts
         self._seeds = nonce ^ _CALLER * caller, nonce ^ _CALLER * (not caller)  # to send, and to hear
         self._arrivals = 0
         self._sent_in = self._drained_in = 0  # the last frames with a segment, and with packets waiting
@@ -89,7 +90,7 @@ class Session(ABC):
 
     def must_probe(self, frame: int) -> bool:
         """Whether it has waited too long for feedback, so that a segment is due even with no data."""
-        return self.awaits_feedback and frame - self._sent_in > _PROBE_LEADS * self._lead
+        return self.awaits_feedback and frame - self._sent_in > _PROBE_LEADS * self.lead
 
     def segment(
         self, frame: int, size: int, mcs: Mcs, how: Transmission, report: Callable[[int], bytes] | None = None
@@ -319,7 +320,7 @@ class ReliableSession(Session):
     def _feedback(self, frame: int) -> Feedback:
         if not self._ahead and not self.held:
             return Feedback(self._incoming.received)
-        newest = frame - self._lead
+        newest = frame - self.lead
         fates = [
             (newest - first, first in self.held) for first in (*self._ahead, *self.held) if first <= newest
         ]
@@ -328,7 +329,7 @@ class ReliableSession(Session):
     def _read(self, frame: int, content: Content) -> list[bytes]:
         if content.feedback and frame > self._newest_feedback:  # a repeat's may have been overtaken
             self._newest_feedback = frame
-            self._take_feedback(frame - self._lead, content.feedback)
+            self._take_feedback(frame - self.lead, content.feedback)
         ends = [self._incoming.add(*piece) for piece in content.pieces]
         if ends and None not in ends and len(self._ahead) < _MAX_AHEAD:
             self._ahead[frame] = max(end or 0 for end in ends)

@@ -20,7 +20,7 @@ from ..plumbing.pmts import Pmt, to_pmt
 from ..plumbing.ports import STATS_SAMPLES, Ports
 from ..plumbing.queues import QueueBlock, QueueSetters
 from ..plumbing.reports import Reporter
-from .timekeepers import RadioTime, SampleTime
+from .timekeepers import RadioTime, SampleTime, Timekeeper
 
 ROUND_TRIP_OPTION = "the access point's max_round_trip (--max-round-trip)"
 _BACKLOG = pmt.intern("backlog")
@@ -53,7 +53,7 @@ class CellCore(QueueBlock):
         self.modem, self.continuous, self._air = modem, continuous, air
         self.ports = Ports("cell_ports", ("pdu_out", "failed", "event", "stats", "symbols", port, "room"))
         self._frame_samples = 2 * frame_chips(air)
-        self.time = (
+        self.time: Timekeeper = (
             SampleTime(self, sample_rate) if continuous else RadioTime(self, sample_rate, self._frame_samples)
         )
         self._next_stats = STATS_SAMPLES

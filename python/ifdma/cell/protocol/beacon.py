@@ -10,7 +10,7 @@ from ...phy.air import MAX_FRAME_BLOCKS, AirConfig
 from ...phy.format.bitfields import BitReader, BitWriter
 from ...phy.format.header_fields import Plan, plan_to_bytes, read_plan
 from ...phy.format.mcs import Mcs
-from ...phy.format.versions import numbered_scheme
+from ...phy.format.versions import is_two_way, numbered_scheme
 from ...transport.combining import KEPT, MAX_AGE, ONCE, SCATTERED, Transmission
 from .fields import (
     CELL_VERSION,
@@ -118,7 +118,7 @@ class Beacon(NamedTuple):
 
     @classmethod
     def from_bytes(cls, data: bytes, air: AirConfig, downlink: Plan) -> "Beacon":
-        if not data:
+        if not data or is_two_way(data):
             raise ValueError("the signal is a link, not a cell")
         check_version(data[0], "access point", "station")
         reader = BitReader(data[1:])

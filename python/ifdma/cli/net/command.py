@@ -24,6 +24,7 @@ from ..shared import link_options as options
 from ..shared.output import DATA_MISSING, DONE, log, report
 from ..shared.running import Interruption, run_flowgraph
 from .flowgraph import LINK_MCS, NetFlowgraph
+from .link import TURN_FRAME_SECONDS, fit_to_radio
 
 DEFAULT_LATENCY = 0.01
 # A ping takes about five frames, so they are short; but each costs a head, and the host a turn of work.
@@ -48,7 +49,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("role", choices=("access-point", "station", "link"), help="link is one end of a two-way link")
     add("--user", type=int, metavar="N", help="of a station or a link's end, which gets the Nth address")
-    add("--mcs", help=f"a station's (default auto), or what a link's end sends with (default {LINK_MCS})")
+    add("--mcs", help=f"a scheme, or auto (the default, but {LINK_MCS} on a link that does not retransmit)")
+    add(
+        "--retransmit",
+        action="store_true",
+        default=None,
+        help="on a link, at both ends: send lost packets again; --freq and --mcs auto imply it",
+    )
     add(
         "--latency",
         type=float,
@@ -71,9 +78,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--max-streams", type=int, metavar="N", help="that a station may have; 1 keeps its peaks lowest")
     add("--duration", type=float, metavar="SECONDS", help="end after this long")
 
-    add = parser.add_argument_group("the radio, which must be full duplex").add_argument
+    add = parser.add_argument_group("the radio").add_argument
     add("--radio", required=True, metavar="NAME", help="such as uhd:type=b200 or soapy:driver=lime")
     for name, text in {
+        "--freq": "one frequency for both directions, which take turns, as a half-duplex radio needs",
         "--downlink": "in a cell, the frequency on which the access point sends",
         "--uplink": "in a cell, the frequency on which the stations send",
         "--tx-freq": "on a link, the frequency on which this end sends",
@@ -113,6 +121,10 @@ def _check(args: argparse.Namespace) -> None:
     linked = args.role == "link"
     needed = ["tx_freq", "rx_freq"] if linked else ["downlink", "uplink"]
     barred = ["downlink", "uplink", "cell_id", "max_streams"] if linked else ["tx_freq", "rx_freq"]
+    if not linked:
+        barred += ["freq", "retransmit"]
+    elif args.freq is not None:
+        needed, barred = [], barred + needed
     if args.role == "access-point":
         barred += ["user", "mcs", "max_streams"]
     else:
@@ -133,12 +145,15 @@ def _air(args: argparse.Namespace, sample_rate: float) -> AirConfig:
     if args.frame_blocks is not None:
         return air
     shortest = _FRAME_HEAD_BLOCKS * Head(air).block_chips * air.head_length
-    chips = max(shortest, round(_FRAME_SECONDS * sample_rate / air.samples_per_chip))
+    seconds = TURN_FRAME_SECONDS if args.role == "link" and args.freq is not None else _FRAME_SECONDS
+    chips = max(shortest, round(seconds * sample_rate / air.samples_per_chip))
     return replace(air, frame_blocks=min(max(chips // air.block_chips, _FRAME_BLOCKS), MAX_FRAME_BLOCKS))
 
 
 def _frequencies(args: argparse.Namespace, air: AirConfig, sample_rate: float) -> tuple[float, float]:
     """On which this end receives, and sends."""
+    if args.freq is not None:
+        return args.freq, args.freq
     heard, sent = {
         "access-point": (args.uplink, args.downlink),
         "station": (args.downlink, args.uplink),
@@ -147,7 +162,8 @@ def _frequencies(args: argparse.Namespace, air: AirConfig, sample_rate: float) -
     width = sample_rate / air.samples_per_chip * (1 + air.rolloff)
     if not abs(heard - sent) >= width:
         raise ValueError(
-            f"the two frequencies must be further apart than the signal's width, {width / 1e6:g} MHz"
+            f"the two frequencies must be further apart than the signal's width, {width / 1e6:g} MHz; "
+            "or give one --freq"
         )
     return heard, sent
 
@@ -196,8 +212,7 @@ def run(args: argparse.Namespace) -> int:
         try:
             tun = Tun(descriptor)
             flowgraph.attach(tun, front_end := _open_radio(args, sample_rate, frequencies))
-            if not front_end.stats()["full_duplex"]:
-                raise ValueError(f"the radio {args.radio} is half duplex: it cannot send and receive at once")
+            fit_to_radio(args, flowgraph.speaker, front_end.stats())
             log(interface.is_up(args.interface, addresses))
             start = time.monotonic()
             end = start + (args.duration or math.inf)

@@ -9,6 +9,7 @@ from gnuradio import gr
 from ...allocation.pool import allocate
 from ...blocks.cell.access_point import access_point
 from ...blocks.cell.station import station
+from ...blocks.cell.two_way import two_way
 from ...blocks.link.receiver import receiver
 from ...blocks.link.transmitter import transmitter
 from ...blocks.network.pacer import pacer
@@ -20,6 +21,7 @@ from ...blocks.waveform.allocator import allocator
 from ...cell.protocol.layout import DEFAULT_ROUND_TRIP
 from ...phy.air import AirConfig
 from ..shared.output import log
+from .link import make_two_way, wants_two_way
 
 LINK_MCS = "qpsk-ldpc-1/2"
 
@@ -27,14 +29,15 @@ LINK_MCS = "qpsk-ldpc-1/2"
 class _Announcer(Block):
     """Logs who joins and leaves. The modem itself logs whatever has gone wrong."""
 
-    def __init__(self) -> None:
+    def __init__(self, noun: str) -> None:
         super().__init__("announcer")
+        self._noun = noun
         self._add_input("event", self._on_event)
 
     def _on_event(self, message: Pmt) -> None:
         event = from_pmt(message)
         if event["event"] in ("joined", "left"):
-            log(f"station {event['user']} {event['event']}")
+            log(f"{self._noun} {event['user']} {event['event']}")
 
 
 class NetFlowgraph(gr.top_block):
@@ -46,7 +49,10 @@ class NetFlowgraph(gr.top_block):
         super().__init__("ifdma_net")
         self._router, self._antennas = router, args.antennas
         roles = {"access-point": self._access_point, "station": self._station, "link": self._link}
-        roles[args.role](args, air, sample_rate)
+        if wants_two_way(args):
+            self._cell(make_two_way(args, air, sample_rate), "user")
+        else:
+            roles[args.role](args, air, sample_rate)
 
     def _access_point(self, args: argparse.Namespace, air: AirConfig, rate: float) -> None:
         reach = DEFAULT_ROUND_TRIP if args.max_round_trip is None else args.max_round_trip
@@ -81,13 +87,13 @@ class NetFlowgraph(gr.top_block):
         )
         self._cell(modem)
 
-    def _cell(self, modem: access_point | station) -> None:
+    def _cell(self, modem: access_point | station | two_way, noun: str = "station") -> None:
         self.msg_connect(self._router, "air_out", modem, "pdu_in")
         self.msg_connect(modem, "pdu_out", self._router, "air_in")
         self.msg_connect(modem, "room", self._router, "room")
-        self.msg_connect(modem, "event", _Announcer(), "event")
+        self.msg_connect(modem, "event", _Announcer(noun), "event")
         self._listener: Any = modem
-        self._speaker: Any = modem
+        self.speaker: Any = modem
         self.modem_stats: Callable[[], dict[str, Any]] = modem.stats
 
     def _link(self, args: argparse.Namespace, air: AirConfig, rate: float) -> None:
@@ -103,7 +109,7 @@ class NetFlowgraph(gr.top_block):
         self.msg_connect(listener, "pdu", self._router, "air_in")
         self.msg_connect(sender, "room", self._router, "room")
         self.connect(sender, (pace, 0))
-        self._listener, self._speaker = listener, pace
+        self._listener, self.speaker = listener, pace
         self.modem_stats = lambda: {"transmitter": sender.stats(), "receiver": listener.stats()}
 
     def attach(self, tun: Tun, front_end: Any) -> None:
@@ -111,6 +117,6 @@ class NetFlowgraph(gr.top_block):
         self.msg_connect(self._router, "host_out", tun, "pdus")
         for antenna in range(self._antennas):
             self.connect((front_end, antenna), (self._listener, antenna))
-        if isinstance(self._speaker, pacer):
-            self.connect(front_end, (self._speaker, 1))
-        self.connect(self._speaker, front_end)
+        if isinstance(self.speaker, pacer):
+            self.connect(front_end, (self.speaker, 1))
+        self.connect(self.speaker, front_end)

@@ -12,7 +12,7 @@ from gnuradio import gr
 from ... import __version__
 from ...errors import BlockFailure
 from ...files.recordings.recording import check_rate
-from ...studies.probe import listening, looping, one_frequency
+from ...studies.probe import listening, looping, one_frequency, turning
 from ...studies.probe.findings import Findings
 from ...studies.probe.session import Setup
 from ..shared import link_options as options
@@ -34,7 +34,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--radio", required=True, metavar="NAME", help=options.RADIO_HELP)
     add("--freq", required=True, type=options.frequency, metavar="HZ", help="such as 915M")
     add("--sample-rate", type=options.frequency, metavar="HZ", help="(default 2M)")
-    add("--transmit", action="store_true", help="have a full-duplex radio listen to itself")
+    add(
+        "--transmit",
+        action="store_true",
+        help="have a full-duplex radio listen to itself, or another turn round",
+    )
     add(
         "--max-gain",
         type=float,
@@ -80,6 +84,9 @@ def _measure(args: argparse.Namespace, setup: Setup, findings: Findings) -> tupl
             if args.transmit and findings.sections["radio"]["full_duplex"]:
                 log(f"Sending at {options.with_unit(setup.frequency)}, from the lowest gain up...")
                 looping.loop(setup, args.duration, args.max_gain, findings)
+            elif args.transmit and findings.sections["radio"]["sends"]:
+                log(f"Sending zeros at {options.with_unit(setup.frequency)}, at the lowest gain...")
+                turning.turn(setup, findings)
                 if "timing" in findings.sections:
                     one_frequency.try_out(setup, findings)
     except KeyboardInterrupt:
@@ -106,7 +113,7 @@ def run(args: argparse.Namespace) -> int:
         "versions": {"ifdma": __version__, "gnuradio": gr.version(), "system": system},
         "seconds": round(time.monotonic() - start, 1),
         "failure": failure,
-        **dict.fromkeys(("radio", "host", "receiver", "transmitter", "timing", "one_frequency")),
+        **dict.fromkeys(("radio", "host", "receiver", "transmitter", "timing", "one_frequency", "turning")),
         **findings.sections,
     }
     result["problems"] = problems(result)

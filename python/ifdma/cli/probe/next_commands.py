@@ -40,6 +40,8 @@ def next_commands(setup: Setup, result: dict[str, Any]) -> list[dict[str, str]]:
         words = f"tx --user 1:32:{_ANY_FILE} --repeat"
         add("Send a file to another radio", words, freq=here, gain=tx_gain, antenna=setup.tx_antenna)
     both = ports | {"rx_gain": rx_gain, "tx_gain": tx_gain, "latency": timing.get("latency")}
+    if radio["sends"] and not radio["full_duplex"]:
+        add("Carry IP by turns, as root; the other end is user 2", "net link --user 1", freq=here, **both)
     if radio["full_duplex"]:
         add("Carry IP over a link, as root", "net link --user 1", tx_freq=here, rx_freq=there, **both)
         add("Or be that link's other end", "net link --user 2", tx_freq=there, rx_freq=here, **both)

@@ -186,6 +186,14 @@ def _one_frequency_problems(found: Section) -> Iterator[str]:
         )
 
 
+def _turning(turning: Section) -> Iterator[str]:
+    yield "It is half duplex, so it cannot listen to itself, and it sent only zeros."
+    yield (
+        f"At {turning['rate'] / 1e6:g} MS/s it is deaf for {1e3 * turning['deaf']:.0f} ms for a short "
+        f"burst, and a two-way link allows for {1e3 * turning['allowed']:.0f} ms."
+    )
+
+
 def problems(result: Section) -> list[str]:
     radio, found = result["radio"], []
     if result["failure"]:
@@ -194,9 +202,12 @@ def problems(result: Section) -> list[str]:
         found.append("Samples are lost or come too slowly: lower --sample-rate, or try another USB port.")
     if result["receiver"]:
         found += _receiving_problems(result["receiver"], result["sample_rate"])
-    if result["transmit"] and radio and not radio["full_duplex"]:
-        why = "is half duplex, so it cannot listen to itself" if radio["sends"] else "cannot send"
-        found.append(f"The radio {why}. Nothing was sent.")
+    if result["transmit"] and radio and not radio["sends"]:
+        found.append("The radio cannot send. Nothing was sent.")
+    if (turning := result["turning"]) and turning["deaf"] > turning["allowed"]:
+        found.append("It turns round more slowly than a two-way link expects: raise that link's --latency.")
+    if turning and turning["overflows"]:
+        found.append("Samples are lost at the rate at which it takes turns: try another USB port.")
     if result["transmitter"] and not result["transmitter"]["hears_itself"]:
         found.append(_deafness(result["transmitter"]))
     if result["timing"]:
@@ -208,7 +219,7 @@ def problems(result: Section) -> list[str]:
 
 def describe(result: Section) -> str:
     parts = {"radio": _radio, "host": _host, "receiver": _receiver, "transmitter": _transmitter}
-    parts |= {"timing": _timing, "one_frequency": _one_frequency, "problems": iter}
+    parts |= {"timing": _timing, "turning": _turning, "one_frequency": _one_frequency, "problems": iter}
     lines = []
     for name, sentences in parts.items():
         if result[name]:

@@ -8,11 +8,16 @@ from .mcs import BARE_SYMBOLS, SCHEMES, Mcs
 AIR_VERSIONS = (1, 2)
 _FORMAT_1_SCHEMES = 20  # the first so many of SCHEMES
 _BARE_NUMBER = 63
+TWO_WAY_MARK = 0x80  # in the first control byte, beside the protocol's version; a cell's has only its version
 
 
 class UnknownVersion(ValueError):
     def __init__(self, version: object) -> None:
         super().__init__(f"the signal is in air format {version}, and this release reads formats 1 and 2")
+
+
+def is_two_way(control: bytes) -> bool:
+    return bool(control and control[0] & TWO_WAY_MARK)
 
 
 def scheme_number(scheme: Mcs) -> int:

@@ -9,7 +9,7 @@ from ..air import AirConfig
 from ..format.head_layout import PREAMBLE_BLOCKS, Head
 from ..format.mcs import BARE_SYMBOLS
 from ..format.pulse import tail_chips
-from ..format.versions import UnknownVersion
+from ..format.versions import UnknownVersion, is_two_way
 from ..waveform import Samples
 from .antennas import check_antennas
 from .body.body_decoder import BodyDecoder
@@ -31,6 +31,10 @@ _IN_FLIGHT = 8  # frames that the worker may fall behind by, before this thread 
 _LIKENESS_INSIDE = 0.6
 _BARE = "the signal carries a framer's symbols, not packets: receive it with a deframer"
 _NOT_BARE = "the signal carries packets, not a framer's symbols: receive it with a receiver"
+_TWO_WAY = (
+    "the signal is from an end of a two-way link, which takes turns or retransmits: answer it with a two_way "
+    "block, or give both ends of ifdma net link the same options (--retransmit, or --freq)"
+)
 
 
 class Interest(Enum):
@@ -186,6 +190,8 @@ class FrameReceiver:
         lead, plan = header.lead, header.plan
         if plan.schemes and (BARE_SYMBOLS in plan.schemes.values()) != self._bare:
             raise OtherSettings(_NOT_BARE if self._bare else _BARE)
+        if plan.schemes and not (self._bare or self.triage) and is_two_way(header.control):
+            raise OtherSettings(_TWO_WAY)
         position = arrival.centre - 2 * tail_chips(self.air)
         frame = Frame(
             lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control

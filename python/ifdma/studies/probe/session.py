@@ -138,6 +138,9 @@ class Session:
         offset, time = next(stamp for stamp in reversed(self._recorder.stamps) if stamp[0] <= sample)
         return time + round(1e9 * (sample - offset) / self.rate)
 
+    def send(self, burst: Samples) -> None:
+        self._bursts.send(burst, None)
+
     def sound(self, burst: Samples, lead: float | None = None, after: int = AFTER) -> Reply:
         """Answers the next samples with a burst: at once, or timed for `lead` seconds after them.
 
