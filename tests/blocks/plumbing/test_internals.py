@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from gnuradio import blocks, gr
@@ -42,11 +43,9 @@ def test_a_thread_is_named_after_its_block():
     flowgraph, source, sink = gr.top_block(), blocks.vector_source_b([1], True), blocks.null_sink(1)
     flowgraph.connect(source, step := blocks.packed_to_unpacked_bb(1, gr.GR_MSB_FIRST), sink)
     flowgraph.start()
-    names = internals.thread_names()
+    names, own = internals.thread_names(), internals.threads_of([source, step, sink, blocks.null_sink(1)])
     flowgraph.stop(), flowgraph.wait()
-    found = [
-        internals.thread_name(block, names) in names for block in (source, step, sink, blocks.null_sink(1))
-    ]
+    found = [name in names for name in own]
     assert found == [True, True, True, False], f"GNU Radio {gr.version()} names its threads {names}{MEND}"
 
 
@@ -55,3 +54,10 @@ def test_no_other_file_uses_them():
     home = Path(internals.__file__)
     users = [path.name for path in home.parents[2].rglob("*.py") if use.search(path.read_text())]
     assert users == [home.name]
+
+
+def test_a_block_is_not_given_the_thread_of_one_whose_number_starts_alike(monkeypatch):
+    ours = [SimpleNamespace(name=lambda: "ifdma_byte_input", unique_id=lambda n=n: n) for n in (45, 453, 671)]
+    names = ["ifdma_byte_inp4", "ifdma_byte_in45", "ifdma_byte_in67"]  # as GNU Radio 3.10.5 makes them
+    monkeypatch.setattr(internals, "thread_names", lambda: names)
+    assert internals.threads_of(ours) == names

@@ -20,7 +20,7 @@ from typing import Any
 from gnuradio import gr
 
 from ...errors import BlockFailure
-from .internals import EndWitness, is_block, on_work_error, thread_name, thread_names
+from .internals import EndWitness, is_block, on_work_error, thread_names, threads_of
 from .lifetime import flowgraph_of
 from .wiring import Wiring
 
@@ -74,12 +74,10 @@ class Watch:
 
     def started(self) -> None:
         """Call when the flowgraph has started, or has been unlocked."""
-        aliases, names = Wiring(self._flowgraph()).aliases(), thread_names()
-        self._running = [
-            (block, witness, name)
-            for block, witness in self._blocks
-            if block.alias() in aliases and (name := thread_name(block, names))
-        ]
+        aliases = Wiring(self._flowgraph()).aliases()
+        started = [(block, witness) for block, witness in self._blocks if block.alias() in aliases]
+        names = threads_of([block for block, _ in started])
+        self._running = [(*pair, name) for pair, name in zip(started, names, strict=True) if name]
 
     def stopping(self) -> None:
         """Call before it is stopped or locked."""

@@ -8,7 +8,7 @@ import ctypes
 import functools
 import sys
 import weakref
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -78,19 +78,27 @@ def thread_names() -> list[str]:
     return names
 
 
-def thread_name(block: Any, among: Collection[str]) -> str | None:
-    """Its name and number, or None if a GNU Radio that we do not know has shortened them.
+def threads_of(blocks: Sequence[Any]) -> list[str | None]:
+    """The name of each running block's thread, or None if this GNU Radio shortens it in a way of its own.
 
-    Linux keeps 15 letters. Later releases shorten the name to fit, and 3.10.5 leaves one letter too many.
+    Linux keeps 15 letters. Later releases shorten a block's name so that its number fits, and 3.10.5 leaves
+    one letter too many. One block's name in the wrong way may be another's in the right way, so all decide.
     """
+    present = set(thread_names())
+    names = max(
+        ([_shortened(block, _LONGEST_THREAD_NAME + spare) for block in blocks] for spare in (0, 1)),
+        key=lambda names: sum(name in present for name in names),
+    )
+    return [
+        name if name in present or (present and len(name) < _LONGEST_THREAD_NAME) else None for name in names
+    ]
+
+
+def _shortened(block: Any, letters: int) -> str:
     whole = f"{block.name()}{block.unique_id()}"
-    if len(whole) < _LONGEST_THREAD_NAME:
-        return whole if among else None
     name = whole.rstrip("0123456789")
     number = whole[len(name) :]
-    lengths = _LONGEST_THREAD_NAME, _LONGEST_THREAD_NAME + 1
-    shortened = ((name[: length - len(number)] + number)[:_LONGEST_THREAD_NAME] for length in lengths)
-    return next((candidate for candidate in shortened if candidate in among), None)
+    return (name[: letters - len(number)] + number)[:_LONGEST_THREAD_NAME]
 
 
 class EndWitness:
