@@ -51,7 +51,10 @@ def _rtlsdr_buffers(sending: bool, rate: float, latency: float) -> Buffers:
 def _bladerf_buffers(sending: bool, rate: float, latency: float) -> Buffers:
     piece = _read_piece(rate, latency, 1024)
     count = min(max(int(rate * latency / piece), 8), 32) if sending else 128
-    return Buffers(piece, (count + 1) * piece + _FPGA_SAMPLES, (("buflen", piece), ("buffers", count)))
+    timestamps = "meta", "meta"  # or Debian 13's driver gives none with two antennas
+    return Buffers(
+        piece, (count + 1) * piece + _FPGA_SAMPLES, (("buflen", piece), ("buffers", count), timestamps)
+    )
 
 
 def _lime_buffers(sending: bool, rate: float, latency: float) -> Buffers:
