@@ -12,7 +12,7 @@ class Outbox:
     """It outlives sessions."""
 
     def __init__(self) -> None:
-        self.backlog = 0  # bytes
+        self.packets = self.backlog = 0  # and their bytes
         self.upstream = 0  # bytes that are said to wait in a queue before this one
         self.counts: Counter[str] = Counter()
         self.on_first: Callable[[], object] = bool  # called when a packet finds it empty
@@ -28,13 +28,13 @@ class Outbox:
     def put(self, payload: bytes) -> None:
         check_packet(payload)
         self._packets.append(payload)
-        self.backlog += len(payload)
-        if len(self._packets) == 1:
+        self.packets, self.backlog = self.packets + 1, self.backlog + len(payload)
+        if self.packets == 1:
             self.on_first()
 
     def take(self) -> bytes:
         payload = self._packets.popleft()
-        self.backlog -= len(payload)
+        self.packets, self.backlog = self.packets - 1, self.backlog - len(payload)
         return payload
 
     def take_all(self) -> list[bytes]:

@@ -1,7 +1,7 @@
 """One user's symbols in a frame that was heard, as a session takes them."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +22,19 @@ def _places(symbols: int) -> NDArray[np.int_]:
 
 
 class HeardSymbols:
-    def __init__(self, frame: Frame, user: int) -> None:
+    def __init__(self, frame: Frame, user: int, size: int | None = None) -> None:
+        """Its `size` need not be given, but takes a while to find."""
         assert frame.equalised is not None
         self._frame, self._heard, self._user = frame, frame.equalised, user
-        self._index = list(frame.schemes).index(user)
-        self._sinr = self._heard.sinr(self._index)
-        self.size = frame.schemes[user].capacity(len(self._sinr))
+        self.size = frame.schemes[user].capacity(len(self._sinr)) if size is None else size
+
+    @cached_property
+    def _index(self) -> int:
+        return list(self._frame.schemes).index(self._user)
+
+    @cached_property
+    def _sinr(self) -> NDArray[np.float32]:
+        return self._heard.sinr(self._index)
 
     def effective_snr_db(self) -> float:
         """The steady SNR that gives the capacity that they had, however the channel varied across them."""

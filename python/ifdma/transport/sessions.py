@@ -78,7 +78,7 @@ class Session(ABC):
 
     def backlog(self, frame: int) -> int:
         """The bytes that new segments would need, beside their overhead, to take all that waits."""
-        if self._outbox:
+        if self._outbox.backlog:
             self._drained_in = frame
         elif frame - self._drained_in >= _UPSTREAM_FRAMES:
             self._outbox.upstream = 0
@@ -116,7 +116,8 @@ class Session(ABC):
     def hear(self, frame: int, heard: Reception, how: Transmission, note: Any = None) -> Arrival | None:
         """None if the segment does not decode, or not yet."""
         first, soft = frame - how.age, None
-        self.held.let_go_before(frame - MAX_AGE)
+        if self.held:
+            self.held.let_go_before(frame - MAX_AGE)
         held = self.held.get(first) if how.age else None
         if (how.age and not held) or (not how.age and heard.size < MIN_SEGMENT):
             return None
@@ -139,6 +140,8 @@ class Session(ABC):
 
     def repeat_to_ask_for(self, frame: int) -> Transmission | None:
         """For a receiver that decides what the other end sends in this frame. Then `hear` or `miss` it."""
+        if not self.held:
+            return None
         self.held.let_go_before(frame - MAX_AGE)
         for first, held in self.held.items():
             if not held.asked:
@@ -164,13 +167,17 @@ class Session(ABC):
         if packets:
             self._counts["received"] += len(packets)
             self._counts["bytes"] += sum(map(len, packets))
-        if not content.pending:
-            self.held.let_go_before(first)
         self._arrivals += 1
+        if self.held:
+            self._let_go_of_the_stale(first, content.pending)
+        data = sum([len(data) for _, data in content.pieces])
+        return Arrival(first, note, packets, data, content.report, content.pending)
+
+    def _let_go_of_the_stale(self, first: int, pending: bool) -> None:
+        if not pending:
+            self.held.let_go_before(first)
         for stale in [f for f, held in self.held.items() if self._arrivals - held.arrivals > _STALE_ARRIVALS]:
             self.held.let_go(stale)
-        data = sum(len(data) for _, data in content.pieces)
-        return Arrival(first, note, packets, data, content.report, content.pending)
 
     reliable = False
 
@@ -254,10 +261,10 @@ class _Flight:
     """A segment whose fate is not yet known."""
 
     pieces: list[Piece]
+    end: int  # of the last, which lies furthest on
     kept: Repeat | None
     last_sent: int
     sent: int = 1  # transmissions
-    held: bool = False  # by the other end, after the last of them
 
 
 class ReliableSession(Session):
@@ -269,6 +276,9 @@ class ReliableSession(Session):
         super().__init__(outbox, nonce, lead, caller, memory)
         self._outgoing, self._incoming = OutgoingStream(outbox), IncomingStream()
         self._flights: dict[int, _Flight] = {}  # by the frame in which each was first sent
+        self._held_flights: dict[
+            int, _Flight
+        ] = {}  # that the other end holds, after their last transmissions
         self._ahead: dict[int, int] = {}  # by frame: where the data ends that it brought from beyond a gap
         self._newest_feedback = -math.inf
         self._crowded_out = False  # the last segment's data, by its feedback
@@ -281,26 +291,40 @@ class ReliableSession(Session):
         return self._outgoing.acknowledged < self._outgoing.sent
 
     def repeats_due(self) -> int:
-        return sum(len(f.kept.segment) for f in self._flights.values() if f.held and f.kept)
+        return (
+            sum(len(f.kept.segment) for f in self._held_flights.values() if f.kept)
+            if self._held_flights
+            else 0
+        )
 
     def repeat_to_send(self, frame: int) -> Transmission | None:
-        due = ((first, flight) for first, flight in self._flights.items() if flight.held)
-        return next((repetition(frame - first, flight.sent) for first, flight in due), None)
+        if not self._held_flights:
+            return None
+        first = min(self._held_flights)
+        return repetition(frame - first, self._held_flights[first].sent)
 
     def _repeat(self, frame: int, how: Transmission) -> Repeat | None:
         flight = self._flights.get(frame - how.age)
         if not flight or not flight.kept:
             return None
         self._sent_in = flight.last_sent = frame
-        flight.sent, flight.held = flight.sent + 1, False
+        flight.sent += 1
+        self._held_flights.pop(frame - how.age, None)
         self._counts["resent"] += 1
         return flight.kept._replace(version=how.version)
 
     def _note_sent(self, frame: int, pieces: list[Piece], kept: Repeat | None) -> None:
         if pieces or kept:
-            self._flights[frame] = _Flight(pieces, kept, frame)
+            end = pieces[-1][0] + len(pieces[-1][1]) if pieces else 0
+            self._flights[frame] = _Flight(pieces, end, kept, frame)
         while self._flights and (oldest := next(iter(self._flights))) < frame - MAX_AGE:
-            self._outgoing.lose(self._flights.pop(oldest).pieces)
+            self._end_flight(oldest, False)
+
+    def _end_flight(self, first: int, arrived: bool) -> None:
+        pieces = self._flights.pop(first).pieces
+        self._held_flights.pop(first, None)
+        if not arrived:
+            self._outgoing.lose(pieces)
 
     def _unsent(self) -> int:
         return self._outgoing.unsent(self.take_more)
@@ -331,28 +355,29 @@ class ReliableSession(Session):
             self._newest_feedback = frame
             self._take_feedback(frame - self.lead, content.feedback)
         ends = [self._incoming.add(*piece) for piece in content.pieces]
-        if ends and None not in ends and len(self._ahead) < _MAX_AHEAD:
-            self._ahead[frame] = max(end or 0 for end in ends)
-        self._ahead = {first: end for first, end in self._ahead.items() if end > self._incoming.received}
+        received = self._incoming.received
+        if ends and min(ends) >= 0 and max(ends) > received and len(self._ahead) < _MAX_AHEAD:
+            self._ahead[frame] = max(ends)
+        if self._ahead:
+            self._ahead = {first: end for first, end in self._ahead.items() if end > received}
         self.owes |= content.pending
         return self._incoming.packets()
 
     def _take_feedback(self, newest: int, feedback: Feedback) -> None:
         self._outgoing.acknowledge(feedback.received)
-        fates = {newest - age: held for age, held in feedback.fates}
+        fates = {newest - age: held for age, held in feedback.fates} if feedback.fates else {}
         for first, flight in list(self._flights.items()):
             if first > newest:
                 break
-            end = max((offset + len(data) for offset, data in flight.pieces), default=0)
-            arrived = (end <= self._outgoing.acknowledged and not fates.get(first)) or fates.get(
-                first
-            ) is False
-            if not arrived and flight.last_sent > newest:
+            held = fates.get(first)
+            if held is False or (not held and flight.end <= self._outgoing.acknowledged):
+                self._end_flight(first, True)
+            elif flight.last_sent > newest:  # a repeat is on its way
                 continue
-            flight.held = bool(fates.get(first) and flight.kept and flight.sent < MAX_TRANSMISSIONS)
-            if not flight.held:
-                del self._flights[first]
-                self._outgoing.lose([] if arrived else flight.pieces)
+            elif held and flight.kept and flight.sent < MAX_TRANSMISSIONS:
+                self._held_flights[first] = flight
+            else:
+                self._end_flight(first, False)
 
 
 def new_session(

@@ -29,7 +29,7 @@ class OutgoingStream:
 
     def unsent(self, take_more: bool) -> int:
         again = sum(len(data) + PIECE_OVERHEAD for _, data in self._again) if self._again else 0
-        waiting = self._outbox.backlog + _LENGTH_SIZE * len(self._outbox) if take_more else 0
+        waiting = self._outbox.backlog + _LENGTH_SIZE * self._outbox.packets if take_more else 0
         return again + len(self._rest) + waiting
 
     def cut(self, room: int, take_more: bool) -> list[Piece]:
@@ -70,7 +70,7 @@ class OutgoingStream:
 
     def _new_piece(self, room: int, take_more: bool) -> Piece:
         offset, data = self.sent, bytearray(self._rest)
-        while take_more and self._outbox and len(data) < room:
+        while take_more and self._outbox.packets and len(data) < room:
             payload = self._outbox.take()
             data += len(payload).to_bytes(_LENGTH_SIZE, "big") + payload
             self._begun.append((offset + len(data), payload))
@@ -86,11 +86,15 @@ class IncomingStream:
         self._early_memory = 0
         self._ready = bytearray()
 
-    def add(self, wrapped_offset: int, data: bytes) -> int | None:
-        """Returns where the piece ends, or None if there is no room to keep it until those before it come."""
+    def add(self, wrapped_offset: int, data: bytes) -> int:
+        """Returns where the piece ends, or -1 if there is no room to keep it until those before it come."""
         start = unwrapped(wrapped_offset, self.received)
         if start > self.received and self._early_memory > 2 * _WINDOW:
-            return None
+            return -1
+        if start == self.received and not self._early:  # the usual case, with less to do
+            self._ready += data
+            self.received += len(data)
+            return self.received
         heapq.heappush(self._early, (start, data))
         self._early_memory += len(data) + _PIECE_MEMORY
         while self._early and self._early[0][0] <= self.received:

@@ -1,7 +1,7 @@
 """The access point's decisions, frame by frame. It sees no samples."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ...allocation.bins import check_whole
@@ -23,7 +23,7 @@ from .band import Band
 from .corrections import Reading
 from .grants import Grants, Turn
 from .heads import AMPLE_DB, MOST_SHARE, NOTICE_BYTES, SHORT_REACH_DB, Heads, beacon_size
-from .member import Expected, Terms
+from .member import Expected, Member, Terms
 from .members import Members
 from .scheduler import Scheduler
 from .slots import Offer, Slots
@@ -78,9 +78,11 @@ class AccessPoint:
         self.members = Members(air, lead, self.band, self.events)
         self.outboxes = self.members.outboxes
         self._air, self._frame = air, 0
+        self._beacons: dict[tuple[Any, ...], tuple[Beacon, bytes]] = {}  # the last with each number of slots
         self._grants = Grants(layout, self.members, self.band, self._heads, self.events)
         self.set_scheduler(scheduler)
         self.turn = self._grants.turn(0, [])  # the latest
+        self._sized: Turn | None = None
         long_slot = layout._replace(long_slot=air.head_length > 1)
         if not (
             self._has_room_for(self.band.standing)
@@ -112,9 +114,12 @@ class AccessPoint:
         self.band.set_standing(new)
         self.members.settle()
 
-    def hear_slots(self, announcement: Announcement, heard: Iterable[HeardSlot]) -> None:
+    def hear_slots(self, announcement: Announcement, heard: Sequence[HeardSlot]) -> None:
         """All that held something, in the uplink frame of this announcement."""
-        frame, slots = announcement.frame + self.layout.lead, announcement.beacon.layout.slots()
+        frame, slots = (
+            announcement.frame + self.layout.lead,
+            announcement.beacon.layout.slots() if heard else [],
+        )
         requests, collided = 0, []
         for index, message, reading in heard:
             try:
@@ -174,18 +179,19 @@ class AccessPoint:
         offer = self._slots.offer(frame, bool(turn.up), turn.up_busy, len(members) > len(turn.up), awaited)
         needed_db = min(turn.head_db, self._heads.newcomer_db) if offer.sturdy else turn.head_db
         turn, size = self._fitted(frame, turn, offer, needed_db)
-        notices = self._notices(frame, turn, self._heads.most_notices(size, needed_db))
+        notices = self._notices(frame, turn, size, needed_db)
         downlink, transmissions = self._transmissions(frame, turn)
         uplink, expected = self._expect(frame, turn, offer.layout, notices, transmissions)
         grants = {user: Grant(own.required, own.terms.cut_db, own.how) for user, own in expected.items()}
         names = self.cell_id, self.run, offer.layout, offer.crowd, members.census
         beacon = Beacon(*names, downlink, transmissions, uplink, grants, tuple(notices))
-        control = beacon.to_bytes()
+        control = self._written(beacon)
         size = len(plan_bytes(downlink)) + len(control)
         head_db = self._aim_head(frame, turn, size, needed_db)
+        backlogs = {n.member: n.down for n in needs}
         room = self.layout.downlink_blocks(self._heads.chips(size, head_db))
-        blocks = min(room, self._blocks_wanted(frame, turn, transmissions)) if turn.down else 0
-        segments = self._segments(frame, turn, downlink, transmissions, blocks)
+        blocks = min(room, self._blocks_wanted(turn, transmissions, backlogs)) if turn.down else 0
+        segments = self._segments(frame, turn, downlink, transmissions, blocks, backlogs)
         self._note_sizes(frame, turn, expected)
         return Announcement(frame, beacon, control, head_db, blocks, segments, expected, offer)
 
@@ -224,6 +230,13 @@ class AccessPoint:
             if member.watch.told and (notice := member.notice)
         ]
 
+    def _written(self, beacon: Beacon) -> bytes:
+        """A steady cell's beacons come round again, and are slow to write."""
+        last = self._beacons.get(beacon.layout[3:])
+        if not last or last[0] != beacon:
+            last = self._beacons[beacon.layout[3:]] = beacon, beacon.to_bytes()
+        return last[1]
+
     def _has_room_for(self, standing: SubcarrierMap) -> bool:
         unlike = {user: SCHEMES[index % 2] for index, user in enumerate(standing.users)}
         plan = Plan(standing, self._air.cp_len, unlike, self._air.pilot_spacing)
@@ -232,7 +245,7 @@ class AccessPoint:
     def _fitted(self, frame: int, turn: Turn, offer: Offer, needed_db: float) -> tuple[Turn, int]:
         """The turn, less whichever map its head has no room for, and the size of its beacon."""
         snr_db = needed_db if needed_db < turn.head_db - 1 else AMPLE_DB  # a turn's own head may be weakened
-        size = beacon_size(turn.downlink, turn.uplink, 0)
+        size = turn.size
         if offer.layout.uplink_blocks and self._heads.fits(size + NOTICE_BYTES, snr_db, MOST_SHARE):
             return turn, size
         nobody = self._grants.plan_of(self.band.lay_out((), ()), {})
@@ -252,7 +265,7 @@ class AccessPoint:
             wanted_db = min(wanted_db, SHORT_REACH_DB)
         return min(self._heads.aim(size, needed_db, MOST_SHARE), self._heads.aim(size, wanted_db, share))
 
-    def _notices(self, frame: int, turn: Turn, most: int) -> list[Notice]:
+    def _notices(self, frame: int, turn: Turn, size: int, head_db: float) -> list[Notice]:
         """Each is sent with its station's grants until it is heard to obey. Too many take turns."""
         uplink_frame = frame + self.layout.lead
         due = [
@@ -263,6 +276,7 @@ class AccessPoint:
         ]
         if not due and not self.members.refusals:
             return []
+        most = self._heads.most_notices(size, head_db)
         refusals = self.members.take_refusals(most - min(len(due), (most + frame % 2) // 2))
         due.sort(key=lambda notice: self.members[notice.user].noticed_in)
         for notice in (due := due[: most - len(refusals)]):
@@ -315,11 +329,13 @@ class AccessPoint:
         hows = {user: own.how for user, own in expected.items()}
         return _with_repeats(turn.uplink, turn.up, hows), expected
 
-    def _blocks_wanted(self, frame: int, turn: Turn, transmissions: Mapping[int, Transmission]) -> int:
+    def _blocks_wanted(
+        self, turn: Turn, transmissions: Mapping[int, Transmission], backlogs: Mapping[Member, int]
+    ) -> int:
         """A body that is no longer than it need be arrives sooner, and is less work at both ends."""
         air, data = self._air, 0
         for user, terms in turn.down.items():
-            waiting = terms.member.session.backlog(frame)
+            waiting = backlogs.get(terms.member, 0)
             size = min(waiting, most_bytes(air)) + SEGMENT_OVERHEAD + _FEEDBACK_BYTES
             data = max(data, math.ceil(terms.choice.mcs.symbols(size) / terms.size))
             if data >= air.frame_blocks or transmissions[user].age:
@@ -328,13 +344,19 @@ class AccessPoint:
         return max(_SHORTEST_BODY, _LENGTH_STEP * math.ceil(blocks / _LENGTH_STEP))
 
     def _segments(
-        self, frame: int, turn: Turn, plan: Plan, transmissions: Mapping[int, Transmission], blocks: int
+        self,
+        frame: int,
+        turn: Turn,
+        plan: Plan,
+        transmissions: Mapping[int, Transmission],
+        blocks: int,
+        backlogs: Mapping[Member, int],
     ) -> list[bytes | Repeat]:
         data, segments = data_blocks(blocks, self._air.pilot_spacing), []
         for user, terms in turn.down.items() if blocks else ():
             member, mcs = terms.member, plan.schemes[user]
             session, size = member.session, mcs.capacity(terms.size * data)
-            if waiting := session.backlog(frame):
+            if waiting := backlogs.get(member, 0):
                 self.members.note_data(frame, member)
             segments.append(session.segment(frame, size, mcs, transmissions[user]) or bytes(size))
             member.down.note_grant(frame, terms)
@@ -342,6 +364,9 @@ class AccessPoint:
         return segments
 
     def _note_sizes(self, frame: int, turn: Turn, expected: Mapping[int, Expected]) -> None:
+        if turn is self._sized and frame % 2:  # nothing has changed, and a size is kept for longer than this
+            return
+        self._sized = turn
         for user, terms in (turn.down | turn.up).items():
             member = terms.member
             if member.watch.told or (user in expected and expected[user].required):

@@ -26,7 +26,7 @@ from ..protocol.layout import FrameLayout, most_bytes
 from ..protocol.power import backoff_db
 from .band import Band
 from .capacities import FILLED_DB, LEAST_BYTES, downlink_capacity, uplink_capacity
-from .heads import AMPLE_DB, Heads
+from .heads import AMPLE_DB, Heads, beacon_size
 from .member import Duty, Lane, Member, Needs, Terms
 from .members import Members
 from .power import set_cuts
@@ -57,6 +57,7 @@ class Turn(NamedTuple):
     faded_head_db: float  # and would like
     down_busy: bool
     up_busy: bool
+    size: int  # of its beacon, roughly, with no notices
 
 
 class _Direction(NamedTuple):
@@ -171,15 +172,16 @@ class Grants:
         down_terms = self._down_terms(down, down_map, by_user)
         up_terms = self._up_terms(up, up_map, by_user, asked)
         named = {terms.member for terms in (*down_terms.values(), *up_terms.values())}
+        plans = self.plan_of(down_map, down_terms), self.plan_of(up_map, up_terms)
         turn = Turn(
-            self.plan_of(down_map, down_terms),
-            self.plan_of(up_map, up_terms),
+            *plans,
             down_terms,
             up_terms,
             min((member.head_db for member in named), default=AMPLE_DB),
             min((member.faded_head_db for member in named), default=AMPLE_DB),
             down_busy,
             up_busy,
+            beacon_size(*plans, 0),
         )
         if down_waiting is Duty.URGENT or up_waiting is Duty.URGENT:
             return turn, 1

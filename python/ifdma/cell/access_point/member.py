@@ -55,8 +55,9 @@ class Lane:
         return self.airtime * decay, self.served * decay
 
     def note_grant(self, frame: int, terms: "Terms") -> None:
-        self.airtime, self.served = self.history(frame)
-        self.airtime += (1 - _HISTORY_DECAY) * terms.airtime
+        decay = _HISTORY_DECAY ** (frame - self.granted_in)
+        self.airtime = decay * self.airtime + (1 - _HISTORY_DECAY) * terms.airtime
+        self.served *= decay
         self.size, self.mcs, self.granted_in = terms.size, terms.choice.mcs, frame
 
     def note_served(self, data: int) -> None:

@@ -242,12 +242,13 @@ class AccessPointModem(Modem):
         self.last_frame, heard = frame, frame.equalised
         assert heard
         signal, noise, periods, drifts = heard.signal, heard.noise, heard.delay_period, heard.drift
+        sizes = body.capacities(announcement.beacon.layout.uplink_blocks)
         lateness, arrived = self._lateness(heard), False
         for index, (user, expected) in enumerate(announcement.expected.items()):
             levels = Levels(
                 signal[index] * body.sizes[index] / gain**2, noise[index] / gain**2, frame.snr_db[user]
             )
-            symbols = HeardSymbols(frame, user)
+            symbols = HeardSymbols(frame, user, sizes[index])
             effective_db = None if expected.terms.choice.rung is None else symbols.effective_snr_db()
             drift = None if math.isnan(drifts[index]) else drifts[index] * self._period
             reading = Reading(
