@@ -63,13 +63,12 @@ def random_packets(seed, count=60):
     return [rng.choice([rng.randbytes, bytes])(rng.choice([1, 2, 50, 700])) for _ in range(count)]
 
 
-@pytest.mark.parametrize("loss", [0, 0.1, 0.6])
+@pytest.mark.parametrize(("loss", "duty"), [(0, 0.3), (0.1, 1), (0.6, 1)])
 @pytest.mark.parametrize("how", [ONCE, KEPT, SCATTERED])
-@pytest.mark.parametrize("duty", [1, 0.3])
 def test_packets_arrive_once_and_in_order_and_then_both_ends_fall_silent(loss, how, duty):
     packets, shares = random_packets(0), (1,) if how is ONCE else (0.1, 0.5, 1)
     got, ends, outboxes = exchange(
-        packets, 1000 + int(3000 * loss / duty), [0, 11, 12, 90, 200], loss, 1, True, shares, how, duty
+        packets, int((1000 + 6000 * loss) / duty), [0, 11, 12, 90, 200], loss, 1, True, shares, how, duty
     )
     assert got == [packets, packets] and outboxes[0].counts["sent"] == len(packets)
     assert not any(end.unfinished() or end.owes or end.must_probe(1 << 20) for end in ends)

@@ -28,8 +28,8 @@ _FADING_DB = 0.8  # a spread that the measurement alone does not cause
 _COMBINING_SHARE = 0.92  # of several transmissions' information, which the decoder can use
 _QUANTILES = [NormalDist().inv_cdf((n + 0.5) / 9) for n in range(9)]
 # The choice. A loss counts so many times over, because it holds up all that follows. With no queue to clear,
-# speed is no use; and in fading, some wait cannot be avoided.
-_BUSY_CARE, _IDLE_CARE, _FADING_CARE = 1.4, 6, 1.1
+# speed is no use. In fading some wait cannot be avoided, so the transmissions are limited instead.
+_BUSY_CARE, _IDLE_CARE, _FADING_CARE = 1.4, 6, 1.0
 _MOST_TRANSMISSIONS = 2.6  # on average; each is a round trip for which packets and feedback wait
 _KEEP = 0.97  # a scheme stays while it delivers this share of the best one's rate
 _REPEAT_MARGIN_DB = 3  # a repeat has the constellation of a frame that is so much better than the mean
