@@ -15,7 +15,7 @@ from gnuradio.ifdma.phy.format.head_layout import CHIP_POWER, Head, HeadShape
 from gnuradio.ifdma.phy.format.mcs import BARE_SYMBOLS, SCHEMES, parse_mcs
 from gnuradio.ifdma.phy.format.spread_head import SpreadHead
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
-from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder, head_chips
+from gnuradio.ifdma.phy.transmit.frame_builder import FrameBuilder
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -219,16 +219,6 @@ def test_the_short_head_has_a_constant_envelope_and_no_dc():
     blocks = Head(AIR).chips(b"12345678", b"description", HeadShape(6, 6)).reshape(-1, 80)
     np.testing.assert_allclose(np.abs(blocks) ** 2, CHIP_POWER, atol=1e-5)
     assert np.abs(blocks[:, 16:].mean(axis=1)).max() < 1e-6
-
-
-@pytest.mark.parametrize("head_length", [1, 3])
-@pytest.mark.parametrize("snr_db", [None, -6, 10])
-def test_the_longest_head_can_be_known_before_the_schemes(head_length, snr_db):
-    air, layout = ifdma.AirConfig(head_length=head_length), ifdma.allocate(dict.fromkeys(range(12), 2))
-    builder = FrameBuilder(air, repeat_header=False)
-    for schemes in (SCHEMES[5:6] * 12, SCHEMES[:12], SCHEMES[-12:]):
-        builder.use(layout, dict(zip(layout.users, schemes, strict=True)), snr_db)
-        assert builder.head_chips(30) <= head_chips(air, Head(air), layout, 30, snr_db)
 
 
 @pytest.mark.parametrize("spread", [False, True])

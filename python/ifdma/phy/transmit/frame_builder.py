@@ -10,12 +10,12 @@ from ..air import AirConfig, check_map
 from ..format.body_layout import Body
 from ..format.head_layout import CHIP_POWER, Head
 from ..format.header_fields import MAX_REPEATS, Lead, Plan, description_size, join_description, plan_to_bytes
-from ..format.mcs import SCHEMES, Mcs
+from ..format.mcs import Mcs
 from ..format.redundancy import Repeat
 from ..format.spread_head import SpreadHead
 from ..format.versions import air_version
 from ..waveform import Samples
-from .head_choice import SHORT_HEAD_REACH_DB, HeadChoice, choose_head, weakest_snr_db
+from .head_choice import HeadChoice, choose_head, weakest_snr_db
 from .shaping import DEFAULT_AMPLITUDE, Shaper
 
 # Filters on the way keep back their last few samples until more come, and those must not be needed.
@@ -23,36 +23,12 @@ GUARD_CHIPS = 32
 _GUARD = np.zeros(GUARD_CHIPS, np.complex64)
 
 
-def _fixed_snr_db(air: AirConfig) -> float:
-    """What a header is made for where it must not follow the users."""
-    return SHORT_HEAD_REACH_DB - 10 * math.log10(air.head_length)
-
-
-def head_chips(
-    air: AirConfig, head: Head, subcarrier_map: SubcarrierMap, control_size: int, snr_db: float | None = None
-) -> int:
-    """The longest head, whatever the schemes, of a builder that is given `snr_db` or does not repeat."""
-    unlike = {user: SCHEMES[index % 2] for index, user in enumerate(subcarrier_map.users)}
-    plan = Plan(subcarrier_map, air.cp_len, unlike, air.pilot_spacing)
-    size = description_size(plan_to_bytes(plan, 2), control_size, 2)
-    chips = choose_head(
-        air, head, SpreadHead(air), size, _fixed_snr_db(air) if snr_db is None else snr_db
-    ).chips
-    if snr_db is None and air_version(air, ()) == 1:
-        size = description_size(plan_to_bytes(plan, 1), control_size, 1)
-        chips = max(chips, head.length(head.shape(1, size, 1)))
-    return chips
-
-
 class FrameBuilder:
-    def __init__(
-        self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE, repeat_header: bool = True
-    ) -> None:
+    def __init__(self, air: AirConfig, amplitude: float = DEFAULT_AMPLITUDE) -> None:
         self.head, self._spread = Head(air), SpreadHead(air)
         self.body: Body | None = None  # while the map has no users
         self._air = air
         self.shaper = Shaper(air, amplitude)
-        self._repeat_header = repeat_header
         self._plan = self._description = b""  # the description of a frame with no control bytes
         self._version = 1
         self._repeats = 1  # in format 1
@@ -75,9 +51,9 @@ class FrameBuilder:
         self._description = join_description(self._plan, b"", self._version)
         self.body = Body(air, subcarrier_map, schemes) if schemes else None
         if snr_db is None:
-            snr_db = weakest_snr_db(subcarrier_map, schemes) if self._repeat_header else _fixed_snr_db(air)
+            snr_db = weakest_snr_db(subcarrier_map, schemes)
         self._snr_db, self._repeats, self._choices = snr_db, 1, {}
-        if self.body and self._repeat_header:
+        if self.body:
             # The power is constant, so fewer subcarriers each have more of it.
             sturdiest = 2 if any(mcs.bits == 1 for mcs in schemes.values()) else 1
             self._repeats = min(MAX_REPEATS, math.ceil(sturdiest * CHIP_POWER / self.body.chip_power))
