@@ -74,6 +74,17 @@ parameters:
   dtype: raw
   default: None
   hide: part
+- id: duplex
+  label: Duplex
+  dtype: string
+  default: frequency
+  hide: ${ 'part' if duplex == 'frequency' else 'none' }
+  options:
+  - frequency
+  - time
+  option_labels:
+  - Two frequencies
+  - One frequency (time)
 
 inputs:
 - label: rx
@@ -129,13 +140,14 @@ asserts:
 - ${ latency > 0 }
 - ${ stream_wait >= 0 }
 - ${ 1 <= antennas <= 4 }
+- ${ duplex in ('frequency', 'time') }
 - ${ 0 <= cell_id <= 65535 }
 - ${ 0 <= max_round_trip <= 4096 }
 
 templates:
   imports: from gnuradio import ifdma
   make: ifdma.access_point(${air}, ${users}, sample_rate=${sample_rate}, latency=${latency}, max_round_trip=${max_round_trip}, packet_size=${packet_size}, amplitude=${amplitude}, max_queue=${max_queue}, stream_wait=${stream_wait}, continuous=${continuous},
-    antennas=${antennas}, cell_id=${cell_id}, scheduler=${scheduler})
+    antennas=${antennas}, cell_id=${cell_id}, scheduler=${scheduler}, duplex=${duplex})
   callbacks:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
@@ -154,6 +166,7 @@ documentation: |-
   Outputs symbols and stats: for the monitor.
 
   Continuous: put out an unbroken stream with no time tags, for a cell in one flowgraph. Wire tx through channel blocks to the stations, and their outputs through channel blocks and an Add back to rx. Set it on the stations too. No Throttle is needed, and a Head anywhere in the loop ends the run.
+  Duplex: with "time" the downlink and the uplink take turns on one frequency, to which both sides of the radio are tuned. Set it on the stations too. With Continuous, each block's input may then be the sum of all outputs, its own included.
   Latency: how long any host in the cell may take to answer. Raise it if a radio prints L.
   Max Round Trip: to the furthest station and back, with the delays of the radios or the channel blocks. A chip is two samples.
   Antennas: 1 to 4 rx inputs, from one radio. The stats give the SNR of each.
@@ -161,6 +174,6 @@ documentation: |-
   Scheduler: None, or a function of (claims, free, most) that returns {user: size}, from a Python Module block for example. It divides each direction among the stations of automatic size that have data. The allocator's options rule their maps too.
   Stream Wait: after this long, a stream's last bytes leave as a short packet.
 
-  Cannot change while running: Sample Rate, Stream Users, Latency (s), Max Round Trip (chips), Continuous, Antennas, Cell ID. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: Sample Rate, Stream Users, Latency (s), Max Round Trip (chips), Continuous, Antennas, Cell ID, Duplex. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -32,7 +32,7 @@ parameters:
   label: Uplink (Hz)
   dtype: real
   default: 908e6
-  hide: ${ 'all' if continuous else 'none' }
+  hide: ${ 'all' if continuous or duplex == 'time' else 'none' }
 - id: sample_rate
   label: Sample Rate
   dtype: real
@@ -263,6 +263,17 @@ parameters:
   dtype: real
   default: '12'
   hide: part
+- id: duplex
+  label: Duplex
+  dtype: string
+  default: frequency
+  hide: ${ 'part' if duplex == 'frequency' else 'none' }
+  options:
+  - frequency
+  - time
+  option_labels:
+  - Two frequencies
+  - One frequency (time)
 
 inputs:
 - label: rx
@@ -313,17 +324,18 @@ asserts:
 - ${ 0 <= user <= 65535 }
 - ${ stream_wait >= 0 }
 - ${ 1 <= antennas <= 4 }
+- ${ duplex in ('frequency', 'time') }
 - ${ cell_id is None or cell_id in range(65536) }
 - ${ max_streams is None or max_streams >= 1 }
 - ${ headroom_db >= 0 }
 - ${ size == 'auto' or size in range(air.num_subcarriers + 1) }
-- ${ continuous or abs(downlink_freq - uplink_freq) >= sample_rate * (1 + air.rolloff) / 2 }
+- ${ continuous or duplex == 'time' or abs(downlink_freq - uplink_freq) >= sample_rate * (1 + air.rolloff) / 2 }
 
 templates:
   imports: from gnuradio import ifdma
-  make: ifdma.station(${air}, ${user}, ${size}, downlink_freq=${downlink_freq}, uplink_freq=${uplink_freq}, sample_rate=${sample_rate}, mcs=${mcs}, reliable=${reliable}, byte_input=${byte_input}, packet_size=${packet_size},
+  make: ifdma.station(${air}, ${user}, ${size}, downlink_freq=${downlink_freq}, uplink_freq=${uplink_freq} if ${duplex} == 'frequency' else None, sample_rate=${sample_rate}, mcs=${mcs}, reliable=${reliable}, byte_input=${byte_input}, packet_size=${packet_size},
     stay=${stay}, amplitude=${amplitude}, max_queue=${max_queue}, seed=${seed}, stream_wait=${stream_wait}, continuous=${continuous},
-    antennas=${antennas}, cell_id=${cell_id}, max_streams=${max_streams}, headroom_db=${headroom_db})
+    antennas=${antennas}, cell_id=${cell_id}, max_streams=${max_streams}, headroom_db=${headroom_db}, duplex=${duplex})
   callbacks:
   - set_size(${size})
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
@@ -346,6 +358,7 @@ documentation: |-
   Retransmit: send again what was not acknowledged, in both directions.
   Continuous: put out one sample for each that comes in, with no time tags, for a cell in one flowgraph. Set it on the access point too.
   Downlink, Uplink: as the radio is tuned. The station works out its clock's error from them.
+  Duplex: as at the access point. With "time" the cell has one frequency, which is Downlink.
   Stay When Done: if No, the station leaves and ends once its inputs have ended and all is sent. With Continuous, the last station to leave ends the run.
   Antennas: 1 to 4 rx inputs, from one radio. The stats give the SNR of each.
   Cell ID: the only cell to join, or None for the strongest.
@@ -354,6 +367,6 @@ documentation: |-
   Stream Wait: after this long, the byte input's last bytes leave as a short packet.
   Seed: of the choice of request slots. With None, each run on a radio differs.
 
-  Cannot change while running: User, Sample Rate, Retransmit, Byte Input, Seed, Continuous, Antennas. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: User, Sample Rate, Retransmit, Byte Input, Seed, Continuous, Antennas, Duplex. The others can. Of the Air Settings, only the MCS can.
 
 file_format: 1

@@ -44,3 +44,7 @@ def test_the_live_cell_follows_its_controls(programs):
     subprocess.run(
         [sys.executable, "-c", WATCH], cwd=folder, env=grc.environment(folder), check=True, timeout=150
     )
+
+
+def test_the_headless_cell_can_be_switched_to_time_division(programs, tmp_path):
+    assert grc.start(programs[0], "--file", __file__, "--duplex", "time", cwd=tmp_path).wait(90) == 0

@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..allocation.policies import POLICIES
+from ..cell.protocol.layout import DUPLEXES
 from ..cell.station.modem import AUTO
 from ..channels.fading import PROFILES
 from ..phy.receive.antennas import MAX_ANTENNAS
@@ -83,6 +84,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=PROFILES,
         default="",
         help="a fading profile (default: steady echoes)",
+    )
+    parser.add_argument(
+        "--duplex",
+        choices=DUPLEXES,
+        default=Scenario.duplex,
+        help="a frequency for each direction, or turns in time on one (default %(default)s)",
     )
     parser.add_argument(
         "--picture", type=Path, metavar="FILE", help="(default cell.png, numbered if that exists)"

@@ -1,4 +1,8 @@
-"""An access point, its allocator and its stations, joined by simulated channels. Times are in seconds."""
+"""An access point, its allocator and its stations, joined by simulated channels. Times are in seconds.
+
+On one frequency each radio hears all the others, and itself: 20 to 40 dB louder than the other end, and
+clipped. It hears nobody else while it turns round. Every transmitter's carrier leaks, between bursts too.
+"""
 
 import cmath
 import math
@@ -12,7 +16,7 @@ from .. import _kernels
 from ..cell.access_point.modem import DEFAULT_LATENCY, AccessPointModem
 from ..cell.events import Event
 from ..cell.modem import Modem
-from ..cell.protocol.layout import frame_chips
+from ..cell.protocol.layout import TURNAROUND, frame_chips, is_time_division
 from ..cell.protocol.power import DEFAULT_HEADROOM_DB
 from ..cell.station.clock import Carriers
 from ..cell.station.modem import StationModem
@@ -29,6 +33,8 @@ DOWNLINK, UPLINK, SAMPLE_RATE = 915e6, 905e6, 2e6
 ACCESS_POINT = -1  # stands for a user
 _TAPS = 16  # of the filter that delays by part of a sample, with errors 55 dB down in the signal's band
 _NOISE_STRETCHES = 16
+_COUPLING_DB = 20, 40  # the range by which a radio hears itself louder than the other end
+_LEAK = DEFAULT_AMPLITUDE * 10 ** (-50 / 20)
 
 
 def _delay_taps() -> NDArray[np.float32]:
@@ -71,6 +77,9 @@ class Radio:
     arriving: list[Burst] = field(default_factory=list)
     # By whether it is the downlink's, and by the receiver's antenna.
     fadings: dict[tuple[bool, int], Fading] = field(default_factory=dict)
+    # On one frequency:
+    coupling: complex = 0  # the gain from its transmitter to its own receiver
+    sending: list[Burst] = field(default_factory=list)
 
     def sample_at(self, time: float) -> float:
         return (time - self.switched_on) * SAMPLE_RATE * (1 + self.ppm * 1e-6)
@@ -89,25 +98,47 @@ class Radio:
         ]
         return onto
 
+    def hear_itself(self, others: Samples, noise: Samples) -> Samples:
+        """Its input, from the next samples of the other radios."""
+        now, count, deaf = self.modem.now, others.shape[-1], round(TURNAROUND * SAMPLE_RATE)
+        for start, samples in self.sending:
+            others[..., max(start - deaf - now, 0) : max(start + len(samples) + deaf - now, 0)] = 0
+        others += noise + self.coupling * _LEAK
+        for start, samples in self.sending:
+            if (first := max(start, now)) < (last := min(start + len(samples), now + count)):
+                span = others[..., first - now : last - now]
+                loud = span + self.coupling * samples[first - start : last - start]
+                span.real, span.imag = np.clip(loud.real, -1, 1), np.clip(loud.imag, -1, 1)
+        self.sending = [own for own in self.sending if own.start + len(own.samples) + deaf > now + count]
+        return others
+
 
 class SimulatedCell:
     """`snr_db` is that of a fully loaded downlink, over a path with no loss. `pool` has its options."""
 
     def __init__(
-        self, air: AirConfig, snr_db: float, seed: int, latency: float = DEFAULT_LATENCY, **pool: Any
+        self,
+        air: AirConfig,
+        snr_db: float,
+        seed: int,
+        latency: float = DEFAULT_LATENCY,
+        duplex: str = "frequency",
+        **pool: Any,
     ) -> None:
         self.air, self.time = air, 0.0
         self.frame_seconds = 2 * frame_chips(air) / SAMPLE_RATE
         self.rng = np.random.default_rng(seed)
         self.radios: dict[int, Radio] = {}
-        self._latency = latency
+        self._latency, self._duplex, self._shared = latency, duplex, is_time_division(duplex)
+        self._uplink = DOWNLINK if self._shared else UPLINK
         self._pool_options: dict[str, Any] = {"seed": seed, **pool}
         self._delays = _delay_taps()
         self._noise: Samples = np.zeros(0, np.complex64)
         self._noise_power = noise_power(DEFAULT_AMPLITUDE**2, 1, 2, snr_db)
 
     def start_access_point(self, ppm: float = 0.0, **options: Any) -> AccessPointModem:
-        modem = AccessPointModem(self.air, self._latency * SAMPLE_RATE, **options)
+        turnaround = TURNAROUND * SAMPLE_RATE if self._shared else None
+        modem = AccessPointModem(self.air, self._latency * SAMPLE_RATE, turnaround=turnaround, **options)
         self._allocator = Allocator(modem.cell, **self._pool_options)
         self._switch_on(ACCESS_POINT, Radio(modem, ppm, self.time))
         return modem
@@ -127,11 +158,12 @@ class SimulatedCell:
 
         Its amplifier saturates `headroom_db` above its amplitude.
         """
-        carriers = Carriers(DOWNLINK / SAMPLE_RATE, UPLINK / SAMPLE_RATE)
+        carriers = Carriers(DOWNLINK / SAMPLE_RATE, self._uplink / SAMPLE_RATE)
         options |= {
             "seed": int(self.rng.integers(1 << 30)),
             "amplitude": amplitude,
             "headroom_db": headroom_db,
+            "duplex": self._duplex,
         }
         modem = StationModem(self.air, user, size, carriers, **options)
         saturation = amplitude**2 * 10 ** (headroom_db / 10)
@@ -150,7 +182,12 @@ class SimulatedCell:
             for radio in self.radios.values():
                 count = max(0, math.floor(radio.sample_at(self.time)) - radio.modem.now)
                 noise = joined([self._draw_noise(count) for _ in range(radio.modem.antennas)])
-                radio.modem.push(radio.collect(count, noise))
+                if self._shared:
+                    radio.modem.push(
+                        radio.hear_itself(radio.collect(count, self._leaks(radio, noise)), noise)
+                    )
+                else:
+                    radio.modem.push(radio.collect(count, noise))
             for user, radio in self.radios.items():
                 self._broadcast(user, radio)
                 own = self._allocator.take_events() if user == ACCESS_POINT else radio.modem.take_events()
@@ -159,26 +196,47 @@ class SimulatedCell:
 
     def _switch_on(self, name: int, radio: Radio) -> None:
         radio.switched_on += self.rng.uniform(0, 1e-3)
+        if self._shared:
+            gain_db = self.rng.uniform(*_COUPLING_DB) - radio.path.loss_db
+            radio.coupling = cmath.rect(10 ** (gain_db / 20), math.tau * self.rng.random())
         self.radios[name] = radio
+
+    def _leaks(self, listener: Radio, like: Samples) -> Samples:
+        """The carriers of the other end: the access point's at a station, and all the stations' at it."""
+        hub, leaks = self.radios.get(ACCESS_POINT), np.zeros_like(like)
+        steps = np.arange(like.shape[-1], dtype=np.float32)
+        for sender in self.radios.values() if listener is hub else [hub] if hub else []:
+            if sender is not listener:
+                turn = math.tau * (sender.ppm - listener.ppm) * 1e-6 * DOWNLINK / SAMPLE_RATE
+                phase = turn * steps + turn * listener.modem.now % math.tau
+                level = _LEAK * 10 ** (-(sender.path.loss_db + listener.path.loss_db) / 20)
+                leaks.real += level * np.cos(phase)
+                leaks.imag += level * np.sin(phase)
+        return leaks
 
     def _broadcast(self, user: int, radio: Radio) -> None:
         for start, samples in radio.modem.take_bursts():
-            if user == ACCESS_POINT:
-                for listener in self.radios.values():
-                    if listener is not radio:
-                        self._carry(Burst(start, samples), radio, listener, True)
-            elif ACCESS_POINT in self.radios:
-                amplified = amplifier(samples, 0, radio.saturation)
-                self._carry(Burst(start, amplified), radio, self.radios[ACCESS_POINT], False)
+            down = user == ACCESS_POINT
+            burst = Burst(start, samples if down else amplifier(samples, 0, radio.saturation))
+            for name, listener in self.radios.items():
+                if listener is radio:
+                    radio.sending += [burst] * self._shared
+                elif down or name == ACCESS_POINT or self._shared:
+                    self._carry(burst, radio, listener, down)
 
     def _carry(self, burst: Burst, sender: Radio, listener: Radio, down: bool) -> None:
         station, sent = listener if down else sender, sender.time_of(burst.start)
         path, stretch, rows = station.path, (listener.ppm - sender.ppm) * 1e-6, []
+        if not down and isinstance(listener.modem, StationModem):
+            # Two stations lie in a line from the access point, and hear each other as the nearer hears it.
+            path = Path(
+                abs(path.round_trip - listener.path.round_trip), min(path.loss_db, listener.path.loss_db)
+            )
         # A burst ends in silence, so no echo is left in a fading filter.
         arrival = listener.sample_at(sent + path.round_trip / SAMPLE_RATE) - Fading.latency * bool(
             path.fading
         )
-        offset = (-stretch * DOWNLINK if down else path.shift_hz - stretch * UPLINK) / SAMPLE_RATE
+        offset = (-stretch * DOWNLINK if down else path.shift_hz - stretch * self._uplink) / SAMPLE_RATE
         for antenna in range(listener.modem.antennas):
             samples = burst.samples
             if path.fading:

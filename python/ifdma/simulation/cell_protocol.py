@@ -23,7 +23,7 @@ from ..cell.access_point.scheduler import Scheduler
 from ..cell.events import Event
 from ..cell.protocol.beacon import Beacon
 from ..cell.protocol.fields import RUN_BITS
-from ..cell.protocol.layout import DEFAULT_ROUND_TRIP, frame_chips
+from ..cell.protocol.layout import DEFAULT_ROUND_TRIP, TURNAROUND, frame_chips, is_time_division
 from ..cell.protocol.requests import REQUEST_SIZE, Request, Wishes
 from ..cell.station.control import Answer, Station
 from ..phy.air import AirConfig
@@ -87,7 +87,13 @@ class ProtocolCell:
     """`is_lost` is asked of each "beacon", "downlink", "uplink" and "request", by user."""
 
     def __init__(
-        self, air: AirConfig, snr_db: float, seed: int, latency: float = DEFAULT_LATENCY, **pool: Any
+        self,
+        air: AirConfig,
+        snr_db: float,
+        seed: int,
+        latency: float = DEFAULT_LATENCY,
+        duplex: str = "frequency",
+        **pool: Any,
     ) -> None:
         self.air, self.time, self.frame = air, 0.0, 0
         self.frame_seconds = 2 * frame_chips(air) / SAMPLE_RATE
@@ -97,6 +103,7 @@ class ProtocolCell:
         self.paths: dict[int, Path] = {}
         self._snr_db, self._lead = snr_db, lead_for(air, latency * SAMPLE_RATE)
         self._pool_options: dict[str, Any] = {"seed": seed, **pool}
+        self._turnaround = round(TURNAROUND * SAMPLE_RATE / 2) if is_time_division(duplex) else None
         self._awake: set[int] = set()
         self._alarms: list[tuple[int, int]] = []  # a heap of frames, each with a user
         self._alarm_of: dict[int, int] = {}
@@ -104,7 +111,9 @@ class ProtocolCell:
         self._owed = 0.0  # frames
 
     def start_access_point(self, scheduler: Scheduler | None = None) -> AccessPoint:
-        self.hub = AccessPoint(self.air, self._lead, DEFAULT_ROUND_TRIP, scheduler=scheduler)
+        self.hub = AccessPoint(
+            self.air, self._lead, DEFAULT_ROUND_TRIP, scheduler=scheduler, turnaround=self._turnaround
+        )
         self.hub.run = int(self.rng.integers(1 << RUN_BITS))
         self._allocator = Allocator(self.hub, **self._pool_options)
         self._downlinks: dict[int, Announcement] = {}

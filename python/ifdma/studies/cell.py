@@ -53,6 +53,7 @@ class Scenario:
     doppler_hz: float = 5.0
     antennas: int = 1  # of the access point
     max_streams: int | None = None  # of each station
+    duplex: str = "frequency"
 
 
 class CellRun:
@@ -65,7 +66,11 @@ class CellRun:
         self.arrivals: dict[int, list[tuple[float, int]]] = defaultdict(list)  # times, and bytes so far
         self._air, self._scenario, self._progress = air, scenario, progress
         self._cell = cell = SimulatedCell(
-            air, scenario.snr_db + scenario.spread_db, scenario.seed, policy=scenario.policy
+            air,
+            scenario.snr_db + scenario.spread_db,
+            scenario.seed,
+            duplex=scenario.duplex,
+            policy=scenario.policy,
         )
         self._access_point = cell.start_access_point(
             cell.rng.choice([-1, 1]) * scenario.ppm, antennas=scenario.antennas

@@ -11,7 +11,7 @@ from ...allocation.bins import check_user
 from ...cell.access_point.modem import DEFAULT_LATENCY, AccessPointModem
 from ...cell.access_point.scheduler import Scheduler
 from ...cell.events import Ask, Event
-from ...cell.protocol.layout import DEFAULT_ROUND_TRIP
+from ...cell.protocol.layout import DEFAULT_ROUND_TRIP, TURNAROUND, is_time_division
 from ...phy.air import AirConfig, check_air
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ...phy.waveform import Samples
@@ -179,7 +179,8 @@ class access_point(CellBlock):
     through channel blocks and stations. The first `antennas` inputs take samples.
 
     `cell_id` names the cell, for stations that may join no other. `scheduler` is a function that divides the
-    band among the stations of automatic size, in the place of ours.
+    band among the stations of automatic size, in the place of ours. With `duplex="time"` the downlink and
+    the uplink take turns on one frequency.
     """
 
     _core: _Core
@@ -200,10 +201,18 @@ class access_point(CellBlock):
         antennas: int = 1,
         cell_id: int = 0,
         scheduler: Scheduler | None = None,
+        duplex: str = "frequency",
     ) -> None:
         air, latency = check_air(air), latency * check_hertz("sample_rate", sample_rate)
         modem = AccessPointModem(
-            air, latency, max_round_trip, amplitude, cell_id=cell_id, scheduler=scheduler, antennas=antennas
+            air,
+            latency,
+            max_round_trip,
+            amplitude,
+            cell_id=cell_id,
+            scheduler=scheduler,
+            antennas=antennas,
+            turnaround=TURNAROUND * sample_rate if is_time_division(duplex) else None,
         )
         core = _Core(modem, air, sample_rate, bool(continuous), max_queue)
         modem.cell.members.regulars = {

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...cell.protocol.layout import is_time_division
 from ...cell.protocol.power import DEFAULT_HEADROOM_DB
 from ...cell.station.clock import Carriers
 from ...cell.station.modem import StationModem
@@ -44,9 +45,12 @@ class _Core(CellCore):
         self._own_mcs = mcs
 
     def retune(self, frequency: dict[str, float]) -> None:
+        if self.modem.time_division:
+            frequency = dict.fromkeys(self._frequencies, *frequency.values())
         self._frequencies |= frequency  # even if refused, since the other one may be about to move too
         if not self.continuous:
-            self.modem.set_carriers(_carriers(self._air, self._sample_rate, **self._frequencies))
+            shared = self.modem.time_division
+            self.modem.set_carriers(_carriers(self._air, self._sample_rate, shared, **self._frequencies))
 
     def _on_pdu(self, message: Pmt) -> None:
         # There is only one place for it to go, whatever user it names.
@@ -73,12 +77,25 @@ class _Core(CellCore):
         return station.session is None and (not self.continuous or self.modem.empty_beacons >= _EMPTY_FRAMES)
 
 
-def _carriers(air: AirConfig, rate: float, downlink: float | None, uplink: float | None) -> Carriers:
+def _carriers(
+    air: AirConfig, rate: float, shared: bool, downlink: float | None, uplink: float | None
+) -> Carriers:
+    if shared:
+        given = {check_hertz("the frequency", each) for each in (downlink, uplink) if each is not None}
+        if len(given) != 1:
+            raise ValueError(
+                'with duplex="time" a station needs its radio\'s one frequency as downlink_freq, and no '
+                "other uplink_freq; or else continuous=True"
+            )
+        return Carriers(*[given.pop() / rate] * 2)
     if downlink is None or uplink is None:
         raise ValueError("a station needs its radio's downlink_freq and uplink_freq, or else continuous=True")
     downlink, uplink = check_hertz("downlink_freq", downlink), check_hertz("uplink_freq", uplink)
     if abs(downlink - uplink) < rate * (1 + air.rolloff) / 2:
-        raise ValueError("downlink_freq and uplink_freq must be further apart than the signal is wide")
+        raise ValueError(
+            "downlink_freq and uplink_freq must be further apart than the signal is wide, "
+            'unless duplex="time"'
+        )
     return Carriers(downlink / rate, uplink / rate)
 
 
@@ -95,6 +112,8 @@ class station(CellBlock):
 
     It joins only the cell of `cell_id`, or with None the strongest. It never has more than `max_streams`. Its
     amplifier saturates `headroom_db` above `amplitude`, and it turns down where its signal needs more room.
+
+    With `duplex="time"` it joins a cell that has one frequency, which is `downlink_freq`.
     """
 
     _core: _Core
@@ -122,10 +141,11 @@ class station(CellBlock):
         cell_id: int | None = None,
         max_streams: int | None = None,
         headroom_db: float = DEFAULT_HEADROOM_DB,
+        duplex: str = "frequency",
     ) -> None:
         air, rate = check_air(air), check_hertz("sample_rate", sample_rate)
         frequencies = {"downlink": downlink_freq, "uplink": uplink_freq}
-        carriers = None if continuous else _carriers(air, rate, **frequencies)
+        carriers = None if continuous else _carriers(air, rate, is_time_division(duplex), **frequencies)
         modem = StationModem(
             air,
             user,
@@ -139,6 +159,7 @@ class station(CellBlock):
             max_streams=max_streams,
             headroom_db=headroom_db,
             antennas=antennas,
+            duplex=duplex,
         )
         core = _Core(modem, air, rate, bool(continuous), max_queue, stay, mcs, frequencies)
         core.add_streams([user] if byte_input else [], packet_size, stream_wait)

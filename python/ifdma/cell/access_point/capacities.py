@@ -21,7 +21,7 @@ LEAST_BYTES = 2 * SEGMENT_OVERHEAD + 2  # in a segment that is worth a grant
 _CONVOLUTIONAL_GAP_DB = 3  # more that a scheme with no LDPC code needs
 
 
-def _bits(snr_db: float) -> float:
+def symbol_bits(snr_db: float) -> float:
     if snr_db < FILLED_DB:
         return information(FILLED_DB) * 10 ** ((snr_db - FILLED_DB) / 10)
     return min(information(snr_db), RUNGS[-1].bits)
@@ -38,7 +38,7 @@ def _table(carried: Mapping[int, float]) -> Mapping[int, int]:
 def downlink_capacity(
     sizes: tuple[int, ...], blocks: int, snr_db: int, fixed: Mcs | None
 ) -> Mapping[int, int]:
-    bits = data_bits(fixed) if fixed else _bits(snr_db)
+    bits = data_bits(fixed) if fixed else symbol_bits(snr_db)
     return _table({size: size * blocks * bits / 8 for size in sizes})
 
 
@@ -58,7 +58,7 @@ def uplink_capacity(
         likely = fixed or next((r.mcs for r in reversed(RUNGS) if r.threshold_db <= snr_db), RUNGS[0].mcs)
         snr_db -= backoff_db(headroom_db, count_streams(size, factors), likely)
         if not fixed:
-            carried[size] = size * blocks * _bits(snr_db) / 8
+            carried[size] = size * blocks * symbol_bits(snr_db) / 8
         elif max(carried.values(), default=0) < LEAST_BYTES or data_bits(fixed) <= information(
             snr_db - _CONVOLUTIONAL_GAP_DB * (not fixed.ldpc)
         ):

@@ -23,16 +23,20 @@ from .band import Band
 from .corrections import Reading
 from .grants import Grants, Turn
 from .heads import AMPLE_DB, MOST_SHARE, NOTICE_BYTES, SHORT_REACH_DB, Heads, beacon_size
-from .member import Expected, Member, Terms
+from .member import Expected, Member, Needs, Terms
 from .members import Members
 from .scheduler import Scheduler
 from .slots import Offer, Slots
+from .splits import Splits
 
 _LENGTH_STEP, _SHORTEST_BODY = 16, 32  # blocks of a downlink body; a shorter one has too few pilots
 _FEEDBACK_BYTES = 8  # beyond the plainest, for which a body is made long enough
 # The share of a frame that a head may take to outlast fades, by whether the downlink and the uplink are busy.
 # It is the downlink that pays for a long head, and the uplink that gains.
 _FADE_SHARES = {(True, False): 0.2, (True, True): 0.25, (False, True): 0.5, (False, False): 0.5}
+_SHARED_FADE_SHARES = {True: 0.2, False: 0.4}  # on one frequency, where both pay: by whether either is busy
+_BARE_BYTES = 32  # of a beacon with no maps and one notice, for which every frame has room
+_SPLIT_BYTES = 7  # four for a split, and three by which a beacon may be longer than was reckoned
 _REACH_PERIOD = 4  # one head in so many is the sturdiest of the short ones, for members with no grant
 _NOTICE_PERIOD = 4  # frames between two looks at a busy station's corrections
 _COLLISION_DB = -3  # the SNR of the pilots of requests that have collided, at least
@@ -60,8 +64,16 @@ class HeardSlot(NamedTuple):
 
 
 class AccessPoint:
+    """With a `turnaround`, in chips, both directions share one frequency."""
+
     def __init__(
-        self, air: AirConfig, lead: int, round_trip: int, cell_id: int = 0, scheduler: Scheduler | None = None
+        self,
+        air: AirConfig,
+        lead: int,
+        round_trip: int,
+        cell_id: int = 0,
+        scheduler: Scheduler | None = None,
+        turnaround: int | None = None,
     ) -> None:
         self.events: list[Event] = []
         self.layout = layout = FrameLayout(air, lead, round_trip)
@@ -75,7 +87,7 @@ class AccessPoint:
             Heads(air),
             Slots(layout),
         )
-        self.members = Members(air, lead, self.band, self.events)
+        self.members = Members(air, lead, self.band, self.events, turnaround is not None)
         self.outboxes = self.members.outboxes
         self._air, self._frame = air, 0
         self._beacons: dict[tuple[Any, ...], tuple[Beacon, bytes]] = {}  # the last with each number of slots
@@ -83,11 +95,16 @@ class AccessPoint:
         self.set_scheduler(scheduler)
         self.turn = self._grants.turn(0, [])  # the latest
         self._sized: Turn | None = None
+        self._splits: Splits | None = None
+        if turnaround is not None:
+            self._splits = Splits(layout, turnaround, self._heads.chips(_BARE_BYTES, AMPLE_DB))
+        self._planned = [self.turn, self.turn]  # of an even frame and an odd one, before they were fitted
         long_slot = layout._replace(long_slot=air.head_length > 1)
         if not (
             self._has_room_for(self.band.standing)
             and layout.short_slots_within(1 - BODY_SHARE)
             and long_slot.fits
+            and (not self._splits or self._splits.has_room_for(layout.slot_chips(long_slot.long_slot)))
         ):
             raise ValueError(
                 f"a frame of {layout.period} chips is too short for a beacon and a request: "
@@ -174,12 +191,22 @@ class AccessPoint:
     def announce(self, frame: int) -> Announcement:
         members, self._frame = self.members, frame
         needs = members.needs(frame)
-        turn = self.turn = self._grants.turn(frame, needs)
+        lengths = self._splits.lengths(needs, self.band.free) if self._splits else None
+        turn = self.turn = self._grants.turn(frame, needs, lengths)
         awaited = any(n.member.unheard for n in needs)
-        offer = self._slots.offer(frame, bool(turn.up), turn.up_busy, len(members) > len(turn.up), awaited)
+        busy = turn.up_busy or (turn.down_busy and bool(self._splits))  # whoever a slot takes time from
+        offer = self._slots.offer(frame, bool(turn.up), busy, len(members) > len(turn.up), awaited)
         needed_db = min(turn.head_db, self._heads.newcomer_db) if offer.sturdy else turn.head_db
-        turn, size = self._fitted(frame, turn, offer, needed_db)
-        notices = self._notices(frame, turn, size, needed_db)
+        if self._splits:
+            room = self._splits.take_downlink_room(frame)
+            offer = offer._replace(layout=self._split(self._splits, frame, turn, needs, offer.layout))
+            turn, most_notices = self._fitted_into(room, frame, turn, offer, needed_db)
+        else:
+            room = self.layout.period
+            snr_db = needed_db if needed_db < turn.head_db - 1 else AMPLE_DB  # a turn's own may be weakened
+            turn, size = self._fitted(frame, turn, offer, snr_db, MOST_SHARE)
+            most_notices = self._heads.most_notices(size, needed_db)
+        notices = self._notices(frame, turn, most_notices)
         downlink, transmissions = self._transmissions(frame, turn)
         uplink, expected = self._expect(frame, turn, offer.layout, notices, transmissions)
         grants = {user: Grant(own.required, own.terms.cut_db, own.how) for user, own in expected.items()}
@@ -187,10 +214,10 @@ class AccessPoint:
         beacon = Beacon(*names, downlink, transmissions, uplink, grants, tuple(notices))
         control = self._written(beacon)
         size = len(plan_bytes(downlink)) + len(control)
-        head_db = self._aim_head(frame, turn, size, needed_db)
+        head_db = self._aim_head(frame, turn, size, needed_db, room)
         backlogs = {n.member: n.down for n in needs}
-        room = self.layout.downlink_blocks(self._heads.chips(size, head_db))
-        blocks = min(room, self._blocks_wanted(turn, transmissions, backlogs)) if turn.down else 0
+        longest = self.layout.downlink_blocks(self._heads.chips(size, head_db), room)
+        blocks = min(longest, self._blocks_wanted(turn, transmissions, backlogs)) if turn.down else 0
         segments = self._segments(frame, turn, downlink, transmissions, blocks, backlogs)
         self._note_sizes(frame, turn, expected)
         return Announcement(frame, beacon, control, head_db, blocks, segments, expected, offer)
@@ -232,9 +259,9 @@ class AccessPoint:
 
     def _written(self, beacon: Beacon) -> bytes:
         """A steady cell's beacons come round again, and are slow to write."""
-        last = self._beacons.get(beacon.layout[3:])
+        last = self._beacons.get(slots := (beacon.layout.short_slots, beacon.layout.long_slot))
         if not last or last[0] != beacon:
-            last = self._beacons[beacon.layout[3:]] = beacon, beacon.to_bytes()
+            last = self._beacons[slots] = beacon, beacon.to_bytes()
         return last[1]
 
     def _has_room_for(self, standing: SubcarrierMap) -> bool:
@@ -242,30 +269,70 @@ class AccessPoint:
         plan = Plan(standing, self._air.cp_len, unlike, self._air.pilot_spacing)
         return self._heads.fits(beacon_size(plan, plan, 1), AMPLE_DB, BODY_SHARE)
 
-    def _fitted(self, frame: int, turn: Turn, offer: Offer, needed_db: float) -> tuple[Turn, int]:
+    def _split(
+        self, splits: Splits, frame: int, turn: Turn, needs: list[Needs], layout: FrameLayout
+    ) -> FrameLayout:
+        """The frame that it splits is taken to need the head of the last one that was odd or even alike."""
+        self._planned[frame % 2], later = turn, frame + layout.lead
+        alike = self._planned[later % 2]
+        heads, size, needed_db = self._heads, alike.size + _SPLIT_BYTES, alike.head_db
+        fuller = size + NOTICE_BYTES * (1 + bool(self.members.refusals))
+        least = heads.chips(fuller, heads.aim(fuller, needed_db, BODY_SHARE))
+        if self._slots.is_sturdy(later, bool(turn.up)):
+            needed_db = min(needed_db, self._heads.newcomer_db)
+        wanted = heads.chips(size, self._aim_head(later, alike, size, needed_db, layout.period))
+        return splits.split(frame, layout, max(least, wanted), turn, needs)
+
+    def _fitted_into(
+        self, room: int, frame: int, turn: Turn, offer: Offer, needed_db: float
+    ) -> tuple[Turn, int]:
+        """On one frequency: the turn, less what has no room, and the most notices that its head can hold.
+
+        A turn whose stations could not read a head that fits is put off, until the room made for it comes.
+        """
+        heads, share, size = self._heads, room / self.layout.period, turn.size + _SPLIT_BYTES + NOTICE_BYTES
+        snr_db = heads.aim(size, needed_db, BODY_SHARE)
+        if not heads.fits(size, snr_db, share):  # newcomers can wait
+            snr_db = heads.aim(size, turn.head_db, BODY_SHARE)
+        turn, size = self._fitted(frame, turn, offer, snr_db, share)
+        most = heads.most_notices(size, needed_db)
+        while most > 1 and not heads.fits(size + most * (NOTICE_BYTES + 1), snr_db, share):
+            most -= 1
+        if not self.layout.downlink_blocks(heads.chips(size + NOTICE_BYTES, snr_db), room):
+            turn = turn._replace(downlink=self._nobody(), down={})
+        return turn, most
+
+    def _nobody(self) -> Plan:
+        return self._grants.plan_of(self.band.lay_out((), ()), {})
+
+    def _fitted(self, frame: int, turn: Turn, offer: Offer, snr_db: float, share: float) -> tuple[Turn, int]:
         """The turn, less whichever map its head has no room for, and the size of its beacon."""
-        snr_db = needed_db if needed_db < turn.head_db - 1 else AMPLE_DB  # a turn's own head may be weakened
-        size = turn.size
-        if offer.layout.uplink_blocks and self._heads.fits(size + NOTICE_BYTES, snr_db, MOST_SHARE):
+        more = _SPLIT_BYTES * bool(self._splits)
+        size = turn.size + more
+        if offer.layout.uplink_blocks and self._heads.fits(size + NOTICE_BYTES, snr_db, share):
             return turn, size
-        nobody = self._grants.plan_of(self.band.lay_out((), ()), {})
+        nobody, notice = self._nobody(), NOTICE_BYTES * bool(self._splits)  # a split's room cannot be overrun
         down, up = turn._replace(uplink=nobody, up={}), turn._replace(downlink=nobody, down={})
         fewer = [down] if not offer.layout.uplink_blocks else [up, down] if frame % 2 == 0 else [down, up]
         for turn in (*fewer, down._replace(downlink=nobody, down={})):
-            if self._heads.fits(size := beacon_size(turn.downlink, turn.uplink, 0), snr_db, MOST_SHARE):
+            size = beacon_size(turn.downlink, turn.uplink, 0) + more
+            if self._heads.fits(size + notice, snr_db, share):
                 break
         return turn, size
 
-    def _aim_head(self, frame: int, turn: Turn, size: int, needed_db: float) -> float:
+    def _aim_head(self, frame: int, turn: Turn, size: int, needed_db: float, room: int) -> float:
         wanted_db = turn.faded_head_db
         if frame % _REACH_PERIOD == 0 or not turn.up:
             wanted_db = min(wanted_db, SHORT_REACH_DB)
-        share = _FADE_SHARES[turn.down_busy, turn.up_busy]
+        most, share = MOST_SHARE, _FADE_SHARES[turn.down_busy, turn.up_busy]
+        if self._splits:
+            most = min(BODY_SHARE, room / self.layout.period)
+            share = min(_SHARED_FADE_SHARES[turn.down_busy or turn.up_busy], most)
         if self.members.refusals:  # whoever they are for, nothing is known of its channel
             wanted_db = min(wanted_db, SHORT_REACH_DB)
-        return min(self._heads.aim(size, needed_db, MOST_SHARE), self._heads.aim(size, wanted_db, share))
+        return min(self._heads.aim(size, needed_db, most), self._heads.aim(size, wanted_db, share))
 
-    def _notices(self, frame: int, turn: Turn, size: int, head_db: float) -> list[Notice]:
+    def _notices(self, frame: int, turn: Turn, most: int) -> list[Notice]:
         """Each is sent with its station's grants until it is heard to obey. Too many take turns."""
         uplink_frame = frame + self.layout.lead
         due = [
@@ -276,7 +343,6 @@ class AccessPoint:
         ]
         if not due and not self.members.refusals:
             return []
-        most = self._heads.most_notices(size, head_db)
         refusals = self.members.take_refusals(most - min(len(due), (most + frame % 2) // 2))
         due.sort(key=lambda notice: self.members[notice.user].noticed_in)
         for notice in (due := due[: most - len(refusals)]):

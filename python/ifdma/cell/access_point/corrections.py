@@ -79,7 +79,11 @@ class Corrections:
         spacing = 1 / (2 * air.num_subcarriers)
         self._advance = _Tracker(_TIMING_STEP, _TIMING_REACH, _LEAST_DRIFT)
         self._frequency = _Tracker(_FREQUENCY_STEP * spacing, _FREQUENCY_REACH * spacing)
-        self._drift_patience = _DRIFT_PATIENCE
+        self._drift_patience, self._prefix = _DRIFT_PATIENCE, 2 * air.cp_len
+
+    def expects(self, frame: int, request: Reading) -> bool:
+        """Whether it came within a prefix of its time. If not, and rightly, its bodies will be missed."""
+        return abs((request.delay or 0.0) - self._advance.for_frame(frame)) <= self._prefix
 
     def hear_request(self, frame: int, heard: Reading, afresh: bool) -> None:
         """A request is too short to show the carrier as well as bodies do, so it counts only `afresh`."""

@@ -36,7 +36,7 @@ _TURN_FRAMES = 4  # unless needs change sooner
 _CALM_TURN_FRAMES = 8  # while all are served, and their channels are well known
 _KNOWN_DB = 0.5  # of doubt about a level, beyond its spread
 _DUTY_BYTES = 32  # feedback, a report and a little to spare
-_OFFER_BYTES = 104 + SEGMENT_OVERHEAD  # a packet of 100, and a report
+OFFER_BYTES = 104 + SEGMENT_OVERHEAD  # a packet of 100, and a report
 _SMALL_PARTS, _BUSY_PARTS = (
     8,
     16,
@@ -60,6 +60,14 @@ class Turn(NamedTuple):
     size: int  # of its beacon, roughly, with no notices
 
 
+class Lengths(NamedTuple):
+    """On one frequency, the data blocks that the bodies are likely to have."""
+
+    down: int
+    up: int
+    longest: int  # that either can count on, if its grants call for it
+
+
 class _Direction(NamedTuple):
     """What one direction has to share out."""
 
@@ -69,6 +77,7 @@ class _Direction(NamedTuple):
     blocks: int  # of data, in a usual body
     contended: bool  # more than one station has data
     boost_db: float = 0.0  # of the downlink, if all that is free is used
+    longest: int = 0  # data blocks to which a body can grow, where the directions share time
 
     def lane(self, member: Member) -> Lane:
         return member.up if self.uplink else member.down
@@ -95,7 +104,7 @@ class Grants:
         self._up_blocks = max(1, data_blocks(layout._replace(short_slots=1).uplink_blocks, air.pilot_spacing))
         self._turns: dict[bool, tuple[object, int, Turn]] = {}  # by whether it is far: why, until, and what
 
-    def turn(self, frame: int, needs: Sequence[Needs]) -> Turn:
+    def turn(self, frame: int, needs: Sequence[Needs], lengths: Lengths | None = None) -> Turn:
         needs = [n for n in needs if n.up or n.down or n.up_duty or n.down_duty]
         kinds = {n.member.far for n in needs} or {m.far for m in self._members.recent(1)}
         far = True in kinds and (False not in kinds or frame % 2 == 0)
@@ -104,6 +113,7 @@ class Grants:
         why = (
             self._band.version,
             self._members.version,
+            lengths and [blocks.bit_length() for blocks in lengths],
             [
                 (
                     member,
@@ -117,7 +127,7 @@ class Grants:
         )
         last = self._turns.get(far)
         if not last or last[0] != why or frame >= last[1]:
-            turn, frames = self._plan(frame, needs, far)
+            turn, frames = self._plan(frame, needs, far, lengths)
             last = self._turns[far] = why, frame + frames, turn
         return last[2]
 
@@ -125,7 +135,9 @@ class Grants:
         schemes = {user: own.choice.mcs for user, own in terms.items()}
         return Plan(layout, self._air.cp_len, schemes, self._air.pilot_spacing)
 
-    def _plan(self, frame: int, every: Sequence[Needs], far: bool) -> tuple[Turn, int]:
+    def _plan(
+        self, frame: int, every: Sequence[Needs], far: bool, lengths: Lengths | None
+    ) -> tuple[Turn, int]:
         """Also gives the frames for which it may last."""
         band, air = self._band, self._air
         own = [n for n in every if n.member.far == far]
@@ -154,6 +166,10 @@ class Grants:
             sum(n.down > 0 for n in own) > 1,
             decibels(air.num_subcarriers / max(free + load, 1)),
         )
+        up = _Direction(True, band.free, most, self._up_blocks, sum(n.up > 0 for n in senders) > 1)
+        if lengths:
+            down = down._replace(blocks=lengths.down, longest=lengths.longest)
+            up = up._replace(blocks=lengths.up, longest=lengths.longest)
         listeners = [n for n in automatic if n.member.far == far]
         down_sizes, down_waiting = self._share(frame, down, listeners, [n.down_duty for n in listeners], [])
 
@@ -163,7 +179,6 @@ class Grants:
         asked = {n.member for n in sent_to if n and (n.down or n.member.session.must_probe(frame))}
         duties = [n.up_duty or Duty(n.member in asked) for n in automatic]
         up_busy = any(n.up for n in senders)
-        up = _Direction(True, band.free, most, self._up_blocks, sum(n.up > 0 for n in senders) > 1)
         offers = self._offers(frame, far, most, down_busy or up_busy)
         up_sizes, up_waiting = self._share(frame, up, automatic, duties, offers)
         asked |= {n.member for n in senders if n.up or n.up_duty}
@@ -223,7 +238,7 @@ class Grants:
         ]
         due.sort(key=lambda member: way.lane(member).granted_in)
         claiming = {n.member for n in claimants}
-        wishes = dict.fromkeys(due, _DUTY_BYTES) | {m: _OFFER_BYTES for m in offers if m not in claiming}
+        wishes = dict.fromkeys(due, _DUTY_BYTES) | {m: OFFER_BYTES for m in offers if m not in claiming}
         small: dict[Member, int] = {}
         free = way.free
         for member, size in list(wishes.items())[: max(way.most // 2, 1) if claimants else way.most]:
@@ -286,7 +301,8 @@ class Grants:
         return size
 
     def _wider(self, way: _Direction, member: Member, size: int, most: int) -> int:
-        most = min(most, self._air.num_subcarriers // _SMALL_PARTS)
+        if not way.longest:  # or else it is time that is dear, and not subcarriers
+            most = min(most, self._air.num_subcarriers // _SMALL_PARTS)
         if way.uplink:
             most = min(most, int(10 ** min((member.up.adapter.snr_db(0) - FILLED_DB) / 10, 9)))
         return max([size, *(stream for stream in self._band.sizes(1) if stream <= most)])
@@ -331,7 +347,7 @@ class Grants:
         boost_db: float,
         backoffs: Backoffs,
     ) -> Terms:
-        adapter, symbols = way.lane(member).adapter, size * way.blocks
+        adapter, symbols = way.lane(member).adapter, size * (way.longest or way.blocks)
         backlog, reliable = way.backlog(needs) if needs else 0, member.wishes.reliable
         busy = backlog > 0 and 8 * backlog > symbols * data_bits(adapter.sturdy(boost_db, backoffs)) / 2
         choice = adapter.choose(boost_db, busy, reliable, 8 * LEAST_BYTES / symbols, backoffs)

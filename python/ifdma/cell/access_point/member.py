@@ -11,7 +11,7 @@ from ...transport.rates import RUNGS, Adapter, Choice
 from ...transport.sessions import SEGMENT_OVERHEAD, Arrival, Session
 from ..events import SizeWatch
 from ..protocol.beacon import Notice
-from ..protocol.layout import patience
+from ..protocol.layout import frame_chips, patience
 from ..protocol.power import request_backoff_db
 from ..protocol.requests import Report, Request, Wishes
 from .corrections import Corrections, Reading
@@ -27,6 +27,9 @@ _UNHEARD_ABSENCES, _UNHEARD_STRIKES = 4, 8  # after which it is asked for a requ
 _LOST_STRIKES = 12  # and as many frames as `patience` says
 _EXCUSED_TRANSMISSIONS = 3  # of one segment in fading, which are meant to fail
 _UNHEARD_DB = 10  # by which one with no pilots is taken to have weakened
+# Where radios slip, a burst may be out of step, or lie under one that is.
+_SLIP_CHIPS = 700_000  # for which a member is waited for, at least: 0.7 s at 2 MS/s
+_STRAY_DROP_DB, _STRAY_STRIKES = 6, 3  # a sudden drop in its SNR is not believed, for so many bodies
 # Its channel:
 _FIRST_GUESS_DB = 1  # by which both directions are taken to be worse than a request, until they are measured
 _GREETED_DB = -7  # a weaker newcomer's first head has no room for a downlink segment too
@@ -113,7 +116,14 @@ class Expected(NamedTuple):
 
 class Member:
     def __init__(
-        self, air: AirConfig, lead: int, request: Request, session: Session, watch: SizeWatch, heard: Reading
+        self,
+        air: AirConfig,
+        lead: int,
+        request: Request,
+        session: Session,
+        watch: SizeWatch,
+        heard: Reading,
+        slips: bool = False,
     ) -> None:
         assert request.wishes
         self.user, self.nonce, self.session, self.watch = request.user, request.nonce, session, watch
@@ -136,6 +146,7 @@ class Member:
         self.down = Lane(level - decibels(air.num_subcarriers), self.wishes.mcs)
         self._lead, self._corrections = lead, Corrections(air)
         self._down_measured = False
+        self._slips, self._patience = slips, max(patience(lead), slips * _SLIP_CHIPS // frame_chips(air))
         # Whether it answers.
         self._owed_notice = self._called = False
         self._awaited = 0  # required segments that are on their way
@@ -173,7 +184,7 @@ class Member:
         return self.down.adapter.level.mean - _HEAD_MARGIN_DB < SHORT_REACH_DB
 
     def is_lost(self, frame: int) -> bool:
-        return self.strikes >= _LOST_STRIKES and frame - self._struck_since > patience(self._lead)
+        return self.strikes >= _LOST_STRIKES and frame - self._struck_since > self._patience
 
     def needs(self, frame: int) -> Needs | None:
         """Call once a frame. None if it can be forgotten until something happens to it."""
@@ -228,7 +239,8 @@ class Member:
             change, self.power = power.full.mean - self.power.full.mean, power
             self.up.adapter.level.restart(power.full.mean - power.noise - _FIRST_GUESS_DB)
             self.down.adapter.level.restart(self.down.adapter.level.mean + change)
-        self._corrections.hear_request(frame, heard, afresh)
+        if afresh or not self._slips or self._corrections.expects(frame, heard):
+            self._corrections.hear_request(frame, heard, afresh)
         if not self.unheard:  # else a station that gets nothing but requests through would stay for ever
             self.last_heard = frame
         self.unheard, self._absences = False, 0
@@ -263,9 +275,13 @@ class Member:
             self._absences = 0 if present else self._absences + 1
             if not excused:
                 self._strike(frame)
-        if arrival or (present and expected.required):
+        if arrival or (present and expected.required and not self._is_stray(heard)):
             self._measure(frame, expected, heard, None if how.age else bool(arrival))
         return arrival
+
+    def _is_stray(self, heard: Reading) -> bool:
+        sudden = self.active and self.strikes <= _STRAY_STRIKES and not self.up.adapter.fading
+        return self._slips and sudden and heard.levels.snr_db < self.snr_db - _STRAY_DROP_DB
 
     def _strike(self, frame: int) -> None:
         self._struck_since = self._struck_since if self.strikes else frame

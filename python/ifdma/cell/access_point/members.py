@@ -30,8 +30,12 @@ _LEAST_AUTOMATIC = 2  # subcarriers that fixed sizes must leave to the automatic
 
 
 class Members(dict[int, Member]):
-    def __init__(self, air: AirConfig, lead: int, band: Band, events: list[Event]) -> None:
+    def __init__(
+        self, air: AirConfig, lead: int, band: Band, events: list[Event], slips: bool = False
+    ) -> None:
+        """With `slips`, a radio may be out of step for a moment, as one with no timestamps is."""
         super().__init__()
+        self._slips = slips
         self.outboxes: defaultdict[int, Outbox] = defaultdict(Outbox)
         self.regulars: set[int] = set()  # users whose outboxes are kept while they are away
         self.version = 0  # counts the changes that outdate a turn
@@ -179,7 +183,7 @@ class Members(dict[int, Member]):
             request.wishes.reliable, outbox, request.nonce, self._lead, False, self.soft_memory
         )
         member = self[user] = Member(
-            self._air, self._lead, request, session, SizeWatch(user, self._events), heard
+            self._air, self._lead, request, session, SizeWatch(user, self._events), heard, self._slips
         )
         outbox.on_first = partial(self._awake.setdefault, user, member)
         return member

@@ -2,7 +2,8 @@
 
 Decisions are made one frame at a time, each as soon as its frame has ended. But an uplink frame's layout is
 fixed 2 * lead frames before, so when later samples are at hand already, their bodies are taken apart on a
-second core meanwhile.
+second core meanwhile. On one frequency a body is heard as soon as it has ended, so that the answers to its
+packets can be in the beacon that is made at the frame's end.
 """
 
 import math
@@ -28,6 +29,7 @@ from ...phy.transmit.shaping import DEFAULT_AMPLITUDE
 from ...phy.waveform import Samples
 from ...transport.outbox import Outbox
 from ...transport.reception import HeardSymbols
+from ..deafness import Deafness
 from ..modem import Modem, maps_of
 from ..protocol.fields import RUN_BITS
 from ..protocol.layout import (
@@ -52,6 +54,7 @@ _WATCHED = 4096  # samples of an uplink frame with no body that are examined for
 _SHORTEST_PERIOD = 16  # samples; a station that jumps by half of this asks to be measured afresh
 _PATH_PLACE = 0.35  # of the prefix's slack goes before the first path, as when a request is measured
 _FRAMES_BEGUN = 4  # at most; as the lead is 2 or more, so many have always been announced
+_DRIFT_SHARE = 0.5  # of a frame; on one frequency, a shorter body does not show a drift well enough
 _KEPT_BODIES = 64  # in each direction, since maps come round again and each is slow to prepare
 
 
@@ -61,6 +64,7 @@ class _Awaited(NamedTuple):
     announcement: Announcement
     body: Body | None  # None if the frame has none
     swapped: bool  # I and Q. That changes only while the cell is empty
+    due: int  # the sample of the frame at which its body is heard
 
 
 def lead_for(air: AirConfig, latency: float) -> int:
@@ -72,6 +76,8 @@ def lead_for(air: AirConfig, latency: float) -> int:
 
 
 class AccessPointModem(Modem):
+    """`latency` is in samples. So is `turnaround`, with which both directions share one frequency."""
+
     def __init__(
         self,
         air: AirConfig,
@@ -82,15 +88,18 @@ class AccessPointModem(Modem):
         cell_id: int = 0,
         scheduler: Scheduler | None = None,
         antennas: int = 1,
+        turnaround: float | None = None,
     ) -> None:
         check_cell_air(air)
         self._air, self._period, self._lead = air, 2 * frame_chips(air), lead_for(air, latency)
         round_trip = check_whole("max_round_trip", max_round_trip, 0, MAX_ROUND_TRIP)
-        self.cell = AccessPoint(air, self._lead, round_trip, cell_id, scheduler)
+        chips = None if turnaround is None else math.ceil(round(turnaround / 2, 6))
+        self.cell = AccessPoint(air, self._lead, round_trip, cell_id, scheduler, chips)
         super().__init__(self.cell.events, self._period, antennas)
         self.worker: Worker[Separation] = Worker()
         self._screen, self._watch = Screen(antennas), AntennaWatch(antennas)
         self._input, self._separator = UplinkFrames(0, self._period, _EARLY, antennas), Separator(air)
+        self._deafness = None if turnaround is None else Deafness(antennas)
         self._heard = 0  # samples
         self._begun = 0  # the first frame whose body has not been begun
         self._cleaner = SpanCleaner(air)
@@ -127,6 +136,7 @@ class AccessPointModem(Modem):
             self.worker.take()
         self._start, self._begun, self._has_run = self.now, self.frames, False
         self._input = UplinkFrames(self.now, self._period, _EARLY, self.antennas)
+        self._deafness = self._deafness and Deafness(self.antennas)
 
     def close(self, reason: str) -> None:
         self.cell.close(reason)
@@ -150,18 +160,30 @@ class AccessPointModem(Modem):
         }
         return self._screen.counted_in(stats | self._watch.stats())
 
+    @property
+    def _horizon(self) -> int:
+        return self._start + _FRAMES_BEGUN * self._period
+
     def foresee(self, samples: Samples) -> None:
-        horizon = self._start + _FRAMES_BEGUN * self._period
-        self._input.append(samples[..., self._input.end - self._heard : horizon - self._heard])
+        self._append(samples[..., self._input.end - self._heard : self._horizon - self._heard])
+
+    def _append(self, samples: Samples) -> None:
+        self._input.append(self._deafness.apply(samples, self._input.end) if self._deafness else samples)
 
     def _hear(self, samples: Samples) -> None:
-        self._input.append(samples[..., self._input.end - self._heard :])
-        self._heard += samples.shape[-1]
-        while self._heard >= self._start + self._period:
+        first, self._heard = self._heard, self._heard + samples.shape[-1]
+        while True:
+            # No further than the frames whose layouts are known.
+            self._append(samples[..., self._input.end - first : self._horizon - first])
             self._begin_bodies()
+            awaited = self._awaited.get(self.frames)
+            if awaited and awaited.body and first < self._start + awaited.due <= self._heard:
+                self._receive_body(awaited.body, awaited.announcement)
+            if self._heard < self._start + self._period:
+                return
             self._input.whole[0].count_in(self._screen)
-            if awaited := self._awaited.pop(self.frames, None):
-                self._receive(awaited)
+            if awaited:
+                self._receive_slots(self._awaited.pop(self.frames))
             if not self._has_run:  # from the noise, so that a simulation repeats and yet two cells differ
                 noise = self._input.whole[0].samples.tobytes()
                 self.cell.run, self._has_run = crc32(noise, self.cell.run) % (1 << RUN_BITS), True
@@ -171,13 +193,14 @@ class AccessPointModem(Modem):
             self._input.discard_oldest()
 
     def _begin_bodies(self) -> None:
-        while (ahead := self._begun - self.frames) < min(len(self._input.whole), _FRAMES_BEGUN):
-            if (awaited := self._awaited.get(self._begun)) and awaited.body:
-                start, blocks = (
-                    self._start + ahead * self._period,
-                    awaited.announcement.beacon.layout.uplink_blocks,
-                )
-                samples = self._input.whole[ahead].view(start, start + 2 * burst_chips(self._air, blocks))
+        while (ahead := self._begun - self.frames) < _FRAMES_BEGUN:
+            awaited, start = self._awaited.get(self._begun), self._start + ahead * self._period
+            if self._input.end < start + (awaited.due if awaited else self._period):
+                return
+            if awaited and awaited.body:
+                layout = awaited.announcement.beacon.layout
+                start, blocks = start + 2 * layout.uplink_offset, layout.uplink_blocks
+                samples = self._input.frame(ahead).view(start, start + 2 * burst_chips(self._air, blocks))
                 # Noise takes longest to decode, so an offer waits until it is known to have been used.
                 later = [
                     u
@@ -196,21 +219,28 @@ class AccessPointModem(Modem):
         builder = self._builder_for(downlink.map, tuple(downlink.schemes.values()))
         builder.aim_head(announcement.head_db)
         body = self._uplink_body(uplink.map, tuple(uplink.schemes.values())) if uplink.schemes else None
-        self._awaited[frame + self._lead] = _Awaited(announcement, body, self._cleaner.swapped)
+        layout, due = announcement.beacon.layout, self._period
+        if self._deafness:
+            due = 2 * (layout.uplink_offset + burst_chips(self._air, layout.uplink_blocks))
+            later = start + self._lead * self._period
+            if not self._awaited:  # the first frames have no uplink
+                self._deafness.add(start - GAP, later - GAP)
+            self._deafness.add(later - GAP, later + 2 * layout.uplink_offset - _EARLY)
+        self._awaited[frame + self._lead] = _Awaited(announcement, body, self._cleaner.swapped, due)
         make = partial(
             copy(builder).build, frame, announcement.blocks, announcement.segments, announcement.control
         )
         self._send(start, make)
 
-    def _receive(self, awaited: _Awaited) -> None:
+    def _receive_slots(self, awaited: _Awaited) -> None:
         announcement, layout = awaited.announcement, awaited.announcement.beacon.layout
-        if awaited.body:
-            self._receive_body(awaited.body, announcement)
-        else:
-            self._cleaner.watch(self._input.whole[0].view(self._start, self._start + _WATCHED), self._start)
+        first = self._start + 2 * layout.uplink_offset
+        if not awaited.body:
+            stop = min(first + _WATCHED, self._start + self._period - GAP)
+            self._cleaner.watch(self._input.whole[0].view(first, stop), self._start)
         slots = []
         for index, slot in enumerate(layout.slots()):
-            start = self._start + 2 * (slot.start - layout.uplink_start)
+            start = first + 2 * (slot.start - layout.uplink_start)
             heard = self._listen(start - _EARLY, slot, start)
             if heard and heard.advance > 2 * layout.round_trip:  # it may run on into the next slot
                 heard = self._listen(start + heard.advance - _EARLY, slot, start) or heard
@@ -243,6 +273,9 @@ class AccessPointModem(Modem):
         assert heard
         signal, noise, periods, drifts = heard.signal, heard.noise, heard.delay_period, heard.drift
         sizes = body.capacities(announcement.beacon.layout.uplink_blocks)
+        split = announcement.beacon.layout.split
+        if split and split.blocks < _DRIFT_SHARE * self._air.frame_blocks:
+            drifts = [math.nan] * len(drifts)
         lateness, arrived = self._lateness(heard), False
         for index, (user, expected) in enumerate(announcement.expected.items()):
             levels = Levels(

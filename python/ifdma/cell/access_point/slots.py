@@ -37,8 +37,7 @@ class Slots:
 
     def offer(self, frame: int, granted: bool, busy: bool, dozing: bool, awaited: bool) -> Offer:
         """Anybody is `granted` subcarriers, or `busy`, or a member with no grant, or asked for a request."""
-        eager = not granted or frame < self._eager_until
-        sturdy = frame % (_EAGER_PERIOD if eager else self._layout.sturdy_period) == 0
+        sturdy = self.is_sturdy(frame, granted)
         layout = self._layout._replace(long_slot=sturdy and self._has_long)
         wanted = max(round(self._wanting), _LIVELY_SLOTS * (frame < self._lively_until))
         if not layout.long_slot and (awaited or not busy or frame % (self._calm_period << (not dozing)) == 0):
@@ -49,6 +48,10 @@ class Slots:
             slots = layout.short_slots_within(1)
         crowd = min(round(math.log2(max(self._wanting, 1))), MAX_CROWD)
         return Offer(layout._replace(short_slots=slots), crowd, sturdy)
+
+    def is_sturdy(self, frame: int, granted: bool) -> bool:
+        eager = not granted or frame < self._eager_until
+        return frame % (_EAGER_PERIOD if eager else self._layout.sturdy_period) == 0
 
     def expect_more(self, frame: int) -> None:
         """Some who sent in this uplink frame may not have been heard."""

@@ -49,5 +49,9 @@ class UplinkFrames:
                 self._filling = UplinkFrame(self.end - self._margin, memory, Screen(self._antennas))
                 self.whole.append(frame)
 
+    def frame(self, index: int) -> UplinkFrame:
+        """Counted from the oldest. The one after the whole ones is still being filled."""
+        return self.whole[index] if index < len(self.whole) else self._filling
+
     def discard_oldest(self) -> None:
         self._spare.append(self.whole.popleft().samples)

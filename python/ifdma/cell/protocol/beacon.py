@@ -22,7 +22,7 @@ from .fields import (
     USER_BITS,
     check_version,
 )
-from .layout import DEFAULT_ROUND_TRIP, MAX_LEAD, MAX_ROUND_TRIP, MAX_SLOTS, FrameLayout
+from .layout import DEFAULT_ROUND_TRIP, MAX_LEAD, MAX_ROUND_TRIP, MAX_SLOTS, FrameLayout, Split
 from .power import CUT_STEP_DB
 
 GRANTED, GONE = "granted", "gone"
@@ -39,6 +39,7 @@ MAX_CROWD = 17  # more than there can be stations
 _QUIET_FRAMES, _QUIET_FRAMES_EACH = 256, 4
 _FIRST_TRANSMISSIONS = (KEPT, ONCE, SCATTERED)
 _BLOCKS_BITS, _ANSWER_BITS, _VERSIONS = 10, 3, 4
+_SPLIT = MAX_SLOTS + 1  # in the place of the number of slots, which then comes after a split
 
 
 def quiet_frames(census: int) -> int:
@@ -89,14 +90,13 @@ class Beacon(NamedTuple):
         writer.fixed(layout.air.frame_blocks - 1, _BLOCKS_BITS)
         writer.fixed(layout.long_slot, 1)
         round_trip = 0 if layout.round_trip == DEFAULT_ROUND_TRIP else layout.round_trip + 1
-        for number in (
-            self.cell_id,
-            layout.lead - 2,
-            round_trip,
-            layout.short_slots,
-            self.crowd,
-            self.census,
-        ):
+        for number in (self.cell_id, layout.lead - 2, round_trip):
+            writer.number(number)
+        if layout.split:
+            writer.number(_SPLIT)
+            for blocks in layout.split:
+                writer.fixed(blocks, _BLOCKS_BITS)
+        for number in (layout.short_slots, self.crowd, self.census):
             writer.number(number)
         for how in self.transmissions.values():
             writer.number(_transmission_code(how, layout.lead))
@@ -125,7 +125,11 @@ class Beacon(NamedTuple):
         run, blocks, long_slot = reader.fixed(RUN_BITS), reader.fixed(_BLOCKS_BITS) + 1, bool(reader.fixed(1))
         cell_id, lead = reader.number(MAX_CELL_ID), 2 + reader.number(MAX_LEAD - 2)
         round_trip = (reader.number(MAX_ROUND_TRIP + 1) or DEFAULT_ROUND_TRIP + 1) - 1
-        layout = FrameLayout(_with_blocks(air, blocks), lead, round_trip, reader.number(MAX_SLOTS), long_slot)
+        slots, split = reader.number(_SPLIT), None
+        if slots == _SPLIT:
+            split = Split(reader.fixed(_BLOCKS_BITS), reader.fixed(_BLOCKS_BITS))
+            slots = reader.number(MAX_SLOTS)
+        layout = FrameLayout(_with_blocks(air, blocks), lead, round_trip, slots, long_slot, split)
         if not layout.fits:
             raise ValueError("the beacon's slots do not fit these air settings")
         crowd, census = reader.number(MAX_CROWD), reader.number(MAX_CROWD)

@@ -9,7 +9,7 @@ from ...phy.format.body_layout import MIN_BLOCKS, data_blocks
 from ...phy.format.head_layout import Head
 from ...phy.format.mcs import Mcs
 from ...phy.format.pulse import tail_chips
-from ...phy.format.uplink_timing import request_chips
+from ...phy.format.uplink_timing import burst_chips, request_chips
 from ...phy.transmit.frame_builder import GUARD_CHIPS
 from ...transport.segments import MIN_SEGMENT
 
@@ -22,6 +22,14 @@ MAX_LEAD = 255
 DEFAULT_ROUND_TRIP, MAX_ROUND_TRIP = 128, 4096
 MAX_SLOTS = 32
 _STURDY_CHIPS = 327_680  # between two frames for weak newcomers: a third of a second at 2 MS/s
+DUPLEXES = ("frequency", "time")
+TURNAROUND = 200e-6  # seconds for which a radio on one frequency may be deaf, before and after it sends
+
+
+def is_time_division(duplex: str) -> bool:
+    if not isinstance(duplex, str) or duplex not in DUPLEXES:
+        raise ValueError(f'duplex must be "frequency" or "time", not {duplex!r}')
+    return duplex == "time"
 
 
 def check_cell_air(air: AirConfig) -> None:
@@ -66,11 +74,21 @@ class Slot(NamedTuple):
     long: bool
 
 
+class Split(NamedTuple):
+    """The uplink's part of a frame on one frequency, in blocks."""
+
+    start: int
+    blocks: int  # of the stations' bodies
+
+
 class FrameLayout(NamedTuple):
     """A downlink frame, and the uplink frame that its beacon rules.
 
     The downlink has a head and then a body. The uplink has the stations' bodies, and at its end the slots in
     which anyone may send a request: a long one perhaps, and then the short ones.
+
+    On one frequency the uplink has only what its `split` says of a frame, after that frame's own downlink,
+    and the slots follow the bodies at once.
     """
 
     air: AirConfig  # with the access point's frame_blocks
@@ -78,6 +96,7 @@ class FrameLayout(NamedTuple):
     round_trip: int  # that a slot allows for
     short_slots: int = 0
     long_slot: bool = False
+    split: Split | None = None
 
     @property
     def period(self) -> int:
@@ -89,17 +108,22 @@ class FrameLayout(NamedTuple):
         return max(4, 2 * round(_STURDY_CHIPS / self.period / 2))
 
     @property
+    def uplink_offset(self) -> int:
+        """From the start of the frame in which the uplink lies."""
+        return self.split.start * self.air.block_chips if self.split else 0
+
+    @property
     def uplink_start(self) -> int:
-        return self.lead * self.period
+        return self.lead * self.period + self.uplink_offset
 
     @property
     def uplink_blocks(self) -> int:
         """Of the stations' bodies."""
-        return self._blocks_in(self._uplink_room)
+        return self.split.blocks if self.split else self._blocks_in(self._uplink_room)
 
-    def downlink_blocks(self, head_chips: int) -> int:
-        """Of the longest body after such a head."""
-        return self._blocks_in(self.period - head_chips)
+    def downlink_blocks(self, head_chips: int, room: int | None = None) -> int:
+        """Of the longest body after such a head, in a whole frame or in so many chips of `room`."""
+        return self._blocks_in((room or self.period) - head_chips)
 
     def slot_chips(self, long: bool) -> int:
         return _request_chips(self.air)[long] + self.round_trip + GAP
@@ -118,15 +142,21 @@ class FrameLayout(NamedTuple):
 
     @property
     def fits(self) -> bool:
-        return self._uplink_room >= 0 and self.short_slots + self.long_slot <= MAX_SLOTS
+        if self.short_slots + self.long_slot > MAX_SLOTS or 0 < self.uplink_blocks < MIN_BLOCKS:
+            return False
+        return 0 <= self._uplink_room <= self.period - self.uplink_offset - self._slots_chips
+
+    @property
+    def _slots_chips(self) -> int:
+        if not self.short_slots and not self.long_slot:
+            return 0
+        return self.short_slots * self.slot_chips(False) + self.long_slot * self.slot_chips(True)
 
     @property
     def _uplink_room(self) -> int:
-        if not self.short_slots and not self.long_slot:
-            return self.period
-        return (
-            self.period - self.short_slots * self.slot_chips(False) - self.long_slot * self.slot_chips(True)
-        )
+        if not self.split:
+            return self.period - self._slots_chips
+        return burst_chips(self.air, self.split.blocks) + GAP if self.split.blocks else 0
 
     def _blocks_in(self, chips: int) -> int:
         """The longest body that fits, with its tails and a gap."""

@@ -5,6 +5,9 @@ neighbour's, and changes nothing while the own ones go on. But a cell that has a
 stopped, under the same id and about as strong, is the access point after a restart; or, if its run and its
 numbers go on, after samples were lost with no word of it. And one that is far
 stronger would drown the own one anyway, so a station that may join it does.
+
+A cell on one frequency may have radios with no timestamps, whose streams slip. There a beacon that is off its
+time is passed over, since it may be a stray. If the next few agree with it, the session goes on from them.
 """
 
 import math
@@ -23,6 +26,8 @@ _CHOOSING_BEACONS = 3  # its first, during which a station takes any stronger ce
 _POWER_BEACONS = 8  # over which the own cell's power is averaged
 _MAX_NEIGHBOURS = 16
 _MOST_SLIPPED_FRAMES = 256
+_SLIP_SAMPLES, _SLIP_SHARE = 32, 500e-6  # and of the time since the last, by which a beacon is then off
+_SLIPPED_BEACONS = 3  # in a row; a transmitter that has slipped sends no more than two
 _RESTARTED = "the access point restarted"
 
 
@@ -50,6 +55,7 @@ class _Own:
     power_db: float
     beacons: int = 1
     gap: float = 1.0  # frames
+    slipped: "_Own | None" = None  # the latest beacons, if they agree on another time
 
 
 def _steps(own: _Own, beacon: Beacon, number: int) -> int:
@@ -86,10 +92,12 @@ class CellFinder:
         if own and self.has_lost(position):
             ended = "the beacons stopped"
         elif own and (count := self._count(own, beacon, number, position, error)):
-            own.beacon, own.number, own.position = beacon, count.number, position
+            own.beacon, own.number, own.position, own.slipped = beacon, count.number, position, None
             own.beacons, own.gap = own.beacons + 1, max(count.steps, _GAP_DECAY * own.gap)
             own.power_db += (power_db - own.power_db) / min(own.beacons, _POWER_BEACONS)
             return count
+        elif own and beacon.layout.split and 0 < _steps(own, beacon, number) <= _MOST_SLIPPED_FRAMES:
+            return self._follow_slip(own, beacon, number, position, error)
         elif own and not (ended := self._reason_to_move(own, beacon, position, power_db)):
             return None
         self._neighbours.pop((beacon.cell_id, beacon.run), None)
@@ -105,9 +113,21 @@ class CellFinder:
             return None
         period, elapsed = 2 * beacon.layout.period * (1 + error), position - own.position
         miss = abs(elapsed - steps * period)
-        return (
-            Count(own.number + steps, steps, elapsed / steps, miss) if miss < _GRID_SHARE * period else None
-        )
+        most = _SLIP_SAMPLES + _SLIP_SHARE * elapsed if beacon.layout.split else _GRID_SHARE * period
+        return Count(own.number + steps, steps, elapsed / steps, miss) if miss < most else None
+
+    def _follow_slip(
+        self, own: _Own, beacon: Beacon, number: int, position: float, error: float
+    ) -> Count | None:
+        last = own.slipped
+        beacons = last.beacons + 1 if last and self._count(last, beacon, number, position, error) else 1
+        own.slipped = _Own(beacon, number, position, own.power_db, beacons)
+        # A weak station hears too few beacons to wait for more.
+        if beacons < _SLIPPED_BEACONS and _steps(own, beacon, number) < beacon.layout.sturdy_period:
+            return None
+        steps = _steps(own, beacon, number)
+        own.beacon, own.number, own.position, own.slipped = beacon, own.number + steps, position, None
+        return Count(own.number, steps, None, 0.0)
 
     def _reason_to_move(self, own: _Own, beacon: Beacon, position: float, power_db: float) -> str:
         other = self._neighbours.pop((beacon.cell_id, beacon.run), None) or _Neighbour(position)

@@ -1,6 +1,7 @@
 """A station on the air: the downlink's samples in, and timed bursts out, on the access point's clock."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -24,10 +25,11 @@ from ...phy.waveform import Samples
 from ...transport.outbox import Outbox
 from ...transport.reception import HeardSymbols
 from ...transport.sessions import traffic
+from ..deafness import Deafness
 from ..modem import Modem, maps_of
 from ..protocol.beacon import FREQUENCY_UNIT, MAX_CELL_ID, Beacon
 from ..protocol.fields import AUTO_SIZE
-from ..protocol.layout import check_cell_air, request_air, too_narrow
+from ..protocol.layout import GAP, check_cell_air, is_time_division, request_air, too_narrow
 from ..protocol.power import DEFAULT_HEADROOM_DB, MAX_HEADROOM_DB, request_backoff_db
 from ..protocol.requests import MAX_STREAMS, Request, Wishes
 from .clock import JUMP_SAMPLES, Carriers, StationClock
@@ -39,6 +41,10 @@ _SHORTEST_FRAME = 96  # blocks
 _STRIDE_SHARE = 0.9  # of a frame, at most
 _GRACE_FRAMES = 2  # for a beacon that began in time, and has not come whole yet
 _WEAK_STEPS = 3  # frames from one beacon to the next, from which a station takes itself to be weak
+_OTHER_DUPLEX = {
+    False: 'the cell has one frequency: give the station duplex="time" (--freq)',
+    True: 'the cell has two frequencies: give the station duplex="frequency" (--downlink and --uplink)',
+}
 
 
 class _Heard(NamedTuple):
@@ -65,8 +71,10 @@ class StationModem(Modem):
         max_streams: int | None = None,
         headroom_db: float = DEFAULT_HEADROOM_DB,
         antennas: int = 1,
+        duplex: str = "frequency",
     ) -> None:
         check_cell_air(air)
+        self.time_division = is_time_division(duplex)
         self._air, self._finder = air, CellFinder(None)
         self.station = Station(check_user(user), Wishes(reliable=bool(reliable)), seed)
         self.set_mcs(mcs or air.mcs)
@@ -81,6 +89,9 @@ class StationModem(Modem):
         self._clock = StationClock(carriers)
         self._receiver, self._watch = FrameReceiver(air, (), antennas=antennas), AntennaWatch(antennas)
         self._receiver.triage = self._triage
+        self._deafness = Deafness(antennas)
+        self._heard = 0  # samples
+        self._failures = self._excused = 0  # heads that were not read: by the last beacon, and no beacon's
         self._shaper = TimedShaper(air, amplitude, GUARD_CHIPS)
         self._judged: list[_Heard] = []  # own beacons whose frames the receiver has yet to give
         self._locked: _Heard | None = None  # the last
@@ -92,7 +103,13 @@ class StationModem(Modem):
 
     @property
     def settled_until(self) -> int:
-        return self.now
+        """On one frequency its output may come back to its input, and so must run ahead of it."""
+        if not self.time_division:
+            return self.now
+        if not self._locked:
+            return self.now + 2 * _SHORTEST_FRAME * self._air.block_chips
+        layout = self._locked.beacon.layout
+        return self.now + 2 * (layout.lead - 1) * layout.period
 
     @property
     def outboxes(self) -> dict[int, Outbox]:
@@ -159,9 +176,9 @@ class StationModem(Modem):
             "tx_mcs": tx_mcs,
             "beacons": self.beacons,
             "missed_beacons": self.missed_beacons,
-            "bad_beacons": self.bad_beacons + receiver.bad_headers + receiver.wrong_settings,
+            "bad_beacons": self.bad_beacons + receiver.bad_headers + receiver.wrong_settings - self._excused,
             "foreign_beacons": self.foreign_beacons,
-            "mismatch": self._mismatch or receiver.mismatch,
+            "mismatch": self._mismatch or ("" if self.time_division and beacon else receiver.mismatch),
             "requests": station.requests,
             "bodies": station.bodies,
             "late": self.late,
@@ -194,7 +211,7 @@ class StationModem(Modem):
         self._clock.forget()
 
     def _hear(self, samples: Samples) -> None:
-        for frame in self._receiver.push(samples):
+        for frame in self._frames_in(samples):
             if self._judged and self._judged[0].frame is frame:
                 if not self._judged[0].counted.ended:
                     self._pass_time(math.inf)
@@ -205,11 +222,37 @@ class StationModem(Modem):
         ):
             self.restart("the beacons stopped")
 
+    def _frames_in(self, samples: Samples) -> Iterator[Frame]:
+        if not self.time_division:
+            yield from self._receiver.push(samples)
+            return
+        # In pieces, since each beacon says what is not to be heard a little later.
+        for at in range(0, samples.shape[-1], self._least_stride):
+            piece = self._deafness.apply(samples[..., at : at + self._least_stride], self._heard)
+            self._heard += piece.shape[-1]
+            yield from self._receiver.push(piece)
+
+    def _shut_out_uplink(self, heard: _Heard) -> None:
+        """The one that this beacon lays down. With no beacons it hears everything, and so finds them again.
+
+        Other stations' requests then pass for bad heads, so no more count than beacons were missed.
+        """
+        layout = heard.beacon.layout
+        start = self._sample_at(heard, layout.uplink_start - layout.round_trip - GAP // 2)
+        self._deafness.add(
+            round(start), round(self._sample_at(heard, (layout.lead + 1) * layout.period - GAP))
+        )
+        failures = self._receiver.bad_headers + self._receiver.wrong_settings
+        self._excused += max(failures - self._failures - max(heard.counted.steps - 1, 0), 0)
+        self._failures = failures
+
     def _triage(self, frame: Frame) -> Interest:
         """Once its head has been read, and perhaps before the frames ahead of it have been followed."""
         plan = Plan(frame.map, self._air.cp_len, frame.schemes, self._air.pilot_spacing)
         try:
             beacon = Beacon.from_bytes(frame.control, self._air, plan)
+            if bool(beacon.layout.split) != self.time_division:
+                raise ValueError(_OTHER_DUPLEX[self.time_division])
         except ValueError as error:
             self.bad_beacons, self._mismatch = self.bad_beacons + 1, str(error)
             return Interest.NONE
@@ -222,6 +265,8 @@ class StationModem(Modem):
                 self._mismatch = f"cell {beacon.cell_id} is heard, but cell_id is {self._finder.cell_id}"
             return Interest.NONE
         self._judged.append(_Heard(count, frame, beacon))
+        if self.time_division:
+            self._shut_out_uplink(self._judged[-1])
         how = beacon.transmissions.get(self.station.user)
         frame.wanted = (self.station.user,) if how and not how.scattered else ()
         return Interest.BODY if how else Interest.HEAD

@@ -29,6 +29,9 @@ from .link import TURN_FRAME_SECONDS, fit_to_radio
 DEFAULT_LATENCY = 0.01
 # A ping takes about five frames, so they are short; but each costs a head, and the host a turn of work.
 _FRAME_SECONDS = 0.01
+# A cell's latency and frame on one frequency. A ping takes about four, but both directions pay for heads.
+_SHARED_SECONDS = 0.016
+_UNTIMED_SECONDS = 0.02  # the same, where the access point's radio has no timestamps and so needs more notice
 _FRAME_HEAD_BLOCKS = 125  # or a beacon would take too much of a frame
 _FRAME_BLOCKS = 96  # the fewest that the air settings allow
 _SMALLEST_MTU = {4: 68, 6: 1280}  # by IP version
@@ -59,9 +62,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--latency",
         type=float,
-        default=DEFAULT_LATENCY,
         metavar="SECONDS",
-        help="that a host may take to answer; in a cell, the access point's holds (default %(default)s)",
+        help="that a host may take to answer; in a cell, the access point's holds "
+        f"(default {DEFAULT_LATENCY}; a cell with --freq has {_SHARED_SECONDS} or {_UNTIMED_SECONDS})",
     )
     add(
         "--max-round-trip",
@@ -114,7 +117,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--mtu", type=int, default=interface.DEFAULT_MTU, metavar="BYTES", help="(default %(default)s)")
     options.add_air_options(parser)
-    parser._option_string_actions["--frame-blocks"].help = "the length of a frame (by default, about 10 ms)"
+    parser._option_string_actions["--frame-blocks"].help = "the length of a frame (by default, 10 to 30 ms)"
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -122,8 +125,8 @@ def _check(args: argparse.Namespace) -> None:
     needed = ["tx_freq", "rx_freq"] if linked else ["downlink", "uplink"]
     barred = ["downlink", "uplink", "cell_id", "max_streams"] if linked else ["tx_freq", "rx_freq"]
     if not linked:
-        barred += ["freq", "retransmit"]
-    elif args.freq is not None:
+        barred.append("retransmit")
+    if args.freq is not None:
         needed, barred = [], barred + needed
     if args.role == "access-point":
         barred += ["user", "mcs", "max_streams"]
@@ -132,12 +135,17 @@ def _check(args: argparse.Namespace) -> None:
         barred += ["route", "max_round_trip"]
     flags = {name: "--" + name.replace("_", "-") for name in needed + barred}
     if missing := [flags[name] for name in needed if getattr(args, name) is None]:
-        raise ValueError(f"{args.role} needs {' and '.join(missing)}")
+        instead = ", or one --freq" if len(missing) > 1 and "--user" not in missing else ""
+        raise ValueError(f"{args.role} needs {' and '.join(missing)}{instead}")
     if extra := [flags[name] for name in barred if getattr(args, name) not in (None, [])]:
         raise ValueError(f"{args.role} takes no {' or '.join(extra)}")
     for name in ("latency", "duration"):
         if getattr(args, name) is not None and not 0 < getattr(args, name) < math.inf:
             raise ValueError(f"--{name} must be a positive number of seconds")
+
+
+def _is_shared_cell(args: argparse.Namespace) -> bool:
+    return args.role != "link" and args.freq is not None
 
 
 def _air(args: argparse.Namespace, sample_rate: float) -> AirConfig:
@@ -147,6 +155,9 @@ def _air(args: argparse.Namespace, sample_rate: float) -> AirConfig:
     shortest = _FRAME_HEAD_BLOCKS * Head(air).block_chips * air.head_length
     seconds = TURN_FRAME_SECONDS if args.role == "link" and args.freq is not None else _FRAME_SECONDS
     chips = max(shortest, round(seconds * sample_rate / air.samples_per_chip))
+    if _is_shared_cell(args):  # rounded up, since a latency a little over a frame would cost a whole one more
+        seconds = min(max(args.latency, _SHARED_SECONDS), _UNTIMED_SECONDS)
+        chips = max(shortest, round(seconds * sample_rate / air.samples_per_chip) + air.block_chips - 1)
     return replace(air, frame_blocks=min(max(chips // air.block_chips, _FRAME_BLOCKS), MAX_FRAME_BLOCKS))
 
 
@@ -168,7 +179,9 @@ def _frequencies(args: argparse.Namespace, air: AirConfig, sample_rate: float) -
     return heard, sent
 
 
-def _open_radio(args: argparse.Namespace, sample_rate: float, frequencies: tuple[float, float]) -> radio:
+def _open_radio(
+    args: argparse.Namespace, sample_rate: float, frequencies: tuple[float, float], latency: float
+) -> radio:
     return radio(
         args.radio,
         sample_rate,
@@ -178,7 +191,7 @@ def _open_radio(args: argparse.Namespace, sample_rate: float, frequencies: tuple
         rx_antenna=args.rx_antenna,
         tx_antenna=args.tx_antenna,
         antennas=args.antennas,
-        latency=args.latency,
+        latency=latency,
         timed=args.role != "link",
     )
 
@@ -194,6 +207,8 @@ def _summary(result: dict[str, Any]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
+    follows_radio = args.latency is None and _is_shared_cell(args)
+    args.latency = args.latency or (_SHARED_SECONDS if follows_radio else DEFAULT_LATENCY)
     sample_rate = options.sample_rate_from(args)
     air = _air(args, sample_rate)
     frequencies = _frequencies(args, air, sample_rate)
@@ -211,7 +226,13 @@ def run(args: argparse.Namespace) -> int:
         descriptor = interface.open_interface(args.interface, addresses, mtu)
         try:
             tun = Tun(descriptor)
-            flowgraph.attach(tun, front_end := _open_radio(args, sample_rate, frequencies))
+            front_end = _open_radio(
+                args, sample_rate, frequencies, _UNTIMED_SECONDS if follows_radio else args.latency
+            )
+            if follows_radio and args.role == "access-point" and not front_end.stats()["timestamps"]:
+                args.latency = _UNTIMED_SECONDS
+                flowgraph = NetFlowgraph(args, _air(args, sample_rate), sample_rate, router)
+            flowgraph.attach(tun, front_end)
             fit_to_radio(args, flowgraph.speaker, front_end.stats())
             log(interface.is_up(args.interface, addresses))
             start = time.monotonic()

@@ -48,6 +48,7 @@ class NetFlowgraph(gr.top_block):
     ) -> None:
         super().__init__("ifdma_net")
         self._router, self._antennas = router, args.antennas
+        self._duplex = "frequency" if args.freq is None else "time"
         roles = {"access-point": self._access_point, "station": self._station, "link": self._link}
         if wants_two_way(args):
             self._cell(make_two_way(args, air, sample_rate), "user")
@@ -64,6 +65,7 @@ class NetFlowgraph(gr.top_block):
             amplitude=args.amplitude,
             antennas=args.antennas,
             cell_id=args.cell_id or 0,
+            duplex=self._duplex,
         )
         pool = allocator(air.num_subcarriers, requests={})
         self.msg_connect(modem, "request", pool, "request")
@@ -76,7 +78,7 @@ class NetFlowgraph(gr.top_block):
             air,
             args.user,
             "auto",
-            downlink_freq=args.downlink,
+            downlink_freq=args.downlink if args.freq is None else args.freq,
             uplink_freq=args.uplink,
             sample_rate=rate,
             mcs=args.mcs or "auto",
@@ -84,6 +86,7 @@ class NetFlowgraph(gr.top_block):
             antennas=args.antennas,
             cell_id=args.cell_id,
             max_streams=args.max_streams,
+            duplex=self._duplex,
         )
         self._cell(modem)
 

@@ -30,6 +30,11 @@ def make_two_way(args: argparse.Namespace, air: AirConfig, sample_rate: float) -
 
 def fit_to_radio(args: argparse.Namespace, modem: object, radio: dict[str, Any]) -> None:
     """`radio` is the open radio's `stats()`."""
+    if not radio["full_duplex"] and args.role != "link":
+        raise ValueError(
+            f"the radio {args.radio} is half duplex, and cannot keep a cell's time. "
+            "Join two hosts with ifdma net link --freq"
+        )
     if not radio["full_duplex"] and args.freq is None:
         raise ValueError(
             f"the radio {args.radio} is half duplex, so it cannot send and receive at once. "
