@@ -117,8 +117,8 @@ def test_an_untimed_radios_buffers_and_slips(tmp_path):
     assert timing["latency"] >= 1.5 * max(timing["round_trips"]) and timing["jitter"] < transfer
     assert {slip["samples"] for slip in timing["trials"][0]["slips"]} == {4096, -1000}
     assert timing["trials"][1]["latency"] > timing["latency"] and "does not steady" in result["text"]
-    assert f"--latency {timing['latency']:g}" in result["next"][-1]["command"]
-    assert not any("access-point" in step["command"] for step in result["next"])
+    assert any(f"--latency {timing['latency']:g}" in step["command"] for step in result["next"])
+    assert not any("--downlink" in step["command"] for step in result["next"])
 
 
 def test_a_timed_radio_on_one_frequency(plain):
@@ -135,6 +135,7 @@ def test_an_untimed_radio_on_one_frequency_that_turns_round_slowly(tmp_path):
     found = result["one_frequency"]
     assert found["on_time"] == found["bursts"] and (found["markers"], found["slips"]) == (1, 0)
     assert found["recovery"] == approx(500e-6, abs=16e-6) and "needs more than the 200 µs" in result["text"]
+    assert all(words in result["next"][-1]["command"] for words in ("net station", "--freq 915M"))
     assert found["leak_dbfs"] == approx(-62 - 30 + 10 + 40, abs=1)
 
 
@@ -146,8 +147,8 @@ def test_the_commands_that_it_suggests_work(plain, tmp_path):
         listener, sender = one.start(*rx, cwd=tmp_path), other.start(*tx)
         listener.end(None), sender.process.kill(), sender.process.wait()
         assert (tmp_path / "received/1.bin").read_bytes() == Path("/etc/os-release").read_bytes()
-        assert [line[2] for line in network] == ["link", "link", "access-point", "station"]
-        for first, second, address in ((*network[:2], "10.77.0.1"), (*network[2:], "10.77.0.254")):
+        assert [line[2] for line in network] == ["link", "link", *["access-point", "station"] * 2]
+        for first, second, address in ((*network[:2], "10.77.0.1"), (*network[2:4], "10.77.0.254")):
             ends = [one.start(*first).wait_for("is up"), other.start(*second).wait_for("is up")]
             assert other.ping(address)
             for end in ends:

@@ -3,10 +3,12 @@
 from typing import Any
 
 from ...installation import mends
+from ...studies.probe.one_frequency import keeps_time
 from ...studies.probe.session import Setup
 from ..shared.link_options import DEFAULT_SAMPLE_RATE, in_units
 
 _ANY_FILE = "/etc/os-release"
+_SHARED_LATENCY = 0.02  # seconds, with which a cell on one frequency has room for Plutos
 _DUPLEX_SPACING = 2.5  # sample rates between a network's two frequencies, for the filters to part them
 
 
@@ -48,4 +50,8 @@ def next_commands(setup: Setup, result: dict[str, Any]) -> list[dict[str, str]]:
     if radio["full_duplex"] and radio["timestamps"] and timing.get("timed_delay", 0) is not None:
         add("Run a cell, as root", "net access-point", downlink=here, uplink=there, **both)
         add("Or join that cell", "net station --user 1", downlink=here, uplink=there, **both)
+    if (shared := result["one_frequency"]) and keeps_time(shared):
+        both["latency"] = max(shared["latency"], _SHARED_LATENCY)
+        add("Run a cell on one frequency, as root", "net access-point", freq=here, **both)
+        add("Or join that cell", "net station --user 1", freq=here, **both)
     return found
