@@ -84,11 +84,11 @@ def _measure(args: argparse.Namespace, setup: Setup, findings: Findings) -> tupl
             if args.transmit and findings.sections["radio"]["full_duplex"]:
                 log(f"Sending at {options.with_unit(setup.frequency)}, from the lowest gain up...")
                 looping.loop(setup, args.duration, args.max_gain, findings)
+                if "timing" in findings.sections:
+                    one_frequency.try_out(setup, findings)
             elif args.transmit and findings.sections["radio"]["sends"]:
                 log(f"Sending zeros at {options.with_unit(setup.frequency)}, at the lowest gain...")
                 turning.turn(setup, findings)
-                if "timing" in findings.sections:
-                    one_frequency.try_out(setup, findings)
     except KeyboardInterrupt:
         return INTERRUPTED, "it was interrupted"
     except (BlockFailure, OSError, ValueError) as error:
