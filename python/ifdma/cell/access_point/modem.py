@@ -21,6 +21,7 @@ from ...phy.format.mcs import Mcs
 from ...phy.format.uplink_timing import burst_chips
 from ...phy.receive.antennas import AntennaWatch, Screen
 from ...phy.receive.cleaning.span_cleaner import SpanCleaner
+from ...phy.receive.oscillators import OscillatorWatch
 from ...phy.receive.request_slots import HeardRequest, Levels, SlotReceiver
 from ...phy.receive.uplink import Separation, Separator
 from ...phy.receive.worker import Worker
@@ -98,6 +99,7 @@ class AccessPointModem(Modem):
         super().__init__(self.cell.events, self._period, antennas)
         self.worker: Worker[Separation] = Worker()
         self._screen, self._watch = Screen(antennas), AntennaWatch(antennas)
+        self._oscillators = OscillatorWatch(air)
         self._input, self._separator = UplinkFrames(0, self._period, _EARLY, antennas), Separator(air)
         self._deafness = None if turnaround is None else Deafness(antennas)
         self._heard = 0  # samples
@@ -158,7 +160,7 @@ class AccessPointModem(Modem):
             "users": cell.stations(),
             **maps_of(cell.turn.uplink, cell.turn.downlink),
         }
-        return self._screen.counted_in(stats | self._watch.stats())
+        return self._screen.counted_in(stats | self._watch.stats() | self._oscillators.stats())
 
     @property
     def _horizon(self) -> int:
@@ -276,7 +278,7 @@ class AccessPointModem(Modem):
         split = announcement.beacon.layout.split
         if split and split.blocks < _DRIFT_SHARE * self._air.frame_blocks:
             drifts = [math.nan] * len(drifts)
-        lateness, arrived = self._lateness(heard), False
+        lateness, failed = self._lateness(heard), []
         for index, (user, expected) in enumerate(announcement.expected.items()):
             levels = Levels(
                 signal[index] * body.sizes[index] / gain**2, noise[index] / gain**2, frame.snr_db[user]
@@ -287,8 +289,10 @@ class AccessPointModem(Modem):
             reading = Reading(
                 levels, frame.frequencies[user], lateness[index], effective_db, periods[index], drift
             )
-            arrived |= self.cell.hear_body(self.frames, expected, symbols, reading)
-        if arrived:
+            if not self.cell.hear_body(self.frames, expected, symbols, reading):
+                failed.append(user)
+        self._oscillators.note(frame, failed)
+        if len(failed) < len(announcement.expected):
             self._watch.note(heard)
 
     def _lateness(self, heard: _kernels.Equalised) -> list[float | None]:

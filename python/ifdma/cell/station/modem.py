@@ -18,6 +18,7 @@ from ...phy.format.uplink_timing import request_head
 from ...phy.receive.antennas import AntennaWatch
 from ...phy.receive.frame_receiver import FrameReceiver, Interest
 from ...phy.receive.heard_frame import Frame
+from ...phy.receive.oscillators import OscillatorWatch
 from ...phy.transmit.frame_builder import GUARD_CHIPS
 from ...phy.transmit.shaping import DEFAULT_AMPLITUDE, Correction, TimedShaper
 from ...phy.units import decibels
@@ -88,7 +89,7 @@ class StationModem(Modem):
         self.empty_beacons = 0  # the last so many came from a cell with no members
         self._clock = StationClock(carriers)
         self._receiver, self._watch = FrameReceiver(air, (), antennas=antennas), AntennaWatch(antennas)
-        self._receiver.triage = self._triage
+        self._receiver.triage, self._oscillators = self._triage, OscillatorWatch(air)
         self._deafness = Deafness(antennas)
         self._heard = 0  # samples
         self._failures = self._excused = 0  # heads that were not read: by the last beacon, and no beacon's
@@ -191,7 +192,7 @@ class StationModem(Modem):
             **traffic(station.outbox, station.session),
             **(maps_of(beacon.uplink, beacon.downlink) if beacon else {}),
         }
-        return receiver.buffer.screen.counted_in(stats | self._watch.stats())
+        return receiver.buffer.screen.counted_in(stats | self._watch.stats() | self._oscillators.stats())
 
     def push(self, samples: Samples) -> None:
         """Strides grow to nearly a frame once its length is known, since each costs its caller a round."""
@@ -296,7 +297,10 @@ class StationModem(Modem):
         station.hear_beacon(count.number, beacon)
         if frame.equalised:
             symbols, self._snr_db = HeardSymbols(frame, user), frame.snr_db[user]
+            missed = station.outbox.counts["missed"]
             station.hear_segment(count.number, beacon, symbols, self._snr_db, symbols.effective_snr_db())
+            if station.outbox.counts["missed"] > missed:
+                self._oscillators.note(frame, [user])
             self._schemes[0] = str(frame.schemes[user])
             self._watch.note(frame.equalised)
         self.last_frame, self._mismatch = frame, ""
