@@ -1,7 +1,8 @@
 """Ping and TCP through `ifdma net` on virtual radios, in real time. Needs root, or user namespaces.
 
-`net.py` measures a cell of two stations, and `net.py --link MCS` a two-way link behind the Soapy blocks. The
-figures are the radio's only if the machine keeps up, so that the air runs as fast as the clock: see the end.
+`net.py` measures a cell of two stations, with `--freq 915M` on one frequency, and `net.py --link MCS` a
+two-way link behind the Soapy blocks. The figures are the radio's only if the machine keeps up, so that the
+air runs as fast as the clock: see the end.
 """
 
 import argparse
@@ -15,6 +16,8 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.hosts import CELL, Host, received, virtual_radio
+
+ONE_FREQUENCY = {"coupling": -10, "turnaround": 200e-6, "leakage": -62}  # each hears itself 30 dB louder
 
 
 def noise_for(snr_db):
@@ -52,6 +55,7 @@ def measure(near, far, far_address, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--link", metavar="MCS")
+    parser.add_argument("--freq", metavar="HZ", help="of a cell on one frequency")
     parser.add_argument("--snr", type=float, default=30, help="dB (default 30)")
     parser.add_argument("--seconds", type=int, default=10, help="of each transfer (default 10)")
     args, passed_on = parser.parse_known_args()
@@ -66,6 +70,7 @@ def main():
                 ppm=ppm,
                 seed=seed,
                 radios=len(hosts),
+                **ONE_FREQUENCY if args.freq else {},
             )
             for seed, ppm in enumerate((2, -3, 0))
         ]
@@ -81,10 +86,11 @@ def main():
             for node in nodes:
                 node.wait_for("is up")
         else:
-            nodes = [hosts[n].net("station", radios[n], *CELL, "--user", n + 1, *passed_on) for n in (0, 1)]
+            cell = ["--freq", args.freq] if args.freq else CELL
+            nodes = [hosts[n].net("station", radios[n], *cell, "--user", n + 1, *passed_on) for n in (0, 1)]
             for node in nodes:
                 node.wait_for("is up")
-            nodes.append(hosts[2].net("access-point", radios[2], *CELL, *passed_on))
+            nodes.append(hosts[2].net("access-point", radios[2], *cell, *passed_on))
             for node in nodes[:2]:
                 node.wait_for("joined")
         start, used = time.monotonic(), [cpu_seconds(node) for node in nodes]

@@ -29,6 +29,7 @@ from .plotting import new_figure
 
 _PACKET = 200
 _SETTLING_FRAMES = 16
+_SHARED_PART = 0.375  # of a frame, that each direction has while both are busy on one frequency
 _MAX_STATIONS = 1023
 _NAMED_STATIONS = 16  # in the picture's legend
 
@@ -174,6 +175,7 @@ class CellRun:
         size = self._scenario.file_size
         if size is None:
             share = min(1, self._air.num_subcarriers / len(self._users))  # of the time
+            share *= _SHARED_PART if self._scenario.duplex == "time" else 1
             size = round(80 * share) * max(
                 1, self._capacity(parse_mcs(self._air.mcs), self._size) - SEGMENT_OVERHEAD
             )

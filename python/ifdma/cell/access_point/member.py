@@ -29,7 +29,11 @@ _EXCUSED_TRANSMISSIONS = 3  # of one segment in fading, which are meant to fail
 _UNHEARD_DB = 10  # by which one with no pilots is taken to have weakened
 # Where radios slip, a burst may be out of step, or lie under one that is.
 _SLIP_CHIPS = 700_000  # for which a member is waited for, at least: 0.7 s at 2 MS/s
+_SLIP_FRAMES = (
+    10  # more for which it may fail before it is asked for a request, as it finds the beacons again
+)
 _STRAY_DROP_DB, _STRAY_STRIKES = 6, 3  # a sudden drop in its SNR is not believed, for so many bodies
+_STRAY_SAMPLES = 8  # off its time, which is further than a station moves between two bodies
 # Its channel:
 _FIRST_GUESS_DB = 1  # by which both directions are taken to be worse than a request, until they are measured
 _GREETED_DB = -7  # a weaker newcomer's first head has no room for a downlink segment too
@@ -280,17 +284,21 @@ class Member:
         return arrival
 
     def _is_stray(self, heard: Reading) -> bool:
-        sudden = self.active and self.strikes <= _STRAY_STRIKES and not self.up.adapter.fading
-        return self._slips and sudden and heard.levels.snr_db < self.snr_db - _STRAY_DROP_DB
+        """Of a body that has failed."""
+        if not self._slips or not self.active or self.strikes > _SLIP_FRAMES:
+            return False
+        dropped = heard.levels.snr_db < self.snr_db - _STRAY_DROP_DB and not self.up.adapter.fading
+        return (dropped and self.strikes <= _STRAY_STRIKES) or abs(heard.delay or 0) > _STRAY_SAMPLES
 
     def _strike(self, frame: int) -> None:
         self._struck_since = self._struck_since if self.strikes else frame
         self.strikes += 1
-        gone = self._absences == _UNHEARD_ABSENCES
+        grace = _SLIP_FRAMES * (self._slips and self.active)
+        gone = self._absences == _UNHEARD_ABSENCES + grace
         if gone and not self.unheard and not self.up.adapter.fading:  # or it has more likely missed beacons
             for level in (self.up.adapter.level, self.power.full):
                 level.restart(level.mean - _UNHEARD_DB)
-        self.unheard |= gone or self.strikes % _UNHEARD_STRIKES == 0
+        self.unheard |= gone or self.strikes % (_UNHEARD_STRIKES + grace) == 0
 
     def _hear_arrival(self, frame: int, arrival: Arrival, size: int, heard: Reading) -> None:
         first: Expected = arrival.note
