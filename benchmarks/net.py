@@ -65,7 +65,7 @@ def main():
         radios = [
             virtual_radio(
                 folder,
-                "soapy" if args.link else "uhd",
+                "soapy" if args.link or args.freq else "uhd",
                 noise=noise_for(args.snr),
                 ppm=ppm,
                 seed=seed,
