@@ -66,7 +66,7 @@ def crowd(args: Args) -> None:
         for _ in range(count):
             cell.add()
         seconds = cell.join()
-        print(f"{count} stations: {len(cell.hub.members)} joined in {seconds:.1f} s")
+        print(f"{count} stations: {len(cell.hub.members)} joined in {seconds:.1f} s", flush=True)
         cell.run(16)
         for way, up in WAYS.items():
             began = time.process_time()
@@ -76,6 +76,21 @@ def crowd(args: Args) -> None:
         cell.start_access_point()
         seconds = cell.join()
         print(f"  after a restart, {len(cell.hub.members)} are back in {seconds:.1f} s", flush=True)
+
+
+def thousands(args: Args) -> None:
+    """With the protocol alone. Stations are switched on as fast as they can join, and one is then busy."""
+    cell = LoadedCell(AirConfig(), 30, args.seed, samples=False)
+    for count in args.stations or (1, 5000):
+        while len(cell.stations) < count:
+            cell.add()
+            cell.run(len(cell.stations) - len(cell.hub.members) > 12)
+        cell.settle()
+        began = time.process_time()
+        (rate,) = rates(cell, [Flow(1, True)], 200)
+        cost = (time.process_time() - began) / 232
+        print(f"{len(cell.hub.members)} members: one has {rate:.0f} kb/s; {1e3 * cost:.2f} ms of CPU a frame")
+        cell.goodput(1, [])
 
 
 def idle(args: Args) -> None:
@@ -218,6 +233,7 @@ PARTS: dict[str, Callable[[Args], None]] = {
     part.__name__.replace("_", "-"): part
     for part in (
         crowd,
+        thousands,
         idle,
         sharing,
         two_ways,
@@ -239,7 +255,7 @@ def main() -> None:
     add("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)")
     add("--protocol-alone", action="store_true")
     add("--seed", type=int, default=0)
-    add("--stations", type=int, nargs="+", help="for crowd, idle and sharing")
+    add("--stations", type=int, nargs="+", help="for crowd, thousands, idle and sharing")
     add("--snr", type=float, nargs="+", help="in dB, for adaptation, fairness and reach")
     add("--channels", nargs="+", choices=("white", "eva"), default=["white", "eva"], help="for adaptation")
     add("--antennas", type=int, default=1, help="of the access point, for adaptation")
