@@ -22,7 +22,7 @@ from ..protocol.requests import Request
 from .band import Band
 from .corrections import Reading
 from .grants import Grants, Turn
-from .heads import AMPLE_DB, MOST_SHARE, NOTICE_BYTES, SHORT_REACH_DB, Heads, beacon_size
+from .heads import AMPLE_DB, BESIDE_BODY_SHARE, MOST_SHARE, NOTICE_BYTES, SHORT_REACH_DB, Heads, beacon_size
 from .member import Expected, Member, Needs, Terms
 from .members import Members
 from .scheduler import Scheduler
@@ -324,7 +324,8 @@ class AccessPoint:
         wanted_db = turn.faded_head_db
         if frame % _REACH_PERIOD == 0 or not turn.up:
             wanted_db = min(wanted_db, SHORT_REACH_DB)
-        most, share = MOST_SHARE, _FADE_SHARES[turn.down_busy, turn.up_busy]
+        most = BESIDE_BODY_SHARE if turn.down else MOST_SHARE
+        share = _FADE_SHARES[turn.down_busy, turn.up_busy]
         if self._splits:
             most = min(BODY_SHARE, room / self.layout.period)
             share = min(_SHARED_FADE_SHARES[turn.down_busy or turn.up_busy], most)

@@ -19,6 +19,7 @@ _NEWCOMER_DB = -5.5  # that the sturdiest heads are made for, with head_length =
 _STEP_DB = 0.5
 # Shares of a frame:
 MOST_SHARE = 0.85  # that a head may take to reach its stations at all
+BESIDE_BODY_SHARE = 0.75  # and where a far station's segment needs the rest
 # Beyond the shortest head at its SNR, for naming more stations: beside downlink traffic, and without any.
 _BUSY_SPARE_SHARE, _IDLE_SPARE_SHARE = 0.15, 0.3
 # Bytes of a beacon, roughly:
@@ -58,7 +59,7 @@ class Heads:
 
     def usual_chips(self, snr_db: float) -> int:
         """Of a head that names few stations."""
-        return self.chips(_SMALLEST_BYTES, self.aim(_SMALLEST_BYTES, snr_db, MOST_SHARE))
+        return self.chips(_SMALLEST_BYTES, self.aim(_SMALLEST_BYTES, snr_db, BESIDE_BODY_SHARE))
 
     def most_stations(self, snr_db: float, highest_user: int, down_busy: bool) -> int:
         each = _STATION_BYTES + _STATION_BYTES_A_BIT * highest_user.bit_length()
