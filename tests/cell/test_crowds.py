@@ -24,9 +24,9 @@ def test_idle_stations_seldom_send_stay_members_and_cost_a_busy_one_little(alone
     cell = bare(200)
     before = {user: station.bodies + station.requests for user, station in cell.stations.items()}
     for up in (True, False):
-        assert total(cell, flows([7], up), 570) > 0.9 * alone[up]
+        assert total(cell, flows([7], up), 700) > 0.9 * alone[up]
     sent = [station.bodies + station.requests - before[u] for u, station in cell.stations.items() if u != 7]
-    assert min(sent) >= 1 and max(sent) <= 0.01 * 1200 and len(cell.hub.members) == 200 and not cell.losses
+    assert min(sent) >= 1 and max(sent) <= 0.01 * 1400 and len(cell.hub.members) == 200 and not cell.losses
 
 
 def test_the_cost_of_a_frame_follows_the_busy_stations(monkeypatch):

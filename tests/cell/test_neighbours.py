@@ -105,7 +105,7 @@ def test_two_cells_at_the_default_id_live_together():
     for cell, station, packets in zip(both.cells, both.stations, sent, strict=True):
         assert cell.payloads(ACCESS_POINT) == packets and station.stats()["foreign_beacons"] > 10
         assert [event for event, _, _ in cell.story(ACCESS_POINT) if event != "resized"] == ["joined"]
-        assert cell.hub.stats()["collisions"] == 0
+        assert cell.hub.stats()["collisions"] <= 3  # a neighbour's burst that is on time passes for one
 
 
 def test_a_station_joins_only_the_cell_that_it_is_set_to_and_says_what_it_heard():

@@ -62,6 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--latency",
         type=float,
+        default=DEFAULT_LATENCY,
         metavar="SECONDS",
         help="that a host may take to answer; in a cell, the access point's holds "
         f"(default {DEFAULT_LATENCY}; a cell with --freq has {_SHARED_SECONDS} or {_UNTIMED_SECONDS})",
@@ -207,8 +208,9 @@ def _summary(result: dict[str, Any]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    follows_radio = args.latency is None and _is_shared_cell(args)
-    args.latency = args.latency or (_SHARED_SECONDS if follows_radio else DEFAULT_LATENCY)
+    follows_radio = args.latency is DEFAULT_LATENCY and _is_shared_cell(args)  # not given, even as that value
+    if follows_radio:
+        args.latency = _SHARED_SECONDS
     sample_rate = options.sample_rate_from(args)
     air = _air(args, sample_rate)
     frequencies = _frequencies(args, air, sample_rate)
