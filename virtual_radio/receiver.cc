@@ -190,7 +190,16 @@ int Receiver::read(Lock& lock, void* const* out, size_t count, int& flags, long 
         return SOAPY_SDR_OVERFLOW;
     const auto has_arrived = [&] { return own_.receiving && made_ >= transfer_end(); };
     reading_ = true;
-    while (!has_arrived() && (make_block(lock, transfer_end()) || Radio::pause(lock, deadline))) {
+    // GNU Radio sleeps after a timeout. The air would wait for that, so the others would time out and sleep
+    // in turn, for ever. So a host that is willing to wait at all outwaits such a sleep, while the air is
+    // running.
+    const auto began = Wall::now();
+    const auto extended =
+        deadline - began > seconds(0.02) ? std::max(deadline, began + seconds(0.4)) : deadline;
+    const auto until = [&] {
+        return own_.receiving && radio_.settings.waits && radio_.medium->started ? extended : deadline;
+    };
+    while (!has_arrived() && (make_block(lock, transfer_end()) || Radio::pause(lock, until()))) {
     }
     // After a timeout the host still counts as reading: GNU Radio sleeps before it calls such a source again.
     if (!has_arrived())
