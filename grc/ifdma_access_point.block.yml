@@ -152,7 +152,7 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Runs a cell: stations join it and all send at once. It needs an IFDMA Radio that is full duplex and has timestamps, or the UHD blocks, or else Continuous. There is no authentication or encryption.
+  Runs a cell: stations join it and all send at once. It needs a full-duplex IFDMA Radio with Needs timestamps set, or the UHD blocks, or else Continuous. There is no authentication or encryption.
 
   Input rx: the uplink, from a USRP Source on the uplink frequency.
   Output tx: the downlink as timed bursts, to a USRP Sink on the downlink frequency that names no length tag.

@@ -341,7 +341,7 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs an IFDMA Radio that is full duplex and has timestamps, or the UHD blocks, or else Continuous.
+  Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs a full-duplex IFDMA Radio with Needs timestamps set, or the UHD blocks, or else Continuous.
 
   Input rx: the downlink, from a USRP Source on the downlink frequency.
   Output tx: the uplink as timed bursts, to a USRP Sink on the uplink frequency that names no length tag.

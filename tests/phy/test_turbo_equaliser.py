@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 
-# In white noise, from docs/results.md.
+# In white noise, from benchmarks/thresholds.py.
 NEEDED_DB = {
     "pi2bpsk-ldpc-5/6": 2.3,
     "qpsk-ldpc-5/6": 5.2,
@@ -13,7 +13,6 @@ NEEDED_DB = {
     "64qam-ldpc-3/4": 15.3,
 }
 NOTCHES = (0.707, *[0] * 7, 0.707j)  # an equal echo after four chips
-
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""A link in both directions between two equal ends. docs/two-way.md describes the protocol."""
+"""A link in both directions between two equal ends. docs/two-way-protocol.md specifies it."""
