@@ -14,6 +14,7 @@ def check_registered(user, programs):
     user.check_install(ifdma, user.home / "examples", under=programs.parent)
 
 
+@pytest.mark.slow
 def test_a_wheel_built_from_the_sdist(user):
     """With the developer's build tools and the system's libraries, so that it needs no network."""
     script = "import os, sys, scikit_build_core.build as b; os.chdir(sys.argv[1]); b.build_sdist(sys.argv[2])"
