@@ -78,7 +78,8 @@ void bind_body(py::module_& module)
         .def_readonly("frequency", &Equalised::frequency)
         .def("oscillator",
              [](const Equalised& heard, size_t user) {
-                 const Oscillator& found = heard.oscillators.at(user);
+                 require(user < heard.oscillators.size(), "no such user");
+                 const Oscillator& found = heard.oscillators[user];
                  return std::tuple(found.swing, found.linewidth, found.least_sinr);
              })
         .def_readonly("delay", &Equalised::delay)
