@@ -23,6 +23,7 @@ NOISE_SAMPLES = 10**8
 SAMPLE_RATE = 2e6
 DOPPLER_HZ = {"eva": 70, "etu": 300}
 
+
 class Case(NamedTuple):
     scheme: str
     size: int
@@ -30,6 +31,7 @@ class Case(NamedTuple):
     snr_db: float
     blocks: int = 0  # of the body
     channel: str = "white"  # or "echoes", or a fading profile
+
 
 TABLES = {
     "thresholds": [
@@ -51,6 +53,7 @@ TABLES = {
     ],
 }
 
+
 def impaired(samples: np.ndarray, case: Case, rng: np.random.Generator) -> np.ndarray:
     echoes = np.ones(1)
     if case.channel == "echoes":  # out to 14 chips, with the same power in the band at every draw
@@ -67,6 +70,7 @@ def impaired(samples: np.ndarray, case: Case, rng: np.random.Generator) -> np.nd
         seed=int(rng.integers(1 << 62)),
     )
     return channel(np.pad(samples, (0, 1100)))
+
 
 def measure(case: Case, frames: int, rng: np.random.Generator) -> str:
     air = AirConfig(
@@ -89,6 +93,7 @@ def measure(case: Case, frames: int, rng: np.random.Generator) -> str:
     cells += f"{builder.head_chips(0) / air.block_chips:.0f}", case.blocks, frames - len(heard), bodies
     return f"| {' | '.join(map(str, cells))} |"
 
+
 def search_noise(head_length: int, rng: np.random.Generator) -> str:
     receiver, seconds, frames = FrameReceiver(AirConfig(head_length=head_length)), 0.0, 0
     while receiver.buffer.end < NOISE_SAMPLES:
@@ -97,6 +102,7 @@ def search_noise(head_length: int, rng: np.random.Generator) -> str:
         seconds += time.process_time() - start
     cost = f"{1e9 * seconds / receiver.buffer.end:.1f} ns a sample"
     return f"head_length={head_length}: {cost}, {frames} frames, {receiver.bad_headers} bad headers"
+
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -115,6 +121,7 @@ def main() -> None:
     print("|---" * 9 + "|")
     for case in TABLES[args.table]:
         print(measure(case, args.frames, np.random.default_rng(args.seed)), flush=True)
+
 
 if __name__ == "__main__":
     main()

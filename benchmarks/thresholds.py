@@ -18,10 +18,12 @@ STEP_DB = 0.1
 LOWEST_DB, HIGHEST_DB = -10, 30
 FRAMES_IN_A_JOB = 4
 
+
 def frame_bytes(setup: Setup, scheme: str) -> int:
     sender = LinkTransmitter(setup.air, scheme)
     sender.set_map(allocate({0: setup.size}, setup.air.num_subcarriers))
     return sender.frame_bytes(0)
+
 
 def threshold(setup: Setup, scheme: str, frames: int, seed: int) -> tuple[float, float]:
     """As SNR on a subcarrier, and as Eb/N0."""
@@ -52,6 +54,7 @@ def threshold(setup: Setup, scheme: str, frames: int, seed: int) -> tuple[float,
             high += 1
     return high * STEP_DB, high * STEP_DB - over_ebn0
 
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("schemes", nargs="*", default=[str(scheme) for scheme in SCHEMES])
@@ -67,6 +70,7 @@ def main() -> None:
         snr, ebn0 = threshold(setup, scheme, args.frames, args.seed)
         figures = f"{float(mcs.bits * mcs.rate):.2f} | {snr:.1f} | {ebn0:.1f}".replace("-", "\N{MINUS SIGN}")
         print(f"| `{scheme}` | {figures} |", flush=True)
+
 
 if __name__ == "__main__":
     main()

@@ -28,6 +28,7 @@ SHORTER = {
     "cell": "--stations 2 --bytes 400 --no-visitors --saturated-frames 2",
 }
 
+
 def run_on_virtual_radios(lines, folder):
     """A receiver and a transmitter, at once."""
     radio = f"uhd:type=soapy,driver=ifdma_virtual,medium={folder}/air,radios=2"
@@ -39,6 +40,7 @@ def run_on_virtual_radios(lines, folder):
         finally:
             receiver.kill(), sender.kill()
     assert (folder / "received/1.bin").read_bytes() == (ROOT / "README.md").read_bytes()
+
 
 def run_shell(text, folder):
     lines = [shlex.split(line.removesuffix("&"), comments=True) for line in text.splitlines()]
@@ -55,6 +57,7 @@ def run_shell(text, folder):
             assert command(*words[1:], *shorter.split()) == 0, words
         else:  # these would run the tests again, take minutes or open a window
             assert all((ROOT / word).exists() for word in words if IN_REPO.match(word))
+
 
 @pytest.mark.parametrize(
     "page",
@@ -75,6 +78,7 @@ def test_commands_and_snippets(page, tmp_path, monkeypatch):
         else:
             assert ifdma.SubcarrierMap.from_json(text).to_dict() == json.loads(text)
 
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links_and_examples_exist(page):
     text = page.read_text()
@@ -86,11 +90,13 @@ def test_links_and_examples_exist(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in headings]
     assert all((EXAMPLES / name).exists() for name in re.findall(r"\w+\.grc\b", text))
 
+
 def test_every_public_name_and_option_is_in_the_manual():
     words = set(re.findall(r"\w+", " ".join(page.read_text() for page in PAGES)))
     for name in ifdma.__all__:
         options = inspect.signature(getattr(ifdma, name)).parameters if name.islower() else ()
         assert {name, *options} - words <= {"message", "symbols", "options"}, name
+
 
 def test_the_indexes_list_every_page_and_every_example():
     linked = " ".join((ROOT / name).read_text() for name in ("README.md", "docs/README.md"))

@@ -24,15 +24,18 @@ def one_stream(air, size, shift, frames):
         sender.queue(1).put(packet)
     return {1: sent}, np.concatenate(list(sender.bursts()))
 
+
 def test_one_percent_at_4_2_db_with_all_energy_counted():
     outcomes = [simulate(Job(Setup("per", AIR), "qpsk-ldpc-1/2", 4.2, 250, (0, job))) for job in range(4)]
     assert sum(outcome.errors for outcome in outcomes) <= 10
+
 
 @pytest.mark.parametrize("mcs", LADDER, ids=str)
 def test_each_step_of_the_ladder_works_just_above_its_threshold_and_not_below(mcs):
     setup, packets = Setup("per", AIR, axis="snr_db"), int(40 * mcs.bits * mcs.rate)
     above, below = (simulate(Job(setup, str(mcs), LADDER[mcs] + db, packets, (1, 0))) for db in (0.5, -1.2))
     assert above.errors == 0 and below.errors > packets / 2
+
 
 def test_the_manual_lists_the_ladder_with_its_thresholds():
     text = (ROOT / "docs/schemes.md").read_text().replace("\N{MINUS SIGN}", "-")
@@ -45,10 +48,12 @@ def test_the_manual_lists_the_ladder_with_its_thresholds():
     assert {mcs: float(rows[str(mcs)][1]) for mcs in LADDER} == LADDER
     assert sorted(LADDER, key=LADDER.get) == sorted(LADDER, key=lambda mcs: mcs.bits * mcs.rate) == [*LADDER]
 
+
 def test_the_largest_segment():
     air = ifdma.AirConfig(1024, frame_blocks=1024)
     sent, bursts = send({1: 1023}, "64qam-ldpc-5/6", frames=1, packet_size=60_000, air=air)
     assert len(bursts) == 1 and receive(bursts, air)[0] == sent
+
 
 def test_a_user_with_no_room_for_data_is_refused_and_told_what_would_do():
     sender = LinkTransmitter(ifdma.AirConfig(frame_blocks=96), "qpsk-ldpc-1/5")
@@ -60,6 +65,7 @@ def test_a_user_with_no_room_for_data_is_refused_and_told_what_would_do():
     sent, bursts = send({4: 1}, "bpsk-ldpc-1/5", frames=0, packet_size=2, air=air)
     assert receive(bursts, air)[0] == sent
 
+
 @pytest.mark.parametrize("length", [1, 777, 4096])
 @pytest.mark.parametrize("damage", ["gap", "pulse"])
 def test_a_short_gap_or_pulse_in_a_body_costs_nothing_at_half_rate(damage, length):
@@ -70,12 +76,14 @@ def test_a_short_gap_or_pulse_in_a_body_costs_nothing_at_half_rate(damage, lengt
         between = complex_noise(rng, length if damage == "pulse" else 0, 0.3)
         assert receive([heard[:start], between, heard[start + length :]])[0] == sent, start
 
+
 @pytest.mark.parametrize("mcs", ["qpsk-ldpc-1/2", "64qam-ldpc-5/6"], ids=["one code block", "five"])
 def test_the_packets_before_a_long_gap_are_delivered(mcs):
     sent, (burst,) = send({1: 32}, mcs, frames=1, packet_size=40)
     burst[int(0.49 * len(burst)) :] = 0
     got = receive([burst + complex_noise(np.random.default_rng(0), len(burst), 1e-5)])[0][1]
     assert len(got) >= 0.3 * len(sent[1]) and set(got) <= set(sent[1])
+
 
 @pytest.mark.parametrize(
     ("total", "size", "shift", "most_db"),
@@ -93,6 +101,7 @@ def test_papr_of_one_pi2bpsk_stream(total, size, shift, most_db):
     papr_db = 10 * np.log10(np.quantile(peaks, 0.999) / power.mean())
     print(f"M = {total}, {size} subcarriers, shift {shift}: PAPR {papr_db:.2f} dB")
     assert papr_db <= most_db and receive([samples], air)[0] == sent
+
 
 @pytest.mark.parametrize(("size", "shift"), [(32, 1), (16, 3), (4, 4), (2, 8), (1, 32), (1, 16)])
 @pytest.mark.parametrize("frequency", [0, 0.031])

@@ -14,6 +14,7 @@ NEEDED_DB = {
 }
 NOTCHES = (0.707, *[0] * 7, 0.707j)  # an equal echo after four chips
 
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("mcs", "sizes", "snr_db"),
