@@ -13,7 +13,7 @@ install(DIRECTORY python/ifdma/ DESTINATION ${IFDMA_PACKAGE_DIR} FILES_MATCHING
 install(CODE "ifdma_install_command()")
 install(DIRECTORY grc/ DESTINATION share/gnuradio/grc/blocks FILES_MATCHING PATTERN *.yml)
 install(DIRECTORY examples/ DESTINATION share/gnuradio/examples/ifdma FILES_MATCHING
-    PATTERN *.grc PATTERN proportional_fair.py PATTERN __pycache__ EXCLUDE)
+    PATTERN *.grc PATTERN __pycache__ EXCLUDE)
 install(FILES MANIFEST.yml DESTINATION share/gnuradio/manifests/ifdma RENAME MANIFEST-${PROJECT_VERSION}.yml)
 install(DIRECTORY docs DESTINATION share/doc/gr-ifdma)
 install(FILES README.md LICENSE DESTINATION share/doc/gr-ifdma)

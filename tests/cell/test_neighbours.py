@@ -101,11 +101,13 @@ class Neighbours:
 def test_two_cells_at_the_default_id_live_together():
     both = Neighbours((0, 0), (None, None))
     sent = [give(station.outboxes[1], 300, 500, seed) for seed, station in enumerate(both.stations)]
-    both.run(110)
+    both.run(30)  # while a neighbour joins, a few of its bursts fall on our slots and pass for collisions
+    collisions = [cell.hub.stats()["collisions"] for cell in both.cells]
+    both.run(80)
+    assert [cell.hub.stats()["collisions"] for cell in both.cells] == collisions
     for cell, station, packets in zip(both.cells, both.stations, sent, strict=True):
         assert cell.payloads(ACCESS_POINT) == packets and station.stats()["foreign_beacons"] > 10
         assert [event for event, _, _ in cell.story(ACCESS_POINT) if event != "resized"] == ["joined"]
-        assert cell.hub.stats()["collisions"] <= 3  # a neighbour's burst that is on time passes for one
 
 
 def test_a_station_joins_only_the_cell_that_it_is_set_to_and_says_what_it_heard():

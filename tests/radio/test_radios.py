@@ -38,9 +38,10 @@ def interrupt_after_a_file(process):
     assert process.wait(30) == 0
 
 
+@pytest.mark.parametrize("size", [1 << 18, pytest.param(1 << 20, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("library", ["radio", "usrp", "soapy"])
-def test_a_megabyte_between_radios_40_ppm_apart(tmp_path, launch, library):
-    content = make(tmp_path, 1 << 20)
+def test_a_long_file_between_radios_40_ppm_apart(tmp_path, launch, library, size):
+    content = make(tmp_path, size)
     tx, rx = grc.compile_examples(tmp_path, f"{library}_tx", f"{library}_rx")
     receiver = launch(
         sys.executable, rx, *device(library, tmp_path, "ppm=-20,drift=0.01,noise=-35,dc=0.05,radios=2")

@@ -51,7 +51,7 @@ def test_with_a_linear_amplifier_in_white_noise_the_three_agree(capsys):
     assert 0.19 < min(needed) < 1.6  # QPSK's capacity at rate 1/2, and a short code's distance from it
 
 
-def test_ifdma_wins_with_qpsk_in_white_noise_and_ofdma_with_64qam_in_etu(capsys, tmp_path):
+def test_ifdma_wins_with_qpsk_and_ofdma_with_64qam_in_etu_if_no_amplifier_limits_it(capsys, tmp_path):
     ours, localized, theirs = compare(capsys, f"--channel awgn --packets 1000 --out {tmp_path}")
     assert [row["backoff_db"] for row in (ours, localized, theirs)] == pytest.approx([2.7, 4, 5.7], abs=0.3)
     assert ours["gain_over_ofdma_db"] == theirs["power_db"] - ours["power_db"] == pytest.approx(3.05, abs=0.5)

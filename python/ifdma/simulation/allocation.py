@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..allocation.own_policy import PolicyError
 from ..allocation.pool import Blocked, SubcarrierPool
 from ..cell.access_point.control import AccessPoint
 from ..cell.events import Ask, Event
@@ -34,5 +35,7 @@ class Allocator:
             self._hub.set_map(pool.map)
         except Blocked as refusal:
             self._hub.members.refuse(ask.user, refusal.reason)
+        except PolicyError:
+            raise
         except ValueError:  # the map does not fit a beacon, and the access point has refused it
             pass
