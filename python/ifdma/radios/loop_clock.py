@@ -18,6 +18,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..phy.waveform import Samples
 from . import own_signal
@@ -68,7 +69,7 @@ class LoopClock(Reader):
         self._kept: Samples = np.empty(0, np.complex64)  # the latest samples, as far as they are needed
         self._offset: int | None = None  # as last measured
         self._trusted = False
-        self._paths = np.zeros(1, np.intp)
+        self._paths: NDArray[np.intp] = np.zeros(1, np.intp)
         self._excerpts: deque[_Sent] = deque(maxlen=_MOST_EXCERPTS)
         self._marker: _Sent | None = None
         self._tries = self._give_up_at = 0

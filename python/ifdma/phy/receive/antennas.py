@@ -167,7 +167,7 @@ class AntennaWatch:
             return "clipping"
         behind_db = accumulate((max(snrs) - snrs[antenna] for snrs in self._snrs_db), min)
         if not any(db > _BEHIND_DB * (1 + 1 / frames) for frames, db in enumerate(behind_db, 1)):
-            left_out = np.isnan(self._channel).all(axis=1)
+            left_out = np.array([np.isnan(row).all() for row in self._channel])
             return "interrupted" if left_out[antenna] and not left_out.all() else ""
         best = int(np.argmax(self._snrs_db[0]))
         return "noisy" if decibels(self._noise[antenna] / self._noise[best]) > _NOISIER_DB else "weak"

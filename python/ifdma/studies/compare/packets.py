@@ -73,13 +73,13 @@ class PacketCode:
     ) -> NDArray[np.uint8]:
         """With the link's equaliser, which iterates where the linear one fails. `snrs` are by subcarrier."""
         mcs = self.mcs
-        scheme = mcs.points.tolist(), mcs.bits_in, mcs.bits_out, self.packet_size, list(spreads)
+        scheme = list(mcs.points), mcs.bits_in, mcs.bits_out, self.packet_size, list(spreads)
         packets = zip(symbols, sinr.astype(np.float32), snrs.astype(np.float32), strict=True)
         decoded = b"".join(_kernels.decode_iterating(*scheme, *packet) for packet in packets)
         return np.frombuffer(decoded, np.uint8).reshape(len(symbols), -1)
 
     def _llrs(self, symbols: Samples, sinr: float) -> NDArray[np.int8]:
-        planes = _kernels.llrs(self.mcs.points.tolist(), symbols.ravel(), sinr)
+        planes = _kernels.llrs(list(self.mcs.points), symbols.ravel(), sinr)
         return planes.reshape(self.mcs.bits, *symbols.shape)
 
     def _hard_bits(self, symbols: Samples) -> NDArray[np.int8]:
