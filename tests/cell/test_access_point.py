@@ -2,7 +2,7 @@
 
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma.cell.access_point.power import Power, set_cuts
+from gnuradio.ifdma.cell.access_point.power import Power, set_attenuations
 from gnuradio.ifdma.cell.events import Ask, Failed
 from gnuradio.ifdma.cell.protocol.fields import AUTO_SIZE
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
@@ -173,5 +173,5 @@ def test_a_strong_station_is_turned_down_to_an_ample_snr_within_20_db_of_the_wea
     weak_db, strong_db, turned_down_to
 ):
     powers = [Power(Levels(4 * 10 ** (snr_db / 10), 1.0, snr_db), 0) for snr_db in (weak_db, strong_db)]
-    set_cuts(dict.fromkeys(powers, 4), powers)
-    assert [power.cut_db for power in powers] == [0, strong_db - turned_down_to]
+    set_attenuations(dict.fromkeys(powers, 4), powers)
+    assert [power.attenuation_db for power in powers] == [0, strong_db - turned_down_to]

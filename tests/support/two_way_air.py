@@ -11,14 +11,14 @@ from gnuradio.ifdma.cell.events import Change, Failed, Received
 from gnuradio.ifdma.twoway.modem import TwoWayModem
 
 RATE = 2e6
-HACKRF = {"transfer": 26214, "lead": 4, "deaf": True, "turnaround": 0.1}
-QUICK = {"transfer": 8738, "lead": 2, "deaf": False, "turnaround": 0.02}
+HACKRF = {"transfer": 26214, "ahead": 4, "deaf": True, "turnaround": 0.1}
+QUICK = {"transfer": 8738, "ahead": 2, "deaf": False, "turnaround": 0.02}
 _OWN_GAIN = 30
 
 
 class End:
     def __init__(self, user, radio=HACKRF, air=None, channel=None, snr_db=30, seed=0, **options):
-        self.transfer, self.lead, self.deaf = radio["transfer"], radio["lead"], radio["deaf"]
+        self.transfer, self.ahead, self.deaf = radio["transfer"], radio["ahead"], radio["deaf"]
         self._settings = air or ifdma.AirConfig(frame_blocks=125), user, RATE
         self._options = {"turnaround": radio["turnaround"]} | options
         self.half_duplex = options.get("half_duplex", True)
@@ -81,7 +81,7 @@ class Air:
             kept = {Received: end.received, Failed: end.failed, Change: end.changes}[type(event)]
             kept.append(event if isinstance(event, Change) else event.payload)
         for _, samples in end.modem.take_bursts():
-            start = max(self.now + end.lead * end.transfer, end.keyed[-1][1] if end.keyed else 0)
+            start = max(self.now + end.ahead * end.transfer, end.keyed[-1][1] if end.keyed else 0)
             stop, arrives = start + len(samples), self._rng.random() >= self.loss
             end.bursts = [burst for burst in end.bursts if burst[0] + len(burst[1]) > first - other.transfer]
             end.bursts.append((start, samples, arrives))

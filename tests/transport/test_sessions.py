@@ -12,7 +12,7 @@ from gnuradio.ifdma.transport.outbox import Outbox
 from gnuradio.ifdma.transport.segments import MIN_SEGMENT
 from gnuradio.ifdma.transport.sessions import new_session
 
-LEAD, NONCE, MCS = 3, 0xC0FFEE, parse_mcs("qpsk-ldpc-1/2")
+DELAY, NONCE, MCS = 3, 0xC0FFEE, parse_mcs("qpsk-ldpc-1/2")
 
 
 class Symbols:
@@ -34,7 +34,7 @@ class Symbols:
 
 def pair(reliable=True, memory=None):
     outboxes = [Outbox(), Outbox()]
-    return [new_session(reliable, outboxes[n], NONCE, LEAD, n == 0, memory) for n in (0, 1)], outboxes
+    return [new_session(reliable, outboxes[n], NONCE, DELAY, n == 0, memory) for n in (0, 1)], outboxes
 
 
 def exchange(packets, frames, capacities, loss, seed, reliable=True, shares=(1,), how=ONCE, duty=1.0):
@@ -46,9 +46,9 @@ def exchange(packets, frames, capacities, loss, seed, reliable=True, shares=(1,)
     flying, got = {}, [[], []]
     for frame in range(65_500, 65_500 + frames):
         for side, end in enumerate(ends):
-            sent, sent_as = flying.pop((1 - side, frame - LEAD), (None, None))
+            sent, sent_as = flying.pop((1 - side, frame - DELAY), (None, None))
             if sent and rng.random() >= loss:
-                arrival = end.hear(frame - LEAD, Symbols(sent, rng.choice(shares)), sent_as)
+                arrival = end.hear(frame - DELAY, Symbols(sent, rng.choice(shares)), sent_as)
                 got[side] += arrival.packets if arrival else []
             again, size = end.repeat_to_send(frame), rng.choice(capacities)
             if rng.random() < duty and (again or end.backlog(frame) or end.owes or end.must_probe(frame)):
@@ -90,9 +90,9 @@ def test_repeats_add_up_where_no_transmission_is_enough():
         outbox.put(bytes(98))
     flying = {}
     for frame in range(2000):
-        if sent := flying.pop(frame - LEAD, None):
-            hearer.hear(frame - LEAD, Symbols(sent[0], 0.5), sent[1])
-            sender.hear(frame - LEAD, Symbols(sent[2]), ONCE)
+        if sent := flying.pop(frame - DELAY, None):
+            hearer.hear(frame - DELAY, Symbols(sent[0], 0.5), sent[1])
+            sender.hear(frame - DELAY, Symbols(sent[2]), ONCE)
         how = sender.repeat_to_send(frame) or SCATTERED
         flying[frame] = sender.segment(frame, 1000, MCS, how), how, hearer.segment(frame, 30, MCS, ONCE)
     assert 100 * inbox.counts["received"] == pytest.approx(2000 / 2 * 989, rel=0.02)
@@ -103,12 +103,12 @@ def test_a_receiver_can_ask_for_the_repeats_and_gives_up_in_the_end():
     (sender, hearer), (outbox, _) = pair()
     outbox.put(b"packet")
     how, versions = KEPT, []
-    for frame in range(0, 100, 2 * LEAD):
+    for frame in range(0, 100, 2 * DELAY):
         versions.append(how.version)
         assert not hearer.hear(frame, Symbols(sender.segment(frame, 50, MCS, how), 0.01), how)
-        if not (how := hearer.repeat_to_ask_for(frame + 2 * LEAD)):
+        if not (how := hearer.repeat_to_ask_for(frame + 2 * DELAY)):
             break
-        assert not hearer.repeat_to_ask_for(frame + 2 * LEAD + 1)
+        assert not hearer.repeat_to_ask_for(frame + 2 * DELAY + 1)
     assert versions == [0, 2, 3, 1, 0, 2][:MAX_TRANSMISSIONS]
     sender.hear(40, Symbols(hearer.segment(40, 50, MCS, ONCE)), ONCE)
     assert hearer.hear(43, Symbols(sender.segment(43, 50, MCS, ONCE)), ONCE).packets == [b"packet"]
@@ -149,9 +149,9 @@ def test_without_retransmission_losses_are_counted_and_pauses_are_none():
 
 
 def test_another_session_or_frame_or_its_own_echo_does_not_pass():
-    segment = Symbols(new_session(True, Outbox(), NONCE, LEAD, True).segment(5, 50, MCS, ONCE))
+    segment = Symbols(new_session(True, Outbox(), NONCE, DELAY, True).segment(5, 50, MCS, ONCE))
     heard = [
-        new_session(True, Outbox(), nonce, LEAD, caller).hear(frame, segment, ONCE)
+        new_session(True, Outbox(), nonce, DELAY, caller).hear(frame, segment, ONCE)
         for nonce, caller, frame in [(NONCE, False, 5), (NONCE, False, 6), (7, False, 5), (NONCE, True, 5)]
     ]
     assert list(map(bool, heard)) == [True, False, False, False]
@@ -180,7 +180,7 @@ def test_hostile_segments_under_a_valid_crc_are_survived_in_bounded_memory(relia
             taken += 1
             assert all(1 <= len(packet) <= 65535 for packet in arrival.packets)
         outbox.put(bytes(20))
-        assert len(session.segment(frame + LEAD, 40, MCS, KEPT)) == 40
+        assert len(session.segment(frame + DELAY, 40, MCS, KEPT)) == 40
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 12e6 and taken > 400

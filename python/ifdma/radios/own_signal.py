@@ -20,7 +20,7 @@ _MARKER_CHIPS = 1024  # independent samples, so that it is found 15 dB under oth
 _RAMP_SHARE = 1 / 32  # of a marker, at each end, which keeps it inside its band
 _FOUND_SCORE = 32.0  # a search has a million chances a second, and is wrong once in years
 _PRESENT_SCORE = 8.0  # a check has one chance, and another check soon follows
-_RIVAL_LEAD = 14.0  # which noise gives it less than once in a million checks
+_RIVAL_MARGIN = 14.0  # which noise gives it less than once in a million checks
 _PATH_SHARE = 0.25  # of the strongest path's power, above which a burst may match another path best
 _PEAK_SHARE = 0.9  # of the best match nearby; one subcarrier still matches so well 8 samples away
 
@@ -81,4 +81,4 @@ def is_in_place(
     if scores[place] < max(_PRESENT_SCORE, _PEAK_SHARE * scores.max()):
         return False
     there = heard[place : place + len(sent)]
-    return all(_score(there, rival, width) < scores[place] + _RIVAL_LEAD for rival in rivals)
+    return all(_score(there, rival, width) < scores[place] + _RIVAL_MARGIN for rival in rivals)

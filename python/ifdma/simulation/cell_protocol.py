@@ -18,7 +18,7 @@ import numpy as np
 
 from ..cell.access_point.control import AccessPoint, Announcement, HeardSlot
 from ..cell.access_point.corrections import Reading
-from ..cell.access_point.modem import DEFAULT_LATENCY, lead_for
+from ..cell.access_point.modem import DEFAULT_LATENCY, grant_delay_for
 from ..cell.access_point.scheduler import Scheduler
 from ..cell.events import Event
 from ..cell.protocol.beacon import Beacon
@@ -101,7 +101,7 @@ class ProtocolCell:
         self.is_lost: Callable[[str, int], bool] = lambda what, user: False
         self.stations: dict[int, Station] = {}
         self.paths: dict[int, Path] = {}
-        self._snr_db, self._lead = snr_db, lead_for(air, latency * SAMPLE_RATE)
+        self._snr_db, self._grant_delay = snr_db, grant_delay_for(air, latency * SAMPLE_RATE)
         self._pool_options: dict[str, Any] = {"seed": seed, **pool}
         self._turnaround = round(TURNAROUND * SAMPLE_RATE / 2) if is_time_division(duplex) else None
         self._awake: set[int] = set()
@@ -112,7 +112,7 @@ class ProtocolCell:
 
     def start_access_point(self, scheduler: Scheduler | None = None) -> AccessPoint:
         self.hub = AccessPoint(
-            self.air, self._lead, DEFAULT_ROUND_TRIP, scheduler=scheduler, turnaround=self._turnaround
+            self.air, self._grant_delay, DEFAULT_ROUND_TRIP, scheduler=scheduler, turnaround=self._turnaround
         )
         self.hub.run = int(self.rng.integers(1 << RUN_BITS))
         self._allocator = Allocator(self.hub, **self._pool_options)
@@ -143,8 +143,10 @@ class ProtocolCell:
         self._owed -= 1
         if uplink := self._uplinks.pop(self.frame, None):
             self._hear_uplink(uplink)
-        announcement = self._downlinks[self.frame + self._lead] = self.hub.announce(self.frame + self._lead)
-        self._uplinks[self.frame + 2 * self._lead] = _Uplink(announcement)
+        announcement = self._downlinks[self.frame + self._grant_delay] = self.hub.announce(
+            self.frame + self._grant_delay
+        )
+        self._uplinks[self.frame + 2 * self._grant_delay] = _Uplink(announcement)
         events = [(ACCESS_POINT, event) for event in self._allocator.take_events()]
         if downlink := self._downlinks.pop(self.frame, None):
             events += self._hear_downlink(downlink)
@@ -198,7 +200,10 @@ class ProtocolCell:
                 self.frame, beacon, _symbols(segment, plan, user, sent.blocks, snr_db), snr_db, snr_db
             )
         weak = self._snr_db - self.paths[user].loss_db < _REQUEST_DB
-        answer, uplink = station.answer(self.frame, beacon, weak), self._uplinks[self.frame + self._lead]
+        answer, uplink = (
+            station.answer(self.frame, beacon, weak),
+            self._uplinks[self.frame + self._grant_delay],
+        )
         band_db = decibels(self.air.num_subcarriers)
         if answer.segment:
             uplink.bodies[user] = answer, self._level_db(user, _FRAME_FADES) + band_db - answer.turned_down_db

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 
 _VERSIONS = (0, 2, 3, 1)  # in the order of 5G, which brings the most new parity first
 MAX_TRANSMISSIONS = 6  # of one segment: a few more than its scheme is ever chosen for
-MAX_AGE = 4096  # frames; many turns of a crowded cell, and six round trips at the longest lead
+MAX_AGE = 4096  # frames; many turns of a crowded cell, and six round trips at the longest feedback delay
 SOFT_BITS_MEMORY = 1 << 25  # bytes, for all the sessions of one end
 _SOFT_BYTES, _LEAST_SOFT_BYTES = 40, 2048  # for each byte of a segment at most, and for the shortest
 _MAX_HELD = 64  # segments of one session

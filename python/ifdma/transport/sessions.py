@@ -1,9 +1,9 @@
 """One end of the traffic between two radios, from joining to leaving.
 
 Frame numbers do not wrap here, and an end need not send in every frame. Segment `f` is made with all of the
-other end's up to `f - lead` in hand, and its feedback says what became of them. One that is held as soft bits
-is repeated, and the data of one that is lost goes into a new segment. Feedback is the receiver's whole
-state, so none of it needs to arrive. An end that has had none for too long asks by sending again.
+other end's up to `f - feedback_delay` in hand, and its feedback says what became of them. One that is held as
+soft bits is repeated, and the data of one that is lost goes into a new segment. Feedback is the receiver's
+whole state, so none of it needs to arrive. An end that has had none for too long asks by sending again.
 """
 
 import math
@@ -45,7 +45,7 @@ from .streams import IncomingStream, OutgoingStream
 SEGMENT_OVERHEAD = FRAMING + 2 * OFFSET_SIZE  # with plain feedback and one piece
 _ROOMY_SEGMENT = 512  # bytes, from which feedback can be spared whether or not it is owed
 _UPSTREAM_FRAMES = 3  # with an empty outbox, after which word of a backlog upstream is stale
-_PROBE_LEADS = 4  # without feedback, after which it is asked for: twice what it takes to come
+_PROBE_DELAYS = 4  # without feedback, after which it is asked for: twice what it takes to come
 _MAX_MISSED = 3  # repeats, after which the sender is taken not to have the segment
 _STALE_ARRIVALS = 32  # since a held segment was last heard: repeats come first, so its sender has given up
 _MAX_AHEAD = 1024  # segments beyond a gap that are remembered; the data of others is sent again
@@ -66,11 +66,15 @@ class Arrival(NamedTuple):
 class Session(ABC):
     """Segments have a CRC seeded with the nonce and the frame, so that no other session's can pass."""
 
-    def __init__(self, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory) -> None:
+    def __init__(
+        self, outbox: Outbox, nonce: int, feedback_delay: int, caller: bool, memory: SoftMemory
+    ) -> None:
         self.take_more = True  # packets from the outbox
         self.owes = False  # feedback
         self.held = Holdings(memory)
-        self.lead = lead  # it may change from frame to frame, if both ends know it for each
+        self.feedback_delay = (
+            feedback_delay  # it may change from frame to frame, if both ends know it for each
+        )
         self._outbox, self._counts = outbox, outbox.counts
         self._seeds = nonce ^ _CALLER * caller, nonce ^ _CALLER * (not caller)  # to send, and to hear
         self._arrivals = 0
@@ -90,7 +94,7 @@ class Session(ABC):
 
     def must_probe(self, frame: int) -> bool:
         """Whether it has waited too long for feedback, so that a segment is due even with no data."""
-        return self.awaits_feedback and frame - self._sent_in > _PROBE_LEADS * self.lead
+        return self.awaits_feedback and frame - self._sent_in > _PROBE_DELAYS * self.feedback_delay
 
     def segment(
         self, frame: int, size: int, mcs: Mcs, how: Transmission, report: Callable[[int], bytes] | None = None
@@ -216,8 +220,10 @@ class Session(ABC):
 class PlainSession(Session):
     """Sends each packet once. Its one piece is a link's segment, and has a count in place of an offset."""
 
-    def __init__(self, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory) -> None:
-        super().__init__(outbox, nonce, lead, caller, memory)
+    def __init__(
+        self, outbox: Outbox, nonce: int, feedback_delay: int, caller: bool, memory: SoftMemory
+    ) -> None:
+        super().__init__(outbox, nonce, feedback_delay, caller, memory)
         self._packer, self._unpacker = Packer(nonce), Unpacker(nonce)
         self._unpacker.restart()
         self._begun: deque[bytes] = deque()
@@ -272,8 +278,10 @@ class ReliableSession(Session):
 
     reliable = True
 
-    def __init__(self, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory) -> None:
-        super().__init__(outbox, nonce, lead, caller, memory)
+    def __init__(
+        self, outbox: Outbox, nonce: int, feedback_delay: int, caller: bool, memory: SoftMemory
+    ) -> None:
+        super().__init__(outbox, nonce, feedback_delay, caller, memory)
         self._outgoing, self._incoming = OutgoingStream(outbox), IncomingStream()
         self._flights: dict[int, _Flight] = {}  # by the frame in which each was first sent
         self._held_flights: dict[
@@ -344,7 +352,7 @@ class ReliableSession(Session):
     def _feedback(self, frame: int) -> Feedback:
         if not self._ahead and not self.held:
             return Feedback(self._incoming.received)
-        newest = frame - self.lead
+        newest = frame - self.feedback_delay
         fates = [
             (newest - first, first in self.held) for first in (*self._ahead, *self.held) if first <= newest
         ]
@@ -353,7 +361,7 @@ class ReliableSession(Session):
     def _read(self, frame: int, content: Content) -> list[bytes]:
         if content.feedback and frame > self._newest_feedback:  # a repeat's may have been overtaken
             self._newest_feedback = frame
-            self._take_feedback(frame - self.lead, content.feedback)
+            self._take_feedback(frame - self.feedback_delay, content.feedback)
         ends = [self._incoming.add(*piece) for piece in content.pieces]
         received = self._incoming.received
         if ends and min(ends) >= 0 and max(ends) > received and len(self._ahead) < _MAX_AHEAD:
@@ -381,11 +389,16 @@ class ReliableSession(Session):
 
 
 def new_session(
-    reliable: bool, outbox: Outbox, nonce: int, lead: int, caller: bool, memory: SoftMemory | None = None
+    reliable: bool,
+    outbox: Outbox,
+    nonce: int,
+    feedback_delay: int,
+    caller: bool,
+    memory: SoftMemory | None = None,
 ) -> Session:
     """One of the two ends is the `caller`. Sessions that share a `memory` share its bound."""
     return (ReliableSession if reliable else PlainSession)(
-        outbox, nonce, lead, caller, memory or SoftMemory()
+        outbox, nonce, feedback_delay, caller, memory or SoftMemory()
     )
 
 

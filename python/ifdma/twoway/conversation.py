@@ -63,7 +63,7 @@ class Conversation:
             # A repeat holds the feedback of its first transmission.
             held = self.session.held.get(number - how.age) if how.age else None
             covered = held.note if held else unwrapped(control.heard, self._frames.next_number)
-            self.session.lead = number - how.age - covered
+            self.session.feedback_delay = number - how.age - covered
             arrival = self.session.hear(number, symbols, how, covered)
         snr_db, arrived = symbols.effective_snr_db(), bool(arrival) if for_us and not how.age else None
         if self._adapter:
@@ -100,7 +100,10 @@ class Conversation:
     def _new_frame(self, mcs: Mcs, advice: Advice, how: Transmission, data: int) -> Cargo:
         frames, number = self._frames, self._frames.next_number
         blocks = frames.blocks_for(mcs, data + SPARE)
-        self.session.lead, self.session.owes = number - self.heard, True  # it may be the only one heard
+        self.session.feedback_delay, self.session.owes = (
+            number - self.heard,
+            True,
+        )  # it may be the only one heard
         segment = self.session.segment(number, frames.capacity(mcs, blocks), mcs, how)
         assert segment is not None
         return frames.load(segment, mcs, blocks, how, advice.head_db)

@@ -43,7 +43,7 @@ def test_a_flood_from_the_host_is_shed_and_counted():
     assert dropped["overflowed"] > 1024 and dropped["overflowed"] + dropped["unreachable"] == 3000
 
 
-def test_the_pacer_sends_as_much_as_it_hears_and_its_lead():
+def test_the_pacer_sends_as_much_as_it_hears_and_its_head_start():
     flowgraph, pacer, sink = gr.top_block(), ifdma.pacer(1e6, 0.02), blocks.vector_sink_c()
     sent = np.arange(200_000, dtype=np.complex64)
     flowgraph.connect(blocks.vector_source_c(sent), (pacer, 0))

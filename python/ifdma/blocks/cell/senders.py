@@ -20,7 +20,7 @@ from ..plumbing.bursts import BurstWriter
 from ..plumbing.radio_tags import Time
 from .radio_clock import RadioClock
 
-_MAX_BURSTS = 600  # two for each frame of the longest lead
+_MAX_BURSTS = 600  # two for each frame of the longest grant delay
 
 
 class Sender(Block):

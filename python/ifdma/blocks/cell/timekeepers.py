@@ -118,9 +118,9 @@ class RadioTime(Timekeeper):
 class SampleTime(Timekeeper):
     """Output sample n goes with input sample n.
 
-    The access point's output runs `lead` frames ahead of its input, which is what starts a loop and keeps it
-    full. Between two strides of the modem, time stands still for whatever else could change the outcome: the
-    allocator's answers, and bytes that are on their way to a byte input.
+    The access point's output runs `grant_delay` frames ahead of its input, which is what starts a loop and
+    keeps it full. Between two strides of the modem, time stands still for whatever else could change the
+    outcome: the allocator's answers, and bytes that are on their way to a byte input.
     """
 
     sender: StreamSender

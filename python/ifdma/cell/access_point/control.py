@@ -43,7 +43,7 @@ _COLLISION_DB = -3  # the SNR of the pilots of requests that have collided, at l
 
 
 class Announcement(NamedTuple):
-    """A downlink frame, and what it lays down for the uplink frame `lead` later."""
+    """A downlink frame, and what it lays down for the uplink frame `grant_delay` later."""
 
     frame: int
     beacon: Beacon
@@ -69,14 +69,14 @@ class AccessPoint:
     def __init__(
         self,
         air: AirConfig,
-        lead: int,
+        grant_delay: int,
         round_trip: int,
         cell_id: int = 0,
         scheduler: Scheduler | None = None,
         turnaround: int | None = None,
     ) -> None:
         self.events: list[Event] = []
-        self.layout = layout = FrameLayout(air, lead, round_trip)
+        self.layout = layout = FrameLayout(air, grant_delay, round_trip)
         self.cell_id = check_whole("cell_id", cell_id, 0, MAX_CELL_ID)
         self.run = 0  # its modem draws another at each start
         self.requests = self.foreign_requests = self.collisions = self.unreadable = 0
@@ -87,7 +87,7 @@ class AccessPoint:
             Heads(air),
             Slots(layout),
         )
-        self.members = Members(air, lead, self.band, self.events, turnaround is not None)
+        self.members = Members(air, grant_delay, self.band, self.events, turnaround is not None)
         self.outboxes = self.members.outboxes
         self._air, self._frame = air, 0
         self._beacons: dict[tuple[Any, ...], tuple[Beacon, bytes]] = {}  # the last with each number of slots
@@ -134,7 +134,7 @@ class AccessPoint:
     def hear_slots(self, announcement: Announcement, heard: Sequence[HeardSlot]) -> None:
         """All that held something, in the uplink frame of this announcement."""
         frame, slots = (
-            announcement.frame + self.layout.lead,
+            announcement.frame + self.layout.grant_delay,
             announcement.beacon.layout.slots() if heard else [],
         )
         requests, collided = 0, []
@@ -209,7 +209,9 @@ class AccessPoint:
         notices = self._notices(frame, turn, most_notices)
         downlink, transmissions = self._transmissions(frame, turn)
         uplink, expected = self._expect(frame, turn, offer.layout, notices, transmissions)
-        grants = {user: Grant(own.required, own.terms.cut_db, own.how) for user, own in expected.items()}
+        grants = {
+            user: Grant(own.required, own.terms.attenuation_db, own.how) for user, own in expected.items()
+        }
         names = self.cell_id, self.run, offer.layout, offer.crowd, members.census
         beacon = Beacon(*names, downlink, transmissions, uplink, grants, tuple(notices))
         control = self._written(beacon)
@@ -250,7 +252,7 @@ class AccessPoint:
                 "snr_db": member.snr_db,
                 "advance": notice.advance,
                 "freq_correction": notice.frequency * FREQUENCY_UNIT,
-                "attenuation_db": member.power.cut_db,
+                "attenuation_db": member.power.attenuation_db,
                 **traffic(self.outboxes[user], member.session),
             }
             for user, member in sorted(self.members.items())
@@ -273,7 +275,7 @@ class AccessPoint:
         self, splits: Splits, frame: int, turn: Turn, needs: list[Needs], layout: FrameLayout
     ) -> FrameLayout:
         """The frame that it splits is taken to need the head of the last one that was odd or even alike."""
-        self._planned[frame % 2], later = turn, frame + layout.lead
+        self._planned[frame % 2], later = turn, frame + layout.grant_delay
         alike = self._planned[later % 2]
         heads, size, needed_db = self._heads, alike.size + _SPLIT_BYTES, alike.head_db
         fuller = size + NOTICE_BYTES * (1 + bool(self.members.refusals))
@@ -335,7 +337,7 @@ class AccessPoint:
 
     def _notices(self, frame: int, turn: Turn, most: int) -> list[Notice]:
         """Each is sent with its station's grants until it is heard to obey. Too many take turns."""
-        uplink_frame = frame + self.layout.lead
+        uplink_frame = frame + self.layout.grant_delay
         due = [
             notice
             for terms in turn.up.values()
@@ -377,7 +379,7 @@ class AccessPoint:
                 and size >= MIN_SEGMENT + REPORT_SIZE * member.automatic
             )
             how = terms.how if required else ONCE
-            how = (how.kept and member.session.repeat_to_ask_for(frame + layout.lead)) or how
+            how = (how.kept and member.session.repeat_to_ask_for(frame + layout.grant_delay)) or how
             sent = transmissions.get(user)
             expected[user] = Expected(
                 terms,

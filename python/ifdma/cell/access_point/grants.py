@@ -29,7 +29,7 @@ from .capacities import FILLED_DB, LEAST_BYTES, downlink_capacity, uplink_capaci
 from .heads import AMPLE_DB, Heads, beacon_size
 from .member import Duty, Lane, Member, Needs, Terms
 from .members import Members
-from .power import set_cuts
+from .power import set_attenuations
 from .scheduler import Claim, Scheduler, checked_sizes, equal_airtime
 
 _TURN_FRAMES = 4  # unless needs change sooner
@@ -325,17 +325,23 @@ class Grants:
         self, way: _Direction, layout: SubcarrierMap, needs: Mapping[int, Needs], asked: set[Member]
     ) -> dict[int, Terms]:
         sizes = {self._members[user]: layout.size(user) for user in layout.users}
-        set_cuts({member.power: size for member, size in sizes.items()}, {member.power for member in asked})
+        set_attenuations(
+            {member.power: size for member, size in sizes.items()}, {member.power for member in asked}
+        )
         terms = {}
         for member, size in sizes.items():
-            user, cut_db, headroom_db = member.user, member.power.cut_db, member.wishes.headroom_db
-            streams, boost_db = len(layout.streams(user)), -decibels(size) - cut_db
-            if member.wishes.mcs:
-                boost_db -= max(backoff_db(headroom_db, streams, member.wishes.mcs) - cut_db, 0)
-            own = self._terms(
-                way, member, size, needs.get(user), boost_db, _backoffs(headroom_db, streams, cut_db)
+            user, attenuation_db, headroom_db = (
+                member.user,
+                member.power.attenuation_db,
+                member.wishes.headroom_db,
             )
-            terms[user] = own._replace(required=member in asked, cut_db=cut_db)
+            streams, boost_db = len(layout.streams(user)), -decibels(size) - attenuation_db
+            if member.wishes.mcs:
+                boost_db -= max(backoff_db(headroom_db, streams, member.wishes.mcs) - attenuation_db, 0)
+            own = self._terms(
+                way, member, size, needs.get(user), boost_db, _backoffs(headroom_db, streams, attenuation_db)
+            )
+            terms[user] = own._replace(required=member in asked, attenuation_db=attenuation_db)
         return terms
 
     def _terms(
@@ -361,7 +367,7 @@ class Grants:
 
 
 @lru_cache(maxsize=256)
-def _backoffs(headroom_db: int, streams: int, cut_db: int) -> Backoffs:
-    """Beyond the cut, which spares the amplifier too."""
+def _backoffs(headroom_db: int, streams: int, attenuation_db: int) -> Backoffs:
+    """Beyond the attenuation, which spares the amplifier too."""
     schemes: Iterable[Mcs] = (rung.mcs for rung in RUNGS)
-    return tuple(max(backoff_db(headroom_db, streams, mcs) - cut_db, 0.0) for mcs in schemes)
+    return tuple(max(backoff_db(headroom_db, streams, mcs) - attenuation_db, 0.0) for mcs in schemes)

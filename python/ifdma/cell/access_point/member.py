@@ -102,7 +102,7 @@ class Terms(NamedTuple):
     how: Transmission  # for a new segment
     required: bool  # or else it is only an offer
     airtime: float  # that it is charged for each frame
-    cut_db: int = 0  # on the uplink
+    attenuation_db: int = 0  # on the uplink
 
 
 class Expected(NamedTuple):
@@ -122,7 +122,7 @@ class Member:
     def __init__(
         self,
         air: AirConfig,
-        lead: int,
+        grant_delay: int,
         request: Request,
         session: Session,
         watch: SizeWatch,
@@ -148,9 +148,12 @@ class Member:
         level = self.power.full.mean - self.power.noise - _FIRST_GUESS_DB
         self.up = Lane(level, self.wishes.mcs)
         self.down = Lane(level - decibels(air.num_subcarriers), self.wishes.mcs)
-        self._lead, self._corrections = lead, Corrections(air)
+        self._grant_delay, self._corrections = grant_delay, Corrections(air)
         self._down_measured = False
-        self._slips, self._patience = slips, max(patience(lead), slips * _SLIP_CHIPS // frame_chips(air))
+        self._slips, self._patience = (
+            slips,
+            max(patience(grant_delay), slips * _SLIP_CHIPS // frame_chips(air)),
+        )
         # Whether it answers.
         self._owed_notice = self._called = False
         self._awaited = 0  # required segments that are on their way
@@ -238,7 +241,7 @@ class Member:
     def hear_request(self, frame: int, request: Request, heard: Reading) -> None:
         afresh = not self.active or self.unheard
         power = Power(heard.levels, request_backoff_db(self.wishes.headroom_db))
-        idle = frame - self.up.granted_in > patience(self._lead)
+        idle = frame - self.up.granted_in > patience(self._grant_delay)
         if (afresh or idle) and self.power.full.is_suspect(power.full.mean):
             change, self.power = power.full.mean - self.power.full.mean, power
             self.up.adapter.level.restart(power.full.mean - power.noise - _FIRST_GUESS_DB)
@@ -249,7 +252,7 @@ class Member:
             self.last_heard = frame
         self.unheard, self._absences = False, 0
         if self.active:  # so that its next grant comes with whatever has changed
-            self.due_notice(frame + 2 * self._lead)
+            self.due_notice(frame + 2 * self._grant_delay)
         if not request.wishes:
             self._called = True
             self._reported, self._reported_in, self._sustained = request.backlog, frame, False

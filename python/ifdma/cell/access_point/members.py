@@ -31,7 +31,7 @@ _LEAST_AUTOMATIC = 2  # subcarriers that fixed sizes must leave to the automatic
 
 class Members(dict[int, Member]):
     def __init__(
-        self, air: AirConfig, lead: int, band: Band, events: list[Event], slips: bool = False
+        self, air: AirConfig, grant_delay: int, band: Band, events: list[Event], slips: bool = False
     ) -> None:
         """With `slips`, a radio may be out of step for a moment, as one with no timestamps is."""
         super().__init__()
@@ -40,7 +40,7 @@ class Members(dict[int, Member]):
         self.regulars: set[int] = set()  # users whose outboxes are kept while they are away
         self.version = 0  # counts the changes that outdate a turn
         self.soft_memory = SoftMemory()
-        self._air, self._lead, self._band, self._events = air, lead, band, events
+        self._air, self._grant_delay, self._band, self._events = air, grant_delay, band, events
         self._awake: dict[int, Member] = {}
         self._quiet: OrderedDict[int, int] = OrderedDict()  # since which frame, the longest first
         self._recent: OrderedDict[int, Member] = OrderedDict()  # the last to have had data comes last
@@ -65,7 +65,7 @@ class Members(dict[int, Member]):
     def needs(self, frame: int) -> list[Needs]:
         """Call once a frame."""
         for user, (_, asked_in) in list(self._asked.items()):
-            if frame - asked_in > patience(self._lead):
+            if frame - asked_in > patience(self._grant_delay):
                 self.remove(user, "lost", "the allocator did not answer")
         if self._quiet and frame % _CALL_PERIOD == 0:
             user, since = next(iter(self._quiet.items()))
@@ -180,10 +180,10 @@ class Members(dict[int, Member]):
             self._drop(user, "it restarted")
             self._events.append(Change(user, "lost", 0, "it restarted"))
         session = new_session(
-            request.wishes.reliable, outbox, request.nonce, self._lead, False, self.soft_memory
+            request.wishes.reliable, outbox, request.nonce, self._grant_delay, False, self.soft_memory
         )
         member = self[user] = Member(
-            self._air, self._lead, request, session, SizeWatch(user, self._events), heard, self._slips
+            self._air, self._grant_delay, request, session, SizeWatch(user, self._events), heard, self._slips
         )
         outbox.on_first = partial(self._awake.setdefault, user, member)
         return member
@@ -193,7 +193,10 @@ class Members(dict[int, Member]):
         assert request.wishes
         if holder.strikes >= _CHALLENGE_STRIKES:
             return True
-        if frame - holder.last_heard <= self._lead or holder.last_heard >= holder.challenged_in != NEVER:
+        if (
+            frame - holder.last_heard <= self._grant_delay
+            or holder.last_heard >= holder.challenged_in != NEVER
+        ):
             holder.challenged_in = NEVER
             self._turn_away(Notice(request.user, request.nonce, request.wishes.size, "id in use"))
         else:

@@ -1,9 +1,9 @@
 """An access point on the air: the uplink's samples in, and timed downlink frames out.
 
 Decisions are made one frame at a time, each as soon as its frame has ended. But an uplink frame's layout is
-fixed 2 * lead frames before, so when later samples are at hand already, their bodies are taken apart on a
-second core meanwhile. On one frequency a body is heard as soon as it has ended, so that the answers to its
-packets can be in the beacon that is made at the frame's end.
+fixed 2 * grant_delay frames before, so when later samples are at hand already, their bodies are taken apart
+on a second core meanwhile. On one frequency a body is heard as soon as it has ended, so that the answers to
+its packets can be in the beacon that is made at the frame's end.
 """
 
 import math
@@ -36,7 +36,7 @@ from ..protocol.fields import RUN_BITS
 from ..protocol.layout import (
     DEFAULT_ROUND_TRIP,
     GAP,
-    MAX_LEAD,
+    MAX_GRANT_DELAY,
     MAX_ROUND_TRIP,
     Slot,
     check_cell_air,
@@ -54,7 +54,7 @@ _EARLY = 2 * GAP  # samples before its slot from which a request is looked for
 _WATCHED = 4096  # samples of an uplink frame with no body that are examined for interference
 _SHORTEST_PERIOD = 16  # samples; a station that jumps by half of this asks to be measured afresh
 _PATH_PLACE = 0.35  # of the prefix's slack goes before the first path, as when a request is measured
-_FRAMES_BEGUN = 4  # at most; as the lead is 2 or more, so many have always been announced
+_FRAMES_BEGUN = 4  # at most; as the grant delay is 2 or more, so many have always been announced
 _DRIFT_SHARE = 0.5  # of a frame; on one frequency, a shorter body does not show a drift well enough
 _KEPT_BODIES = 64  # in each direction, since maps come round again and each is slow to prepare
 
@@ -68,11 +68,11 @@ class _Awaited(NamedTuple):
     due: int  # the sample of the frame at which its body is heard
 
 
-def lead_for(air: AirConfig, latency: float) -> int:
+def grant_delay_for(air: AirConfig, latency: float) -> int:
     """So that both ends get at least `latency` samples between hearing a frame and answering it."""
     period = 2 * frame_chips(air)
-    if not 0 < latency <= (MAX_LEAD - 1) * period:
-        raise ValueError(f"the latency must be above 0, and no longer than {MAX_LEAD - 1} frames")
+    if not 0 < latency <= (MAX_GRANT_DELAY - 1) * period:
+        raise ValueError(f"the latency must be above 0, and no longer than {MAX_GRANT_DELAY - 1} frames")
     return 1 + math.ceil(round(latency / period, 9))
 
 
@@ -92,10 +92,10 @@ class AccessPointModem(Modem):
         turnaround: float | None = None,
     ) -> None:
         check_cell_air(air)
-        self._air, self._period, self._lead = air, 2 * frame_chips(air), lead_for(air, latency)
+        self._air, self._period, self._grant_delay = air, 2 * frame_chips(air), grant_delay_for(air, latency)
         round_trip = check_whole("max_round_trip", max_round_trip, 0, MAX_ROUND_TRIP)
         chips = None if turnaround is None else math.ceil(round(turnaround / 2, 6))
-        self.cell = AccessPoint(air, self._lead, round_trip, cell_id, scheduler, chips)
+        self.cell = AccessPoint(air, self._grant_delay, round_trip, cell_id, scheduler, chips)
         super().__init__(self.cell.events, self._period, antennas)
         self.worker: Worker[Separation] = Worker()
         self._screen, self._watch = Screen(antennas), AntennaWatch(antennas)
@@ -123,7 +123,7 @@ class AccessPointModem(Modem):
 
     @property
     def settled_until(self) -> int:
-        return self._start + self._lead * self._period
+        return self._start + self._grant_delay * self._period
 
     def room(self) -> dict[int, int]:
         return self.cell.room()
@@ -189,7 +189,7 @@ class AccessPointModem(Modem):
             if not self._has_run:  # from the noise, so that a simulation repeats and yet two cells differ
                 noise = self._input.whole[0].samples.tobytes()
                 self.cell.run, self._has_run = crc32(noise, self.cell.run) % (1 << RUN_BITS), True
-            self._announce(self.frames + self._lead, self.settled_until)
+            self._announce(self.frames + self._grant_delay, self.settled_until)
             self.frames += 1
             self._start += self._period
             self._input.discard_oldest()
@@ -224,11 +224,11 @@ class AccessPointModem(Modem):
         layout, due = announcement.beacon.layout, self._period
         if self._deafness:
             due = 2 * (layout.uplink_offset + burst_chips(self._air, layout.uplink_blocks))
-            later = start + self._lead * self._period
+            later = start + self._grant_delay * self._period
             if not self._awaited:  # the first frames have no uplink
                 self._deafness.add(start - GAP, later - GAP)
             self._deafness.add(later - GAP, later + 2 * layout.uplink_offset - _EARLY)
-        self._awaited[frame + self._lead] = _Awaited(announcement, body, self._cleaner.swapped, due)
+        self._awaited[frame + self._grant_delay] = _Awaited(announcement, body, self._cleaner.swapped, due)
         make = partial(
             copy(builder).build, frame, announcement.blocks, announcement.segments, announcement.control
         )

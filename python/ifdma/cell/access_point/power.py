@@ -7,8 +7,8 @@ from statistics import median
 from ...phy.receive.request_slots import Levels
 from ...phy.units import decibels
 from ...transport.averages import Level
-from ..protocol.beacon import MAX_CUT_DB
-from ..protocol.power import CUT_STEP_DB
+from ..protocol.beacon import MAX_ATTENUATION_DB
+from ..protocol.power import ATTENUATION_STEP_DB
 
 _AMPLE_SNR_DB = 32  # enough for any MCS; nobody is turned down below it for a station that has less
 _MAX_SPREAD_DB = 20
@@ -22,14 +22,14 @@ class Power:
     def __init__(self, levels: Levels, turned_down_db: float) -> None:
         self.full = Level(decibels(levels.total) + turned_down_db)
         self.noise = decibels(levels.noise)
-        self.cut_db = 0
+        self.attenuation_db = 0
 
     def measure(self, levels: Levels, turned_down_db: float) -> None:
         self.full.add(decibels(levels.total) + turned_down_db)
         self.noise += (decibels(levels.noise) - self.noise) / _NOISE_FRAMES
 
 
-def set_cuts(sizes: Mapping[Power, int], likely: Container[Power]) -> None:
+def set_attenuations(sizes: Mapping[Power, int], likely: Container[Power]) -> None:
     """Nobody is turned down for a station that is not `likely` to send, unless none is."""
     if not sizes:
         return
@@ -38,6 +38,10 @@ def set_cuts(sizes: Mapping[Power, int], likely: Container[Power]) -> None:
     ample = median(power.noise for power in sizes) + _AMPLE_SNR_DB
     target = min(max(weakest, ample), weakest + _MAX_SPREAD_DB)
     for power, density in densities.items():
-        wanted = min(max(density - target, 0), MAX_CUT_DB)
-        if not wanted or abs(wanted - power.cut_db) >= CUT_STEP_DB / 2 + _HYSTERESIS_DB + power.full.spread:
-            power.cut_db = CUT_STEP_DB * round(wanted / CUT_STEP_DB)
+        wanted = min(max(density - target, 0), MAX_ATTENUATION_DB)
+        if (
+            not wanted
+            or abs(wanted - power.attenuation_db)
+            >= ATTENUATION_STEP_DB / 2 + _HYSTERESIS_DB + power.full.spread
+        ):
+            power.attenuation_db = ATTENUATION_STEP_DB * round(wanted / ATTENUATION_STEP_DB)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 _WORTHWHILE_BYTES = 128  # a smaller segment is too much overhead, so fewer stations are served instead
 _LIGHT_PARTS = 8  # a station whose backlog fits into this part of the band is given no more than that
-_REPAYMENT, _MOST_TILT = 2.0, 0.1  # a station is held back by twice its lead, and by at most this part
+_REPAYMENT, _MOST_TILT = 2.0, 0.1  # a station is held back by twice its excess, and by at most this part
 _INERTIA = 0.04  # of that, which does not yet take away what it holds, since every new map costs time
 
 
@@ -82,8 +82,8 @@ class _Share:
 
 def _fill(shares: list[_Share], free: int, usual: float, wants_more: Callable[[_Share], bool]) -> int:
     """Returns the subcarriers that are still free."""
-    leads = [share.claim.airtime / usual - 1 if usual else 0.0 for share in shares]
-    tilts = [1 + _MOST_TILT * math.tanh(_REPAYMENT * lead / _MOST_TILT) for lead in leads]
+    excesses = [share.claim.airtime / usual - 1 if usual else 0.0 for share in shares]
+    tilts = [1 + _MOST_TILT * math.tanh(_REPAYMENT * excess / _MOST_TILT) for excess in excesses]
     steps: list[tuple[float, int, int]] = []
 
     def offer(index: int) -> None:

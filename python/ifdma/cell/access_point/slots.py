@@ -55,12 +55,12 @@ class Slots:
 
     def expect_more(self, frame: int) -> None:
         """Some who sent in this uplink frame may not have been heard."""
-        self._lively_until = frame + 2 * self._layout.lead + _LIVELY_FRAMES
+        self._lively_until = frame + 2 * self._layout.grant_delay + _LIVELY_FRAMES
 
     def hear(self, frame: int, offer: Offer, requests: int, collisions: int, long_collision: bool) -> None:
         """What an uplink frame's short slots held."""
         if long_collision:
-            self._eager_until = frame + self._layout.lead + _EAGER_FRAMES
+            self._eager_until = frame + self._layout.grant_delay + _EAGER_FRAMES
         if collisions:
             self.expect_more(frame)
         if slots := offer.layout.short_slots:

@@ -1,9 +1,10 @@
 """On one frequency: how each frame's time is split between the downlink and the uplink.
 
-A beacon fixes the uplink's part of the frame `lead` later, and so also the room that is left for that frame's
-downlink. The head comes first, then the slots, and the two bodies share the rest. Each body gets what its
-traffic calls for, or half if both call for more. Time that nobody calls for goes to a direction that is busy.
-If neither is, the bodies stay short and early, so that the answer to a packet can be in the very next beacon.
+A beacon fixes the uplink's part of the frame `grant_delay` later, and so also the room that is left for that
+frame's downlink. The head comes first, then the slots, and the two bodies share the rest. Each body gets what
+its traffic calls for, or half if both call for more. Time that nobody calls for goes to a direction that is
+busy. If neither is, the bodies stay short and early, so that the answer to a packet can be in the very next
+beacon.
 
 It is done twice for each frame. A rough split, from the backlogs, gives the scheduler the bodies' lengths, so
 that a direction with little to send is made wide and short. The true split follows from the grants.
@@ -66,7 +67,7 @@ class Splits:
         self._usual_room = self._blocks_in(self._usable - shortest_head)
         self._idle = [round(share * air.frame_blocks) for share in (_IDLE_DOWN_SHARE, _IDLE_UP_SHARE)]
         self._rooms: dict[int, int] = {}  # by frame: the chips that its downlink may take
-        self._period, self._lead = layout.period, layout.lead
+        self._period, self._grant_delay = layout.period, layout.grant_delay
         self._down_wanted = 0.0  # blocks, lately
 
     def has_room_for(self, slot_chips: int) -> bool:
@@ -100,7 +101,7 @@ class Splits:
         self, frame: int, layout: FrameLayout, head: int, turn: Turn, needs: Sequence[Needs]
     ) -> FrameLayout:
         """For the beacon of `frame`: `layout`, with the slots that fit after a head of so many chips."""
-        air, later = self._air, frame + self._lead
+        air, later = self._air, frame + self._grant_delay
         long_slot = layout.long_slot and self.has_room_for(layout.slot_chips(True))
         room = self._usable - long_slot * layout.slot_chips(True)
         head = min(max(head, self._shortest_head), room)

@@ -22,8 +22,8 @@ from .fields import (
     USER_BITS,
     check_version,
 )
-from .layout import DEFAULT_ROUND_TRIP, MAX_LEAD, MAX_ROUND_TRIP, MAX_SLOTS, FrameLayout, Split
-from .power import CUT_STEP_DB
+from .layout import DEFAULT_ROUND_TRIP, MAX_GRANT_DELAY, MAX_ROUND_TRIP, MAX_SLOTS, FrameLayout, Split
+from .power import ATTENUATION_STEP_DB
 
 GRANTED, GONE = "granted", "gone"
 REFUSALS = ("overload", "fragmentation", "invalid", "id in use", "too narrow", "beacon full")
@@ -33,7 +33,7 @@ MAX_NOTICES = 8
 MAX_ADVANCE = 32767  # samples
 FREQUENCY_UNIT = 2.0**-23  # cycles a sample: a tenth of the finest correction, at M = 1024
 MAX_FREQUENCY = 1 << 21  # in that unit
-MAX_CUT_DB = 90
+MAX_ATTENUATION_DB = 90
 MAX_CROWD = 17  # more than there can be stations
 # A member is asked for a word after so many frames of silence, or after so many for each member there is.
 _QUIET_FRAMES, _QUIET_FRAMES_EACH = 256, 4
@@ -63,7 +63,7 @@ class Grant(NamedTuple):
     """How a user of the uplink's map is to send."""
 
     required: bool  # or else it stays silent if it has nothing to say
-    cut_db: int  # by which it turns its power down
+    attenuation_db: int  # by which it turns its power down
     how: Transmission
 
 
@@ -90,7 +90,7 @@ class Beacon(NamedTuple):
         writer.fixed(layout.air.frame_blocks - 1, _BLOCKS_BITS)
         writer.fixed(layout.long_slot, 1)
         round_trip = 0 if layout.round_trip == DEFAULT_ROUND_TRIP else layout.round_trip + 1
-        for number in (self.cell_id, layout.lead - 2, round_trip):
+        for number in (self.cell_id, layout.grant_delay - 2, round_trip):
             writer.number(number)
         if layout.split:
             writer.number(_SPLIT)
@@ -99,7 +99,7 @@ class Beacon(NamedTuple):
         for number in (layout.short_slots, self.crowd, self.census):
             writer.number(number)
         for how in self.transmissions.values():
-            writer.number(_transmission_code(how, layout.lead))
+            writer.number(_transmission_code(how, layout.grant_delay))
         writer.number(len(self.notices))
         for notice in self.notices:
             _write_notice(writer, notice)
@@ -112,8 +112,8 @@ class Beacon(NamedTuple):
                 writer.fixed(other := scheme != self.downlink.schemes[user], 1)
                 writer.fixed(SCHEME_NUMBERS[scheme], SCHEME_BITS * other)
             writer.fixed(grant.required, 1)
-            writer.number(grant.cut_db // CUT_STEP_DB)
-            writer.number(_transmission_code(grant.how, layout.lead))
+            writer.number(grant.attenuation_db // ATTENUATION_STEP_DB)
+            writer.number(_transmission_code(grant.how, layout.grant_delay))
         return writer.to_bytes() + (plan_bytes(self.uplink) if self.grants and not shared else b"")
 
     @classmethod
@@ -123,17 +123,17 @@ class Beacon(NamedTuple):
         check_version(data[0], "access point", "station")
         reader = BitReader(data[1:])
         run, blocks, long_slot = reader.fixed(RUN_BITS), reader.fixed(_BLOCKS_BITS) + 1, bool(reader.fixed(1))
-        cell_id, lead = reader.number(MAX_CELL_ID), 2 + reader.number(MAX_LEAD - 2)
+        cell_id, grant_delay = reader.number(MAX_CELL_ID), 2 + reader.number(MAX_GRANT_DELAY - 2)
         round_trip = (reader.number(MAX_ROUND_TRIP + 1) or DEFAULT_ROUND_TRIP + 1) - 1
         slots, split = reader.number(_SPLIT), None
         if slots == _SPLIT:
             split = Split(reader.fixed(_BLOCKS_BITS), reader.fixed(_BLOCKS_BITS))
             slots = reader.number(MAX_SLOTS)
-        layout = FrameLayout(_with_blocks(air, blocks), lead, round_trip, slots, long_slot, split)
+        layout = FrameLayout(_with_blocks(air, blocks), grant_delay, round_trip, slots, long_slot, split)
         if not layout.fits:
             raise ValueError("the beacon's slots do not fit these air settings")
         crowd, census = reader.number(MAX_CROWD), reader.number(MAX_CROWD)
-        transmissions = {user: _read_transmission(reader, lead) for user in downlink.schemes}
+        transmissions = {user: _read_transmission(reader, grant_delay) for user in downlink.schemes}
         notices = tuple(_read_notice(reader) for _ in range(reader.number(MAX_NOTICES)))
         uplink, grants = _read_uplink(reader, data[1:], layout, downlink)
         for plan, hows in (downlink, transmissions.values()), (uplink, [g.how for g in grants.values()]):
@@ -176,8 +176,11 @@ def _read_uplink(
     for index in range(count):
         if shared and reader.fixed(1):
             schemes[downlink.map.users[index]] = numbered_scheme(reader.fixed(SCHEME_BITS))
-        required, cut_db = bool(reader.fixed(1)), CUT_STEP_DB * reader.number(MAX_CUT_DB // CUT_STEP_DB)
-        grants.append(Grant(required, cut_db, _read_transmission(reader, layout.lead)))
+        required, attenuation_db = (
+            bool(reader.fixed(1)),
+            ATTENUATION_STEP_DB * reader.number(MAX_ATTENUATION_DB // ATTENUATION_STEP_DB),
+        )
+        grants.append(Grant(required, attenuation_db, _read_transmission(reader, layout.grant_delay)))
     plan = downlink._replace(schemes=schemes) if shared else _read_plan(data[reader.bytes_read :], 2)[0]
     if len(plan.schemes) != count or plan.map.num_subcarriers != air.num_subcarriers:
         raise ValueError("the beacon's grants do not match its map")
@@ -189,19 +192,19 @@ def _emptied(layout: SubcarrierMap) -> SubcarrierMap:
     return SubcarrierMap(layout.num_subcarriers, {}, factors=layout.factors, reserved=layout.reserved)
 
 
-def _transmission_code(how: Transmission, lead: int) -> int:
+def _transmission_code(how: Transmission, grant_delay: int) -> int:
     """No repeat comes sooner than a round trip after the first."""
     if not how.age:
         return _FIRST_TRANSMISSIONS.index(how)
-    return len(_FIRST_TRANSMISSIONS) + _VERSIONS * (how.age - 2 * lead) + how.version
+    return len(_FIRST_TRANSMISSIONS) + _VERSIONS * (how.age - 2 * grant_delay) + how.version
 
 
-def _read_transmission(reader: BitReader, lead: int) -> Transmission:
+def _read_transmission(reader: BitReader, grant_delay: int) -> Transmission:
     code = reader.number(_VERSIONS * (MAX_AGE + 2))
     if code < len(_FIRST_TRANSMISSIONS):
         return _FIRST_TRANSMISSIONS[code]
     age, version = divmod(code - len(_FIRST_TRANSMISSIONS), _VERSIONS)
-    return Transmission(True, True, age + 2 * lead, version)
+    return Transmission(True, True, age + 2 * grant_delay, version)
 
 
 def _write_notice(writer: BitWriter, notice: Notice) -> None:

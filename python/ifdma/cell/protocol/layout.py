@@ -18,7 +18,7 @@ GAP = GUARD_CHIPS + 32
 BODY_SHARE = (
     0.6  # of an uplink frame beside short slots, at least; and of a downlink frame after a short head
 )
-MAX_LEAD = 255
+MAX_GRANT_DELAY = 255
 DEFAULT_ROUND_TRIP, MAX_ROUND_TRIP = 128, 4096
 MAX_SLOTS = 32
 _STURDY_CHIPS = 327_680  # between two frames for weak newcomers: a third of a second at 2 MS/s
@@ -46,9 +46,9 @@ def most_bytes(air: AirConfig) -> int:
     return air.frame_blocks * air.num_subcarriers
 
 
-def patience(lead: int) -> int:
+def patience(grant_delay: int) -> int:
     """The frames without an answer after which either end gives the other up."""
-    return 32 + 2 * lead
+    return 32 + 2 * grant_delay
 
 
 def too_narrow(air: AirConfig, mcs: Mcs | None, size: int) -> bool:
@@ -92,7 +92,7 @@ class FrameLayout(NamedTuple):
     """
 
     air: AirConfig  # with the access point's frame_blocks
-    lead: int  # frames from a beacon to its uplink frame
+    grant_delay: int  # frames from a beacon to its uplink frame
     round_trip: int  # that a slot allows for
     short_slots: int = 0
     long_slot: bool = False
@@ -114,7 +114,7 @@ class FrameLayout(NamedTuple):
 
     @property
     def uplink_start(self) -> int:
-        return self.lead * self.period + self.uplink_offset
+        return self.grant_delay * self.period + self.uplink_offset
 
     @property
     def uplink_blocks(self) -> int:

@@ -9,7 +9,7 @@ from ...phy.format.mcs import PI2BPSK, Mcs
 
 DEFAULT_HEADROOM_DB = 12  # from the default amplitude to full scale, which is enough for any signal
 MAX_HEADROOM_DB = 15
-CUT_STEP_DB = 2
+ATTENUATION_STEP_DB = 2
 # Saturation over the mean drive, in dB, for one stream, for two and for more. Rapp's amplifier then keeps the
 # next channel 30 dB down, and its distortion 7 dB below what the constellation's fastest code can bear.
 _NEEDED_HEADROOM_DB = {

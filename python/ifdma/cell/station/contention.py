@@ -34,14 +34,16 @@ class Contention:
         if layout.long_slot and (weak or failed) and frame >= self._answer_due[1]:
             doublings = max(min(self._tries[1], _MOST_LONG_DOUBLINGS), crowd * (not weak))
             if self._rng.randrange(1 << doublings) == 0:
-                return self._take(True, frame, layout.lead, 0)
+                return self._take(True, frame, layout.grant_delay, 0)
         if layout.short_slots and frame >= self._answer_due[0]:
             doublings = max(_DOUBLINGS[min(self._tries[0], len(_DOUBLINGS) - 1)], crowd)
             if (pick := self._rng.randrange(max(1 << doublings, layout.short_slots))) < layout.short_slots:
-                return self._take(False, frame, layout.lead, layout.long_slot + pick)
+                return self._take(False, frame, layout.grant_delay, layout.long_slot + pick)
         return None
 
-    def _take(self, long: bool, frame: int, lead: int, slot: int) -> int:
+    def _take(self, long: bool, frame: int, grant_delay: int, slot: int) -> int:
         self._tries[long] += 1
-        self._answer_due[long] = frame + 2 * lead + 2  # the allocator and a far frame may each take one more
+        self._answer_due[long] = (
+            frame + 2 * grant_delay + 2
+        )  # the allocator and a far frame may each take one more
         return slot

@@ -103,7 +103,7 @@ class Station:
             return
         self.outbox.counts["missed"] += 1
         self._damaged += 1
-        if self._damaged > patience(beacon.layout.lead) + 2 * len(session.held):
+        if self._damaged > patience(beacon.layout.grant_delay) + 2 * len(session.held):
             self.close("the downlink is too weak")
 
     def range_soon(self) -> None:
@@ -138,7 +138,7 @@ class Station:
 
     def _segment(self, frame: int, beacon: Beacon, session: Session, grant: Grant) -> bytes | Repeat | None:
         layout, plan, wishes = beacon.layout, beacon.uplink, self.wishes
-        number, mcs, size = frame + layout.lead, plan.schemes[self.user], plan.map.size(self.user)
+        number, mcs, size = frame + layout.grant_delay, plan.schemes[self.user], plan.map.size(self.user)
         capacity = mcs.capacity(size * data_blocks(layout.uplink_blocks, plan.pilot_spacing))
         if capacity < MIN_SEGMENT and not (grant.how.age and capacity):
             return None
@@ -160,7 +160,7 @@ class Station:
             self._untimed -= size < _TIMED_SIZE
             self._in_line = grant.how.kept or session.backlog(number) > 0
             backoff = backoff_db(wishes.headroom_db, len(plan.map.streams(self.user)), mcs)
-            self.turned_down_db = max(grant.cut_db, backoff)
+            self.turned_down_db = max(grant.attenuation_db, backoff)
         return segment
 
     def _request(self, frame: int, beacon: Beacon, weak: bool) -> Request | None:
@@ -168,7 +168,7 @@ class Station:
         if not wishes:
             if not self.session or not self._needs_grant(frame, beacon, self.session):
                 return None
-            backlog = self.session.backlog(frame + beacon.layout.lead)
+            backlog = self.session.backlog(frame + beacon.layout.grant_delay)
         slot = self._contention.slot(frame, beacon, weak)
         if slot is None:
             return None
@@ -179,11 +179,11 @@ class Station:
         return Request(beacon.tag(frame), self.user, self._nonce, slot, wishes, not self.session, backlog)
 
     def _turn_frames(self, beacon: Beacon) -> int:
-        return _TURN_FRAMES + 4 * beacon.layout.lead + (_TURN_FRAMES_EACH << beacon.census)
+        return _TURN_FRAMES + 4 * beacon.layout.grant_delay + (_TURN_FRAMES_EACH << beacon.census)
 
     def _needs_grant(self, frame: int, beacon: Beacon, session: Session) -> bool:
         """It has something to send, or has been left alone for so long that it may have been dropped."""
-        waited, number = frame - self._granted_in, frame + beacon.layout.lead
+        waited, number = frame - self._granted_in, frame + beacon.layout.grant_delay
         if waited >= 2 * quiet_frames(beacon.census):
             return True
         if not waited or (self._in_line and waited < self._turn_frames(beacon)):
@@ -207,7 +207,7 @@ class Station:
             self.advance, self.frequency = notice.advance, notice.frequency
         if notice.answer == GRANTED and not self.session and self.user in beacon.grants:
             self.session = new_session(
-                self.wishes.reliable, self.outbox, notice.nonce, beacon.layout.lead, True
+                self.wishes.reliable, self.outbox, notice.nonce, beacon.layout.grant_delay, True
             )
             self._granted_in, self._damaged, self._in_line = frame, 0, False
         elif notice.unheard:

@@ -60,7 +60,9 @@ class _Own:
 
 def _steps(own: _Own, beacon: Beacon, number: int) -> int:
     """Frames since the last own beacon, or 0 if this one names another cell or run."""
-    names = [(each.cell_id, each.run, each.layout.air, each.layout.lead) for each in (own.beacon, beacon)]
+    names = [
+        (each.cell_id, each.run, each.layout.air, each.layout.grant_delay) for each in (own.beacon, beacon)
+    ]
     return (number - own.number) % 65536 if names[0] == names[1] else 0
 
 
@@ -79,7 +81,9 @@ class CellFinder:
         if not (own := self._own):
             return False
         layout = own.beacon.layout
-        frames = max(patience(layout.lead), _STURDY_PATIENCE * layout.sturdy_period, _GAP_PATIENCE * own.gap)
+        frames = max(
+            patience(layout.grant_delay), _STURDY_PATIENCE * layout.sturdy_period, _GAP_PATIENCE * own.gap
+        )
         return position - own.position > frames * 2 * layout.period
 
     def judge(

@@ -110,7 +110,7 @@ class StationModem(Modem):
         if not self._locked:
             return self.now + 2 * _SHORTEST_FRAME * self._air.block_chips
         layout = self._locked.beacon.layout
-        return self.now + 2 * (layout.lead - 1) * layout.period
+        return self.now + 2 * (layout.grant_delay - 1) * layout.period
 
     @property
     def outboxes(self) -> dict[int, Outbox]:
@@ -241,7 +241,7 @@ class StationModem(Modem):
         layout = heard.beacon.layout
         start = self._sample_at(heard, layout.uplink_start - layout.round_trip - GAP // 2)
         self._deafness.add(
-            round(start), round(self._sample_at(heard, (layout.lead + 1) * layout.period - GAP))
+            round(start), round(self._sample_at(heard, (layout.grant_delay + 1) * layout.period - GAP))
         )
         failures = self._receiver.bad_headers + self._receiver.wrong_settings
         self._excused += max(failures - self._failures - max(heard.counted.steps - 1, 0), 0)
@@ -320,7 +320,7 @@ class StationModem(Modem):
         station, layout, plan = self.station, heard.beacon.layout, heard.beacon.uplink
         mcs, streams = plan.schemes[station.user], plan.map.streams(station.user)
         body = _body(self._air, plan.pilot_spacing, plan.map.factors, station.user, streams, mcs)
-        chips = body.chips([segment], layout.uplink_blocks, heard.counted.number + layout.lead)
+        chips = body.chips([segment], layout.uplink_blocks, heard.counted.number + layout.grant_delay)
         start = self._sample_at(heard, layout.uplink_start) - station.advance
         correction = self._clock.correction(station.frequency * FREQUENCY_UNIT)
         self._shape(chips, body.chip_power, turned_down_db, start, correction)

@@ -185,7 +185,7 @@ def _timed_delays(session: Session, latency: float, seeds: Iterator[int]) -> lis
     """From each burst's time to when it was heard. There are none unless all were heard."""
     delays = []
     for _ in range(_TIMED_PINGS):
-        reply = session.sound(burst := sounding.burst(2 * sounding.MARK, next(seeds)), lead=latency)
+        reply = session.sound(burst := sounding.burst(2 * sounding.MARK, next(seeds)), ahead=latency)
         if reply.lateness is None:
             return []
         delays.append(reply.lateness + fit(reply.heard, burst, session.cycles).delay / session.rate)

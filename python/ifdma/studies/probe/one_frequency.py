@@ -53,8 +53,8 @@ def keeps_time(found: dict[str, Any]) -> bool:
 def _send_timed(session: Session, latency: float) -> dict[str, Any]:
     seeds, watched = itertools.count(), max(round(_WATCH_SECONDS * session.rate), 64 * _WINDOW)
 
-    def send(lead: float) -> Reply:
-        return session.sound(sounding.stream(_BURST_SAMPLES, next(seeds)), lead, watched)
+    def send(ahead: float) -> Reply:
+        return session.sound(sounding.stream(_BURST_SAMPLES, next(seeds)), ahead, watched)
 
     session.settle()
     send(5 * latency)  # a radio with no timestamps first needs time for its markers

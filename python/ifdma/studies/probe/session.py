@@ -141,15 +141,15 @@ class Session:
     def send(self, burst: Samples) -> None:
         self._bursts.send(burst, None)
 
-    def sound(self, burst: Samples, lead: float | None = None, after: int = AFTER) -> Reply:
-        """Answers the next samples with a burst: at once, or timed for `lead` seconds after them.
+    def sound(self, burst: Samples, ahead: float | None = None, after: int = AFTER) -> Reply:
+        """Answers the next samples with a burst: at once, or timed for `ahead` seconds after them.
 
         It goes on listening for `after` samples past the burst's end.
         """
-        patience = round(self.rate * (_LONGEST_LOOP + self._buffered + (lead or 0)))
+        patience = round(self.rate * (_LONGEST_LOOP + self._buffered + (ahead or 0)))
         self.wait(self._recorder.count + 1)
         first, heard = self._recorder.record(0, patience + len(burst) + AFTER + after)
-        time = None if lead is None else self._time_of(first + round(lead * self.rate))
+        time = None if ahead is None else self._time_of(first + round(ahead * self.rate))
         self._bursts.send(burst, time)
         for start in range(0, patience, _LOOK_SAMPLES):
             end = min(start + _LOOK_SAMPLES, patience) + sounding.MARK
