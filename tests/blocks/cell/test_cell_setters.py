@@ -36,13 +36,14 @@ def test_stations_change_their_schemes_without_leaving_or_losing_a_packet(caplog
 @pytest.mark.parametrize("role", ["access point", "station"])
 def test_an_amplitude_changes_while_the_cell_runs(role):
     station, sink = ifdma.station(AIR, 1, 32, continuous=True), blocks.vector_sink_c()
-    at = At(25 * PERIOD, lambda: block.set_amplitude(0.125))
-    loop = Loop([station], after=[at, head(50)])
+    at = At(40 * PERIOD, lambda: block.set_amplitude(0.125))
+    loop = Loop([station], after=[at, head(60)])
     block = station if role == "station" else loop.hub
     loop.connect(block, sink)
     exchange(loop)
-    frames = np.abs(sink.data()[: 48 * PERIOD]).reshape(48, -1)
-    before, after = (np.sqrt(np.mean(part[part > 0.01] ** 2)) for part in (frames[20:24], frames[40:]))
+    frames = np.abs(sink.data()[: 58 * PERIOD]).reshape(58, -1)
+    # The change falls anywhere in the frames that are on their way round the loop, so those are left out.
+    before, after = (np.sqrt(np.mean(part[part > 0.01] ** 2)) for part in (frames[24:33], frames[52:]))
     assert after / before == pytest.approx(0.5, rel=0.1)
 
 
