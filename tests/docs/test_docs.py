@@ -15,7 +15,7 @@ from gnuradio.ifdma.cli.main import _parser
 from support.grc import EXAMPLES, ROOT
 from support.link import command
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 FENCE = re.compile(r"^```(sh|python|json)\n(.*?)^```", re.M | re.S)
 IN_REPO = re.compile("scripts/|tests/|examples/|benchmarks/")
 # The last of a repeated option holds, so these shorten the long studies.
@@ -27,6 +27,10 @@ SHORTER = {
     "bench": "--help",  # tests/cli runs it
     "cell": "--stations 2 --bytes 400 --no-visitors --saturated-frames 2",
 }
+
+
+def name_of(page):
+    return str(page.relative_to(ROOT))
 
 
 def run_on_virtual_radios(lines, folder):
@@ -62,7 +66,7 @@ def run_shell(text, folder):
 @pytest.mark.parametrize(
     "page",
     [page for page in PAGES if FENCE.search(page.read_text()) and page.stem != "install"],
-    ids=lambda p: p.stem,
+    ids=name_of,
 )
 def test_commands_and_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -79,7 +83,7 @@ def test_commands_and_snippets(page, tmp_path, monkeypatch):
             assert ifdma.SubcarrierMap.from_json(text).to_dict() == json.loads(text)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_and_examples_exist(page):
     text = page.read_text()
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
@@ -99,7 +103,8 @@ def test_every_public_name_and_option_is_in_the_manual():
 
 
 def test_the_indexes_list_every_page_and_every_example():
-    linked = " ".join((ROOT / name).read_text() for name in ("README.md", "docs/README.md"))
-    assert all(page.name in linked for page in PAGES[1:])
-    listed = re.findall(r"`(\w+\.grc)`", (ROOT / "docs/examples.md").read_text())
+    index = ROOT / "docs/README.md"
+    linked = {(index.parent / name).resolve() for name in re.findall(r"\]\(([^)#]+)", index.read_text())}
+    assert {page.resolve() for page in PAGES[1:] if page != index} <= linked
+    listed = re.findall(r"`(\w+\.grc)`", (ROOT / "docs/guide/examples.md").read_text())
     assert sorted(listed) == sorted(path.name for path in EXAMPLES.glob("*.grc"))
