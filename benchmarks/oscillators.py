@@ -1,4 +1,4 @@
-"""The share of packets lost to each fault of an oscillator, as tables for docs/oscillators.md."""
+"""The share of packets lost to each fault of an oscillator, as tables for docs/results/link.md."""
 
 import argparse
 import sys

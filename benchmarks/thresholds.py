@@ -1,4 +1,4 @@
-"""The SNR on a subcarrier at which each scheme loses 1% of its packets, as a table for docs/schemes.md.
+"""The SNR on a subcarrier at which each scheme loses 1% of its packets, as a table for docs/guide/schemes.md.
 
 It runs the simulation of `ifdma per`. Bisection on a few frames finds where errors become rare. From there
 the SNR rises in small steps until a long run passes, and a run stops as soon as it has lost too many packets.

@@ -1,4 +1,4 @@
-"""The figures of docs/results.md.
+"""The figures of docs/results/networks.md.
 
 `two_way.py hackrf` runs `ifdma net link --freq` on the real SoapyHackRF, over stand-ins that share a medium,
 and measures ping, TCP and the time on the air. That air keeps real time and waits for nobody, so the figures

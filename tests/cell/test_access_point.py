@@ -1,4 +1,4 @@
-"""Who is a member and who has a grant, against docs/cell.md, with the protocol alone."""
+"""Who is a member and who has a grant, against docs/reference/cell.md, with the protocol alone."""
 
 import pytest
 from gnuradio import ifdma

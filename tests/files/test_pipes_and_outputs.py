@@ -200,7 +200,7 @@ def test_annotations_are_bounded_and_the_extension_s_page_names_every_key(monkey
     document = json.loads(Path("r.sigmf-meta").read_text())
     _, rest = document["annotations"]
     assert rest["core:sample_start"] + rest["core:sample_count"] == len(read("r")[0])
-    page = (Path(__file__).parents[2] / "docs/ifdma.sigmf-ext.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/specs/ifdma.sigmf-ext.md").read_text()
     keys = {key.removeprefix("ifdma:") for key in document["global"] if key.startswith("ifdma:")}
     assert set(re.findall(r"^\| `(\w+)` \|", page, re.M)) == keys
     assert f"v{document['global']['core:extensions'][0]['version']}" in page.splitlines()[0]

@@ -38,7 +38,7 @@ def test_each_step_of_the_ladder_works_just_above_its_threshold_and_not_below(mc
 
 
 def test_the_manual_lists_the_ladder_with_its_thresholds():
-    text = (ROOT / "docs/schemes.md").read_text().replace("\N{MINUS SIGN}", "-")
+    text = (ROOT / "docs/guide/schemes.md").read_text().replace("\N{MINUS SIGN}", "-")
     text = text.split("## What each scheme needs")[1].split("\n#")[0]
     rows = {
         name: figures for name, *figures in re.findall(r"^\| `(\S+)` \| ([\d.]+) \| ([-\d.]+) \|", text, re.M)

@@ -1,4 +1,4 @@
-"""`ifdma probe` on the virtual radio. The tolerances are those that docs/probe.md states."""
+"""`ifdma probe` on the virtual radio. The tolerances are those that docs/reference/probe.md states."""
 
 import contextlib
 import io

@@ -1,4 +1,4 @@
-"""The LDPC code of docs/air-format.md, slowly: the parity equations are written out and solved."""
+"""The LDPC code of docs/specs/air-format.md, slowly: the parity equations are written out and solved."""
 
 import re
 from functools import cache

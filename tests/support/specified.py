@@ -1,4 +1,4 @@
-"""The steps of docs/air-format.md that heads and bodies share, in plain NumPy."""
+"""The steps of docs/specs/air-format.md that heads and bodies share, in plain NumPy."""
 
 import math
 

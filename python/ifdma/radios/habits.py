@@ -1,4 +1,4 @@
-"""What differs between kinds of radio, as read from their drivers' source. See docs/radios.md."""
+"""What differs between kinds of radio, as read from their drivers' source. See docs/reference/radios.md."""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,4 @@
-"""What one end says in one frame, as bytes. docs/cell-protocol.md specifies the fields."""
+"""What one end says in one frame, as bytes. docs/specs/cell-protocol.md specifies the fields."""
 
 from typing import NamedTuple
 

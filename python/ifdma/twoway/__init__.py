@@ -1,1 +1,1 @@
-"""A link in both directions between two equal ends. docs/two-way-protocol.md specifies it."""
+"""A link in both directions between two equal ends. docs/specs/two-way-protocol.md specifies it."""

@@ -1,4 +1,4 @@
-"""A body built from docs/air-format.md in plain NumPy, and the parsers under hostile input."""
+"""A body built from docs/specs/air-format.md in plain NumPy, and the parsers under hostile input."""
 
 import zlib
 

@@ -1,4 +1,4 @@
-"""The label of a framer's frame, as docs/air-format.md specifies it, and under hostile input."""
+"""The label of a framer's frame, as docs/specs/air-format.md specifies it, and under hostile input."""
 
 import contextlib
 

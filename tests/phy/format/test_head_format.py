@@ -1,4 +1,4 @@
-"""Heads built from docs/air-format.md in plain NumPy, and the header's parsers under hostile input."""
+"""Heads built from docs/specs/air-format.md in plain NumPy, and the header's parsers under hostile input."""
 
 import contextlib
 import math

@@ -1,4 +1,4 @@
-"""LDPC and pi/2-BPSK bodies, built from docs/air-format.md in plain NumPy."""
+"""LDPC and pi/2-BPSK bodies, built from docs/specs/air-format.md in plain NumPy."""
 
 import math
 from itertools import pairwise

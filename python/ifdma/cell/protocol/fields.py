@@ -1,4 +1,4 @@
-"""What the cell's messages have in common. docs/cell-protocol.md specifies the fields."""
+"""What the cell's messages have in common. docs/specs/cell-protocol.md specifies the fields."""
 
 from ...phy.format.mcs import SCHEMES
 

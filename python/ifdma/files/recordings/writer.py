@@ -15,7 +15,11 @@ from .names import ARCHIVES, CONTAINERS, DATA, META, split_ending
 from .outlets import Stream, check_replaceable
 from .sample_types import CF32, ENDINGS, SampleType
 
-EXTENSION = {"name": "ifdma", "version": "1.1.0", "optional": True}  # see docs/ifdma.sigmf-ext.md
+EXTENSION = {
+    "name": "ifdma",
+    "version": "1.1.0",
+    "optional": True,
+}  # see docs/specs/ifdma.sigmf-ext.md
 MAX_ANNOTATIONS = 100_000  # which keeps the metadata far below what the reader refuses
 _SIGMF = (META, DATA, *ARCHIVES)
 _RAW_OF_ANY_TYPE = (".raw", ".bin", ".dat", ".iq")

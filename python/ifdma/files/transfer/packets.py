@@ -1,6 +1,6 @@
 """A file's packets: pieces that carry their offsets, and a manifest to check the whole against.
 
-docs/air-format.md specifies them.
+docs/specs/air-format.md specifies them.
 """
 
 import struct

@@ -1,4 +1,4 @@
-"""The label of a framer's frame: its header's control bytes. docs/air-format.md specifies the fields.
+"""The label of a framer's frame: its header's control bytes. docs/specs/air-format.md specifies the fields.
 
 A label says which of the modulator's blocks the frame holds, and at what level. It also lists the maps that
 came just before, so that a receiver which lost frames knows how many symbols each user had in them.

@@ -1,4 +1,4 @@
-"""What a frame's header says, as bytes. docs/air-format.md specifies the fields."""
+"""What a frame's header says, as bytes. docs/specs/air-format.md specifies the fields."""
 
 import math
 from binascii import crc_hqx

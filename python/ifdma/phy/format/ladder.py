@@ -3,7 +3,7 @@
 from .mcs import Mcs, parse_mcs
 
 # SNR on a subcarrier, in dB, at which a user of 32 subcarriers loses 1% of its packets in white noise. These
-# are rows of the table in docs/schemes.md, from benchmarks/thresholds.py. They rise in rate.
+# are rows of the table in docs/guide/schemes.md, from benchmarks/thresholds.py. They rise in rate.
 _THRESHOLDS_DB = {
     "pi2bpsk-ldpc-1/5": -6.3,
     "qpsk-ldpc-1/5": -4.0,

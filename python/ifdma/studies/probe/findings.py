@@ -9,5 +9,7 @@ from numpy.typing import NDArray
 
 @dataclass
 class Findings:
-    sections: dict[str, Any] = field(default_factory=dict)  # plain values, as docs/probe.md lists them
+    sections: dict[str, Any] = field(
+        default_factory=dict
+    )  # plain values, as docs/reference/probe.md lists them
     curves: dict[str, NDArray[np.float64]] = field(default_factory=dict)  # for the picture alone
