@@ -82,7 +82,7 @@ class _Users(QtWidgets.QWidget):
         width, height = self.width() / columns, self.height() / math.ceil(count / columns)
         painter = QtGui.QPainter(self)
         font = painter.font()
-        font.setPixelSize(round(min(14, width / 14)))
+        font.setPixelSize(round(min(14, width / 15)))  # so that the longest scheme fits
         painter.setFont(font)
         for index, tile in enumerate(self._tiles):
             row, column = divmod(index, columns)
