@@ -20,7 +20,7 @@ from .native import load
 
 TX, RX = 0, 1
 END_BURST, HAS_TIME = 2, 4
-TIMEOUT, CORRUPTION, OVERFLOW, NOT_SUPPORTED, TIME_ERROR, UNDERFLOW = -1, -3, -4, -5, -6, -7
+TIMEOUT, CORRUPTION, OVERFLOW, TIME_ERROR, UNDERFLOW = -1, -3, -4, -6, -7
 
 
 class Range(Structure):

@@ -107,7 +107,6 @@ class ProtocolCell:
         self._awake: set[int] = set()
         self._alarms: list[tuple[int, int]] = []  # a heap of frames, each with a user
         self._alarm_of: dict[int, int] = {}
-        self._heard_in: dict[int, int] = {}
         self._owed = 0.0  # frames
 
     def start_access_point(self, scheduler: Scheduler | None = None) -> AccessPoint:

@@ -69,7 +69,7 @@ class _Core(CellCore):
     def hear(self, samples: Samples) -> None:
         self._catch_up()
         if self._allocator:
-            self._cell.band.set_options(self._allocator.pool_options)
+            self._cell.band.set_options(self._allocator._pool_options)
         super().hear(samples)
 
     def is_waiting(self) -> bool:
@@ -140,7 +140,7 @@ class _Core(CellCore):
         """Its options may hold a function, and so cannot come as a message."""
         edges = self._wiring.messages_to(self.alias()) if self._wiring else []
         senders = {edge.sender for edge in edges if edge.port == "map"}
-        pools = (block for block in running.copy() if hasattr(type(block), "pool_options"))
+        pools = (block for block in running.copy() if hasattr(type(block), "_pool_options"))
         return next((block for block in pools if block.alias() in senders), None)
 
     def _catch_up(self) -> None:

@@ -96,7 +96,7 @@ class allocator(Block):
         return self._map
 
     @property
-    def pool_options(self) -> dict[str, Any]:
+    def _pool_options(self) -> dict[str, Any]:
         """For an access point, which lays out its automatic stations under them. Replaced, never changed."""
         return self._options
 
