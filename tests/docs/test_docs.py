@@ -43,12 +43,15 @@ def run_on_virtual_radios(lines, folder):
             assert receiver.wait(100) == 0
         finally:
             receiver.kill(), sender.kill()
-    assert (folder / "received/1.bin").read_bytes() == (ROOT / "README.md").read_bytes()
+    assert (folder / "received/1.bin").read_bytes() == (folder / "sent.txt").read_bytes()
 
 
 def run_shell(text, folder):
     lines = [shlex.split(line.removesuffix("&"), comments=True) for line in text.splitlines()]
     ours = [words for words in lines if words[0].endswith("ifdma")]
+    for line in text.splitlines():
+        if line.startswith("seq "):  # it makes a file to send
+            subprocess.run(line, shell=True, check=True)
     if ours and all(words[1] == "probe" for words in ours):  # it takes long, and has tests of its own
         assert all(_parser("probe").parse_args(words[1:]).radio for words in ours)
         return
@@ -59,6 +62,8 @@ def run_shell(text, folder):
         if words in ours:
             shorter = "--packets 5" if "--band-snr" in words else SHORTER.get(words[1], "")
             assert command(*words[1:], *shorter.split()) == 0, words
+        elif words[0] == "cmp":
+            subprocess.run(words, check=True)
         else:  # these would run the tests again, take minutes or open a window
             assert all((ROOT / word).exists() for word in words if IN_REPO.match(word))
 
@@ -70,8 +75,8 @@ def run_shell(text, folder):
 )
 def test_commands_and_snippets(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name in ("README.md", "LICENSE"):
-        shutil.copy(ROOT / name, tmp_path)
+    if page.parent == ROOT:  # the manual's own pages must work outside a clone
+        shutil.copy(ROOT / "LICENSE", tmp_path)
     for language, text in FENCE.findall(page.read_text()):
         if language == "sh":
             run_shell(text, tmp_path)
