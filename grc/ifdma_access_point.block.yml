@@ -152,28 +152,37 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Runs a cell: stations join it and all send at once. It needs a full-duplex IFDMA Radio with Needs timestamps set, or the UHD blocks, or else Continuous. There is no authentication or encryption.
+  The centre of a cell. Stations join it, and then all send to it at the same time, each on its own subcarriers. There is no authentication or encryption.
 
-  Input rx: the uplink, from a USRP Source on the uplink frequency.
-  Output tx: the downlink as timed bursts, to a USRP Sink on the downlink frequency that names no length tag.
-  Output request, inputs map and reply: connect them to an IFDMA Allocator whose Requests are {}.
-  Input pdu_in: packets for the station named by "user" in the metadata. They wait for it to join.
-  Inputs bytes0, bytes1 and so on: a stream for each of Stream Users, in that order. With [5, 2], bytes0 is user 5. A stream is held back while the cell is busy.
+  On the air, connect rx and tx to an IFDMA Radio whose Direction is Both and whose Needs Timestamps is True. A USRP Source and a USRP Sink with no length tag will also do. With no radio, set Continuous to Yes.
+
+  Ports:
+  Input rx: the samples of the uplink, from the stations.
+  Output tx: the samples of the downlink, as timed bursts.
+  Output request, and inputs map and reply: connect these to the ports of the same names on an IFDMA Allocator whose Requests are {}.
+  Input pdu_in: packets for the station that "user" names in the metadata. They wait until it has joined.
+  Inputs bytes0, bytes1 and so on: a byte stream for each of Stream Users, which is held back while the cell is busy.
   Output pdu_out: the stations' packets, with "user", "frame" and "snr_db".
-  Output failed: packets that were never acknowledged, with "user" and "reason". They may still have arrived.
-  Output event: {user, event, size, reason}, where event is joined, resized, refused, left or lost.
-  Output room: after each frame, {user: bytes} that would fill the queue to two frames, for sources that keep their own queue. Such a source may say in a packet's "backlog" how many bytes it still holds.
-  Outputs symbols and stats: for the monitor.
+  Output failed: packets that had not been acknowledged when a session ended, with "user" and "reason". They may still have arrived.
+  Output event: {user, event, size, reason}, where the event is joined, resized, refused, left or lost.
+  Output room: after each frame, {user: bytes}, which is how many more bytes would fill the queue to two frames. A source with its own queue can pace itself by this, and can give the bytes that it still holds as a packet's "backlog".
+  Outputs symbols and stats: for an IFDMA Monitor.
 
-  Continuous: put out an unbroken stream with no time tags, for a cell in one flowgraph. Wire tx through channel blocks to the stations, and their outputs through channel blocks and an Add back to rx. Set it on the stations too. No Throttle is needed, and a Head anywhere in the loop ends the run.
-  Duplex: with "time" the downlink and the uplink take turns on one frequency, to which both sides of the radio are tuned. Set it on the stations too. With Continuous, each block's input may then be the sum of all outputs, its own included.
-  Latency: how long any host in the cell may take to answer. Raise it if a radio prints L.
-  Max Round Trip: to the furthest station and back, with the delays of the radios or the channel blocks. A chip is two samples.
-  Antennas: 1 to 4 rx inputs, from one radio. The stats give the SNR of each.
-  Cell ID: names the cell, for stations that are to join no other. Two cells may have the same one.
-  Scheduler: None, or a function of (claims, free, most) that returns {user: size}, from a Python Module block for example. It divides each direction among the stations of automatic size that have data. The allocator's options rule their maps too.
-  Stream Wait: after this long, a stream's last bytes leave as a short packet.
+  Parameters:
+  Air Settings: the ID of an IFDMA Air Settings block. The stations need the same settings.
+  Stream Users: the stations that get a byte input, in order. With [5, 2], bytes0 is for user 5.
+  Packet Size: the bytes in each packet that is made from a byte input, unless packet_len tags say otherwise.
+  Stream Wait: if a byte input pauses for this long, its last bytes leave as a short packet.
+  Latency: the time that any computer in the cell may take to answer. Raise it if a radio prints L, which means that a burst was late.
+  Max Round Trip: the delay to the furthest station and back, with that of the radios or the channel blocks. A chip is two samples.
+  Amplitude: the RMS level of the samples. A frame is sent more quietly if its peak would pass 0.95.
+  Max Queue: the most bytes that may wait for each user. PDUs beyond that are dropped and counted.
+  Continuous: with Yes, the output is an unbroken stream with no time tags, for a cell in one flowgraph. Set it on the stations too. Wire tx through channel blocks to the stations, and their outputs through channel blocks and an Add back to rx. No Throttle is needed, and a Head anywhere in the loop ends the run.
+  Antennas: the number of inputs, from 1 to 4, which must come from one radio. Combining them rides out fades and rejects an interferer from another direction.
+  Cell ID: a number for the cell, so that a station can be told to join no other.
+  Scheduler: None for ours, or your own function that divides the subcarriers among the stations whose size is auto. It is called with (claims, free, most), and returns {user: size}. The example proportional_fair.py is one.
+  Duplex: on one frequency, the downlink and the uplink take turns (TDD). Set the same on the stations, and tune both directions of each radio alike.
 
-  Cannot change while running: Sample Rate, Stream Users, Latency (s), Max Round Trip (chips), Continuous, Antennas, Cell ID, Duplex. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: Sample Rate, Stream Users, Latency (s), Max Round Trip (chips), Continuous, Antennas, Cell ID, Duplex. Of the Air Settings, only the MCS can change.
 
 file_format: 1

@@ -126,17 +126,20 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  The settings that both ends share. Give this block's ID to the transmitter and the receiver.
+  The settings that both ends must share. Type this block's ID into the Air Settings of a transmitter and a receiver, a framer and a deframer, or every end of a cell.
 
-  Subcarriers: 16 to 1024.
-  Cyclic Prefix: in chips; longer than the echoes.
-  MCS: for users who are given no other. A link's receiver learns it from the signal. The ldpc schemes need about 2 dB less signal than the others at the same rate, and pi2bpsk has the lowest peaks. Both are sent in air format 2.
-  Roll-off: of the root-raised-cosine pulse, 0.1 to 0.7.
-  Samples per Chip: 2 to 16.
-  Frame Blocks: the longest frame body, 96 to 1024. Shorter frames cut delay and add overhead.
-  Pilot Spacing: blocks from one pilot to the next, 2 to 16. Lower it when the channel fades fast. A link's receiver learns it from the signal.
-  Head Length: 1 to 16 times the shortest head. Each doubling finds a signal 3 dB weaker, which narrow users and low code rates need, and costs air time. Set the same at both ends.
+  The band is divided into M subcarriers. The signal is sent in blocks of M time samples, which are called chips, and the blocks are grouped into frames.
 
-  Cannot change while running: Subcarriers (M), Cyclic Prefix, Roll-off, Samples per Chip, Frame Blocks, Pilot Spacing, Head Length. MCS can.
+  Parameters:
+  Subcarriers (M): from 16 to 1024.
+  Cyclic Prefix: its length in chips. Make it longer than the channel's echoes.
+  MCS: the modulation and coding scheme of users who are given no other. A link's receiver learns it from the signal. Prefer an LDPC scheme such as qpsk-ldpc-1/2, which needs 1.5 to 3 dB less signal than the convolutional code of the same rate. The pi2bpsk schemes have the lowest peaks.
+  Roll-off: that of the root-raised-cosine pulse, from 0.1 to 0.7. The signal is (1 + Roll-off) times as wide as the chip rate.
+  Samples per Chip: from 2 to 16. The chip rate is the sample rate divided by this.
+  Frame Blocks: the most blocks in a frame's body, from 96 to 1024. Shorter frames have less delay and more overhead.
+  Pilot Spacing: the blocks from one known pilot block to the next, from 2 to 16. Lower it if the channel fades fast. A link's receiver learns it from the signal.
+  Head Length: the length of the preamble and header that start each frame, from 1 to 16. Each doubling lets the receiver find a signal that is 3 dB weaker, as narrow users and low code rates need, and takes more air time.
+
+  Cannot change while running: Subcarriers (M), Cyclic Prefix, Roll-off, Samples per Chip, Frame Blocks, Pilot Spacing, Head Length.
 
 file_format: 1

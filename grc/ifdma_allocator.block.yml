@@ -98,22 +98,25 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Grants subcarriers to users. The result is a map, which it publishes at the start and after each change.
+  Decides which subcarriers each user gets. The result is called the map, and is published at the start and after each change. A user's subcarriers form one or more streams, each of which is evenly spaced across the band.
 
-  Input request: a dictionary {op, user, size} with op request, resize, release or compact; a pair (user . size); or text such as "resize 1 8".
+  Ports:
+  Input request: changes one user's size while the flowgraph runs. It takes a dictionary {op, user, size} whose op is request, resize, release or compact. It also takes a pair (user . size), or text such as "resize 1 8".
   Output map: each new map, for a modulator, a transmitter or an access point.
-  Output reply: the answer to each message, as {op, user, ok, size, epoch}. If it is not ok, it has a reason (overload, fragmentation or invalid) and a detail.
-  Output refused: only the refusals, including those of a change to the settings below. Connect it to the monitor to see them.
+  Output reply: the answer to each request, as {op, user, ok, size, epoch}. If it is not ok, it also has a reason (overload, fragmentation or invalid) and a detail.
+  Output refused: only the refusals, including those of a change to the parameters below. Connect it to an IFDMA Monitor to see them.
 
-  Subcarriers (M): must be the same as in the blocks that take the map. With Air Settings called air, write air.num_subcarriers.
-  Requests: {user: number of subcarriers}. A size of 0 asks for nothing.
-  Policy: where a new stream goes. Choose a name, or type a function of your own, such as rules.highest_first from a Python Module called rules. It is called with (size, free, rng), where free lists the free subsets that are large enough, and returns an ifdma.Stream of that size inside one of them.
-  Reserved: subcarriers that nobody gets; 0 is DC.
-  Max Streams: the most evenly spaced sets of subcarriers in one user's grant; 0 is no cap, and 1 is conventional IFDMA.
-  Rearrange: move other users rather than block a request by fragmentation.
-  Factors: of M, in the paper's order; None is its primes, ascending.
-  Schedule: {block: requests}, for changes at exact blocks of a modulator.
+  Parameters:
+  Subcarriers (M): the same as in the blocks that take the map. If your Air Settings block has the ID air, write air.num_subcarriers.
+  Requests: {user: number of subcarriers}, such as {1: 32, 2: 7}. Write {} for an access point.
+  Policy: the rule for where a new stream goes. Choose a name, or type a function of your own, such as rules.highest_first from a Python Module called rules. It is called with (size, free, rng), where free lists the free sets of subcarriers that are large enough, and it returns an ifdma.Stream of that size inside one of them.
+  Reserved: the subcarriers that nobody gets. Subcarrier 0 is the centre frequency, where radios leak.
+  Max Streams: the most streams that one user may have, or 0 for any number. One stream has the lowest peak power.
+  Rearrange: with Yes, other users are moved if a request could not otherwise be met within Max Streams.
+  Factors: M's factors, whose order decides which sizes a stream may have. None takes M's prime factors, smallest first.
+  Schedule: {block: requests}, for changes that take effect at exactly those blocks of a modulator.
+  Seed: the seed for the random policy, and for the rng of your own.
 
-  Cannot change while running: Subcarriers (M), Factors, Schedule, Seed. The others can.
+  Cannot change while running: Subcarriers (M), Factors, Schedule, Seed.
 
 file_format: 1

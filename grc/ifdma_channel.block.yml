@@ -20,17 +20,17 @@ parameters:
   default: '70'
   hide: ${ 'none' if profile in ('epa', 'eva', 'etu') else 'all' }
 - id: carrier_offset
-  label: Carrier offset (Hz)
+  label: Carrier Offset (Hz)
   dtype: real
   default: '0'
   hide: ${ 'part' if carrier_offset == 0 else 'none' }
 - id: clock_ppm
-  label: Clock offset (ppm)
+  label: Clock Offset (ppm)
   dtype: real
   default: '0'
   hide: ${ 'part' if clock_ppm == 0 else 'none' }
 - id: linewidth
-  label: Phase noise (Hz)
+  label: Phase Noise (Hz)
   dtype: real
   default: '0'
   hide: ${ 'part' if linewidth == 0 else 'none' }
@@ -45,7 +45,7 @@ parameters:
   default: '1'
   hide: part
 - id: sample_rate
-  label: Sample rate
+  label: Sample Rate
   dtype: real
   default: '2e6'
   hide: part
@@ -67,19 +67,19 @@ parameters:
   default: '0'
   hide: part
 - id: backoff
-  label: Amplifier back-off (dB)
+  label: Amplifier Back-off (dB)
   category: Faults
   dtype: raw
   default: 'None'
   hide: part
 - id: iq_gain_db
-  label: IQ gain (dB)
+  label: IQ Gain (dB)
   category: Faults
   dtype: real
   default: '0'
   hide: part
 - id: iq_phase_deg
-  label: IQ phase (degrees)
+  label: IQ Phase (degrees)
   category: Faults
   dtype: real
   default: '0'
@@ -91,13 +91,13 @@ parameters:
   default: 'False'
   hide: part
 - id: dc
-  label: DC offset
+  label: DC Offset
   category: Faults
   dtype: complex
   default: '0'
   hide: part
 - id: bits
-  label: Converter bits
+  label: Converter Bits
   category: Faults
   dtype: raw
   default: 'None'
@@ -109,13 +109,13 @@ parameters:
   default: '0.25'
   hide: part
 - id: samples_per_chip
-  label: Samples a chip
+  label: Samples per Chip
   category: Signal
   dtype: int
   default: '2'
   hide: part
 - id: load
-  label: Share of subcarriers
+  label: Share of Subcarriers
   category: Signal
   dtype: real
   default: '1'
@@ -166,20 +166,33 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  A simulated radio channel, the one that `ifdma per` uses. The same seed gives the same samples on every run.
+  A simulated radio channel with noise, fading, offsets and interference. It is the one that the command "ifdma per" uses, and the same seed gives the same samples on every run.
 
+  Ports:
   Input: a transmitter's samples.
-  Outputs: what each antenna receives. Each antenna has its own fading and noise. Tags pass through.
+  Outputs: what each antenna receives. Tags pass through.
 
-  SNR: in a band as wide as the chip rate, or None for no noise.
-  Fading: 3GPP's Rayleigh profiles, or one fixed draw of echoes out to 8 chips.
-  Phase noise: the carrier's linewidth.
-  Interferers: such as [ifdma.Tone(20), ifdma.NoiseBand(30, 880e3, 100e3), ifdma.Pulses(10)], in dB above our signal.
-  Echoes: a gain for each sample of delay.
-  Amplifier back-off: how far above the signal's mean power the amplifier saturates, or None.
-  Amplitude, Samples a chip: the transmitter's, to which all levels refer.
-  Share of subcarriers: those in use over M. Set it to make the SNR that on one subcarrier.
+  Parameters:
+  SNR: the signal's power over that of the noise in a band as wide as the chip rate, or None for no noise.
+  Fading: EPA, EVA and ETU are 3GPP's models of Rayleigh fading. Fixed random echoes are drawn once, with delays of up to 8 chips.
+  Doppler: how fast the signal fades. At 915 MHz, 70 Hz is 83 km/h.
+  Carrier Offset, Clock Offset: by how much the two radios' carriers and sample clocks differ.
+  Phase Noise: the linewidth, which is the width that phase noise gives the carrier.
+  Interferers: a list such as [ifdma.Tone(20), ifdma.NoiseBand(30, 880e3, 100e3), ifdma.Pulses(10)]. Each one's first number is its power in dB above our signal's. A noise band's next two are its offset and its width in hertz.
+  Antennas: the number of outputs, from 1 to 4. Each has its own fading and noise.
+  Sample Rate: the rate to which hertz and seconds refer. The block does not throttle.
 
-  Cannot change while running: Fading, Antennas, Sample rate, Seed, Delay (samples), Samples a chip. The others can. A new Doppler, offset, echo or interferer starts that part afresh, which may spoil the frame that is passing.
+  On the Faults tab:
+  Echoes: a fixed gain for each sample of delay, like a filter's taps.
+  Delay: a further delay, which may be a fraction of a sample.
+  Amplifier Back-off: how far above the signal's mean power the transmitter's amplifier saturates, or None for a linear one.
+  IQ Gain, IQ Phase, Swap I and Q, DC Offset: faults of the receiving radio.
+  Converter Bits: the bits to which the receiving radio rounds, for a full scale of 1, or None.
+
+  On the Signal tab:
+  Amplitude, Samples per Chip: set these to the transmitter's, because all levels refer to them.
+  Share of Subcarriers: the subcarriers in use, divided by M. If you set it, SNR is that on one subcarrier.
+
+  Cannot change while running: Fading, Antennas, Sample Rate, Seed, Delay (samples), Samples per Chip. A change of Doppler, offset, echoes or interferers may spoil the frame that is passing.
 
 file_format: 1

@@ -49,16 +49,18 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Finds an IFDMA Framer's frames, corrects the carrier and the clock, equalises, and gives back the chips that the framer was given, at their scale. Follow it with an IFDMA Demodulator that has the modulator's settings.
+  Receives what an IFDMA Framer sent. It finds the frames, corrects the carrier and the clock, undoes the echoes, and gives back the chips that went into the framer. Follow it with an IFDMA Demodulator that has the modulator's settings.
 
+  Ports:
   Input: samples from a radio, a file or a channel.
-  Output chips: tagged ifdma_map where a map starts, and ifdma_sinr for the demodulator, which can give each symbol's SINR. Zeros stand for the chips of a lost frame, so that the streams stay in step, and start with an ifdma_lost tag.
+  Output chips: for the demodulator, with tags that give it the map and each symbol's SINR. Zeros take the place of a lost frame, so that as many chips come out as went in, and the first zero is tagged ifdma_lost.
   Outputs map and stats: for an IFDMA Monitor.
 
-  Air Settings: the same as the framer's.
-  Sample Rate: only passed on in stats, so that the monitor can show hertz.
-  Antennas: 1 to 4 inputs, from one radio. Every stage combines them, which lifts the signal out of fades and rejects an interferer from another direction. The stats give the SNR of each, and name a faulty one.
+  Parameters:
+  Air Settings: the ID of an IFDMA Air Settings block. The framer needs the same settings.
+  Sample Rate: only lets the monitor show hertz. Leave it at 0 if you do not know it.
+  Antennas: the number of inputs, from 1 to 4, which must come from one radio. Combining them rides out fades and rejects an interferer from another direction.
 
-  Cannot change while running: Antennas. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: Antennas. Of the Air Settings, only the MCS can change.
 
 file_format: 1

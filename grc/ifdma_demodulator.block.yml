@@ -81,24 +81,27 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Separates the users' symbols from an IFDMA Modulator's chips. It does not synchronise or equalise.
+  Separates the users' symbols from an IFDMA Modulator's chips, which are the time samples of the bare signal. It neither synchronises nor equalises, so what you need depends on what lies between the two blocks:
 
-  Which set-up to use:
-  - Across a radio, echoes, or any offset of carrier or clock, put an IFDMA Framer after the modulator and an IFDMA Deframer before this block. Leave Delay at 0.
-  - Across a wire, added noise or a Delay block, connect it directly. It starts its blocks at the modulator's tag, which a Delay block moves with the chips.
-  - Across a block that moves the chips but not their tags, set Delay. A Channel Model with no echoes needs -3, and a cyclic prefix of 3 or more.
-  - Across a file of bare chips, the tags are lost. Connect map to an allocator with the same requests and schedule as the modulator's.
+  - For a radio, echoes, or any offset of carrier or clock, put an IFDMA Framer after the modulator and an IFDMA Deframer before this block.
+  - For a wire, added noise or a Delay block, connect it directly. It finds its place by the modulator's tag.
+  - For a block that moves the chips but not their tags, set Delay. A Channel Model with no echoes needs a Delay of -3, and a cyclic prefix of 3 or more.
+  - A file of bare chips loses the tags, so connect map to an allocator with the same requests and schedule as the modulator's.
 
-  Inputs: chips, whose ifdma_map tags it follows; and map, for where tags cannot travel.
-  Outputs: each user's symbols. Zeros that stand for lost symbols start with an ifdma_lost tag, whose value is their number. The tags that a user gave the modulator come out on their symbols, unless a framer lies between. After a deframer, each frame's first symbol has an ifdma_sinr tag, whose value is the frame's SINR as a ratio of powers.
+  Ports:
+  Input in: chips from the modulator or a deframer. Their ifdma_map tags give the map.
+  Input map: needed only where the tags are lost.
+  Outputs: each user's symbols. A tag that a symbol had at the modulator comes out on it, unless a framer lies between. After a deframer, the tag ifdma_sinr gives each frame's SINR, and the tag ifdma_lost gives the number of zeros that stand for lost symbols.
 
-  Users: one port for each, in this order and counted from 0. With [5, 2], sym0 is user 5 and sym1 is user 2.
-  Cyclic Prefix: in chips, from 0 to M.
-  Scaling: unitary gives every symbol the same energy; paper weighs a stream by N/M.
-  Maps: ifdma.SubcarrierMap objects known beforehand, in place of messages.
-  Delay: the chips by which the input is late, or early if negative, where no tag says so.
-  SINR Outputs: add a float output for each user, with the SINR of each of its symbols, for soft bits. This needs a deframer.
+  Parameters:
+  Subcarriers (M): the same as the allocator's.
+  Users: each gets a port, in this order. With [5, 2], sym0 is user 5 and sym1 is user 2.
+  Cyclic Prefix: its length in chips, from 0 to M.
+  Scaling: unitary gives every symbol the same energy, and paper weighs a stream of N subcarriers by N/M, as Shao and Liew's paper does.
+  Maps: a list of ifdma.SubcarrierMap objects, for maps that are known beforehand and so need no allocator.
+  Delay: the chips by which the input is later than its tags, or earlier if it is negative. Leave it at 0 after a deframer.
+  SINR Outputs: adds a float output for each user, with each symbol's ratio of signal to interference and noise, as a ratio of powers. Use it to make LLRs for a decoder. It needs a deframer.
 
-  Cannot change while running: Subcarriers (M), Users, Cyclic Prefix, Scaling, Maps, SINR Outputs. Delay (chips) can.
+  Cannot change while running: Subcarriers (M), Users, Cyclic Prefix, Scaling, Maps, SINR Outputs.
 
 file_format: 1

@@ -39,14 +39,17 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Writes each user's file as USER.bin once it is whole and verified. A file that is incomplete when the flowgraph stops is kept as USER.partial.
+  Writes the files that an IFDMA File Source or the command "ifdma tx" sent. User 1's file becomes 1.bin once it is whole and its checksum is right. If it is incomplete when the flowgraph stops, it is kept as 1.partial. A user's later files become 1-2.bin, 1-3.bin and so on.
 
-  It takes only what an IFDMA File Source or `ifdma tx` sent, and refuses other packets with a warning. To write a user's plain bytes, use PDU Filter, PDU to Tagged Stream and the stock File Sink, as in the example link_pdus.grc.
+  Other packets are refused with a warning. To write a user's plain bytes, use PDU Filter, PDU to Tagged Stream and the stock File Sink, as in the example link_pdus.grc.
 
-  Input pdu: from the receiver, an access point or a station.
+  Ports:
+  Input pdu: packets from a receiver, an access point, a station or a two-way link.
   Output file: {user, path} when a file is whole.
 
-  If It Exists: add a number to the new name, refuse the new file, or replace the old one. This is about files that were there before: a user's later files always become USER-2.bin, USER-3.bin and so on.
+  Parameters:
+  Folder: where the files go.
+  If It Exists: what to do if a file of that name was there before this run. The sink can add a number to the new name, refuse the new file, or replace the old one.
 
   Cannot change while running: Folder, If It Exists.
 

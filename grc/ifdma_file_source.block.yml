@@ -47,14 +47,16 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Sends a file of up to 4 GiB, with offsets and a checksum, for IFDMA File Sink or "ifdma rx".
+  Sends a file of up to 4 GiB to an IFDMA File Sink or to the command "ifdma rx". It adds each piece's offset and a checksum, so that the receiver can tell what is missing.
 
-  Output: packets for one of the transmitter's byte inputs.
+  Ports:
+  Output: connect it to a byte input of a transmitter, an access point, a station or a two-way link.
 
+  Parameters:
   Packet Size: the file's bytes in each packet.
-  Repeat: send it again and again, so that a receiver can fill its gaps.
-  Transfer Version: 1 is for receivers of release 1.1.0 and earlier. Its packets do not say which file they are from.
+  Repeat: with Yes, the file is sent again and again, so that a receiver can fill its gaps.
+  Transfer Version: leave it at 2, unless the receiver runs release 1.1.0 or earlier, which needs 1.
 
-  Cannot change while running: Packet Size, Transfer Version. The others can.
+  Cannot change while running: Packet Size, Transfer Version.
 
 file_format: 1

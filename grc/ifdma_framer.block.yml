@@ -62,18 +62,20 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Lets an IFDMA Modulator's chips cross a radio or any channel, to an IFDMA Deframer. It adds a head to synchronise on, pilots and pulse shaping. It assumes nothing about the symbols, so any constellation or code will do.
+  Lets an IFDMA Modulator's output cross a radio or any channel, to an IFDMA Deframer. It adds a preamble and header to synchronise on, pilots, and pulse shaping. It assumes nothing about the symbols, so you can use any constellation or code.
 
-  Input: the modulator's chips. The map comes from their ifdma_map tags. No other tag crosses the air.
-  Output: bursts tagged tx_sob and tx_eob.
+  Ports:
+  Input: the modulator's chips. The map comes from their tags, and no other tag crosses the air.
+  Output: samples for a radio, in bursts that are tagged tx_sob and tx_eob.
 
-  Air Settings: the same as the deframer's, with the modulator's M. The cyclic prefix on the air is the one set here, whatever the modulator's is. The MCS is not used.
-  Amplitude: RMS. A frame is sent quieter if its peak would pass 0.95.
-  Continuous: pad with zeros between frames, and tag nothing. Use this with a stock Soapy sink; the IFDMA Radio takes either.
-  Zeros at the End: of a continuous stream. A stock sink throws away what its radio holds when it stops, which on a HackRF is 2.6 million samples.
-  Length Tag: tag each burst's length under this name instead.
+  Parameters:
+  Air Settings: the ID of an IFDMA Air Settings block. Its M must be the modulator's. Its cyclic prefix is the one on the air, whatever the modulator's is, and its MCS is not used.
+  Amplitude: the RMS level of the samples. A frame is sent more quietly if its peak would pass 0.95.
+  Continuous: with Yes, the gaps between frames are filled with zeros, and there are no burst tags. A stock Soapy sink needs that, and the IFDMA Radio takes either.
+  Zeros at the End: the zeros that follow a continuous stream. They push the last frame out of a stock sink, which throws away what its radio still holds when it stops. A HackRF holds 2.6 million samples.
+  Length Tag: if this is not empty, each burst's length is tagged under this name, in place of tx_sob and tx_eob.
   Stream Wait: how long a frame waits for more chips to fill it.
 
-  Cannot change while running: Continuous, Length Tag. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: Continuous, Length Tag. Of the Air Settings, only the MCS can change.
 
 file_format: 1

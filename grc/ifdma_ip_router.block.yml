@@ -63,18 +63,21 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Carries IP between a host and an access point, a station or a link. It routes by address, and keeps packets in fair, managed queues so that a bulk transfer does not ruin a ping. The air is open: for privacy, run WireGuard over the interface.
+  Carries IP between this computer and a modem, which is an access point, a station, a two-way link, or a transmitter with a receiver. It routes by address, and queues packets fairly, so that a ping does not wait behind a bulk transfer. Anyone in range can read and forge the packets, so for privacy run WireGuard over the interface.
 
-  Input host_in and output host_out: from and to a TUNTAP PDU block. Set its Flag to TUN, for its default is TAP, and its MTU to 1500.
+  Ports:
+  Input host_in and output host_out: connect them to a TUNTAP PDU block. Set its MTU to 1500, and change its Flag from TAP to TUN.
   Output air_out: to the modem's pdu_in, or a transmitter's pdu.
   Input air_in: from the modem's pdu_out, or a receiver's pdu.
-  Input room: from the room output of the modem or transmitter. Nothing is sent without it.
-  Output stats: about once a second, the packets sent, delivered, relayed and queued, and those dropped by reason.
+  Input room: from the room output of the modem or the transmitter. Nothing is sent without it.
+  Output stats: about once a second, the counts of packets sent, delivered, relayed, queued and dropped.
 
-  User: the station's own. The two ends of a link need different ones, and each end's map must grant its own.
-  Networks: one for IPv4, one for IPv6 or one of each, the same at all ends. User N has the Nth address and the access point the last but one, so 10.77.0.3 and 10.77.0.254.
-  Routes: further networks behind stations, as in {'192.168.5.0/24': 2}. The access point drops any packet whose source is not its station's.
-  Interface: the TUNTAP PDU block's name for it. It gets this end's addresses and is brought up when the flowgraph starts. Leave this empty to do that yourself.
+  Parameters:
+  Role: which kind of modem this end has.
+  User: this station's number, or that of this end of a link. The two ends of a link need different numbers, and a transmitter's map must grant its own.
+  Networks: one for IPv4, one for IPv6 or one of each, the same at all ends. User 3 has the third address, such as 10.77.0.3, and the access point has the last but one, such as 10.77.0.254.
+  Routes: at an access point, further networks that lie behind stations, as in {'192.168.5.0/24': 2}. A station's packets from any other network are dropped.
+  Interface: the name that you gave the TUNTAP PDU block. When the flowgraph starts, that interface gets this end's addresses and is brought up. Leave this empty to do that yourself.
 
   Cannot change while running: Role, User, Networks, Routes, Interface.
 

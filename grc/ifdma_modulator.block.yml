@@ -62,17 +62,22 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Repeats each user's symbols under its streams' phase ramps, and sums them. It waits for its first map, and ends with the first granted input that does.
+  Puts each user's symbols on its interleaved subcarriers, and adds the users up. The output is the bare IFDMA signal, whose time samples are called chips. To send it through a radio, or a channel with echoes or offsets, follow it with an IFDMA Framer.
 
-  Its output is the bare waveform. To send it through a radio or a channel with echoes or offsets, follow it with an IFDMA Framer.
+  The block waits for its first map. It ends when the input of any user that has subcarriers ends.
 
-  Inputs: each user's symbols, and map from the allocator. An IFDMA Demodulator puts a symbol's tags back on it, unless a framer lies between.
-  Outputs: chips, tagged ifdma_map where a map starts; and map, the same with its start_block.
+  Ports:
+  Inputs sym0, sym1 and so on: each user's complex symbols.
+  Input map: from an IFDMA Allocator.
+  Output out: the signal, with an ifdma_map tag wherever a new map starts.
+  Output map: each map as it takes effect, with the number of its first block as start_block.
 
-  Users: one port for each, in this order and counted from 0. With [5, 2], sym0 is user 5 and sym1 is user 2.
-  Cyclic Prefix: in chips, from 0 to M.
-  Scaling: unitary gives every symbol the same energy; paper weighs a stream by N/M.
-  Maps: ifdma.SubcarrierMap objects known beforehand, in place of messages.
+  Parameters:
+  Subcarriers (M): the same as the allocator's.
+  Users: each gets a port, in this order. With [5, 2], sym0 is user 5 and sym1 is user 2.
+  Cyclic Prefix: its length in chips, from 0 to M.
+  Scaling: unitary gives every symbol the same energy, and paper weighs a stream of N subcarriers by N/M, as Shao and Liew's paper does.
+  Maps: a list of ifdma.SubcarrierMap objects, for maps that are known beforehand and so need no allocator.
 
   Cannot change while running: Subcarriers (M), Users, Cyclic Prefix, Scaling, Maps.
 

@@ -40,14 +40,15 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Shows the map in bin order and in frequency order, and each user's constellation, SNR, rate and losses. It says in red when a user has had no packet for 3 s, when the map is empty, and when a request is refused.
+  Shows which subcarriers each user has, with each user's constellation, SNR, rate and losses. It needs a QT GUI flowgraph. The lower bar has the subcarriers in order of frequency, and the upper bar has them in the allocator's order. In a cell, the two bars show the uplink and the downlink.
 
-  Input map: from the allocator, the receiver or a station. Only the allocator can show an empty map, since no frames are sent under one.
-  Inputs symbols and stats: from the receiver, an access point or a station. A traffic source's stats show as blocking figures.
-  Input refused: the allocator's refused, or a cell block's event.
+  It warns in red of interference, of a faulty antenna, of a refused request, of an empty map, and of a user that has had no packet for 3 s.
 
-  It needs a QT GUI flowgraph.
+  Ports:
+  Input map: from an allocator, a receiver, a deframer or a station. For an access point, take it from the allocator.
+  Inputs symbols and stats: from a receiver, an access point, a station or a two-way link. The stats of a traffic source are shown as the share of its load that was blocked.
+  Input refused: from an allocator's refused, or from the event of an access point or a station.
 
-  Cannot change while running: GUI Hint. Title can.
+  Cannot change while running: GUI Hint.
 
 file_format: 1

@@ -38,16 +38,19 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Keeps a full-duplex radio's transmit buffers nearly empty. Without it, a transmitter in continuous mode fills them with silence, and each packet waits behind that.
+  Keeps a full-duplex radio's transmit buffers nearly empty. Without it, a transmitter that is set to Continuous fills them with silence, and each packet has to wait behind that.
 
-  Input tx: from a transmitter in continuous mode.
-  Input rx: from the same radio's source, at the same sample rate. These samples are only counted.
+  Ports:
+  Input tx: from the transmitter.
+  Input rx: from the same radio's source. These samples are only counted, to tell the radio's time.
   Output tx: the transmitter's samples, unchanged, for the radio's sink.
 
+  Parameters:
+  Sample Rate: the radio's, in both directions.
   Latency: how far sending may run ahead of receiving. Raise it if the radio keeps printing U.
 
-  When the host stalls, the radio runs dry and sends everything later. The pacer takes that delay back within a few seconds, and drops no sample to do so.
+  If the computer stalls, the radio runs out of samples, and everything after that is sent late. The pacer takes that delay back within a few seconds, without dropping a sample.
 
-  Cannot change while running: Sample Rate. Latency (s) can.
+  Cannot change while running: Sample Rate.
 
 file_format: 1

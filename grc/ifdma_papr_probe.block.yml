@@ -41,14 +41,16 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Measures the peak-to-average power ratio that a share of the windows exceed. Silent windows are left out.
+  Measures a signal's peak-to-average power ratio (PAPR) in dB. It divides the samples into windows, leaves out the silent ones, and reports the PAPR that only a given share of the windows exceed.
 
-  Input: samples. Oversample them to see the peaks between samples.
-  Output papr: the pair (papr_db . value), each time a quarter of the history is new. A Function Probe can call papr_db too.
+  Ports:
+  Input: complex samples. Oversample them, or peaks between the samples will be missed.
+  Output papr: the pair (papr_db . value), each time a quarter of the history is new. A Function Probe can also call papr_db.
 
-  Window: in samples, usually a block.
-  Probability: the share of windows above the value.
-  History: the windows to measure over.
+  Parameters:
+  Window: the samples in each window, usually those of one IFDMA block.
+  Probability: the share of the windows that exceed the reported value.
+  History: the number of recent windows that are measured.
 
   Every parameter can change while running.
 

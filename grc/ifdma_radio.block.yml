@@ -15,51 +15,51 @@ parameters:
   options: [rx, tx, both]
   option_labels: [Receive, Send, Both]
 - id: sample_rate
-  label: Sample rate
+  label: Sample Rate
   dtype: real
   default: '2e6'
 - id: rx_freq
-  label: Receive frequency
+  label: Receive Frequency
   dtype: real
   default: '915e6'
   hide: ${ 'all' if direction == 'tx' else 'none' }
 - id: rx_gain
-  label: Receive gain (dB)
+  label: Receive Gain (dB)
   dtype: real
   default: '20'
   hide: ${ 'all' if direction == 'tx' else 'none' }
 - id: tx_freq
-  label: Send frequency
+  label: Send Frequency
   dtype: real
   default: '915e6'
   hide: ${ 'all' if direction == 'rx' else 'none' }
 - id: tx_gain
-  label: Send gain (dB)
+  label: Send Gain (dB)
   dtype: real
   default: '0'
   hide: ${ 'all' if direction == 'rx' else 'none' }
 - id: antennas
-  label: Receive antennas
+  label: Receive Antennas
   dtype: int
   default: '1'
   hide: ${ 'all' if direction == 'tx' else 'part' }
 - id: timed
-  label: Needs timestamps
+  label: Needs Timestamps
   dtype: bool
   default: 'False'
   hide: part
 - id: rx_antenna
-  label: Receive port
+  label: Receive Port
   category: Advanced
   dtype: string
   hide: ${ 'all' if direction == 'tx' else 'part' }
 - id: tx_antenna
-  label: Send port
+  label: Send Port
   category: Advanced
   dtype: string
   hide: ${ 'all' if direction == 'rx' else 'part' }
 - id: bandwidth
-  label: Signal's width (Hz)
+  label: Signal Width (Hz)
   category: Advanced
   dtype: real
   default: '0'
@@ -71,7 +71,7 @@ parameters:
   default: '0'
   hide: part
 - id: length_tag
-  label: Length tag
+  label: Length Tag
   category: Advanced
   dtype: string
   hide: ${ 'all' if direction == 'rx' else 'part' }
@@ -125,20 +125,28 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Any radio, set up for a modem. It sets the rate, frequency, gain, filter and antenna port, turns automatic gain off, and reads all of them back. What the radio cannot do is refused at once. If it cannot run at the sample rate, it runs at one that it can, and the block resamples.
+  Sends and receives with a USRP, a Pluto or any SoapySDR radio. It sets the rate, frequency, gain, filter and connector, turns automatic gain off, and refuses at once what the radio cannot do. If the radio lacks the sample rate, it runs at another, and the block resamples.
 
-  Input: a continuous stream, or bursts between tx_sob and tx_eob tags, with tx_time if the radio keeps time. All of it has left the antenna when the flowgraph ends.
-  Outputs: the samples of each antenna, tagged rx_time if the radio keeps time, and ifdma_gap where samples were lost.
+  Before you send, join the radios by a cable with at least 30 dB of attenuation, because a direct cable can destroy a receiver. Use an antenna only where you may transmit.
 
-  Radio: such as uhd:type=b200, soapy:driver=hackrf, soapy:driver=rtlsdr, soapy:driver=lime, soapy:driver=bladerf, or iio:uri=ip:192.168.2.1 for a Pluto.
-  Direction: with Both, a half-duplex radio listens unless it has a burst to send.
-  Send gain: 0 is low on every radio.
-  Needs timestamps: set it for an access point or a station. A full-duplex radio that has none, such as a Pluto, then keeps time by hearing itself, which needs Both and one frequency. Any other is refused.
-  Ports: leave them empty for one that suits the frequency.
-  Signal's width: for the analogue filter; 0 means 85% of the sample rate.
-  Latency: how long samples may wait in the radio's buffers; 0 means 0.1 s. Longer buffers ride out a busy computer.
-  Length tag: a key whose tags give each burst's length, in place of tx_sob and tx_eob.
+  Ports:
+  Input: a continuous stream, or bursts between tx_sob and tx_eob tags, with tx_time if the radio has timestamps. When the input ends, the block waits until all of it has left the antenna.
+  Outputs: the samples of each antenna. They are tagged rx_time if the radio has timestamps, and ifdma_gap where samples were lost.
 
-  Cannot change while running: Radio, Direction, Sample rate, Receive antennas, Needs timestamps, Receive port, Send port, Signal's width (Hz), Latency (s), Length tag. The others can.
+  Parameters:
+  Radio: its name, such as uhd:type=b200, soapy:driver=hackrf, soapy:driver=rtlsdr, soapy:driver=lime, soapy:driver=bladerf, or iio:uri=ip:192.168.2.1 for a Pluto.
+  Direction: with Both, a half-duplex radio such as a HackRF listens unless it has a burst to send.
+  Receive Gain: raise it until the SNR stops improving, while no samples are clipped.
+  Send Gain: start at 0, which is low on every radio.
+  Receive Antennas: the number of outputs, for a radio that can receive on several antennas at once.
+  Needs Timestamps: set it to True for an access point or a station. A full-duplex radio that has no timestamps, such as a Pluto, then keeps time by hearing itself, for which it must send and receive on one frequency. Any other radio without them is refused.
+
+  On the Advanced tab:
+  Receive Port, Send Port: the radio's names for its connectors. Leave them empty for ones that suit the frequency.
+  Signal Width: the width that the analogue filter must pass. 0 means 85% of the sample rate.
+  Latency: how long samples may wait in the radio's buffers. 0 means 0.1 s. Longer buffers ride out a busy computer.
+  Length Tag: the name of a tag that gives each burst's length, in place of tx_sob and tx_eob.
+
+  Cannot change while running: Radio, Direction, Sample Rate, Receive Antennas, Needs Timestamps, Receive Port, Send Port, Signal Width (Hz), Latency (s), Length Tag.
 
 file_format: 1

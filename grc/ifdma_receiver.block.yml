@@ -58,18 +58,19 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Finds frames at any level, follows their frequency, clock and map, and delivers the packets whose CRC is good.
+  Turns an IFDMA Transmitter's signal back into packets, and delivers those whose CRC is good. It needs no allocator, because it learns the map and each user's scheme from the signal. It finds frames at any level, and corrects the carrier, the clock and the echoes.
 
+  Ports:
   Input: samples from a radio or a channel.
-  Output pdu: packets, with user, seq, snr_db, freq_offset (cycles a sample), sample and frame. All users' packets come out here: a stock PDU Filter with the key pmt.intern("user") picks one user's, and PDU to Tagged Stream makes a byte stream of them.
-  Output map: the map, when it changes.
-  Output symbols: some of each user's equalised symbols, as PDUs.
-  Output stats: counters, from clipped samples to lost packets.
+  Output pdu: every user's packets, with "user", "seq", "snr_db", "freq_offset" (in cycles a sample), "sample" and "frame". To pick out one user's, use a stock PDU Filter with the key pmt.intern("user"). PDU to Tagged Stream then makes a byte stream of them.
+  Outputs map, symbols and stats: for an IFDMA Monitor. They carry the map when it changes, some of each user's equalised symbols, and the counters.
 
-  Only Users: decode these alone; empty is all.
-  Sample Rate: lets the monitor show Hz and bits a second; 0 if unknown.
-  Antennas: 1 to 4 inputs, from one radio. Every stage combines them, which lifts the signal out of fades and rejects an interferer from another direction. The stats give the SNR of each, and name a faulty one.
+  Parameters:
+  Air Settings: the ID of an IFDMA Air Settings block. The transmitter needs the same settings.
+  Only Users: a list of the users to decode, or [] for all.
+  Sample Rate: only lets the monitor show hertz and bits a second. Leave it at 0 if you do not know it.
+  Antennas: the number of inputs, from 1 to 4, which must come from one radio. Combining them rides out fades and rejects an interferer from another direction.
 
-  Cannot change while running: Antennas. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: Antennas. Of the Air Settings, only the MCS can change.
 
 file_format: 1

@@ -341,32 +341,41 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Joins an access point, and sends on its own subcarriers at the same time as the other stations. It needs a full-duplex IFDMA Radio with Needs timestamps set, or the UHD blocks, or else Continuous.
+  Joins the cell of an IFDMA Access Point, and sends on its own subcarriers at the same time as the other stations. The access point controls its timing advance, its frequency and its power.
 
-  Input rx: the downlink, from a USRP Source on the downlink frequency.
-  Output tx: the uplink as timed bursts, to a USRP Sink on the uplink frequency that names no length tag.
+  On the air, connect rx and tx to an IFDMA Radio whose Direction is Both and whose Needs Timestamps is True. A USRP Source and a USRP Sink with no length tag will also do. With no radio, set Continuous to Yes.
+
+  Ports:
+  Input rx: the samples of the downlink, from the access point.
+  Output tx: the samples of the uplink, as timed bursts.
   Input pdu_in, or the byte input: packets for the access point. They wait until the station has joined.
   Output pdu_out: the access point's packets, with "user", "frame" and "snr_db".
-  Output failed: packets that were never acknowledged, with "user" and "reason". They may still have arrived.
-  Output event: {user, event, size, reason}, where event is joined, resized, refused, left or lost.
-  Output room: after each frame, {user: bytes} that would fill the queue to two frames, for sources that keep their own queue. Such a source may say in a packet's "backlog" how many bytes it still holds.
-  Outputs map, symbols and stats: for the monitor.
+  Output failed: packets that had not been acknowledged when a session ended, with "user" and "reason". They may still have arrived.
+  Output event: {user, event, size, reason}, where the event is joined, resized, refused, left or lost.
+  Output room: after each frame, {user: bytes}, which is how many more bytes would fill the queue to two frames. A source with its own queue can pace itself by this, and can give the bytes that it still holds as a packet's "backlog".
+  Outputs map, symbols and stats: for an IFDMA Monitor.
 
-  User: 0 to 65535, and different for each station.
-  Subcarriers: how many to ask for, or "auto" to have some only while there is traffic. 0 leaves the cell.
-  MCS: the modulation and coding scheme of both directions. With auto, each direction follows its own channel.
-  Retransmit: send again what was not acknowledged, in both directions.
-  Continuous: put out one sample for each that comes in, with no time tags, for a cell in one flowgraph. Set it on the access point too.
-  Downlink, Uplink: as the radio is tuned. The station works out its clock's error from them.
-  Duplex: as at the access point. With "time" the cell has one frequency, which is Downlink.
-  Stay When Done: if No, the station leaves and ends once its inputs have ended and all is sent. With Continuous, the last station to leave ends the run.
-  Antennas: 1 to 4 rx inputs, from one radio. The stats give the SNR of each.
-  Cell ID: the only cell to join, or None for the strongest.
-  Max Streams: None, or the most that it may be given. One stream has the lowest peaks.
-  Headroom: how far above Amplitude the amplifier saturates. Below 8 dB, several streams and dense constellations cost power, and the access point weighs that.
-  Stream Wait: after this long, the byte input's last bytes leave as a short packet.
-  Seed: of the choice of request slots. With None, each run on a radio differs.
+  Parameters:
+  Air Settings: the ID of an IFDMA Air Settings block. The access point needs the same settings.
+  User: this station's number, from 0 to 65535. Each station needs a different one.
+  Subcarriers: how many to ask for, or auto to have some only while there is traffic. With 0, the station leaves the cell.
+  Downlink, Uplink: the frequencies to which the radio is tuned, from which the station works out its clock's error. They do not tune the radio. On one frequency, give only Downlink.
+  MCS: the modulation and coding scheme of both directions. With auto, each direction's scheme follows its channel.
+  Retransmit: with Yes, what was not acknowledged is sent again, in both directions. The LDPC schemes use HARQ for that.
+  Byte Input: adds an input for a byte stream.
+  Packet Size: the bytes in each packet that is made from a byte input, unless packet_len tags say otherwise.
+  Stream Wait: if a byte input pauses for this long, its last bytes leave as a short packet.
+  Stay When Done: with No, the station leaves the cell and ends once its inputs have ended and all is sent. With Continuous, the last station to leave ends the run.
+  Amplitude: the RMS level of the samples. A frame is sent more quietly if its peak would pass 0.95.
+  Max Queue: the most bytes that may wait. PDUs beyond that are dropped and counted.
+  Seed: the seed of its random choice of when to send a request. With None, each run on a radio differs.
+  Continuous: with Yes, one sample goes out for each that comes in, with no time tags, for a cell in one flowgraph. Set it on the access point too.
+  Antennas: the number of inputs, from 1 to 4, which must come from one radio. Combining them rides out fades and rejects an interferer from another direction.
+  Cell ID: the only cell that it may join, or None to join the strongest.
+  Max Streams: the most evenly spaced sets of subcarriers that it may be given, or None for any number. One has the lowest peak power.
+  Headroom: how far above Amplitude the radio's amplifier saturates. With less than 8 dB, the station has to turn down for signals with high peaks, and the access point allows for that.
+  Duplex: the same as the access point's. On one frequency, the downlink and the uplink take turns (TDD).
 
-  Cannot change while running: User, Sample Rate, Retransmit, Byte Input, Seed, Continuous, Antennas, Duplex. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: User, Sample Rate, Retransmit, Byte Input, Seed, Continuous, Antennas, Duplex. Of the Air Settings, only the MCS can change.
 
 file_format: 1

@@ -58,16 +58,19 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Drives an allocator with the paper's Poisson arrivals and departures.
+  Makes users arrive at random, ask an allocator for subcarriers, and leave again. Use it to see how often an allocation policy has to refuse a user, which is called blocking. It sends no signal.
 
-  Output request and input reply: connect both to the allocator.
-  Output stats: the share of the load that was blocked. Connect it to the monitor to see it.
+  Ports:
+  Output request and input reply: connect both to the allocator's ports of the same names.
+  Output stats: the share of the load that was blocked. Connect it to an IFDMA Monitor to see it.
 
-  Load: the share of M that is asked for on average.
-  Max Size: of a request; 0 is M.
-  Holding Time: how long a user stays on average; 0 runs as fast as it can.
-  Arrivals: end after so many; 0 is never.
+  Parameters:
+  Subcarriers (M): the same as the allocator's.
+  Load (G): the share of the M subcarriers that the users ask for on average.
+  Max Size: the most subcarriers that one user asks for. 0 means M.
+  Holding Time: how long a user stays on average. With 0, events follow each other as fast as they can.
+  Arrivals: the block ends after this many users have come. With 0, it never ends.
 
-  Cannot change while running: Subcarriers (M), Seed. The others can.
+  Cannot change while running: Subcarriers (M), Seed.
 
 file_format: 1

@@ -95,22 +95,27 @@ templates:
   - <%! from gnuradio.ifdma.blocks.plumbing.editor import callback %>${ callback(context) }
 
 documentation: |-
-  Takes packets for any number of users, and puts out shaped frames that are ready for a radio.
+  Turns the packets of any number of users into a signal for a radio. Each user's packets are coded, and are sent on the subcarriers that the map gives to that user. An IFDMA Receiver gives them back.
 
-  Input map: connect an IFDMA Allocator with the same number of subcarriers (M) as Air Settings.
-  Input pdu: packets of 1 to 65535 bytes. The metadata's "user" says whose each is, and may be left out if the map has only one user. A stock PDU Set block with the key pmt.intern("user") adds it.
-  Inputs bytes0, bytes1 and so on: a stream for each of Stream Users, in that order. With [5, 2], bytes0 is user 5 and bytes1 is user 2. A stream is cut into packets at packet_len tags, or else every Packet Size bytes, and is held back while the link is busy.
-  Output out: bursts tagged tx_sob and tx_eob.
-  Output room: after each frame, {user: bytes} that would fill each queue to two frames, for PDU sources that can pace themselves.
+  Ports:
+  Input map: from an IFDMA Allocator whose number of subcarriers (M) is that of the Air Settings.
+  Input pdu: packets of 1 to 65535 bytes. The "user" in the metadata says whose each one is, and may be left out if the map has only one user. A stock PDU Set block with the key pmt.intern("user") adds it.
+  Inputs bytes0, bytes1 and so on: a byte stream for each of Stream Users, which is held back while the link is busy.
+  Output out: samples, in bursts that are tagged tx_sob and tx_eob.
+  Output room: after each frame, {user: bytes}, which is how many more bytes would fill each user's queue to two frames. A source of PDUs can pace itself by this.
 
-  Stream Wait: how long a frame waits for the streams to fill it. After that, a stream's last bytes leave as a short packet.
-  MCS by User: the modulation and coding scheme of single users, such as {2: "64qam-3/4"}.
-  Amplitude: the RMS level. A frame is sent quieter if its peak would pass 0.95.
-  Continuous: pad with zeros between frames, and tag nothing. Use this with a stock Soapy sink; the IFDMA Radio takes either.
-  Zeros at the End: of a continuous stream. A stock sink throws away what its radio holds when it stops, which on a HackRF is 2.6 million samples.
-  Length Tag: tag each burst's length under this name instead.
-  Max Queue: for each user. PDUs beyond it are dropped and counted.
+  Parameters:
+  Air Settings: the ID of an IFDMA Air Settings block. The receiver needs the same settings.
+  Stream Users: the users that get a byte input, in order. With [5, 2], bytes0 is user 5 and bytes1 is user 2.
+  Packet Size: the bytes in each packet that is made from a byte input, unless packet_len tags say otherwise.
+  Stream Wait: if a byte input pauses for this long, its last bytes leave as a short packet.
+  MCS by User: a modulation and coding scheme for particular users, such as {2: "64qam-ldpc-3/4"}. The others have that of the Air Settings.
+  Amplitude: the RMS level of the samples. A frame is sent more quietly if its peak would pass 0.95.
+  Continuous: with Yes, the gaps between frames are filled with zeros, and there are no burst tags. A stock Soapy sink needs that, and the IFDMA Radio takes either.
+  Zeros at the End: the zeros that follow a continuous stream. They push the last frame out of a stock sink, which throws away what its radio still holds when it stops. A HackRF holds 2.6 million samples.
+  Length Tag: if this is not empty, each burst's length is tagged under this name, in place of tx_sob and tx_eob.
+  Max Queue: the most bytes that may wait for each user. PDUs beyond that are dropped and counted.
 
-  Cannot change while running: Stream Users, Continuous, Length Tag. The others can. Of the Air Settings, only the MCS can.
+  Cannot change while running: Stream Users, Continuous, Length Tag. Of the Air Settings, only the MCS can change.
 
 file_format: 1

@@ -132,24 +132,32 @@ templates:
 documentation: |-
   One end of a link in both directions. It sends lost packets again, and its scheme follows the channel. It needs no timestamps, and on one frequency it works with a half-duplex radio such as a HackRF.
 
-  Input rx: from an IFDMA Radio whose Direction is Both.
-  Output tx: bursts, to the same radio.
-  Input pdu_in, or the byte input: packets for the other end. They wait until it is heard.
+  Ports:
+  Input rx: samples from an IFDMA Radio whose Direction is Both.
+  Output tx: bursts for the same radio.
+  Input pdu_in, or the byte input: packets for the other end. They wait until that end has been heard.
   Output pdu_out: the other end's packets, once each and in order, with "user", "frame" and "snr_db".
-  Output room: {user: bytes} that would fill its next burst, for sources that keep their own queue.
-  Output failed: packets that were not acknowledged when a session ended. They may still have arrived.
-  Output event: {user, event, size, reason}, where event is joined or lost.
-  Outputs map, symbols and stats: for the monitor.
+  Output room: {user: bytes}, which is how many more bytes would fill the next burst. A source with its own queue can pace itself by this.
+  Output failed: packets that had not been acknowledged when a session ended, with "user" and "reason". They may still have arrived.
+  Output event: {user, event, size, reason}, where the event is joined or lost.
+  Outputs map, symbols and stats: for an IFDMA Monitor.
 
-  User: 0 to 65535, and different at the two ends.
-  Duplex: on one frequency the ends take turns. Two frequencies need full-duplex radios. Give both ends the same.
+  Parameters:
+  Air Settings: the ID of an IFDMA Air Settings block. The other end needs the same settings.
+  User: this end's number, from 0 to 65535. The other end needs a different one.
+  Duplex: on one frequency the ends take turns (TDD), and two frequencies need full-duplex radios. Give both ends the same.
   MCS: the modulation and coding scheme of this end's data. With auto, it follows the channel.
-  Turnaround: from hearing a sample to sending an answer, with the radio's buffers and the host. 0.1 suits a HackRF, and 0.02 a USRP whose Latency is 0.01. Raise it if the counter "probes" grows on a good channel.
-  Continuous: put out one sample for each that comes in, for two ends in one flowgraph.
-  Stay When Done: if No, it ends once its inputs have ended, all has arrived, and the other end has fallen silent.
-  Stream Wait: after this long, the byte input's last bytes leave as a short packet.
-  Seed: of its nonces and waits. On a radio leave it None, or the other end cannot tell that this one has restarted.
+  Turnaround: the time that the radio and the computer need from hearing a sample to sending an answer. 0.1 suits a HackRF, and 0.02 suits a USRP whose Latency is 0.01. Raise it if the counter "probes" grows on a good channel.
+  Antennas: the number of inputs, from 1 to 4, which must come from one radio. Combining them rides out fades and rejects an interferer from another direction.
+  Byte Input: adds an input for a byte stream.
+  Packet Size: the bytes in each packet that is made from a byte input, unless packet_len tags say otherwise.
+  Stream Wait: if a byte input pauses for this long, its last bytes leave as a short packet.
+  Stay When Done: with No, the block ends once its inputs have ended, all has arrived, and the other end has fallen silent.
+  Amplitude: the RMS level of the samples. A frame is sent more quietly if its peak would pass 0.95.
+  Max Queue: the most bytes that may wait. PDUs beyond that are dropped and counted.
+  Seed: the seed of its random waits and session numbers. On a radio leave it at None, or the other end cannot tell when this one has restarted.
+  Continuous: with Yes, one sample goes out for each that comes in, for two ends in one flowgraph with no radio.
 
-  Cannot change while running: User, Duplex, Sample Rate, Antennas, Byte Input, Seed, Continuous. The others can. Of the Air Settings, none acts.
+  Cannot change while running: User, Duplex, Sample Rate, Antennas, Byte Input, Seed, Continuous. Nor can the Air Settings.
 
 file_format: 1
