@@ -15,6 +15,14 @@ Findings as_tuples(const std::vector<Interferer>& interferers)
     return tuples;
 }
 
+// An array that takes the samples' memory with it.
+Samples handed_over(std::vector<cf> samples)
+{
+    auto* held = new std::vector<cf>(std::move(samples));
+    const py::capsule owner(held, [](void* memory) { delete static_cast<std::vector<cf>*>(memory); });
+    return Samples(py::ssize_t(held->size()), held->data(), owner);
+}
+
 py::object clean(SpanCleaner& cleaner, const Samples& samples, const KnownBody* body)
 {
     CleanedSpan cleaned;
@@ -24,8 +32,8 @@ py::object clean(SpanCleaner& cleaner, const Samples& samples, const KnownBody* 
     }
     if (cleaned.samples.empty())
         return py::none();
-    return py::make_tuple(Samples(py::ssize_t(cleaned.samples.size()), cleaned.samples.data()),
-                          as_tuples(cleaned.interferers), cleaned.pulses, cleaned.pulse_power);
+    return py::make_tuple(handed_over(std::move(cleaned.samples)), as_tuples(cleaned.interferers),
+                          cleaned.pulses, cleaned.pulse_power);
 }
 
 } // namespace
@@ -66,18 +74,21 @@ void bind_cleaners(py::module_& module)
         .def(py::init<double>(), "rolloff"_a)
         .def("restart", &StreamCleaner::restart)
         .def("forget_before", &StreamCleaner::forget_before)
-        .def_property_readonly("needs_from", &StreamCleaner::needs_from)
+        // Gives the samples if they changed, where the last change ends, and the first that is still needed.
         .def(
             "cleaned",
             [](StreamCleaner& self, const Samples& samples, int64_t origin, int64_t start, int64_t stop) {
                 self.advance(samples.data(), samples.size(), origin, stop);
                 require(origin <= start && start <= stop && stop - origin <= samples.size(),
                         "the range is not within the samples");
-                if (!self.changes(start, stop))
-                    return std::optional<Samples>();
-                Samples copy(stop - start, samples.data() + (start - origin));
-                self.correct(copy.mutable_data(), copy.size(), start);
-                return std::optional(copy);
+                const int64_t until = self.changed_until(start, stop);
+                std::optional<Samples> copy;
+                if (until > start) {
+                    copy.emplace(stop - start);
+                    std::copy_n(samples.data() + (start - origin), copy->size(), copy->mutable_data());
+                    self.correct(copy->mutable_data(), copy->size(), start);
+                }
+                return std::tuple(copy, until, self.needs_from());
             },
             "samples"_a, "origin"_a, "start"_a, "stop"_a)
         .def("lasting",

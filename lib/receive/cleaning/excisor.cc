@@ -5,65 +5,63 @@
 #include <algorithm>
 
 namespace ifdma {
-namespace {
-
-IFDMA_VECTORISED void apply_window(const cf* samples, cf dc, const cf* window, int size, cf* out)
-{
-    const quad offset = repeat(dc);
-    for (int i = 0; i < size; i += 4)
-        store(out + i, (load(samples + i) - offset) * load(window + i));
-}
-
-IFDMA_VECTORISED void add_powers(const cf* __restrict spectrum, int size, double* __restrict sums)
-{
-    for (int bin = 0; bin < size; bin++)
-        sums[bin] += power(spectrum[bin]);
-}
-
-} // namespace
 
 Excisor::Excisor(int size, double rolloff)
     : size_(size),
       sieve_(size, rolloff),
-      forward_(size, 1, Direction::forward),
       inverse_(size, 1, Direction::inverse),
       window_(size),
-      samples_(size),
-      spectrum_(size),
-      foreign_(size)
+      interference_(size)
 {
-    // One weight for each part of a sample. It also undoes the gain of the two transforms.
     for (int i = 0; i < size; i++)
-        window_[i] = cf(1, 1) * float((1 - std::cos(two_pi * i / size)) / (2 * size));
+        window_[i] = cf(1, 1) * float((1 - std::cos(two_pi * i / size)) / 2);
 }
 
-bool Excisor::examine(const cf* samples, cf dc, const Occupancy* body)
+bool Excisor::found_tones_alone() const
 {
-    apply_window(samples, dc, window_.data(), size_, samples_.data());
-    forward_(samples_.data(), spectrum_.data());
-    mean_ = 2.f * spectrum_[0];
-    return sieve_.sift(spectrum_.data(), body, foreign_.data());
+    return found_ && !sieve_.tones().empty() && sieve_.tones().size() <= most_tones_drawn;
 }
 
-bool Excisor::examine_start(const cf* samples, cf dc, const Occupancy* body)
+bool Excisor::examine_start(const cf* samples, cf dc)
 {
-    std::vector<cf> reversed(size_);
-    std::transform(samples, samples + size_, reversed.rbegin(), [dc](cf x) { return x - dc; });
-    reversed = continued(std::move(reversed), hop());
-    std::reverse(reversed.begin(), reversed.end());
-    return examine(reversed.data(), 0, body);
+    const auto less_dc = [dc](cf x) { return x - dc; };
+    continued_.resize(size_ + hop());
+    if (found_tones_alone()) {
+        draw_tones(sieve_.tones(), -hop(), hop(), nullptr, continued_.data());
+        std::transform(samples, samples + hop(), &continued_[hop()], less_dc);
+    } else {
+        std::transform(samples, samples + size_, continued_.rend() - size_, less_dc);
+        predict(continued_.data(), size_, hop());
+        std::reverse(continued_.begin(), continued_.end());
+    }
+    return examine(continued_.data(), 0);
+}
+
+const cf* Excisor::continue_end(const cf* samples, cf dc)
+{
+    continued_.resize(2 * size_);
+    std::transform(samples, samples + size_, continued_.begin(), [dc](cf x) { return x - dc; });
+    // The last window may end well before the samples do, and a tone may have drifted since.
+    if (found_tones_alone() && examine(samples, dc) && found_tones_alone())
+        draw_tones(sieve_.tones(), size_, size_, nullptr, &continued_[size_]);
+    else
+        predict(continued_.data(), size_, size_);
+    return continued_.data();
 }
 
 const cf* Excisor::interference()
 {
-    inverse_(foreign_.data(), samples_.data());
-    return samples_.data();
+    if (found_tones_alone())
+        draw_tones(sieve_.tones(), 0, size_, window_.data(), interference_.data());
+    else
+        inverse_(sieve_.foreign(), interference_.data());
+    return interference_.data();
 }
 
 void Excisor::tally()
 {
     tallied_.resize(size_);
-    add_powers(foreign_.data(), size_, tallied_.data());
+    sieve_.add_foreign_powers(tallied_.data());
     tallied_rest_ += sieve_.remaining(), tallied_windows_++;
 }
 
@@ -84,38 +82,42 @@ std::vector<Interferer> Excisor::interferers() const
     const double floor = faintest * *std::max_element(tallied_.begin(), tallied_.end());
     const auto at = [&](int bin) { return tallied_[bin & (size_ - 1)]; };
     for (int first = -size_ / 2; first < size_ / 2; first++) {
+        if (!(at(first) > floor))
+            continue;
         double energy = 0, moment = 0, square = 0;
         int last = first;
-        for (int bin = first; at(first) > floor && bin <= last + longest_gap && bin < size_ / 2; bin++)
+        for (int bin = first; bin <= last + longest_gap && bin < size_ / 2; bin++)
             if (at(bin) > floor) {
                 const double away = (last = bin) - first;
                 energy += at(bin), moment += at(bin) * away, square += at(bin) * away * away;
             }
-        if (energy > 0) {
-            const double centre = moment / energy;
-            const double width = std::sqrt(12 * std::max(square / energy - centre * centre, 0.0));
-            found.push_back({ (first + centre) / size_, width > widest_tone ? width / size_ : 0,
-                              energy / std::max(tallied_rest_, 1e-12 * energy) });
-        }
+        const double centre = moment / energy;
+        const double width = std::sqrt(12 * std::max(square / energy - centre * centre, 0.0));
+        found.push_back({ (first + centre) / size_, width > widest_tone ? width / size_ : 0,
+                          energy / std::max(tallied_rest_, 1e-12 * energy) });
         first = last;
     }
     std::sort(found.begin(), found.end(), [](const auto& a, const auto& b) { return a.power > b.power; });
     return found;
 }
 
-IFDMA_VECTORISED void keep_to_its_time(const cf* samples, size_t count, cf* interference)
+IFDMA_VECTORISED void keep_to_its_time(const cf* samples, size_t count, cf* interference, cf* left)
 {
     constexpr size_t few = 32;
     constexpr float much_louder = 8; // which an interferer that happens to cancel our signal never makes them
-    for (size_t first = 0; first + few <= count; first += few) {
+    size_t first = 0;
+    for (; first + few <= count; first += few) {
         quad excess{};
         for (size_t i = first; i < first + few; i += 4) {
-            const quad raw = load(samples + i), left = raw - load(interference + i);
-            excess += left * left - much_louder * raw * raw;
+            const quad raw = load(samples + i), rest = raw - load(interference + i);
+            excess += rest * rest - much_louder * raw * raw;
+            store(left + i, rest);
         }
         if (const cf parts = sum_lanes(excess); parts.real() + parts.imag() > 0)
-            std::fill_n(interference + first, few, cf());
+            std::fill_n(interference + first, few, cf()), std::copy_n(samples + first, few, left + first);
     }
+    for (; first < count; first++)
+        left[first] = samples[first] - interference[first];
 }
 
 bool Lookout::due(float power)

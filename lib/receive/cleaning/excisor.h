@@ -2,7 +2,8 @@
 //
 // Hann windows that overlap by half add up to one. So the parts of their spectra that are not ours,
 // transformed back and added up, are the interference, which the caller subtracts. Samples that no such
-// window covers stay as they came, bit for bit, and nothing is delayed.
+// window covers stay as they came, bit for bit, and nothing is delayed. A window that reaches past an end is
+// filled up with the tones that were found beside it, or by prediction if there was anything else.
 #pragma once
 
 #include "fft.h"
@@ -18,16 +19,18 @@ public:
     int size() const { return size_; }
     int hop() const { return size_ / 2; }
 
-    // The next window does not follow the last.
-    void restart() { sieve_.forget(), clear_tally(); }
+    // The next window does not follow the last. With no `body`, only a head counts as ours from now on.
+    void restart(const Occupancy* body = nullptr) { sieve_.restart(body), clear_tally(); }
 
     // Whether `size()` samples, less `dc`, hold interference.
-    bool examine(const cf* samples, cf dc, const Occupancy* body);
-    // The same for the window whose second half is the first half of `samples`, which have nothing before
-    // them.
-    bool examine_start(const cf* samples, cf dc, const Occupancy* body);
+    bool examine(const cf* samples, cf dc) { return found_ = sieve_.sift(samples, dc); }
+    // The same for the window that starts half a window before `samples`, which have nothing before them and
+    // were the last to be examined.
+    bool examine_start(const cf* samples, cf dc);
+    // `size()` samples that have nothing after them, less `dc`, and as many more as they would go on.
+    const cf* continue_end(const cf* samples, cf dc);
     // The mean of the window last examined, less its `dc`.
-    cf mean() const { return mean_; }
+    cf mean() const { return sieve_.mean(); }
     // The interference that was last found, under its window.
     const cf* interference();
 
@@ -38,11 +41,14 @@ public:
     std::vector<Interferer> interferers() const;
 
 private:
+    bool found_tones_alone() const;
+
     int size_;
     SpectrumSieve sieve_;
-    Fft forward_, inverse_;
-    aligned<cf> window_, samples_, spectrum_, foreign_;
-    cf mean_;
+    bool found_ = false;
+    Fft inverse_;
+    aligned<cf> window_, interference_;
+    std::vector<cf> continued_;
     std::vector<double> tallied_; // energy in each bin; empty if there is none
     double tallied_rest_ = 0;
     size_t tallied_windows_ = 0;
@@ -50,7 +56,8 @@ private:
 
 // Something far stronger that starts or stops inside a window is smeared over all of it. So this zeroes the
 // interference that was found in each few samples which would be much louder for having it subtracted.
-void keep_to_its_time(const cf* samples, size_t count, cf* interference);
+// It then writes what is `left` of the samples.
+void keep_to_its_time(const cf* samples, size_t count, cf* interference, cf* left);
 
 // Says which windows are worth a transform. Interference that starts raises the power, and then some windows
 // in a row are examined. Otherwise one in `period` is, to find what is too weak to show in the power.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <vector>
 
 namespace ifdma {
 namespace {
@@ -53,13 +54,10 @@ IFDMA_VECTORISED void run_on(const cd* model, cf* samples, size_t count)
 
 } // namespace
 
-std::vector<cf> continued(std::vector<cf> samples, size_t count)
+void predict(cf* samples, size_t known, size_t count)
 {
-    const size_t known = samples.size(), fitted = std::min(known, fit_length);
-    samples.resize(known + count);
-    if (fitted < 4 * order)
-        return samples;
-    std::vector<cf> forward(samples.data() + known - fitted, samples.data() + known), backward = forward;
+    const size_t fitted = std::min(known, fit_length);
+    std::vector<cf> forward(samples + known - fitted, samples + known), backward = forward;
     std::array<cd, order + 1> model{ 1 };
     for (size_t stage = 1; stage <= order; stage++) {
         const cd reflection = reflect(&forward[stage], backward.data(), (fitted - stage) / 4 * 4);
@@ -67,8 +65,8 @@ std::vector<cf> continued(std::vector<cf> samples, size_t count)
         for (size_t i = 1; i <= stage; i++)
             model[i] += reflection * std::conj(before[stage - i]);
     }
-    run_on(model.data(), &samples[known - order], count);
-    return samples;
+    std::fill_n(samples + known, count, cf());
+    run_on(model.data(), samples + known - order, count);
 }
 
 } // namespace ifdma

@@ -6,11 +6,9 @@
 
 #include "simd.h"
 
-#include <vector>
-
 namespace ifdma {
 
-// `samples`, and then `count` more.
-std::vector<cf> continued(std::vector<cf> samples, size_t count);
+// Writes `count` more samples after the `known` ones, of which there are at least 512.
+void predict(cf* samples, size_t known, size_t count);
 
 } // namespace ifdma

@@ -1,8 +1,8 @@
 #include "span_cleaner.h"
 
 #include "faint_tone.h"
-#include "prediction.h"
 #include "pulses.h"
+#include "receive/rows.h"
 
 #include <algorithm>
 #include <array>
@@ -17,8 +17,8 @@ namespace {
 constexpr size_t shortest_body_window = 4096, longest_body_window = 16384, bins_per_subcarrier = 32;
 // In windows. A body of the default length is examined once.
 constexpr int head_lookout_period = 4, body_lookout_period = 24;
-constexpr size_t rough_mean_cells =
-    64; // in each part of a span, for a DC that serves while it is only watched
+// In each part of a span, for a DC that serves while it is only watched.
+constexpr size_t rough_mean_cells = 64;
 // In cells. A request, our shortest burst, is 150.
 constexpr size_t longest_pulse_in_head = 64, longest_pulse_in_body = 128;
 
@@ -38,19 +38,24 @@ cf steady_mean(const cf* samples, size_t cells, size_t most)
 }
 
 // A faint tone shows in only some windows, and notching it there leaves the rest as bad as they were. So if
-// nothing else was found, it is subtracted from the whole body instead.
-void subtract_if_faint(const cf* samples, const Occupancy& body, CleanedSpan& cleaned)
+// nothing else was found, it is subtracted from the whole body instead. Returns whether it was.
+bool subtract_if_faint(const cf* samples, const Occupancy& body, CleanedSpan& cleaned)
 {
     constexpr double faint = 0.25; // of our power
     if (body.seen_in_head || cleaned.interferers.empty())
-        return;
+        return false;
+    const auto is_faint_tone = [](const Interferer& other) {
+        return other.width == 0 && other.power <= faint;
+    };
+    if (!std::all_of(cleaned.interferers.begin(), cleaned.interferers.end(), is_faint_tone))
+        return false;
     const size_t count = cleaned.samples.size();
     std::vector<cf> rest(samples, samples + count);
-    for (const Interferer& other : cleaned.interferers)
-        if (other.width > 0 || other.power > faint ||
-            !take_out_tone(int(body.senders.size()), two_pi * other.frequency, rest, count))
-            return;
+    for (const Interferer& tone : cleaned.interferers)
+        if (!take_out_tone(int(body.senders.size()), two_pi * tone.frequency, rest, count))
+            return false;
     cleaned.samples = std::move(rest);
+    return true;
 }
 
 } // namespace
@@ -76,46 +81,48 @@ Excisor& SpanCleaner::excisor_for(const Span& span)
 bool SpanCleaner::is_disturbed(const Span& span, Excisor& excisor) const
 {
     const size_t hop = excisor.hop(), last = span.count - excisor.size(), cells = hop / cell_samples;
-    excisor.restart();
+    excisor.restart(span.body ? &span.body->occupancy : nullptr);
     Lookout lookout(span.body ? body_lookout_period : head_lookout_period);
     for (size_t next = span.body ? span.body->start : 0;; next += hop) {
         const size_t start = std::min(next, last);
         const float* second_half = &powers_[(start + hop) / cell_samples];
         if (lookout.due(std::accumulate(second_half, second_half + cells, 0.f)) &&
-            excisor.examine(span.samples + start, span.dc, span.occupancy()))
+            excisor.examine(span.samples + start, span.dc))
             return true;
         if (start == last)
             return false;
     }
 }
 
+// Half a window at a time, while it is in the cache. It leaves the powers of the cleaned cells.
 std::vector<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
 {
     const size_t hop = excisor.hop(), size = excisor.size(), tail_start = span.count - size;
-    std::vector<cf> found(span.count);
-    const auto add = [&](const cf* interference, size_t start, size_t count) {
-        for (size_t i = 0; i < std::min(count, span.count - start); i++)
-            found[start + i] += interference[i];
-    };
-    if (excisor.examine_start(span.samples, span.dc, span.occupancy()))
-        add(excisor.interference() + hop, 0, hop);
-    size_t start = 0;
-    for (; start <= tail_start; start += hop)
-        if (excisor.examine(span.samples + start, span.dc, span.occupancy())) {
-            if (!span.gaps.touch(start, start + size))
+    std::vector<cf> cleaned, found(hop), found_next(hop), left(hop);
+    cleaned.reserve(span.count);
+    const cf* tail = nullptr;
+    for (size_t start = 0; start < span.count; start += hop, found.swap(found_next)) {
+        if (start > tail_start && !tail)
+            tail = excisor.continue_end(span.samples + tail_start, span.dc);
+        if (tail ? excisor.examine(tail + (start - tail_start), 0)
+                 : excisor.examine(span.samples + start, span.dc)) {
+            if (!tail && !span.gaps.touch(start, start + size))
                 excisor.tally();
-            add(excisor.interference(), start, size);
+            const cf* interference = excisor.interference();
+            add_scaled(interference, 1, hop, found.data());
+            std::copy_n(interference + hop, hop, found_next.begin());
+        } else {
+            std::fill(found_next.begin(), found_next.end(), cf());
         }
-    std::vector<cf> tail(span.samples + tail_start, span.samples + span.count);
-    for (cf& sample : tail)
-        sample -= span.dc;
-    tail = continued(std::move(tail), size);
-    for (; start < span.count; start += hop)
-        if (excisor.examine(&tail[start - tail_start], 0, span.occupancy()))
-            add(excisor.interference(), start, size);
-    keep_to_its_time(span.samples, span.count, found.data());
-    std::transform(span.samples, span.samples + span.count, found.begin(), found.begin(), std::minus<>());
-    return found;
+        if (start == 0 && excisor.examine_start(span.samples, span.dc))
+            add_scaled(excisor.interference() + hop, 1, hop, found.data());
+
+        const size_t count = std::min(hop, span.count - start);
+        keep_to_its_time(span.samples + start, count, found.data(), left.data());
+        cell_powers(left.data(), count / cell_samples, span.dc, powers_.data() + start / cell_samples);
+        cleaned.insert(cleaned.end(), left.data(), left.data() + count);
+    }
+    return cleaned;
 }
 
 void SpanCleaner::blank(const Span& span, CleanedSpan& cleaned)
@@ -161,8 +168,10 @@ CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody*
     if (count < SpectrumSieve::smallest)
         return cleaned;
     powers_.resize(count / cell_samples);
-    const Gaps gaps(samples, count);
-    Span span{ samples, count, steady_mean(samples, powers_.size(), rough_mean_cells), body, gaps };
+    const cf dc = steady_mean(samples, powers_.size(), rough_mean_cells);
+    cell_powers(samples, powers_.size(), dc, powers_.data());
+    const Gaps gaps(samples, count); // now that the samples are in the cache
+    Span span{ samples, count, dc, body, gaps };
     std::vector<cf> filled;
     if (!gaps.empty()) {
         const std::vector<cf> rest = gaps.rest(samples, count);
@@ -172,15 +181,15 @@ CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody*
         filled.assign(samples, samples + count);
         gaps.fill(filled.data(), span.dc);
         span.samples = filled.data();
+        cell_powers(span.samples, powers_.size(), span.dc, powers_.data());
     }
-    cell_powers(span.samples, powers_.size(), span.dc, powers_.data());
     if (Excisor& excisor = excisor_for(span); is_disturbed(span, excisor)) {
         span.dc = steady_mean(span.samples, powers_.size(), powers_.size());
         cleaned.samples = excise(span, excisor);
         cleaned.interferers = excisor.interferers();
-        if (body && gaps.empty() && excisor.tallied_windows() + 1 < count / size_t(excisor.hop()))
-            subtract_if_faint(span.samples, body->occupancy, cleaned);
-        cell_powers(cleaned.samples.data(), powers_.size(), span.dc, powers_.data());
+        if (body && gaps.empty() && excisor.tallied_windows() + 1 < count / size_t(excisor.hop()) &&
+            subtract_if_faint(span.samples, body->occupancy, cleaned))
+            cell_powers(cleaned.samples.data(), powers_.size(), span.dc, powers_.data());
     }
     blank(span, cleaned);
     if (!cleaned.samples.empty())

@@ -1,7 +1,7 @@
 // Takes interference out of a span of samples whose ends are known: a head, a body or a request slot.
 //
 // A few windows are examined first, and in a clean channel that is all. If one holds interference, all are.
-// The samples are continued past both ends by prediction, so nothing outside the span is needed. Pulses are
+// The samples are continued past both ends, so nothing outside the span is needed. Pulses are
 // zeroed last, because a strong neighbour hides them, and makes clicks of its own when it starts and stops.
 // Gaps are filled with the DC meanwhile, and what is found beside one is taken out but not reported.
 #pragma once
@@ -43,12 +43,11 @@ private:
         cf dc;
         const KnownBody* body;
         const Gaps& gaps;
-        const Occupancy* occupancy() const { return body ? &body->occupancy : nullptr; }
     };
 
     Excisor& excisor_for(const Span& span);
     bool is_disturbed(const Span& span, Excisor& excisor) const;
-    static std::vector<cf> excise(const Span& span, Excisor& excisor);
+    std::vector<cf> excise(const Span& span, Excisor& excisor);
     void blank(const Span& span, CleanedSpan& cleaned);
 
     double rolloff_;

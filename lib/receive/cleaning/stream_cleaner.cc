@@ -78,10 +78,8 @@ void StreamCleaner::settle(const cf* samples, int64_t start)
 {
     for (size_t back = 1; back <= std::min<size_t>(2, corrections_.size()); back++)
         if (Correction& correction = corrections_[corrections_.size() - back]; correction.start == start) {
-            keep_to_its_time(samples, hop, correction.interference.data());
             std::array<cf, hop> left;
-            std::transform(samples, samples + hop, correction.interference.begin(), left.begin(),
-                           std::minus<>());
+            keep_to_its_time(samples, hop, correction.interference.data(), left.data());
             cell_powers(left.data(), hop_cells, dc_, &powers_[(start - powers_start_) / cell_samples]);
         }
 }
@@ -113,7 +111,7 @@ void StreamCleaner::step(const cf* window)
         cell_powers(window, hop_cells, dc_, powers_.data());
     }
     const bool due = lookout_.due(measure_second_half(window));
-    const bool disturbed = due && excisor_.examine(window, dc_, nullptr);
+    const bool disturbed = due && excisor_.examine(window, dc_);
     const cf dc_error = due && power(excisor_.mean()) < 1e32f ? excisor_.mean() : 0;
     if (disturbed) {
         lookout_.stay_alert(alert_after_a_find);
@@ -122,7 +120,7 @@ void StreamCleaner::step(const cf* window)
             excisor_.tally();
         const cf* interference = excisor_.interference();
         keep(window_, interference), keep(window_ + hop, interference + hop);
-        if (first && excisor_.examine_start(window, dc_, nullptr)) {
+        if (first && excisor_.examine_start(window, dc_)) {
             std::vector<cf>& sum = corrections_.front().interference;
             std::transform(sum.begin(), sum.end(), excisor_.interference() + hop, sum.begin(), std::plus<>());
         }
@@ -164,12 +162,16 @@ void StreamCleaner::advance(const cf* samples, size_t count, int64_t origin, int
     }
 }
 
-bool StreamCleaner::changes(int64_t start, int64_t stop) const
+int64_t StreamCleaner::changed_until(int64_t start, int64_t stop) const
 {
-    const auto corrected = [&](const Correction& c) { return c.start < stop && c.start + hop > start; };
-    const auto blanked = [&](const Blank& b) { return b.start < stop && b.stop > start; };
-    return std::any_of(corrections_.begin(), corrections_.end(), corrected) ||
-           std::any_of(blanks_.begin(), blanks_.end(), blanked);
+    int64_t until = start;
+    for (const Correction& correction : corrections_)
+        if (correction.start < stop)
+            until = std::max(until, correction.start + hop);
+    for (const Blank& blank : blanks_)
+        if (blank.start < stop)
+            until = std::max(until, blank.stop);
+    return until;
 }
 
 void StreamCleaner::correct(cf* samples, size_t count, int64_t start) const

@@ -27,7 +27,8 @@ public:
 
     // `samples` start at sample `origin` of the stream, and reach from `needs_from()` to `stop + look_ahead`.
     void advance(const cf* samples, size_t count, int64_t origin, int64_t stop);
-    bool changes(int64_t start, int64_t stop) const;
+    // The end of the last change that reaches into this range, or `start` if there is none.
+    int64_t changed_until(int64_t start, int64_t stop) const;
     // Corrects a copy of the stream that begins at sample `start`.
     void correct(cf* samples, size_t count, int64_t start) const;
 

@@ -18,6 +18,7 @@ from .span_cleaner import Cleaned, HeadFacts, SpanCleaner
 
 # A body is cleaned again only if the clock's drift makes it longer by more samples than this.
 _NEGLIGIBLE_DRIFT = 4
+_LOOK_AHEAD = _kernels.CLEANER_LOOK_AHEAD
 
 
 class _Stage(SampleSource):
@@ -42,18 +43,15 @@ class SearchSamples(_Stage):
     def __init__(self, raw: SampleBuffer, cleaner: SpanCleaner, air: AirConfig) -> None:
         super().__init__(raw, cleaner)
         self.kernels = [_kernels.StreamCleaner(air.rolloff) for _ in range(raw.antennas)]
+        self.needs_from = 0  # the first sample that the kernels have yet to work on
         self._untouched = 0, 0  # samples that the kernels are known to leave as they are
         self._frame_start = self._frame_end = 0
         self._frame: Samples | None = None  # the last frame's samples as they came, if they were cleaned
 
     @property
     def end(self) -> int:
-        lag = 0 if self.ended else _kernels.CLEANER_LOOK_AHEAD
-        return max(self._raw.end - lag, self._frame_end)
-
-    @property
-    def needs_from(self) -> int:
-        return min([kernel.needs_from for kernel in self.kernels])
+        end = self._raw.end if self._raw.ended else self._raw.end - _LOOK_AHEAD
+        return end if end > self._frame_end else self._frame_end
 
     def view(self, start: int, stop: int) -> Samples:
         stop = max(start, min(stop, self.end))
@@ -75,25 +73,26 @@ class SearchSamples(_Stage):
         self._frame = None if cleaned is None else self._cleaner.upright(cleaned)
         for kernel in self.kernels:
             kernel.restart(stop)
-        self._untouched = start, stop
+        self.needs_from, self._untouched = stop, (start, stop)
 
     def _cleaned(self, start: int, stop: int) -> Samples | None:
         first, end = self._untouched
         if first <= start and stop <= end:
             return None
         origin = min(start, self.needs_from)
-        raw = self._raw.view(origin, stop + _kernels.CLEANER_LOOK_AHEAD)
-        if self.ended:
-            raw = padded(raw, 0, stop + _kernels.CLEANER_LOOK_AHEAD - origin - raw.shape[-1])
-        cleaned, changed = [], False
+        raw = self._raw.view(origin, stop + _LOOK_AHEAD)
+        if self._raw.ended:
+            raw = padded(raw, 0, stop + _LOOK_AHEAD - origin - raw.shape[-1])
+        rows, needs, changed = [], [], False
+        first = first if first <= start <= end else start
         for kernel, row in zip(self.kernels, rows_of(raw), strict=True):
-            own = kernel.cleaned(row, origin, start, stop)
-            cleaned.append(row[start - origin : stop - origin] if own is None else own)
-            changed |= own is not None
-        if changed:
-            return joined(cleaned)
-        self._untouched = first if first <= start <= end else start, stop
-        return None
+            own, changed_until, needed = kernel.cleaned(row, origin, start, stop)
+            if own is not None:
+                changed, first = True, max(first, changed_until)
+            rows.append(row[start - origin : stop - origin] if own is None else own)
+            needs.append(needed)
+        self.needs_from, self._untouched = min(needs), (first, stop)
+        return joined(rows) if changed else None
 
 
 class HeadSamples(_Stage):
@@ -116,11 +115,12 @@ class BodySamples(_Stage):
 
     def wait_for(self, origin: int, length: float) -> Waiting[Samples]:
         raw = yield from self._raw.wait_for(origin, length)
-        if self.cleaned and not self.cleaned.changed:
-            self.cleaned = Cleaned(self._cleaner.upright(raw), changed=False)
-        elif not self.cleaned or raw.shape[-1] > self.cleaned.samples.shape[-1] + _NEGLIGIBLE_DRIFT:
-            self.cleaned = self._cleaner.body(raw, *self._known)
-        return self.cleaned.samples
+        cleaned = self.cleaned
+        if cleaned and not cleaned.changed:
+            cleaned.samples = self._cleaner.upright(raw)
+        elif not cleaned or raw.shape[-1] > cleaned.samples.shape[-1] + _NEGLIGIBLE_DRIFT:
+            cleaned = self.cleaned = self._cleaner.body(raw, *self._known)
+        return cleaned.samples
 
 
 class FrontEnd:

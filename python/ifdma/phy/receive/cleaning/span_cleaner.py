@@ -1,6 +1,7 @@
 """Takes interference out of the samples of a head or a body, and puts swapped I and Q right."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ _CELL = 64  # samples, so that one fits into the silence between two bursts
 _STEADY_RANGE = 1000  # from the quietest cell's power to the loudest's; steady interference keeps within it
 
 
-class Cleaned(NamedTuple):
+@dataclass(slots=True)
+class Cleaned:
     samples: Samples
     findings: Sequence[Finding] = ()
     pulses: int = 0
@@ -81,16 +83,15 @@ class SpanCleaner:
             for index, user in enumerate(body.users):
                 self._senders[list(body.map.subcarriers(user))] = 0 if head else index
         start, frequency, powers, notches = head or HeadFacts()
-        rows = rows_of(samples)
-        found = [
-            self._kernel.clean_body(row, self._senders, body.block_samples, start, frequency, power, notches)
-            for row, power in zip(rows, powers or [0.0] * len(rows), strict=True)
-        ]
+        clean, rows, found = self._kernel.clean_body, rows_of(samples), []
+        for antenna, row in enumerate(rows):
+            power = powers[antenna] if powers else 0.0
+            found.append(clean(row, self._senders, body.block_samples, start, frequency, power, notches))
         if not any(found):
             return Cleaned(samples, changed=False)
         each = [Cleaned(*own) if own else Cleaned(row) for own, row in zip(found, rows, strict=True)]
         worst = max(each, key=lambda own: (len(own.findings), own.pulses))
-        return worst._replace(samples=joined([own.samples for own in each]))
+        return replace(worst, samples=joined([own.samples for own in each]))
 
     def note(self, cleaned: Cleaned, position: float, frequency: float = 0.0) -> None:
         if cleaned.changed:
