@@ -19,6 +19,7 @@ parameters:
 inputs:
 - domain: message
   id: map
+  optional: true
 - domain: message
   id: symbols
   optional: true
@@ -45,7 +46,7 @@ documentation: |-
   It warns in red of interference, of a faulty antenna, of a refused request, of an empty map, and of a user that has had no packet for 3 s.
 
   Ports:
-  Input map: from an allocator, a receiver, a deframer or a station. For an access point, take it from the allocator.
+  Input map: from an allocator, a receiver or a deframer. A cell needs none, because its stats hold both maps.
   Inputs symbols and stats: from a receiver, an access point, a station or a two-way link. The stats of a traffic source are shown as the share of its load that was blocked.
   Input refused: from an allocator's refused, or from the event of an access point or a station.
 

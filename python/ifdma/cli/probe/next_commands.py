@@ -39,7 +39,7 @@ def next_commands(setup: Setup, result: dict[str, Any]) -> list[dict[str, str]]:
         add("Have it listen to itself, if you may send here", "probe --transmit", freq=here, **ports)
     add("Receive a file", "rx --out received", freq=here, gain=rx_gain, antenna=setup.rx_antenna)
     if radio["sends"]:
-        words = f"tx --user 1:32:{_ANY_FILE} --repeat"
+        words = f"tx --user 1:32:{_ANY_FILE} --mcs qpsk-ldpc-1/2 --repeat"
         add("Send a file to another radio", words, freq=here, gain=tx_gain, antenna=setup.tx_antenna)
     both = ports | {"rx_gain": rx_gain, "tx_gain": tx_gain, "latency": timing.get("latency")}
     if radio["sends"] and not radio["full_duplex"]:
