@@ -1,5 +1,5 @@
 title: gr-ifdma
-version: 1.1.0
+version: 1.2.0
 brief: Interleaved FDMA, a multi-user packet PHY at a single carrier's peak power
 tags:
   - IFDMA

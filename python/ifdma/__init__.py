@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # Imported on first use, so that a headless flowgraph never loads Qt. The list is in __init__.pyi.
 _HOMES = {
