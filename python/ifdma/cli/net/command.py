@@ -44,11 +44,19 @@ def _route(text: str) -> tuple[str, int]:
     return network, int(user)
 
 
+class _GivenLatency(argparse.Action):
+    """Notes that it was given, since on one frequency a cell otherwise chooses its own."""
+
+    def __call__(self, _: Any, args: argparse.Namespace, seconds: Any, option: str | None = None) -> None:
+        args.latency, args.latency_given = seconds, True
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
         "It runs until Ctrl-C, SIGTERM or SIGHUP, and then reports its counters. "
         "The air is open: for privacy, run WireGuard over the interface."
     )
+    parser.set_defaults(latency_given=False)
     add = parser.add_argument
     add("role", choices=("access-point", "station", "link"), help="link is one end of a two-way link")
     add("--user", type=int, metavar="N", help="of a station or a link's end, which gets the Nth address")
@@ -62,6 +70,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--latency",
         type=float,
+        action=_GivenLatency,
         default=DEFAULT_LATENCY,
         metavar="SECONDS",
         help="that a host may take to answer; in a cell, the access point's holds "
@@ -208,7 +217,7 @@ def _summary(result: dict[str, Any]) -> str:
 
 def run(args: argparse.Namespace) -> int:
     _check(args)
-    follows_radio = args.latency is DEFAULT_LATENCY and _is_shared_cell(args)  # not given, even as that value
+    follows_radio = _is_shared_cell(args) and not args.latency_given
     if follows_radio:
         args.latency = _SHARED_SECONDS
     sample_rate = options.sample_rate_from(args)
