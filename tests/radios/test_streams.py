@@ -1,10 +1,11 @@
 """The radio layer over a driver that only records, and knows no time but what it is told."""
 
+import threading
 from collections import Counter
 
 import numpy as np
 import pytest
-from gnuradio.ifdma.radios import settings
+from gnuradio.ifdma.radios import feeds, settings
 from gnuradio.ifdma.radios.device import Buffers, Control, Gone, Late, Reader, Reading, Writer
 from gnuradio.ifdma.radios.feeds import BurstFeed, TransferFeed
 from gnuradio.ifdma.radios.habits import Habits
@@ -82,6 +83,22 @@ def test_close_bursts_are_joined_where_an_end_would_take_a_buffer():
     bursts._now = lambda: 18_000 * US
     bursts.idle()
     assert tape.writes[-1][2]
+
+
+def test_an_open_burst_is_ended_by_the_radios_time_and_not_by_a_timer(monkeypatch):
+    monkeypatch.setattr(feeds, "_TAIL_SECONDS", 1000)
+    bursts, counts = feed(BurstFeed, tape := Tape(), 0, pads_bursts=True)
+    lingers, ended = threading.Event(), threading.Event()
+    patience, write = bursts.patience, tape.write
+    bursts.patience = lambda: (tape.writes and lingers.set(), patience())[1]
+    tape.write = lambda *given: (write(*given), given[2] and ended.set())[0]
+    (outgoing := Outgoing(bursts, 1, 0, counts, pytest.fail)).start()
+    outgoing.put(Stretch(ones(10) / 2, True, 20_000 * US, True))
+    assert lingers.wait(60) and patience() == 1000 and not ended.is_set()
+    bursts._now = lambda: 18_000 * US
+    outgoing.time_has_passed()
+    assert ended.wait(60)
+    outgoing.stop(False)
 
 
 def test_a_radio_with_no_bursts_gets_whole_transfers_and_enough_zeros_at_the_end():

@@ -60,6 +60,10 @@ class Feed(ABC):
     def patience(self) -> float:
         """The seconds after which `idle` is due, if nothing more is sent."""
 
+    def is_due(self) -> bool:
+        """Whether the radio's time calls for `idle` before that. Safe from any thread."""
+        return False
+
     @abstractmethod
     def idle(self) -> None: ...
 
@@ -100,6 +104,8 @@ class BurstFeed(Feed):
     A LimeSDR pads it by a few samples. So on both a timed burst stays open for as long as it safely can, and
     one that follows closely joins it.
     """
+
+    _lingering = False
 
     def start(self) -> None:
         self._open = self._dropping = self._lingering = False
@@ -172,13 +178,18 @@ class BurstFeed(Feed):
         return math.inf if waiting else super()._most_stuck_writes()
 
     def patience(self) -> float:
-        return _LOOK_SECONDS if self._lingering else _TAIL_SECONDS
+        return _LOOK_SECONDS if self._lingering and self._now() is None else _TAIL_SECONDS
 
-    def idle(self) -> None:
+    def is_due(self) -> bool:
+        if not self._lingering:
+            return False
         now, end = self._now(), self._end_time()
         # The clock that we see is a piece behind, and the last buffer must be there before its first sample.
         margin = 1e9 * (_HANDOVER_SECONDS + 2 * self._buffers.piece / self.rate)
-        if self._lingering and (now is None or end is None or now + margin >= end):
+        return now is not None and end is not None and now + margin >= end
+
+    def idle(self) -> None:
+        if self.is_due() or (self._lingering and self._now() is None):
             self._close()
         self._take_events()
 

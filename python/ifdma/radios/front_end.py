@@ -23,10 +23,9 @@ MAX_ANTENNAS = 4
 _SIGNAL_SHARE = 0.85  # of the sample rate: the widest roll-off, at two samples a chip
 COUNTERS = ("received", "overflows", "lost", "sent", "underflows", "late", "clipped", "unsent", "turns")
 _LOOP_COUNTERS = ("slips", "withheld", "markers")
-_LOOP_LATENCY_SHARE = (
-    0.5  # of the latency, for the buffers of a radio that times itself; the rest is the modem's
-)
-_LOOP_QUEUE_SECONDS = 0.25  # of its bursts that may wait, so that none is late for want of room
+_LOOP_LATENCY_SHARE = 0.5  # for the buffers of a radio that times itself; the rest is the modem's
+# Of timed bursts that may wait. They leave no later for it, and each goes from thread to thread whole.
+_TIMED_QUEUE_SECONDS = 0.25
 _MARKER_SHARE = 0.5  # of the sample rate: the chip rate, which the modem's own signal fills
 
 
@@ -162,8 +161,10 @@ class FrontEnd:
         else:
             kind = TurningFeed if self._turns else BurstFeed if self.abilities.timestamps else TransferFeed
             feed = kind(*radio, lambda: incoming.now if incoming else None, self.counts)
-        queue = self.request.sample_rate * (_LOOP_QUEUE_SECONDS if self._clock else self._latency / 2)
+        queue = self.request.sample_rate * (_TIMED_QUEUE_SECONDS if self.request.timed else self._latency / 2)
         self.outgoing = Outgoing(feed, 1 / self._step("tx"), queue, self.counts, on_failure)
+        if incoming:
+            incoming.on_time = self.outgoing.time_has_passed
         self._delays["tx"] = 0.0 if self.abilities.timestamps else buffers.depth / rate
 
     def _warn_of_compromises(self) -> None:

@@ -1,6 +1,7 @@
 """Turns what a radio's driver reads into an even stream at our own rate, and says where it has gaps."""
 
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ class Incoming:
         counts: Counter[str],
     ) -> None:
         self.now: int | None = None  # the time that the samples have reached
+        self.on_time: Callable[[], None] = lambda: None  # called whenever that moves on
         self._reader, self._rate, self._step = reader, radio_rate, step
         self._patient, self._counts = patient, counts
         self._time: int | None = None  # of the next sample out, if it is to be told
@@ -64,6 +66,7 @@ class Incoming:
             return None
         self._silent = 0
         self._follow(reading)
+        self.on_time()
         samples = reading.samples
         if self._resamplers:
             samples = np.array([one.push(row) for one, row in zip(self._resamplers, samples, strict=True)])

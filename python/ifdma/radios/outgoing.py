@@ -64,6 +64,11 @@ class Outgoing:
             self._queued += len(stretch.samples)
             self._changed.notify_all()
 
+    def time_has_passed(self) -> None:
+        if self._feed.is_due():
+            with self._changed:
+                self._changed.notify_all()
+
     def stop(self, in_a_hurry: bool) -> None:
         """Returns once all has left the antenna. In a hurry, it soon gives up on a radio that stands."""
         with self._changed:
@@ -92,7 +97,9 @@ class Outgoing:
 
     def _turn(self) -> None:
         with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._ending, self._feed.patience())
+            self._changed.wait_for(
+                lambda: self._queue or self._ending or self._feed.is_due(), self._feed.patience()
+            )
         if not self._queue:
             self._feed.idle()
             return

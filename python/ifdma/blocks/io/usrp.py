@@ -104,8 +104,9 @@ class _UsrpReader(Reader):
 
 
 class _Feeder(Block):
-    def __init__(self) -> None:
+    def __init__(self, timed: bool) -> None:
         super().__init__("usrp_feeder", outputs=[np.complex64])
+        self._use_large_buffers(outputs=timed)  # in which any other samples would be delayed
         self.changed = threading.Condition()
         self.offered: tuple[Samples, int | None, bool] | None = None
         self.events: deque[Event] = deque()
@@ -190,7 +191,7 @@ class Usrp(Device):
     def __init__(self, request: Request, graph: Any) -> None:
         from gnuradio import uhd
 
-        name, self._graph = request.name, graph
+        name, self._graph, self._timed = request.name, graph, request.timed
         habits = self._habits = name.habits
         self.abilities = Abilities(
             habits.title, habits.sends, habits.full_duplex, habits.timestamps, request.antennas
@@ -250,7 +251,7 @@ class Usrp(Device):
         return _UsrpReader(collector)
 
     def writer(self, buffers: Buffers) -> Writer:
-        feeder = _Feeder()
+        feeder = _Feeder(self._timed)
         self._graph.connect(feeder, self._blocks[True])
         self._graph.msg_connect(self._blocks[True], "async_msgs", feeder, "reports")
         return _UsrpWriter(feeder, self._habits.acknowledges)
