@@ -3,6 +3,7 @@
 #include "faults.h"
 #include "random.h"
 
+#include <cstring>
 #include <numeric>
 
 namespace virtual_radio {
@@ -14,11 +15,14 @@ constexpr double NARROWEST = 0.1; // of the sample rate; a narrower filter would
 // and neighbours in one opposite. Echoes come from anywhere.
 constexpr double AHEAD = 0.25;
 
-// Most of a receiver's work, and several radios have to keep real time on a small machine.
+// For most of a receiver's work, since several radios have to keep real time on a small machine.
 #if defined(__x86_64__) && !defined(__clang__)
-__attribute__((target_clones("avx2", "default")))
+#define ALSO_FOR_AVX2 __attribute__((target_clones("avx2", "default")))
+#else
+#define ALSO_FOR_AVX2
 #endif
-void resample(const Sample* input, double first, double step, const Filter* filters, Block& out)
+
+ALSO_FOR_AVX2 void resample(const Sample* input, double first, double step, const Filter* filters, Block& out)
 {
     typedef float Lanes __attribute__((vector_size(32), aligned(4), may_alias));
     for (int index = 0; index < BLOCK; ++index) {
@@ -58,12 +62,24 @@ void fade(const Path& path, size_t antenna, double carrier, double seconds, doub
 }
 
 // `cycles` is the carrier's phase at the first sample, and `offset` its step.
-void add_on_carrier(const Block& samples, Sample gain, double cycles, double offset, Block& out)
+ALSO_FOR_AVX2 void add_on_carrier(const Block& samples, Sample gain, double cycles, double offset, Block& out)
 {
+    constexpr int RUN = 64; // samples, whose phases do not wait for each other
     auto carrier = std::complex<double>(gain) * std::polar(1.0, 2 * M_PI * std::fmod(cycles, 1));
     const auto turn = std::polar(1.0, 2 * M_PI * offset);
-    for (int index = 0; index < BLOCK; ++index, carrier *= turn)
-        out[index] += samples[index] * Sample(carrier);
+    std::complex<double> run_turn = 1;
+    std::array<Sample, RUN> turns;
+    for (int index = 0; index < RUN; ++index, run_turn *= turn)
+        turns[index] = Sample(run_turn);
+    for (int first = 0; first < BLOCK; first += RUN, carrier *= run_turn)
+        for (int index = 0; index < RUN; ++index)
+            out[first + index] += samples[first + index] * (Sample(carrier) * turns[index]);
+}
+
+ALSO_FOR_AVX2 void convert(Block& samples, const Converter converter)
+{
+    for (Sample& sample : samples)
+        sample = converted(sample, converter);
 }
 
 } // namespace
@@ -118,7 +134,8 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
     const float leak = slot.leakage * amplitude(slot.tx.gain);
     for (int64_t index = low; index < leaks_until; ++index)
         input[index - low] += leak;
-    if (std::all_of(input.begin(), input.end(), [](Sample sample) { return sample == Sample(); }))
+    const bool idle = !std::memcmp(&input[0], &input[1], (input.size() - 1) * sizeof(Sample));
+    if (idle && input[0] == Sample())
         return;
     add_phase_noise(slot.oscillator, slot.tx.rate, low, input.data(), input.size());
 
@@ -128,7 +145,11 @@ void Channel::add_path(const Emitter& from, const Path& there, const Path& here,
         if (filter)
             width = std::min(width, std::max(std::round(100 * filter / slot.tx.rate) / 100, NARROWEST));
     Block heard;
-    resample(input.data(), position[0] - std::floor(position[0]), step, filters(width), heard);
+    const Filter* const bank = filters(width);
+    if (idle && !slot.oscillator.linewidth)
+        heard.fill(input[0] * std::accumulate(bank->begin(), bank->end(), 0.f) / 2.f);
+    else
+        resample(input.data(), position[0] - std::floor(position[0]), step, bank, heard);
     for (const Path* path : { &there, &here })
         if (path->fading)
             fade(*path, antenna_, slot.tx.frequency, settings_.clock.time(start / rx.rate), rx.rate, heard);
@@ -157,6 +178,8 @@ void Channel::mute_while_turning(const Emitter& own, const Chain& rx, int64_t st
         return;
     const auto position = [&](int index) { return std::llround((start + index) * slot.tx.rate / rx.rate); };
     const int64_t low = position(0) - reach, high = position(BLOCK) + reach + 1;
+    if (slot.written <= low)
+        return;
     std::vector<int> sent(high - low + 1); // how many samples before each are not zero
     own.ring.visit(std::max({ low, slot.first, slot.written - slot.ring_size }), std::min(high, slot.written),
                    [&](int64_t index, Sample sample) { sent[index - low + 1] = sample != Sample(); });
@@ -220,8 +243,8 @@ double Channel::receive(const std::vector<Emitter>& emitters, const Chain& rx, i
     for (const Neighbour& spur : settings_.spurs)
         add_neighbour(spur, scramble(key + ++signals), 0, rx, start, out);
     for (int index = 0; index < BLOCK; ++index)
-        out[index] =
-            converted(out[index] + gaussian(noise_key, start + index) * noise + dc, settings_.converter);
+        out[index] += gaussian(noise_key, start + index) * noise + dc;
+    convert(out, settings_.converter);
     return 10 * std::log10(energy / BLOCK);
 }
 

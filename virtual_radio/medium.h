@@ -49,6 +49,7 @@ struct Slot {
     Chain tx;
     int64_t first, written;       // the samples it has sent, by its own count
     int64_t promised;             // how far they may be heard without a word from it
+    int64_t unfinished;           // where a timed burst goes on, with a transfer that is not yet whole
     int64_t awaited;              // the last promise at which a receiver had to wait
     int64_t ring_size, lookahead; // the samples that it keeps, and how many of them may lie ahead
     Sample held;                  // what it sends after its last sample
@@ -59,6 +60,8 @@ struct Slot {
     double position(double time) const { return clock.local(time) * tx.rate; }
     // The first sample that no receiver needs, to hear all up to `time`.
     int64_t first_after(double time) const { return int64_t(position(time)) + REACH + 2; }
+    double time_before(int64_t sample) const { return clock.time((sample - REACH - 2) / tx.rate); }
+    bool lets_pass(double time) const { return !sending || first_after(time) <= promised || time <= granted; }
 };
 
 struct Shared {

@@ -2,8 +2,6 @@
 // only while its process has nothing to do. So no result depends on the machine's speed.
 #include "radio.h"
 
-#include "process.h"
-
 #include <SoapySDR/Errors.h>
 #include <SoapySDR/Logger.hpp>
 #include <algorithm>
@@ -58,6 +56,7 @@ int Radio::fail(Lock& lock)
 
 bool Radio::pause(Lock& lock, Wall::time_point deadline)
 {
+    const Nap nap;
     lock.unlock();
     std::this_thread::sleep_for(std::chrono::milliseconds(1));
     lock.lock();
@@ -76,9 +75,12 @@ bool Radio::has_started()
 
 bool Radio::rests(Lock& lock, const Slot& slot)
 {
-    const int pid = slot.pid;
+    std::shared_ptr<Process>& known = hosts_[&slot - medium->slots];
+    if (!known || known->pid != slot.pid)
+        known = Process::with(slot.pid);
+    const std::shared_ptr<Process> host = known;
     lock.unlock();
-    const bool at_rest = is_at_rest(pid);
+    const bool at_rest = host->is_at_rest();
     lock.lock();
     return at_rest;
 }
@@ -99,7 +101,7 @@ bool Radio::has_rested(Lock& lock)
 bool Radio::may_pass(Lock& lock, Slot& slot, double end, double look)
 {
     auto& since = waiting_since_[&slot - medium->slots];
-    if (!slot.sending || slot.first_after(end) <= slot.promised || end <= slot.granted) {
+    if (slot.lets_pass(end)) {
         since.reset();
         return true;
     }
@@ -121,9 +123,18 @@ bool Radio::may_pass(Lock& lock, Slot& slot, double end, double look)
     } else if (!std::exchange(lost_patience_, true)) {
         SoapySDR::logf(SOAPY_SDR_WARNING, "ifdma_virtual: process %d never rests; see 'patience'", slot.pid);
     }
+    // Its host may finish a transfer only just in time, in answer to what it hears until then.
+    if (slot.first_after(end) <= slot.unfinished)
+        look = std::min(look, std::max(end, slot.time_before(slot.unfinished)));
     slot.granted = std::max(slot.granted, std::min(end + GRANT, look));
     since.reset();
     return true;
+}
+
+bool Radio::is_settled(double end) const
+{
+    return !settings.waits || std::all_of(medium->slots, medium->slots + MAX_RADIOS,
+                                          [&](const Slot& slot) { return slot.lets_pass(end); });
 }
 
 bool Radio::may_hear(Lock& lock, double end, double look, double rate)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "medium.h"
+#include "process.h"
 
 #include <chrono>
 #include <optional>
@@ -40,11 +41,13 @@ public:
     static int fail(Lock& lock);
     bool has_started();
     // Whether a radio's process has nothing to do, the caller aside.
-    static bool rests(Lock& lock, const Slot& slot);
+    bool rests(Lock& lock, const Slot& slot);
     // The same of this radio, or else that its patience has run out.
     bool has_rested(Lock& lock);
     // Whether this radio may receive up to the time `end`. Its host is next looked at by the time `look`.
     bool may_hear(Lock& lock, double end, double look, double rate);
+    // Whether time may run up to `end` without a look at any host.
+    bool is_settled(double end) const;
     // Lets the others work for a moment. False once the deadline has passed.
     static bool pause(Lock& lock, Wall::time_point deadline);
 
@@ -56,6 +59,7 @@ private:
     bool may_pass(Lock& lock, Slot& slot, double end, double look);
 
     long long origin_;
+    std::shared_ptr<Process> hosts_[MAX_RADIOS];
     std::optional<Wall::time_point> waiting_since_[MAX_RADIOS], busy_since_;
     bool lost_patience_ = false;
 };

@@ -31,12 +31,21 @@ inline const std::array<Sample, 4096> PHASES = [] {
     return phases;
 }();
 
-// Complex, of unit power.
+// The quantiles of a complex Gaussian number's magnitude, from the largest down.
+inline const std::array<float, 4096> MAGNITUDES = [] {
+    std::array<float, 4096> magnitudes;
+    for (size_t rank = 0; rank < magnitudes.size(); ++rank)
+        magnitudes[rank] = std::sqrt(-std::log((rank + 0.5) / magnitudes.size()));
+    return magnitudes;
+}();
+
+// Complex, of unit power. The table would cut the tail off, so that is worked out.
 inline Sample gaussian(uint64_t key, uint64_t index)
 {
     const uint64_t bits = random_bits(key, index);
-    const float drawn = float((bits >> 32) + 1) * 0x1p-32f;
-    return PHASES[bits % PHASES.size()] * std::sqrt(-std::log(drawn));
+    const size_t rank = bits >> 52;
+    return PHASES[bits % PHASES.size()] *
+           (rank >= 16 ? MAGNITUDES[rank] : std::sqrt(-std::log(float((bits >> 32) + 1) * 0x1p-32f)));
 }
 
 } // namespace virtual_radio

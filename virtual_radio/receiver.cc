@@ -177,6 +177,15 @@ bool Receiver::make_block(Lock& lock, int64_t wanted)
     return true;
 }
 
+// A plain radio also gives the further blocks that are due, up to the sample `most`, so that a host which has
+// fallen behind is called less often. No host is looked at for those: this one has samples coming to it.
+void Receiver::catch_up(Lock& lock, int64_t most)
+{
+    while (!buffers_.transfer && made_ == transfer_end_ && made_ + BLOCK <= most &&
+           radio_.is_settled(time_of(made_ + BLOCK)) && make_block(lock, made_ + BLOCK))
+        transfer_end_ = made_;
+}
+
 int Receiver::read(Lock& lock, void* const* out, size_t count, int& flags, long long& stamp,
                    Wall::time_point deadline)
 {
@@ -201,6 +210,8 @@ int Receiver::read(Lock& lock, void* const* out, size_t count, int& flags, long 
     };
     while (!has_arrived() && (make_block(lock, transfer_end()) || Radio::pause(lock, until()))) {
     }
+    if (has_arrived())
+        catch_up(lock, std::min(next_ + int64_t(count), stop_));
     // After a timeout the host still counts as reading: GNU Radio sleeps before it calls such a source again.
     if (!has_arrived())
         return SOAPY_SDR_TIMEOUT;
@@ -237,7 +248,7 @@ void Receiver::run_unread(Lock& lock)
     if (!buffers_.transfer || !radio_.settings.waits)
         return;
     const auto is_unread = [&] { return own_.receiving && !reading_; };
-    while (is_unread() && Radio::rests(lock, own_) && is_unread() && make_block(lock, made_ + BLOCK))
+    while (is_unread() && radio_.rests(lock, own_) && is_unread() && make_block(lock, made_ + BLOCK))
         if (made_ - next_ > capacity() + buffers_.transfer)
             overrun_at_ = overrun_end_ = next_ += buffers_.transfer;
 }

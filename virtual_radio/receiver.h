@@ -41,6 +41,7 @@ private:
     void overrun(int64_t arrived);
     bool skip_losses();
     bool make_block(Lock& lock, int64_t wanted);
+    void catch_up(Lock& lock, int64_t most);
 
     Radio& radio_;
     Slot& own_;

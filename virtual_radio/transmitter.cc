@@ -281,6 +281,8 @@ int Transmitter::write(Lock& lock, const Sample* in, size_t count, int flags, lo
             break;
     }
     own_.writing = false;
+    if (taken && habits_.time == Time::EXACT)
+        own_.unfinished = place(), own_.granted = 0;
     if (radio_.is_unplugged())
         return Radio::fail(lock);
     if (timed && filling_.empty() && !taken && !dropping_)
@@ -327,8 +329,10 @@ int Transmitter::status(Lock& lock, int& flags, long long& stamp, Wall::time_poi
     if (!habits_.has_status)
         return SOAPY_SDR_NOT_SUPPORTED;
     while (true) {
-        if (radio_.is_unplugged())
-            return Radio::fail(lock);
+        if (radio_.is_unplugged()) { // UHD asks again at once, for as long as its block exists
+            reported_.wait_until(lock, deadline);
+            return SOAPY_SDR_STREAM_ERROR;
+        }
         if (habits_.in_usb && active_)
             notice_underflow(earliest());
         // The end of a burst is acknowledged once it has left, and a fault is told at once.

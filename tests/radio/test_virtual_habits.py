@@ -161,6 +161,19 @@ def test_a_bladerf_that_runs_dry_holds_its_last_sample(radio):
     assert listener.read(20_000)[2100:] == pytest.approx(0.5j, abs=0.005)
 
 
+@pytest.mark.parametrize("kind", ["lime", "bladerf"])
+def test_the_air_waits_at_a_part_filled_transfer_until_its_host_has_heard_that_far(radio, kind):
+    listener, host = radio("", RX), radio(f"like={kind}", RX, TX, buflen=1024, latency=0)
+    host.write(carrier(100), TIMED, 7000)
+    host.read(4096)
+    heard = [listener.read(4096)]
+    while len(more := listener.take(4096, 15_000)[1]):
+        heard.append(more)
+    host.write(carrier(100), TIMED | END, 7100)
+    host.read(8000)
+    assert marks(np.concatenate([*heard, listener.read(4096)])).tolist() == [[7000, 7200]]
+
+
 def test_a_b200_holds_back_its_tail_and_acknowledges_a_burst_once_it_has_left(radio):
     listener, sender = radio("", RX), radio("like=b200", TX)
     sender.write(carrier(1000), TIMED | END, 5000), sender.write(np.zeros(100), TIMED | END, 9000)

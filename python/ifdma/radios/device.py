@@ -65,6 +65,7 @@ class Buffers(NamedTuple):
     piece: int  # for each call of the driver
     depth: int = 0  # the most that waits between a write and the antenna
     arguments: tuple[tuple[str, object], ...] = ()  # that tell the driver so
+    batch: int = 1  # pieces to ask for, of a driver that gives what it has and does not wait for the rest
 
 
 class Reading(NamedTuple):

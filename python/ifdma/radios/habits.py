@@ -13,6 +13,7 @@ _LIME_IN_USB = 16 * 16 * 1360  # transfers, of packets, of samples
 _PLUTO_BUFFERS = 4
 _PLUTO_MEMORY = 1 << 20  # received samples that it is asked to hold
 _LONGEST_READ = 0.004  # seconds; longer pieces would save little, and delay every packet
+_VIRTUAL_BATCH = 8
 _E4000_GAINS = (-1, 4, 9, 14, 19, 24, 29, 34, 42)  # those of its steps that are whole decibels
 _BLADERF_WRITE_SECONDS = 2.0  # longer than the second after which its own USB transfers give up
 _LIME_HIGH_BAND = 1.7e9
@@ -33,6 +34,10 @@ def _unknown_buffers(sending: bool, rate: float, latency: float) -> Buffers:
 def _usrp_buffers(sending: bool, rate: float, latency: float) -> Buffers:
     """It acknowledges the end of a burst, so its depth does not matter."""
     return Buffers(1 << 16 if sending else _read_piece(rate, latency))
+
+
+def _virtual_buffers(sending: bool, rate: float, latency: float) -> Buffers:
+    return _usrp_buffers(sending, rate, latency)._replace(batch=_VIRTUAL_BATCH)
 
 
 def _hackrf_buffers(sending: bool, rate: float, latency: float) -> Buffers:
@@ -129,7 +134,7 @@ class Habits:
 
 PLUTO = Habits("Pluto", bits=12, timestamps=False, steady_rate=6e6, buffers=_pluto_buffers, never_idle=True)
 USRP = Habits("USRP", buffers=_usrp_buffers, tail=32, acknowledges=True)
-VIRTUAL = Habits("virtual radio", buffers=_usrp_buffers, filter_follows_rate=True, patient=True)
+VIRTUAL = Habits("virtual radio", buffers=_virtual_buffers, filter_follows_rate=True, patient=True)
 # By the name of the SoapySDR driver.
 SOAPY = {
     "hackrf": Habits(

@@ -178,7 +178,7 @@ class _SoapyReader(_Stream, Reader):
 
     def read(self, seconds: float) -> Reading:
         """Always a whole piece, because SoapyHackRF loses what it has copied when a read spans two."""
-        samples = np.empty((self._channels, self._buffers.piece), np.complex64)
+        samples = np.empty((self._channels, self._buffers.batch * self._buffers.piece), np.complex64)
         rows = (c_void_p * self._channels)(*(row.ctypes.data for row in samples))
         self._flags.value = 0
         count = api.library().SoapySDRDevice_readStream(
