@@ -20,7 +20,7 @@ from typing import Any
 from gnuradio import gr
 
 from ...errors import BlockFailure
-from .internals import EndWitness, is_block, on_work_error, thread_names, threads_of
+from .internals import EndWitness, is_block, on_work_error, thread_ids, thread_names, threads_of
 from .lifetime import flowgraph_of
 from .wiring import Wiring
 
@@ -66,6 +66,8 @@ class Watch:
         self._failure: str | None = None
         self._blocks = [(block, EndWitness(block)) for block in dict.fromkeys(_blocks_of(flowgraph))]
         self._running: list[tuple[Any, EndWitness, str]] = []  # with the name of its thread
+        self._seen: object = None  # the threads and blocks for which the names were read
+        self._names: list[str] = []
         self._silences: dict[str, tuple[int, int]] = {}  # for each radio, its samples and the looks since
         # The blocks tell their witnesses of their ends, so those must live as long.
         vars(flowgraph).setdefault("_ifdma_watches", []).append(self)
@@ -93,7 +95,10 @@ class Watch:
 
     def look(self) -> str | None:
         """What has gone wrong, if anything. Call it every _LOOK_SECONDS."""
-        running, threads = self._running, Counter(thread_names())
+        running = self._running
+        if (seen := (thread_ids(), running)) != self._seen:  # reading the names holds up every Python block
+            self._seen, self._names = seen, thread_names()
+        threads = Counter(self._names)
         for block, witness, name in running:
             if self._failure or witness.saw_the_end or running is not self._running:
                 continue

@@ -6,6 +6,7 @@ tries each, and checks that no other file uses them.
 
 import ctypes
 import functools
+import os
 import sys
 import weakref
 from collections.abc import Callable, Sequence
@@ -22,6 +23,7 @@ from .pmts import Pmt
 SYSTEM_PORT = pmt.intern("system")
 SENDER_ENDED = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 _LONGEST_THREAD_NAME = 15
+_THREADS = Path("/proc/self/task")
 _WITNESS_PORT = pmt.intern("ifdma_witness")
 
 # A prototype of our own, because those in ctypes.pythonapi are shared with whoever else sets their types.
@@ -67,10 +69,15 @@ def is_graph_frame(names: dict[str, Any]) -> bool:
     return bool(names.get("__name__") == gr.hier_block2.__module__)
 
 
+def thread_ids() -> list[str]:
+    """Of this process, at a small part of the cost of their names. Empty where there is no /proc."""
+    return os.listdir(_THREADS) if _THREADS.is_dir() else []
+
+
 def thread_names() -> list[str]:
     """Of this process. Empty where there is no /proc."""
     names = []
-    for path in Path("/proc/self/task").glob("*"):
+    for path in _THREADS.glob("*"):
         try:
             names.append((path / "comm").read_text(errors="replace").rstrip("\n"))
         except OSError:  # it has just ended
