@@ -18,6 +18,7 @@ from .body.gap_recovery import GapRecovery
 from .cleaning.front_end import FrontEnd
 from .cleaning.span_cleaner import HeadFacts
 from .head.header_reader import Header, HeaderReader, OtherSettings
+from .head.lulls import Lulls
 from .head.preamble_search import PreambleSearch, search_look_back
 from .head.preamble_timing import Acquisition, Arrival
 from .head.run_search import FoundRun
@@ -65,6 +66,7 @@ class FrameReceiver:
         self.buffer = SampleBuffer(look_back, check_antennas(antennas))
         self._front = FrontEnd(air, self.buffer)
         self._search = PreambleSearch(air, self._acquisition, self._front.search)
+        self._lulls = Lulls(self.buffer, self._front.search, self._search, self._acquisition.block)
         self._headers = HeaderReader(air, head, self._front.head)
         self._tracker = BodyTracker(air, self._front.body)
         self._recovery = GapRecovery(air, self._front.body, look_back)
@@ -196,7 +198,7 @@ class FrameReceiver:
         frame = Frame(
             lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
         )
-        end = intact_until = header.body_start + 2 * lead.blocks * self.air.block_chips
+        end = intact_until = frame.end = header.body_start + 2 * lead.blocks * self.air.block_chips
         frame.power = sum(arrival.powers) / len(arrival.powers)
         interest = self.triage(frame) if self.triage else Interest.BODY
         search_from = end if interest is Interest.HEAD else header.body_start
@@ -213,6 +215,8 @@ class FrameReceiver:
         self._search.start_at(int(search_from) - 2 * self._acquisition.block)
         self._recovery.remember(lead.frame, lead.blocks, intact_until)
         self._busy_until, self._busy_likeness = end - 2 * self._acquisition.block, likeness
+        if frame.next_due:
+            yield from self._lulls.pass_over(int(position), int(end), int(frame.next_due))
 
     def _decode(self, frame: Frame, tracked: TrackedBody, end: float) -> float:
         """Returns the sample up to which the body is intact."""

@@ -27,6 +27,8 @@ class Frame:
     frequency: float = 0.0
     control: bytes = b""
     power: float = 0.0  # of its head's samples, noise included
+    end: float = 0.0  # of its body, or else of its head
+    next_due: float = 0.0  # where the next frame should start, if the search may rest until then
     wanted: Container[int] | None = None  # the users to decode, if not those that its receiver was told
     headless: bool = False  # its map is borrowed from the next frame
     damaged: range = range(0)  # the data blocks among which a radio dropped samples
