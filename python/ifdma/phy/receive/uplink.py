@@ -13,7 +13,6 @@ from ..units import decibels
 from ..waveform import Samples
 from .antennas import check_antennas
 from .body.body_equaliser import spectra
-from .body.radio_faults import RadioFaults
 from .cleaning.span_cleaner import Cleaned, SpanCleaner
 from .cleaning.uplink_polarity import UplinkPolarity
 from .heard_frame import Frame
@@ -37,7 +36,7 @@ class Separator:
         self.cleaner = SpanCleaner(air)
         self._spectra = spectra(air.num_subcarriers, air.cp_len, air.rolloff)
         self._window = window_offset(air)
-        self._radio_faults = RadioFaults()
+        self._radio_faults = _kernels.RadioFaults()
 
     def begin(
         self,
