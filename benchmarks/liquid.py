@@ -189,12 +189,15 @@ def main() -> None:
     parser.add_argument("--sizes", type=int, nargs="+", default=[100, 1500], help="of packets, in bytes")
     parser.add_argument("--packets", type=int, default=1000, help="at each Eb/N0 near the target")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--speed-only", action="store_true", help="leave out the Eb/N0, which takes minutes")
     args = parser.parse_args()
     if args.packets < 1 / TARGET or min(args.sizes) < 8:
         parser.error(f"it takes at least {1 / TARGET:.0f} packets, of at least 8 bytes")
     library = build_liquid()
     print(f"liquid-dsp {library.modem_version().decode()}\n")
-    columns = [f"{what}, {size} bytes" for what in ("Eb/N0, dB", "Mb a CPU second") for size in args.sizes]
+    searched = [] if args.speed_only else args.sizes
+    columns = [f"Eb/N0, dB, {size} bytes" for size in searched]
+    columns += [f"Mb a CPU second, {size} bytes" for size in args.sizes]
     print(
         "| Modem |", " | ".join(columns), "| Noise, MS a CPU second |\n" + "|---" * (len(columns) + 2) + "|"
     )
@@ -204,7 +207,7 @@ def main() -> None:
             parser.error(f"there is no modem called {framing!r}")
         modem = Ours(code) if framing == "ifdma" else Liquid(library, framing, code)
         rng = np.random.default_rng(args.seed)
-        figures = [sensitivity(modem, size, args.packets, rng) for size in args.sizes]
+        figures = [sensitivity(modem, size, args.packets, rng) for size in searched]
         figures += [payload_rate(modem, size, args.packets // 10, rng) for size in args.sizes]
         figures += [search_rate(modem, 200 * args.packets, rng)]
         print(f"| `{name}` |", " | ".join(f"{figure:.1f}" for figure in figures), "|", flush=True)
