@@ -2,16 +2,17 @@
 #pragma once
 
 #include "simd.h"
+#include "vector.h"
 
 #include <fftw3.h>
-#include <volk/volk_alloc.hh>
 
 #include <memory>
 
 namespace ifdma {
 
+// Says that the code relies on the alignment.
 template <typename T>
-using aligned = volk::vector<T>;
+using aligned = Vector<T>;
 
 enum class Direction { forward = FFTW_FORWARD, inverse = FFTW_BACKWARD };
 

@@ -36,6 +36,52 @@ PerAntenna<Value> per_antenna(const OneOrEach<Value>& given)
     return values;
 }
 
+// Does some work on samples, without the interpreter's lock if they are many. Once another thread has the
+// lock, getting it back takes longer than a short frame does.
+template <typename Work>
+auto unlocked_if_long(const Antennas& samples, Work work)
+{
+    constexpr size_t many = 1 << 13;
+    std::optional<py::gil_scoped_release> unlocked;
+    if (samples.length >= many)
+        unlocked.emplace();
+    return work();
+}
+
+// A type of named tuple, for results that are read in every frame: a field of a bound class costs ten times
+// as much to read. The names must be literals.
+class Record
+{
+public:
+    Record(py::module_& module, const char* full_name, std::initializer_list<const char*> names)
+    {
+        std::vector<PyStructSequence_Field> fields;
+        for (const char* name : names)
+            fields.push_back({ name, nullptr });
+        fields.push_back({});
+        PyStructSequence_Desc description{ full_name, nullptr, fields.data(), int(names.size()) };
+        type_ = PyStructSequence_NewType(&description); // never freed, like a bound class
+        if (!type_)
+            throw py::error_already_set();
+        module.attr(std::strrchr(full_name, '.') + 1) = py::handle(reinterpret_cast<PyObject*>(type_));
+    }
+
+    // A value for each name.
+    template <typename... Values>
+    py::object operator()(const Values&... values) const
+    {
+        auto record = py::reinterpret_steal<py::object>(PyStructSequence_New(type_));
+        if (!record)
+            throw py::error_already_set();
+        Py_ssize_t place = 0;
+        (PyStructSequence_SetItem(record.ptr(), place++, py::cast(values).release().ptr()), ...);
+        return record;
+    }
+
+private:
+    PyTypeObject* type_;
+};
+
 } // namespace ifdma
 
 // Takes samples of the shape (n,) or (antennas, n). The rows may lie apart, as those of a buffer do.

@@ -1,5 +1,6 @@
 #include "held_pattern.h"
 #include "receive/body/equaliser.h"
+#include "receive/body/radio_faults.h"
 
 namespace ifdma {
 namespace {
@@ -28,6 +29,10 @@ void bind_body(py::module_& module)
     py::class_<Spectra>(module, "Spectra", local).def(py::init<int, int, double>());
 
     py::class_<Alignment>(module, "Alignment", local)
+        // The usual case, which is far quicker without the defaults.
+        .def(py::init([](double start, double frequency, double drift) {
+            return Alignment{ start, frequency, drift };
+        }))
         .def(py::init([](double start, double frequency, double drift, const OneOrEach<cf>& dc,
                          const OneOrEach<cf>& image, float gain) {
                  return Alignment{ start, frequency, drift, per_antenna(dc), per_antenna(image), gain };
@@ -46,6 +51,10 @@ void bind_body(py::module_& module)
             "image", [](const Alignment& alignment) { return alignment.image; },
             [](Alignment& alignment, const OneOrEach<cf>& image) { alignment.image = per_antenna(image); })
         .def_readwrite("gain", &Alignment::gain);
+
+    py::class_<RadioFaults>(module, "RadioFaults", local)
+        .def(py::init<>())
+        .def("correct", &RadioFaults::correct);
 
     py::class_<Equalised>(module, "Equalised", local)
         .def("symbols",
@@ -95,8 +104,8 @@ void bind_body(py::module_& module)
              [](const Body& body, const Spectra& spectra, const HeldPattern& pattern, const Antennas& samples,
                 const Alignment& alignment) {
                  pattern.check(body, spectra);
-                 py::gil_scoped_release unlocked;
-                 return track(body, spectra, pattern, samples, alignment);
+                 return unlocked_if_long(samples,
+                                         [&] { return track(body, spectra, pattern, samples, alignment); });
              })
         .def("equalise", [](const Body& body, const Spectra& spectra, const HeldPattern& pattern,
                             const Antennas& samples, const Alignment& alignment, bool one_sender) {

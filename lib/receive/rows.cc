@@ -71,15 +71,47 @@ IFDMA_VECTORISED void add_powers(const cf* row, size_t count, float* sums)
 
 } // namespace fours
 
-float median(std::vector<float> values)
+// Sines are dear, so each value is a long step times a short one. Doubles keep their errors from adding up.
+IFDMA_VECTORISED void fill_ramp(cd first, double radians, size_t count, cf* out)
 {
-    if (values.empty())
-        return 0;
+    const cd step = std::polar(1.0, radians), twice = step * step, four_times = twice * twice;
+    const cf near[] = { 1, cf(step), cf(twice), cf(twice * step) };
+    const quad early = load(near), late = times(early, cf(four_times));
+    const cd long_step = four_times * four_times;
+    size_t i = 0;
+    for (; i + 8 <= count; i += 8, first *= long_step)
+        store(out + i, times(early, cf(first))), store(out + i + 4, times(late, cf(first)));
+    for (; i < count; i++, first *= step)
+        out[i] = cf(first);
+}
+
+// The largest value that no more than half of them are below. Among a few values, counting beats a selection,
+// whose branches cannot be predicted.
+IFDMA_VECTORISED static float median_by_counting(Vector<float>& values)
+{
+    const int count = int(values.size());
+    values.resize((values.size() + 7) / 8 * 8, INFINITY);
+    quad found = quad{} - INFINITY;
+    for (int first = 0; first < count; first += 8) {
+        const quad these = load(&values[first]);
+        decltype(these < these) below{};
+        for (int other = 0; other < count; other++)
+            below -= values[other] < these;
+        found = (below <= count / 2) & (these > found) ? these : found;
+    }
+    return std::max({ found[0], found[1], found[2], found[3], found[4], found[5], found[6], found[7] });
+}
+
+float median(Vector<float> values)
+{
+    constexpr size_t few = 128;
+    if (values.size() <= few)
+        return values.empty() ? 0 : median_by_counting(values);
     const auto middle = values.begin() + ptrdiff_t(values.size() / 2);
     std::nth_element(values.begin(), middle, values.end());
     return *middle;
 }
 
-double total(const std::vector<float>& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
+double total(const Vector<float>& values) { return std::accumulate(values.begin(), values.end(), 0.0); }
 
 } // namespace ifdma

@@ -6,7 +6,7 @@
 
 #include "simd.h"
 
-#include <vector>
+#include "vector.h"
 
 namespace ifdma {
 namespace fours {
@@ -85,8 +85,11 @@ inline void add_powers(const cf* row, size_t count, float* sums)
         sums[i] += power(row[i]);
 }
 
+// out = first * exp(j * radians * its place)
+void fill_ramp(cd first, double radians, size_t count, cf* out);
+
 // Of values that are not NaN; the upper one if there are two, and 0 if there is none.
-float median(std::vector<float> values);
-double total(const std::vector<float>& values);
+float median(Vector<float> values);
+double total(const Vector<float>& values);
 
 } // namespace ifdma

@@ -117,7 +117,8 @@ def encode_message(message: bytes) -> NDArray[np.uint8]: ...
 def decode_message(soft: NDArray[np.float32], size: int) -> bytes: ...
 
 class Detector:
-    def __init__(self, block_samples: int, signs: Sequence[int], start: int, antennas: int = 1) -> None: ...
+    def __init__(self, block_samples: int, signs: Sequence[int], antennas: int, /) -> None: ...
+    def restart(self, start: int, /) -> None: ...
     def scan(self, samples: _Samples, origin: int) -> list[Candidate]: ...
 
 class User:
@@ -164,11 +165,24 @@ class Alignment:
         gain: float = 1,
     ) -> None: ...
 
+class RadioFaults:
+    def correct(self, samples: _Samples, alignment: Alignment, /) -> None: ...
+
 class ClearHeadReader:
     def __init__(self, head: Body, spectra: Spectra) -> None: ...
     def read(
-        self, pattern: Pattern, samples: _Samples, alignment: Alignment, size: int, first: int, blocks: int
-    ) -> tuple[bytes, Alignment] | None: ...
+        self,
+        pattern: Pattern,
+        samples: _Samples,
+        start: float,
+        frequency: float,
+        dc: complex,
+        gain: float,
+        lead_blocks: int,
+        lead_size: int,
+        description_size: int,
+        /,
+    ) -> tuple[bytes | None, bytes | None, float, float]: ...
 
 class Equalised:
     missing_pilots: list[int]

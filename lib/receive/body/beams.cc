@@ -35,9 +35,9 @@ constexpr double usable = 0.25; // of the SNR of an antenna that is cut off, for
 double distortion(double clipped) { return 0.25 * clipped * (1 + clipped); }
 
 // Whether the pilots' size takes one step unlike all the others, which neither a fade nor a pulse does.
-bool jumps(const std::vector<float>& energies, const std::vector<int>& blocks)
+bool jumps(const Vector<float>& energies, const Vector<int>& blocks)
 {
-    std::vector<float> steps(energies.size() - 1);
+    Vector<float> steps(energies.size() - 1);
     for (size_t i = 0; i < steps.size(); i++)
         steps[i] = std::abs(std::sqrt(energies[i + 1]) - std::sqrt(energies[i]));
     const size_t at = size_t(std::max_element(steps.begin(), steps.end()) - steps.begin());
@@ -70,11 +70,11 @@ public:
         const auto rows = [&](int pilot) {
             return Antennas{ pilots.row(pilot), band.size(), antennas, ptrdiff_t(band.size()) };
         };
-        std::vector<Matrix> own;
+        Vector<Matrix> own;
         own.reserve(pilots.blocks.size()), steps_.reserve(pilots.blocks.size());
         for (int pilot = 0; pilot < pilots.count(); pilot++)
             own.push_back(Matrix::products(rows(pilot)));
-        const std::vector<double> weights =
+        const Vector<double> weights =
             weigh(own, pilots.blocks, band.wide() ? blank_if_wide : blank_if_narrow);
         for (int pilot = 1; pilot < pilots.count(); pilot++) {
             const double weight =
@@ -152,10 +152,10 @@ public:
 
 private:
     // So that a pulse on one pilot does not pass for an interferer. Also counts each antenna's breaks.
-    std::vector<double> weigh(const std::vector<Matrix>& own, const std::vector<int>& blocks, float blank)
+    Vector<double> weigh(const Vector<Matrix>& own, const Vector<int>& blocks, float blank)
     {
-        std::vector<double> weights(own.size(), 1);
-        std::vector<float> energies(own.size());
+        Vector<double> weights(own.size(), 1);
+        Vector<float> energies(own.size());
         for (int antenna = 0; antenna < all.size(); antenna++) {
             for (size_t pilot = 0; pilot < own.size(); pilot++)
                 energies[pilot] = float(own[pilot][antenna][antenna].real());
@@ -210,15 +210,15 @@ private:
     }
 
     static constexpr double rounding = 2e-6; // of the power, which sums of floats leave
-    std::vector<Matrix> steps_;              // each pilot against the one before
-    std::vector<cd> turns_;                  // and the phase that it gained
+    Vector<Matrix> steps_;                   // each pilot against the one before
+    Vector<cd> turns_;                       // and the phase that it gained
     PerAntenna<int> breaks_{};               // blank pilots, and jumps
 };
 
-std::vector<Beams> Beams::form(const std::vector<Band>& bands, std::vector<Pilots>& pilots, int antennas,
-                               const PerAntenna<double>& clipped)
+Vector<Beams> Beams::form(const Vector<Band>& bands, Vector<Pilots>& pilots, int antennas,
+                          const PerAntenna<double>& clipped)
 {
-    std::vector<Beams> formed;
+    Vector<Beams> formed;
     formed.reserve(bands.size());
     if (antennas == 1) {
         for (const Band& band : bands)
@@ -235,7 +235,7 @@ std::vector<Beams> Beams::form(const std::vector<Band>& bands, std::vector<Pilot
         for (int pilot = 0; pilot < spare.count(); pilot++)
             beside->add(Matrix::products({ spare.row(pilot), width, antennas, ptrdiff_t(width) }), 1 / looks);
     }
-    std::vector<Scatter> scatters;
+    Vector<Scatter> scatters;
     scatters.reserve(bands.size());
     Matrix sums = beside ? Matrix(antennas).add(*beside, looks) : Matrix(antennas);
     for (size_t i = 0; i < bands.size(); i++) {
@@ -270,7 +270,7 @@ Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
                       made.row(pilot) + beam * width);
         return made;
     };
-    std::vector<cf> residue;
+    Vector<cf> residue;
     if (band.wide() && best - 1 > nulling * scatter.summed_snr())
         residue = fit_residue(band, scatter.changes(steered(antennas_)));
 
@@ -278,7 +278,7 @@ Beams::Beams(const Band& band, const Scatter& scatter, Pilots& pilots)
         return std::max(found.powers[beam] - 1, 0.0) + doubt / std::sqrt(scatter.looks);
     };
     const double worth_keeping = std::min(negligible * hoped(0), fills_a_notch + deepest_notch * hoped(0));
-    std::vector<float> gains{ 1 };
+    Vector<float> gains{ 1 };
     AntennaLevels rest;
     for (int beam = 1; beam < antennas_; beam++)
         if (!residue.empty() || (found.powers[beam] > negligible && hoped(beam) > worth_keeping))

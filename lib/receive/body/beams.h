@@ -17,8 +17,8 @@ class Beams
 public:
     // Those of each band, from its pilots as `read_pilots` gives them, which become the beams' pilots.
     // `clipped` is the share of each antenna's samples that are flat against a limit.
-    static std::vector<Beams> form(const std::vector<Band>& bands, std::vector<Pilots>& pilots, int antennas,
-                                   const PerAntenna<double>& clipped);
+    static Vector<Beams> form(const Vector<Band>& bands, Vector<Pilots>& pilots, int antennas,
+                              const PerAntenna<double>& clipped);
 
     // The sender's bins, once for each beam that holds some of its signal.
     const Band& band() const { return stacked_ ? *stacked_ : *plain_; }
@@ -39,7 +39,7 @@ private:
         Matrix weights, parts;
         PerAntenna<bool> used;
         AntennaLevels rest;
-        std::vector<cf> residue; // see `fit_residue`
+        Vector<cf> residue; // see `fit_residue`
     };
     class Scatter;
 

@@ -14,14 +14,14 @@ constexpr float rare_upset = 7;      // times the median change from block to bl
 
 } // namespace
 
-std::vector<float> find_upsets(std::vector<float> powers)
+Vector<float> find_upsets(Vector<float> powers)
 {
     const size_t count = powers.size();
     if (count < 4)
         return {};
     for (float& value : powers)
         value = value < 1e30f ? value : 1e30f;
-    std::vector<float> changes(count - 1);
+    Vector<float> changes(count - 1);
     for (size_t i = 0; i + 1 < count; i++)
         changes[i] = 2 * std::abs(powers[i + 1] - powers[i]) / (powers[i + 1] + powers[i] + 1e-30f);
     const float largest = *std::max_element(changes.begin(), changes.end());
@@ -31,7 +31,7 @@ std::vector<float> find_upsets(std::vector<float> powers)
     if (largest < rare / 2)
         return {};
 
-    std::vector<float> upsets(count);
+    Vector<float> upsets(count);
     const size_t size = std::min(neighbourhood, count);
     for (size_t i = 0; i < count; i++) {
         if (std::max(changes[i ? i - 1 : 0], changes[std::min(i, count - 2)]) < rare / 2)
@@ -43,7 +43,7 @@ std::vector<float> find_upsets(std::vector<float> powers)
     return upsets;
 }
 
-void discount_upsets(const std::vector<float>& upsets, const Sender& sender, Equalised& heard)
+void discount_upsets(const Vector<float>& upsets, const Sender& sender, Equalised& heard)
 {
     const Body& body = heard.body;
     for (size_t block = 0; block < upsets.size(); block++) {

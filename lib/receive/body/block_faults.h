@@ -7,8 +7,8 @@ namespace ifdma {
 
 // From the power of each data block: by how much a pulse raised it or a blanker lowered it. Empty if none
 // did.
-std::vector<float> find_upsets(std::vector<float> powers);
+Vector<float> find_upsets(Vector<float> powers);
 // Lowers the SINR of a sender's symbols as if each block's upset were so much more noise.
-void discount_upsets(const std::vector<float>& upsets, const Sender& sender, Equalised& heard);
+void discount_upsets(const Vector<float>& upsets, const Sender& sender, Equalised& heard);
 
 } // namespace ifdma

@@ -62,8 +62,8 @@ private:
     PhaseClue clue_of(int pilot) const
     {
         const size_t bins = sender_.pilots.bins;
-        std::vector<cf> response(bins);
-        std::vector<float> disturbance(bins);
+        Vector<cf> response(bins);
+        Vector<float> disturbance(bins);
         estimate_.at(pattern_.pilot_blocks[pilot], response.data(), disturbance.data());
         const cf* row = sender_.pilots.row(pilot);
         cd shared = 0;
@@ -103,7 +103,7 @@ private:
     bool discount_misfits()
     {
         constexpr size_t sampled = 8, enough = 32; // symbols: of each user in a block, and in all
-        std::vector<float> misfits(clues_.size() + 1), counts(misfits.size());
+        Vector<float> misfits(clues_.size() + 1), counts(misfits.size());
         each_data_block([&](size_t place, size_t data_block) {
             each_user(data_block, [&](const Constellation& points, cf* symbols, float* sinr, size_t width) {
                 for (size_t n = 0; points.bits() && n < width; n += (width + sampled - 1) / sampled)
@@ -155,8 +155,8 @@ private:
     const ChannelEstimate& estimate_;
     int first_, last_, start_;
     Equalised& heard_;
-    std::vector<PhaseClue> clues_;
-    std::vector<double> undone_; // by which each block's symbols have been turned back so far
+    Vector<PhaseClue> clues_;
+    Vector<double> undone_; // by which each block's symbols have been turned back so far
 };
 
 // The track begins at block `start` of the path that was undone. `wander` is what the pilots showed after
@@ -176,7 +176,7 @@ void describe(PhaseTrack track, const std::optional<PhaseTrack>& undone, int sta
     walk = std::min(walk, 4 * (wander + (undone ? undone->restlessness.phase : 0)));
     // For the same reason, a frequency counts only if it lasts from one pilot to the next.
     const size_t lasting = std::min<size_t>(16, count / 2);
-    std::vector<double> means(count - lasting);
+    Vector<double> means(count - lasting);
     for (size_t i = 0; i < means.size(); i++)
         means[i] = (track.phases[i + lasting] - track.phases[i]) / double(lasting);
     const auto [lowest, highest] = std::minmax_element(means.begin(), means.end());

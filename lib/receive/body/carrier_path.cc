@@ -41,7 +41,7 @@ std::optional<CarrierPath> CarrierPath::find(const Sender& sender, const Pattern
     if (!(turning || plain))
         return {};
 
-    std::vector<PhaseClue> clues(pattern.blocks());
+    Vector<PhaseClue> clues(pattern.blocks());
     for (int pilot = 0; pilot < pattern.pilots(); pilot++)
         if (const int block = pattern.pilot_blocks[pilot]; std::isfinite(common.variances[pilot]))
             clues[block] =
@@ -55,8 +55,7 @@ std::optional<CarrierPath> CarrierPath::find(const Sender& sender, const Pattern
     return path;
 }
 
-CarrierPath::CarrierPath(const Spectra& spectra, const std::vector<PhaseClue>& clues,
-                         const PrefixTurns& turns)
+CarrierPath::CarrierPath(const Spectra& spectra, const Vector<PhaseClue>& clues, const PrefixTurns& turns)
     : track(clues, first_frequency),
       spectra_(&spectra),
       block_start_(turns.middle - spectra.prefix()),
@@ -77,7 +76,7 @@ void CarrierPath::undo(std::vector<cf>& rows, size_t length, Alignment& alignmen
         const double first = alignment.start + block_start_ + block * period;
         return block == 0 ? 0 : block == blocks ? length : size_t(std::clamp(first, 0.0, double(length)));
     };
-    std::vector<cf> ramp;
+    Vector<cf> ramp;
     for (int block = 0; block < blocks; block++) {
         const size_t first = first_of(block), count = first_of(block + 1) - first;
         const double centre = alignment.start + block * period + spectra_->subcarriers();

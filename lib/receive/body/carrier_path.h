@@ -25,11 +25,11 @@ public:
     bool confirmed = false; // by the prefixes, and not by the pilots alone
 
 private:
-    CarrierPath(const Spectra& spectra, const std::vector<PhaseClue>& clues, const PrefixTurns& turns);
+    CarrierPath(const Spectra& spectra, const Vector<PhaseClue>& clues, const PrefixTurns& turns);
 
     const Spectra* spectra_;
-    double block_start_;         // in samples after its window's
-    std::vector<double> slopes_; // radians a block, within each
+    double block_start_;    // in samples after its window's
+    Vector<double> slopes_; // radians a block, within each
 };
 
 } // namespace ifdma

@@ -39,7 +39,7 @@ constexpr int widest_knots = 16;        // blocks
 struct ChannelEstimate::TimeFit {
     // As a steady channel.
     TimeFit(const Pilots& pilots, int beams, const PhaseWalk& walk)
-        : smooth({ 0 }, pilots.bins),
+        : smooth(Vector<int>{ 0 }, pilots.bins),
           remainder(pilots)
     {
         smooth.values = pilots.mean();
@@ -51,10 +51,10 @@ struct ChannelEstimate::TimeFit {
     // As a fading one.
     TimeFit(const Band& band, const Pilots& pilots, const PhaseWalk& walk)
         : filter(DopplerFilter::fit(pilots.levelled(band))),
-          smooth({}, 0),
+          smooth(Vector<int>(), 0),
           remainder(pilots)
     {
-        std::vector<float> errors;
+        Vector<float> errors;
         smooth = filter->interpolate(pilots, pilots.blocks, errors);
         add_scaled(smooth.values.data(), -1, smooth.values.size(), remainder.values.data());
         unknowns = std::clamp(total(errors) / filter->ratio, 1.0, pilots.count() - 0.5);
@@ -96,10 +96,10 @@ struct ChannelEstimate::TimeFit {
         const int count = remainder.count();
         if (floor <= 2 * least_noise * power)
             return false;
-        std::vector<float> weights(bins);
+        Vector<float> weights(bins);
         for (size_t i = 0; i < bins; i++)
             weights[i] = 1 / noise[i];
-        std::vector<cf> shape(bins), weighted(bins);
+        Vector<cf> shape(bins), weighted(bins);
         scale(smooth.row(0), weights.data(), bins, shape.data());
         const double snr = dot(shape.data(), smooth.row(0), bins).real() + 1e-30;
         double alike = 0, swell = 0, sway = 0;
@@ -120,7 +120,7 @@ struct ChannelEstimate::TimeFit {
     std::optional<DopplerFilter> filter;
     Pilots smooth, remainder;
     double unknowns = 1; // in each bin
-    std::vector<float> noise;
+    Vector<float> noise;
     PerAntenna<float> floors{};
     float floor = 0;  // their mean
     double power = 0; // of the channel, in a bin
@@ -129,7 +129,7 @@ struct ChannelEstimate::TimeFit {
 
 ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int first, int last)
     : walk(band, pilots),
-      knots_({ 0 }, pilots.bins)
+      knots_(Vector<int>{ 0 }, pilots.bins)
 {
     Pilots steadied = walk.undone(pilots);
     TimeFit fit(steadied, band.beams, walk);
@@ -156,7 +156,7 @@ ChannelEstimate::ChannelEstimate(const Band& band, const Pilots& pilots, int fir
     weigh_disturbance(fit);
     // A sharp notch rings from block to block, which raises its bins' noise. What leaks into them within a
     // block is the same in every pilot, so it looks like a faint channel; in the data it is noise as well.
-    const std::vector<float> energies = fit.smooth.bin_energies();
+    const Vector<float> energies = fit.smooth.bin_energies();
     for (size_t beam = 0, i = 0; i < band.size(); beam++)
         for (const size_t end = i + band.width(); i < end; i++)
             if (const float own = energies[i] / float(fit.smooth.count());
@@ -201,7 +201,7 @@ void ChannelEstimate::follow_fading(const Band& band, Pilots pilots, const TimeF
     for (size_t i = 0; i < band.size(); i++)
         signal[i] = signal[i] / float(count) - noise_[i];
 
-    std::vector<int> viewed(size_t(std::min({ count, most_views, int(2 * fit.unknowns) })));
+    Vector<int> viewed(size_t(std::min({ count, most_views, int(2 * fit.unknowns) })));
     for (int i = 0, views = int(viewed.size()); i < views; i++)
         viewed[i] = (2 * i + 1) * count / (2 * views);
     // Most of the pilots that are close together come first, and show only one view between them.
@@ -221,7 +221,7 @@ void ChannelEstimate::follow_fading(const Band& band, Pilots pilots, const TimeF
     const DopplerFilter filter = DopplerFilter::fit(pilots, &guess);
     doppler = filter.doppler;
     const int stride = int(std::clamp(radians_a_knot / doppler, 1.0, double(widest_knots)));
-    std::vector<int> blocks;
+    Vector<int> blocks;
     for (int block = first; block < last + stride; block += stride)
         blocks.push_back(block);
     knots_ = filter.interpolate(pilots, std::move(blocks), knot_errors_);

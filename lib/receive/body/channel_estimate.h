@@ -20,8 +20,8 @@ public:
 
     PhaseWalk walk;
     bool turns_alone = false; // the walk is plainly the oscillators', and no part of a fade
-    std::vector<Path> paths;
-    std::vector<float> signal;       // the mean power in each bin
+    Vector<Path> paths;
+    Vector<float> signal;            // the mean power in each bin
     float noise_floor = 0;           // in an ordinary bin
     PerAntenna<float> beam_floors{}; // and in one of each beam
     double doppler = 0;              // radians a block
@@ -37,9 +37,9 @@ private:
     void hold_steady(const Band& band, const Pilots& pilots, const TimeFit& fit);
     void follow_fading(const Band& band, Pilots pilots, const TimeFit& fit, int first, int last);
 
-    Pilots knots_;                   // the channel moves along straight lines between these
-    std::vector<float> knot_errors_; // the variance at each, in a bin whose `error_shape_` is 1
-    std::vector<float> error_shape_, noise_;
+    Pilots knots_;              // the channel moves along straight lines between these
+    Vector<float> knot_errors_; // the variance at each, in a bin whose `error_shape_` is 1
+    Vector<float> error_shape_, noise_;
 };
 
 // The SNR on a subcarrier, but no more than the band's densest constellation has any use for.

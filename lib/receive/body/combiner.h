@@ -15,13 +15,13 @@ public:
     void design(const Body& body, const ChannelEstimate* estimate, int block, cf* taps, size_t stride,
                 float* sinr);
     // As of the last design: each subcarrier's SNR, stream after stream.
-    const std::vector<float>& snrs() const { return snr_; }
+    const Vector<float>& snrs() const { return snr_; }
 
     const Sender& sender;
 
 private:
-    std::vector<cf> response_;
-    std::vector<float> disturbance_, snr_, factors_;
+    Vector<cf> response_;
+    Vector<float> disturbance_, snr_, factors_;
 };
 
 } // namespace ifdma

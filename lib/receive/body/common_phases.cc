@@ -22,8 +22,8 @@ CommonPhases::CommonPhases(const Band& band, const Pilots& pilots)
 {
     const Pilots level = pilots.levelled(band);
     const size_t bins = level.bins;
-    std::vector<cf> sum(level.row(0), level.row(0) + bins);
-    std::vector<float> energies{ energy(level.row(0), bins) }, unexplained;
+    Vector<cf> sum(level.row(0), level.row(0) + bins);
+    Vector<float> energies{ energy(level.row(0), bins) }, unexplained;
     double shared = 1e-30, swelled = 0, largest_turn = 0;
     for (int pilot = 1; pilot < level.count(); pilot++) {
         const cf* row = level.row(pilot);
@@ -61,7 +61,7 @@ CommonPhases::CommonPhases(const Band& band, const Pilots& pilots)
 
 bool CommonPhases::turns_alone() const { return turned > plainly_more * changed && changed < most_change; }
 
-Pilots turned_back(Pilots pilots, const std::vector<double>& phases)
+Pilots turned_back(Pilots pilots, const Vector<double>& phases)
 {
     for (int pilot = 0; pilot < int(phases.size()); pilot++) {
         const cf unturn = turn(-phases[pilot]);

@@ -12,7 +12,7 @@ struct CommonPhases {
     // As an oscillator does. Fading changes a channel's size and shape as much as its phase.
     bool turns_alone() const;
 
-    std::vector<double> phases, variances; // but for whole turns; a blank pilot's variance is infinite
+    Vector<double> phases, variances; // but for whole turns; a blank pilot's variance is infinite
     // From one pilot to the next, over their energy: the change that a turn explains, and any other that
     // noise does not.
     double turned = 0, changed = 0;
@@ -21,6 +21,6 @@ struct CommonPhases {
 };
 
 // Each pilot by its phase, if there are any.
-Pilots turned_back(Pilots pilots, const std::vector<double>& phases);
+Pilots turned_back(Pilots pilots, const Vector<double>& phases);
 
 } // namespace ifdma

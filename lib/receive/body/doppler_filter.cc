@@ -26,7 +26,7 @@ struct System {
     double* row(size_t i) { return &values[i * width]; }
 
     size_t size, width;
-    std::vector<double> values;
+    Vector<double> values;
 };
 
 IFDMA_VECTORISED void eliminate(System& system)
@@ -61,9 +61,9 @@ IFDMA_VECTORISED void substitute(System& system)
 }
 
 // The process's correlation at each distance up to `longest` blocks.
-std::vector<double> correlations(double doppler, int longest)
+Vector<double> correlations(double doppler, int longest)
 {
-    std::vector<double> table(size_t(longest) + 1, 1);
+    Vector<double> table(size_t(longest) + 1, 1);
     const double twice_cosine = 2 * std::cos(doppler);
     double before = 0, sine = std::sin(doppler) / doppler;
     for (int lag = 1; lag <= longest; lag++) {
@@ -73,7 +73,7 @@ std::vector<double> correlations(double doppler, int longest)
     return table;
 }
 
-void fill_covariance(const int* blocks, const std::vector<double>& table, double ratio, System& system)
+void fill_covariance(const int* blocks, const Vector<double>& table, double ratio, System& system)
 {
     for (size_t i = 0; i < system.size; i++) {
         double* row = system.row(i);
@@ -163,8 +163,8 @@ private:
     int size_;
     size_t sides_;
     System work_;
-    std::vector<int> firsts_;
-    std::vector<double> sides_of_windows_, table_;
+    Vector<int> firsts_;
+    Vector<double> sides_of_windows_, table_;
     double tabled_ = -1;
 };
 
@@ -218,18 +218,17 @@ DopplerFilter DopplerFilter::fit(const Pilots& pilots, const DopplerFilter* gues
     return best;
 }
 
-Pilots DopplerFilter::interpolate(const Pilots& pilots, std::vector<int> blocks,
-                                  std::vector<float>& errors) const
+Pilots DopplerFilter::interpolate(const Pilots& pilots, Vector<int> blocks, Vector<float>& errors) const
 {
     Pilots channel(std::move(blocks), pilots.bins);
-    const std::vector<int>&known = pilots.blocks, &wanted = channel.blocks;
+    const Vector<int>&known = pilots.blocks, &wanted = channel.blocks;
     const int size = std::min(pilots.count(), window);
     const auto window_for = [&](int block) {
         const int next = int(std::lower_bound(known.begin(), known.end(), block) - known.begin());
         return std::min(std::max(next - (size - hop) / 2, 0) / hop * hop, pilots.count() - size);
     };
-    const std::vector<double> table = correlations(doppler, std::max(known.back(), wanted.back()) -
-                                                                std::min(known.front(), wanted.front()));
+    const Vector<double> table = correlations(doppler, std::max(known.back(), wanted.back()) -
+                                                           std::min(known.front(), wanted.front()));
     errors.resize(wanted.size());
     for (int begin = 0, end = 0; begin < channel.count(); begin = end) {
         const int first = window_for(wanted[begin]);

@@ -10,7 +10,7 @@ struct DopplerFilter {
     static DopplerFilter fit(const Pilots& pilots, const DopplerFilter* guess = nullptr);
 
     // The channel at `blocks`, which ascend. `errors` gets the variance at each, over the channel's power.
-    Pilots interpolate(const Pilots& pilots, std::vector<int> blocks, std::vector<float>& errors) const;
+    Pilots interpolate(const Pilots& pilots, Vector<int> blocks, Vector<float>& errors) const;
 
     double doppler;   // radians a block: the spectrum is taken to be flat out to here
     double ratio;     // of the noise's power to the channel's

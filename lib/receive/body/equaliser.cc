@@ -19,9 +19,9 @@ constexpr double max_drift = 1e-3;
 constexpr double faint_beam = 0.25;
 
 // What each antenna's upsets amount to in a sender's best beam.
-std::vector<float> upsets_in_beam(const PerAntenna<std::vector<float>>& upsets, const Beams& beams)
+Vector<float> upsets_in_beam(const PerAntenna<Vector<float>>& upsets, const Beams& beams)
 {
-    std::vector<float> sums;
+    Vector<float> sums;
     for (int antenna = 0; antenna < beams.antennas(); antenna++) {
         sums.resize(std::max(sums.size(), upsets[antenna].size()));
         for (size_t block = 0; block < upsets[antenna].size(); block++)
@@ -57,14 +57,14 @@ public:
     }
 
 private:
-    void spread(const Band& band, double radians, double delay, std::vector<cf>& into)
+    void spread(const Band& band, double radians, double delay, Vector<cf>& into)
     {
         band.ramp(-radians, -delay, ramp_.data());
         for (size_t i = 0; i < band.size(); i++)
             into[band.bins[i]] = ramp_[i];
     }
 
-    std::vector<cf> now_, step_, ramp_;
+    Vector<cf> now_, step_, ramp_;
 };
 
 } // namespace
@@ -73,11 +73,11 @@ std::pair<Alignment, bool> track(const Body& body, const Spectra& spectra, const
                                  const Antennas& samples, Alignment alignment)
 {
     Spectra::Reader reader(spectra, samples, alignment);
-    const std::vector<Band> bands = Band::of(body, spectra, true);
+    const Vector<Band> bands = Band::of(body, spectra, true);
     if (bands.empty())
         return { alignment, false };
-    std::vector<Pilots> pilots = read_pilots(bands, pattern, reader);
-    const std::vector<Beams> beams = Beams::form(bands, pilots, samples.count, {});
+    Vector<Pilots> pilots = read_pilots(bands, pattern, reader);
+    const Vector<Beams> beams = Beams::form(bands, pilots, samples.count, {});
     const Track found(beams[0].band(), pilots[0]);
     alignment.frequency += found.turning.radians / (two_pi * spectra.block_samples());
     alignment.drift =
@@ -98,11 +98,11 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
 {
     for (auto* each : { &signal, &noise, &frequency, &delay, &earliest, &latest, &delay_period, &drift })
         each->resize(body.users.size());
-    std::vector<int> filled(body.users.size());
+    Vector<int> filled(body.users.size());
     for (const Stream& stream : body.streams)
         stream_offsets_.push_back(filled[stream.user]), filled[stream.user] += stream.size;
 
-    std::vector<Band> bands = Band::of(body, spectra, one_sender);
+    Vector<Band> bands = Band::of(body, spectra, one_sender);
     snr_offsets_.resize(body.streams.size());
     size_t offset = 0;
     for (const Band& band : bands)
@@ -117,11 +117,11 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
     }
     const auto hearing =
         Hearing::best(spectra, { body, pattern, bands, clipped, one_sender }, samples, alignment);
-    const std::vector<Sender>& senders = hearing->senders;
+    const Vector<Sender>& senders = hearing->senders;
     const bool alone = one_sender && !senders.empty();
 
-    PerAntenna<std::vector<float>> upsets = equalise(spectra, pattern, hearing->reader, senders);
-    for (std::vector<float>& powers : upsets)
+    PerAntenna<Vector<float>> upsets = equalise(spectra, pattern, hearing->reader, senders);
+    for (Vector<float>& powers : upsets)
         powers = find_upsets(std::move(powers));
     for (const Sender& sender : senders) {
         discount_upsets(upsets_in_beam(upsets, sender.beams), sender, *this);
@@ -136,20 +136,19 @@ Equalised::Equalised(const Body& body_, const Spectra& spectra, const Pattern& p
             missing_pilots.push_back(pattern.pilot_blocks[pilot]);
 }
 
-PerAntenna<std::vector<float>> Equalised::equalise(const Spectra& spectra, const Pattern& pattern,
-                                                   Spectra::Reader& reader,
-                                                   const std::vector<Sender>& senders)
+PerAntenna<Vector<float>> Equalised::equalise(const Spectra& spectra, const Pattern& pattern,
+                                              Spectra::Reader& reader, const Vector<Sender>& senders)
 {
     const int antennas = reader.antennas();
     const size_t bins = spectra.tap_row(), streams = body.streams.size();
     const size_t subcarriers = spectra.subcarriers(), length = body.multiplexer.block_chips();
-    std::vector<cf> taps(antennas * bins), turned(taps.size()), chips;
-    std::vector<float> sinr(streams), sinr_by_block;
-    PerAntenna<std::vector<float>> powers;
-    std::fill_n(powers.begin(), antennas, std::vector<float>(data_blocks));
-    std::vector<cf*> out(body.users.size());
-    std::vector<Combiner> combiners(senders.begin(), senders.end());
-    std::vector<Combiner*> fading;
+    Vector<cf> taps(antennas * bins), turned(taps.size()), chips;
+    Vector<float> sinr(streams), sinr_by_block;
+    PerAntenna<Vector<float>> powers;
+    std::fill_n(powers.begin(), antennas, Vector<float>(data_blocks));
+    Vector<cf*> out(body.users.size());
+    Vector<Combiner> combiners(senders.begin(), senders.end());
+    Vector<Combiner*> fading;
     bool changed = false;
     snr_rows_.reserve(data_blocks);
     // One sender's turning is undone as its blocks are read. Several need a factor for each bin.
@@ -207,7 +206,7 @@ PerAntenna<std::vector<float>> Equalised::equalise(const Spectra& spectra, const
     return powers;
 }
 
-void Equalised::keep_snrs(const std::vector<Combiner>& combiners)
+void Equalised::keep_snrs(const Vector<Combiner>& combiners)
 {
     snr_rows_.push_back(snrs_.size());
     for (const Combiner& combiner : combiners)
@@ -237,8 +236,8 @@ void Equalised::note_channel(const Sender& sender, const Pattern& pattern)
     const int middle = (pattern.pilots() - 1) / 2, half = band.spectra->subcarriers() / 2;
     if (!sender.after(middle))
         return;
-    std::vector<cf> response(band.size());
-    std::vector<float> disturbance(band.size());
+    Vector<cf> response(band.size());
+    Vector<float> disturbance(band.size());
     sender.after(middle)->at(pattern.pilot_blocks[middle], response.data(), disturbance.data());
     sender.beams.channels_for_weights(response.data());
     const size_t width = band.width();
@@ -264,7 +263,7 @@ void Equalised::measure_powers(const Sender& sender)
 {
     const Band& band = sender.band;
     const Beams& beams = sender.beams;
-    std::vector<int> user_at;
+    Vector<int> user_at;
     for (int stream : band.streams)
         user_at.insert(user_at.end(), size_t(body.streams[stream].size), body.streams[stream].user);
     const auto per_subcarrier = [&](double sum, int user) {
@@ -281,7 +280,7 @@ void Equalised::measure_powers(const Sender& sender)
     AntennaLevels levels = beams.rest();
     for (double& level : levels.signal)
         level *= double(band.width()) / band.subcarriers;
-    std::vector<double> snrs(body.users.size()), own(body.users.size());
+    Vector<double> snrs(body.users.size()), own(body.users.size());
     double best_noise = 0, telling = 0;
     for (int beam = 0; beam < band.beams; beam++) {
         double spread = 0, sum = 0; // the mean power that the antennas have of this beam; and its signal

@@ -39,40 +39,40 @@ public:
 
     const Body& body;
     size_t data_blocks;
-    std::vector<cf> symbols;         // unbiased
-    std::vector<float> weights;      // the SINR of each symbol; 0 where the pilots are missing
-    std::vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
-    int doubted_from = -1;           // the block of its first pilot that lost samples may have moved, if any
+    Vector<cf> symbols;         // unbiased
+    Vector<float> weights;      // the SINR of each symbol; 0 where the pilots are missing
+    Vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
+    int doubted_from = -1;      // the block of its first pilot that lost samples may have moved, if any
     // For each antenna and subcarrier, the channel in the middle of the body, without the pulse. NaN where
     // none
     // was sent, and for an antenna that was left out.
-    std::vector<cf> channel;
+    Vector<cf> channel;
     // For each antenna: the powers on a subcarrier, as the mean over all that are used, and the share of its
     // samples that were clipped. Empty if there is only one.
-    std::vector<double> antenna_signal, antenna_noise, antenna_clipped;
+    Vector<double> antenna_signal, antenna_noise, antenna_clipped;
     // For each user. The signal is the mean over the antennas, and its ratio to the noise that of them
     // combined.
-    std::vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
-    std::vector<double> frequency;     // in cycles a sample
+    Vector<double> signal, noise; // power on one subcarrier, after the alignment's gain
+    Vector<double> frequency;     // in cycles a sample
     // The mean, first and last of its paths, as `Timing` defines them, against the alignment's window.
-    std::vector<double> delay, earliest, latest, delay_period;
+    Vector<double> delay, earliest, latest, delay_period;
     // What they gain in each sample. NaN for a single subcarrier, and in fading, which moves them too.
-    std::vector<double> drift;
-    std::vector<Oscillator> oscillators;
+    Vector<double> drift;
+    Vector<Oscillator> oscillators;
 
 private:
     // Returns the power of each antenna's samples in each data block.
-    PerAntenna<std::vector<float>> equalise(const Spectra& spectra, const Pattern& pattern,
-                                            Spectra::Reader& reader, const std::vector<Sender>& senders);
-    void keep_snrs(const std::vector<Combiner>& combiners);
+    PerAntenna<Vector<float>> equalise(const Spectra& spectra, const Pattern& pattern,
+                                       Spectra::Reader& reader, const Vector<Sender>& senders);
+    void keep_snrs(const Vector<Combiner>& combiners);
     void weigh(const float* sinr, size_t stride, size_t first, int count);
     void note_channel(const Sender& sender, const Pattern& pattern);
     void measure(const Sender& sender, const Alignment& alignment, double window_shift);
     void measure_powers(const Sender& sender);
 
-    std::vector<int> stream_offsets_; // where each stream's symbols start in its user's block
-    std::vector<float> snrs_;         // a row for each time that the taps changed
-    std::vector<size_t> snr_rows_,
+    Vector<int> stream_offsets_; // where each stream's symbols start in its user's block
+    Vector<float> snrs_;         // a row for each time that the taps changed
+    Vector<size_t> snr_rows_,
         snr_offsets_; // where each data block's row starts, and each stream in a row
 };
 

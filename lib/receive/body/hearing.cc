@@ -20,11 +20,11 @@ constexpr double benefit_of_doubt = 0.03;
 constexpr double calm_walk = 0.01;   // radians squared between pilots; it leaks 33 dB down within a block
 constexpr double barely_heard = 0.5; // a miss, over the signal
 
-std::vector<Sender> hear(const Hearing::Setting& setting, Spectra::Reader& reader, bool tracked)
+Vector<Sender> hear(const Hearing::Setting& setting, Spectra::Reader& reader, bool tracked)
 {
-    std::vector<Pilots> pilots = read_pilots(setting.bands, setting.pattern, reader);
-    std::vector<Beams> beams = Beams::form(setting.bands, pilots, reader.antennas(), setting.clipped);
-    std::vector<Sender> senders;
+    Vector<Pilots> pilots = read_pilots(setting.bands, setting.pattern, reader);
+    Vector<Beams> beams = Beams::form(setting.bands, pilots, reader.antennas(), setting.clipped);
+    Vector<Sender> senders;
     senders.reserve(beams.size());
     for (size_t i = 0; i < beams.size(); i++)
         senders.emplace_back(std::move(beams[i]), std::move(pilots[i]), tracked);

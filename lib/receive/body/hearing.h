@@ -14,7 +14,7 @@ public:
     struct Setting {
         const Body& body;
         const Pattern& pattern;
-        const std::vector<Band>& bands;
+        const Vector<Band>& bands;
         PerAntenna<double> clipped;
         bool one_sender;
     };
@@ -38,7 +38,7 @@ private:
 public:
     const Alignment alignment;
     Spectra::Reader reader;
-    std::vector<Sender> senders;
+    Vector<Sender> senders;
     double window_shift = 0;          // samples by which the reader is later than the alignment
     std::optional<PhaseTrack> undone; // the carrier's path, if that was taken out of the samples
 };

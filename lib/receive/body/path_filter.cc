@@ -27,7 +27,7 @@ double threshold(double surprise, double looks)
 class Profile
 {
 public:
-    Profile(const Band& band, const std::vector<float>& shape)
+    Profile(const Band& band, const Vector<float>& shape)
         : band_(band),
           shape_(shape),
           period_(delay_period(band)),
@@ -69,11 +69,11 @@ public:
 
 private:
     const Band& band_;
-    const std::vector<float>& shape_;
+    const Vector<float>& shape_;
     int period_, first_, count_;
     const Fft& transform_;
     aligned<cf> in_, out_;
-    std::vector<float> powers_;
+    Vector<float> powers_;
 };
 
 } // namespace
@@ -95,14 +95,14 @@ BeamFilter::BeamFilter(const Band& band, const float* noise, Pilots views, doubl
 
 void BeamFilter::pursue(const Band& band, Pilots& views, double share, double looks)
 {
-    std::vector<float> shape(bins_);
+    Vector<float> shape(bins_);
     for (size_t i = 0; i < bins_; i++)
         shape[i] = band.pulse[i] * whiten_[i];
     const float largest = *std::max_element(shape.begin(), shape.end());
     for (float& value : shape)
         value /= largest;
     Profile profile(band, shape);
-    std::vector<cf> parts(views.blocks.size());
+    Vector<cf> parts(views.blocks.size());
     cf* path = scratch_.data();
     while (paths.size() < std::min(most_paths, bins_ - 1)) {
         const double delay = profile.strongest(views);
@@ -169,8 +169,7 @@ void BeamFilter::add_errors(float* errors) const
         errors[i] += std::max(1 - errors[i], 0.f) * bin_gains_[i];
 }
 
-PathFilter::PathFilter(const Band& band, const std::vector<float>& noise, Pilots views, double share,
-                       double looks)
+PathFilter::PathFilter(const Band& band, const Vector<float>& noise, Pilots views, double share, double looks)
     : width_(band.width())
 {
     if (band.beams == 1) {
@@ -193,9 +192,9 @@ void PathFilter::apply(cf* row)
         beams_[beam].apply(row + beam * width_);
 }
 
-std::vector<float> PathFilter::errors() const
+Vector<float> PathFilter::errors() const
 {
-    std::vector<float> errors(beams_.size() * width_);
+    Vector<float> errors(beams_.size() * width_);
     for (size_t beam = 0; beam < beams_.size(); beam++)
         beams_[beam].add_errors(&errors[beam * width_]);
     return errors;

@@ -19,18 +19,18 @@ public:
     void apply(cf* row);
     void add_errors(float* errors) const;
 
-    std::vector<Path> paths;
+    Vector<Path> paths;
 
 private:
     void pursue(const Band& band, Pilots& views, double share, double looks);
     void weigh_remainder(const Pilots& remainder, double share, double looks);
 
     size_t bins_;
-    std::vector<float> whiten_, unwhiten_;
-    std::vector<cf> basis_;         // an orthonormal row for each path
-    std::vector<float> path_gains_; // how much is kept of what lies along each
-    std::vector<float> bin_gains_;  // and of what remains in each bin
-    std::vector<cf> scratch_;
+    Vector<float> whiten_, unwhiten_;
+    Vector<cf> basis_;         // an orthonormal row for each path
+    Vector<float> path_gains_; // how much is kept of what lies along each
+    Vector<float> bin_gains_;  // and of what remains in each bin
+    Vector<cf> scratch_;
 };
 
 // Each beam has paths of its own.
@@ -39,17 +39,17 @@ class PathFilter
 public:
     // `views` are the channel at some times. The noise in each is `share` of `noise`, and they amount to
     // `looks` independent ones.
-    PathFilter(const Band& band, const std::vector<float>& noise, Pilots views, double share, double looks);
+    PathFilter(const Band& band, const Vector<float>& noise, Pilots views, double share, double looks);
 
     void apply(cf* row);
     // The variance of a filtered bin's error, over that of its noise before.
-    std::vector<float> errors() const;
+    Vector<float> errors() const;
 
-    std::vector<Path> paths; // the best beam's first
+    Vector<Path> paths; // the best beam's first
 
 private:
     size_t width_;
-    std::vector<BeamFilter> beams_;
+    Vector<BeamFilter> beams_;
 };
 
 // A band on a comb cannot tell delays that are this many samples apart.

@@ -110,7 +110,7 @@ class History
 {
 public:
     // Gives up once the log likelihood, which only falls, is under `rival`.
-    void run(const std::vector<PhaseClue>& clues, Restlessness model_, double first_frequency, double rival)
+    void run(const Vector<PhaseClue>& clues, Restlessness model_, double first_frequency, double rival)
     {
         model = model_, likelihood = 0, last_ = 0;
         filters_.assign(1, { { 0, 0, two_pi, 0, squared(first_frequency) }, 1, 0 });
@@ -133,7 +133,7 @@ public:
         }
     }
 
-    void smooth(const std::vector<PhaseClue>& clues, PhaseTrack& track) const
+    void smooth(const Vector<PhaseClue>& clues, PhaseTrack& track) const
     {
         const Filter* filter = &*std::max_element(filters_.begin() + ptrdiff_t(last_), filters_.end(),
                                                   [](auto& a, auto& b) { return a.weight < b.weight; });
@@ -211,11 +211,11 @@ private:
                  now.ff + c * c * pp + 2 * c * d * pf + d * d * ff };
     }
 
-    std::vector<Filter> filters_, children_;
+    Vector<Filter> filters_, children_;
     size_t last_ = 0; // where the latest block's filters begin
 };
 
-History likeliest(const std::vector<PhaseClue>& clues, double first_frequency)
+History likeliest(const Vector<PhaseClue>& clues, double first_frequency)
 {
     History best, tried;
     const auto is_better = [&](Restlessness model) {
@@ -261,7 +261,7 @@ PhaseClue PhaseClue::of_pilot(double phase, double variance)
     return clue;
 }
 
-PhaseTrack::PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequency,
+PhaseTrack::PhaseTrack(const Vector<PhaseClue>& clues, double first_frequency,
                        std::optional<Restlessness> known)
     : phases(clues.size()),
       frequencies(clues.size()),

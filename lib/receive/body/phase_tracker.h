@@ -1,10 +1,10 @@
 // Follows a carrier's phase from block to block, through clues that may be faint or have several readings.
 #pragma once
 
+#include "vector.h"
 #include <array>
 #include <cmath>
 #include <optional>
-#include <vector>
 
 namespace ifdma {
 
@@ -32,10 +32,10 @@ struct Restlessness {
 struct PhaseTrack {
     // `first_frequency` is the deviation of the frequency at the first block, in radians a block.
     // Unless the restlessness is `known`, it is searched for, which takes ten times as long.
-    PhaseTrack(const std::vector<PhaseClue>& clues, double first_frequency,
+    PhaseTrack(const Vector<PhaseClue>& clues, double first_frequency,
                std::optional<Restlessness> known = {});
 
-    std::vector<double> phases, frequencies, variances; // for each block; the variances are the phases'
+    Vector<double> phases, frequencies, variances; // for each block; the variances are the phases'
     Restlessness restlessness;
 };
 

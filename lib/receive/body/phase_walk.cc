@@ -25,8 +25,8 @@ PhaseWalk::PhaseWalk(const Band& band, const Pilots& pilots)
     if (count < 3)
         return;
     const Pilots level = pilots.levelled(band);
-    std::vector<cf> sum(level.row(0), level.row(0) + bins);
-    std::vector<double> phases(count);
+    Vector<cf> sum(level.row(0), level.row(0) + bins);
+    Vector<double> phases(count);
     for (int pilot = 1; pilot < count; pilot++) {
         const cf shared = dot(level.row(pilot), sum.data(), bins);
         const float size = std::sqrt(power(shared));
@@ -36,7 +36,7 @@ PhaseWalk::PhaseWalk(const Band& band, const Pilots& pilots)
         add_scaled(level.row(pilot), std::conj(shared) / size, bins, sum.data());
     }
 
-    const std::vector<float> energies = level.bin_energies();
+    const Vector<float> energies = level.bin_energies();
     const double freedom = (count - 1) * (double(bins) - 0.5);
     double signal = 0, noise = 0, weighted_noise = 0;
     for (size_t i = 0; i < bins; i++) {
@@ -63,7 +63,7 @@ PhaseWalk::PhaseWalk(const Band& band, const Pilots& pilots)
     wander =
         std::max(steps, std::min(15 * (scatter - variance), steps + 2 * count * variance)) / span + 1e-12;
 
-    std::vector<double> variances(count, variance);
+    Vector<double> variances(count, variance);
     const auto gained = [&](int pilot) { return wander * (pilots.blocks[pilot] - pilots.blocks[pilot - 1]); };
     for (int pilot = 1; pilot < count; pilot++) {
         const double before = variances[pilot - 1] + gained(pilot), gain = before / (before + variance);

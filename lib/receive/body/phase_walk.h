@@ -21,8 +21,8 @@ struct PhaseWalk {
     double absorbed = 0; // how many of the pilots' real dimensions the fit took up
 
 private:
-    std::vector<int> blocks_;
-    std::vector<double> phases_;
+    Vector<int> blocks_;
+    Vector<double> phases_;
 };
 
 } // namespace ifdma

@@ -49,11 +49,10 @@ public:
     }
 
     // Stretches of pilots that are there.
-    std::vector<Run> present() const
+    Vector<Run> present() const
     {
-        const std::vector<bool> linked =
-            band_.wide() ? alike_pairs() : std::vector<bool>(energies_.size(), true);
-        std::vector<Run> runs(1);
+        const Vector<bool> linked = band_.wide() ? alike_pairs() : Vector<bool>(energies_.size(), true);
+        Vector<Run> runs(1);
         runs[0].reserve(energies_.size());
         for (int pilot = 0, blanks = 0; pilot < pilots_.count(); pilot++) {
             blanks = energies_[pilot] > blank ? 0 : blanks + 1;
@@ -70,7 +69,7 @@ public:
         const size_t count = run.size();
         if (count < 4)
             return run;
-        std::vector<float> misses(count), stretched(count);
+        Vector<float> misses(count), stretched(count);
         const float widest = widest_step(run);
         for (size_t i = 0; i < count; i++) {
             const bool end = i == 0 || i + 1 == count;
@@ -108,14 +107,14 @@ public:
         return kept;
     }
 
-    void split_at_slips(const Run& run, std::vector<Run>& runs) const
+    void split_at_slips(const Run& run, Vector<Run>& runs) const
     {
         if (run.size() < 2)
             return;
         const size_t pairs = run.size() - 1;
         const float widest = widest_step(run);
-        std::vector<float> steps(pairs), stretched(pairs);
-        std::vector<bool> large(pairs);
+        Vector<float> steps(pairs), stretched(pairs);
+        Vector<bool> large(pairs);
         for (size_t i = 0; i < pairs; i++) {
             const float first = energies_[run[i]], second = energies_[run[i + 1]];
             const cf shared = dot(pilots_.row(run[i]), pilots_.row(run[i + 1]), pilots_.bins);
@@ -155,7 +154,7 @@ private:
     }
 
     // Whether each pilot is linked to the next, along the likeliest path through the two states (Viterbi).
-    std::vector<bool> alike_pairs() const
+    Vector<bool> alike_pairs() const
     {
         const int pairs = pilots_.count() - 1;
         double sum = 0, squares = 1e-30;
@@ -169,17 +168,17 @@ private:
             const double likeness = shared / (double(energies_[first]) * energies_[second] + 1e-30);
             return -freedom * std::log(std::max(1 - likeness, 1e-9));
         };
-        std::vector<double> evidence(pairs);
+        Vector<double> evidence(pairs);
         double best = 0;
         for (int i = 0; i < pairs; i++)
             best = std::max(best, evidence[i] = evidence_of(i, i + 1));
-        std::vector<bool> linked(pairs + 1, true);
+        Vector<bool> linked(pairs + 1, true);
         if (best < plain_evidence)
             return linked;
 
         const double wanted = std::clamp(best / 8, least_wanted, most_wanted);
         double apart_score = 0, linked_score = 0;
-        std::vector<std::array<bool, 2>> came_linked(pairs);
+        Vector<std::array<bool, 2>> came_linked(pairs);
         for (int i = 0; i < pairs; i++) {
             // A pilot that a pulse has hit is no break if its neighbours are alike.
             if (evidence[i] < wanted &&
@@ -204,22 +203,22 @@ private:
 
     const Band& band_;
     const Pilots& pilots_;
-    std::vector<float> energies_;
-    std::vector<cf> scratch_;
+    Vector<float> energies_;
+    Vector<cf> scratch_;
 };
 
 } // namespace
 
-std::vector<Run> find_runs(const Band& band, const Pilots& pilots)
+Vector<Run> find_runs(const Band& band, const Pilots& pilots)
 {
     Survey survey(band, pilots);
-    std::vector<Run> runs;
+    Vector<Run> runs;
     for (const Run& stretch : survey.present())
         survey.split_at_slips(survey.without_hits(stretch), runs);
     return runs;
 }
 
-int first_in_doubt(const Band& band, const Pilots& pilots, const std::vector<Run>& runs)
+int first_in_doubt(const Band& band, const Pilots& pilots, const Vector<Run>& runs)
 {
     if (!band.wide())
         return -1;

@@ -7,13 +7,13 @@
 namespace ifdma {
 
 // The places of at least two pilots that show one channel. Any that it passes over were hit by a pulse.
-using Run = std::vector<int>;
+using Run = Vector<int>;
 
 // `pilots` are levelled, and their steady turning is undone. Pilots outside every run are missing.
-std::vector<Run> find_runs(const Band& band, const Pilots& pilots);
+Vector<Run> find_runs(const Band& band, const Pilots& pilots);
 
 // The first pilot that lost samples may have moved, or -1. It takes a search for the pilots to be sure: a gap
 // can put other pilots in their places, which look much like a fast fade.
-int first_in_doubt(const Band& band, const Pilots& pilots, const std::vector<Run>& runs);
+int first_in_doubt(const Band& band, const Pilots& pilots, const Vector<Run>& runs);
 
 } // namespace ifdma

@@ -70,7 +70,7 @@ public:
 private:
     const Band& band_;
     Turning turning_;
-    std::vector<cf> now_, step_;
+    Vector<cf> now_, step_;
     int block_ = 0, stride_ = -1;
 };
 
@@ -85,7 +85,7 @@ public:
           moved_(bins_),
           products_(bins_)
     {
-        const std::vector<float> energies = pilots.bin_energies();
+        const Vector<float> energies = pilots.bin_energies();
         double sum = 1e-30, squares = 1e-60, first = 0, second = 0;
         for (size_t i = 0; i < bins_; i++) {
             const double e = energies[i], f = band.frequencies[i];
@@ -108,9 +108,9 @@ public:
         return commonest_.coherence() > 2.5 * chance(commonest_) || commonest_.pairs < 4 || !band_.wide();
     }
 
-    void follow_neighbours(const std::vector<Run>& runs)
+    void follow_neighbours(const Vector<Run>& runs)
     {
-        std::vector<Pair> pairs;
+        Vector<Pair> pairs;
         pairs.reserve(pilots_.blocks.size());
         for (const Run& run : runs)
             for (size_t i = 1; i < run.size(); i++)
@@ -121,7 +121,7 @@ public:
                   [](Pair a, Pair b) { return std::tie(a.lag, a.first) < std::tie(b.lag, b.first); });
         radians_ = drift_ = 0;
         commonest_ = { 1, 0, 0, 1 };
-        std::vector<Lag> lags;
+        Vector<Lag> lags;
         for (auto begin = pairs.begin(); begin != pairs.end();) {
             const auto end =
                 std::find_if(begin, pairs.end(), [&](Pair pair) { return pair.lag != begin->lag; });
@@ -217,7 +217,7 @@ private:
 
     // The commonest distance fixes the frequency but for whole turns. The others, and the head, choose among
     // them.
-    void choose_alias(const std::vector<Lag>& lags)
+    void choose_alias(const Vector<Lag>& lags)
     {
         const auto unexplained = [](const Lag& lag) {
             return std::max(lag.energy - std::abs(lag.correlation), 0.0) / lag.pairs;
@@ -229,7 +229,7 @@ private:
         const int blocks = commonest_.blocks;
         const int reach = std::min(blocks / 2, int(4 * usual_radians_ * blocks / two_pi) + 1);
         const double nearest = std::arg(commonest_.correlation);
-        std::vector<std::pair<double, double>> scored;
+        Vector<std::pair<double, double>> scored;
         scored.reserve(2 * size_t(reach) + 1);
         for (int turns = -reach; turns <= reach; turns++) {
             const double radians = (nearest + two_pi * turns) / blocks;
@@ -252,7 +252,7 @@ private:
     // from the pairs. The Doppler filter's likelihood is fooled by neither.
     void centre_doppler(const Run& run)
     {
-        std::vector<double> tried = rivals_;
+        Vector<double> tried = rivals_;
         if (fast_) {
             const double step = two_pi / 6 / commonest_.blocks;
             const int reach = std::min(int(2 * usual_radians_ / step), 6);
@@ -282,7 +282,7 @@ private:
         const int spacing = commonest_.blocks;
         const int longest =
             (pilots_.blocks[run.back()] - pilots_.blocks[run.front()]) * 2 / 3 / spacing * spacing;
-        std::vector<Pair> pairs;
+        Vector<Pair> pairs;
         for (int blocks = spacing; 2 * longest >= 3 * blocks;) {
             blocks = std::min(lag_growth * blocks, longest);
             pairs.clear();
@@ -317,7 +317,7 @@ private:
         const int reach = int(std::min(3.5 * usual_radians_, two_pi / 2) / step) + 1, margin = 2 * drifts + 1;
         const size_t points = 2 * size_t(reach + margin) + 1, tried = 2 * size_t(reach) + 1;
 
-        std::vector<cf> columns(bins_ * count), phasors(count), steps(count);
+        Vector<cf> columns(bins_ * count), phasors(count), steps(count);
         double sum = 1e-30;
         for (size_t p = 0; p < count; p++) {
             const double blocks = pilots_.blocks[run[p]] - pilots_.blocks[run[0]];
@@ -326,7 +326,7 @@ private:
                 columns[i * count + p] = pilots_.row(run[p])[i];
             sum += energies_[run[p]];
         }
-        std::vector<float> powers(bins_ * points), scores(tried);
+        Vector<float> powers(bins_ * points), scores(tried);
         for (size_t k = 0; k < points; k++) {
             for (size_t i = 0; i < bins_; i++)
                 powers[i * points + k] = power(dot(&columns[i * count], phasors.data(), count));
@@ -365,7 +365,7 @@ private:
         double middle = 0, leverage = 0, sum = 0;
         for (int pilot : run)
             middle += pilots_.blocks[pilot] / count;
-        std::vector<cf>&mean = ramp_, &slope = products_;
+        Vector<cf>&mean = ramp_, &slope = products_;
         std::fill(mean.begin(), mean.end(), cf()), std::fill(slope.begin(), slope.end(), cf());
         Rotor rotor(band_, turning());
         for (int pilot : run) {
@@ -396,15 +396,15 @@ private:
     const Band& band_;
     const Pilots& pilots_;
     size_t bins_;
-    std::vector<cf> ramp_, moved_, products_;
-    std::vector<float> energies_;
+    Vector<cf> ramp_, moved_, products_;
+    Vector<float> energies_;
     double centre_, spread_; // the mean and the variance of the bins' frequencies, by their energy
     double freedom_;         // how many equal bins they amount to
     double usual_radians_, usual_drift_;
     double radians_ = 0, drift_ = 0; // a block, at `centre_`
     double drift_variance_ = 0, noise_share_ = 0;
     Lag commonest_;
-    std::vector<double> rivals_; // other frequencies that the pairs do not rule out
+    Vector<double> rivals_; // other frequencies that the pairs do not rule out
     bool fast_ = false;
 };
 
@@ -421,7 +421,7 @@ void Turning::undo(const Band& band, Pilots& pilots) const
 
 Track::Track(const Band& band, const Pilots& pilots, bool known)
 {
-    std::vector<Run> whole(1, Run(pilots.blocks.size()));
+    Vector<Run> whole(1, Run(pilots.blocks.size()));
     std::iota(whole[0].begin(), whole[0].end(), 0);
     if (known) {
         runs = std::move(whole), unbroken = true;

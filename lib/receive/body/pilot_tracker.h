@@ -17,7 +17,7 @@ struct Track {
     Track(const Band& band, const Pilots& pilots, bool known = false);
 
     Turning turning;
-    std::vector<Run> runs;
+    Vector<Run> runs;
     int in_doubt = -1;     // see `first_in_doubt`
     bool unbroken = false; // one run holds the body from end to end, and its pilots agree better than noise
 };

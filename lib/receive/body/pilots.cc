@@ -13,14 +13,14 @@ constexpr float loudest = 4; // times the median energy of a pilot, or of a bin:
 constexpr size_t most_spare_bins = 16, narrow_bands = 24; // bins in all, up to which spare ones are read
 
 // Empty bins from all over the flat part of the band, away from the radio's DC.
-std::vector<int> spare_bins(const std::vector<Band>& bands)
+Vector<int> spare_bins(const Vector<Band>& bands)
 {
     const Spectra& spectra = *bands[0].spectra;
-    std::vector<bool> taken(spectra.bins());
+    Vector<bool> taken(spectra.bins());
     for (const Band& band : bands)
         for (int bin : band.bins)
             taken[bin] = true;
-    std::vector<int> spare;
+    Vector<int> spare;
     if (size_t(std::count(taken.begin(), taken.end(), true)) > narrow_bands)
         return spare;
     const int reach = spectra.subcarriers() / 2, step = std::max(2 * reach / int(most_spare_bins), 1) | 1;
@@ -38,14 +38,14 @@ inline void repeat_for_beams(const Band& band, cf* row)
 
 } // namespace
 
-std::vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_sender)
+Vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_sender)
 {
     const int subcarriers = spectra.subcarriers();
-    std::vector<Band> bands(one_sender ? std::min<size_t>(body.users.size(), 1) : body.users.size());
+    Vector<Band> bands(one_sender ? std::min<size_t>(body.users.size(), 1) : body.users.size());
     for (int user = 0; user < int(body.users.size()); user++)
         bands[one_sender ? 0 : user].users.push_back(user);
-    std::vector<Band*> band_at(subcarriers);
-    std::vector<int> slot_at(subcarriers);
+    Vector<Band*> band_at(subcarriers);
+    Vector<int> slot_at(subcarriers);
     for (int i = 0; i < int(body.streams.size()); i++) {
         const Stream& stream = body.streams[i];
         Band& band = bands[one_sender ? 0 : stream.user];
@@ -78,7 +78,7 @@ std::vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_se
     return bands;
 }
 
-Band Band::stacked(const std::vector<float>& gains) const
+Band Band::stacked(const Vector<float>& gains) const
 {
     Band all = *this;
     all.unstacked = this, all.beams = int(gains.size());
@@ -118,7 +118,7 @@ IFDMA_VECTORISED void Band::ramp(double radians, double delay, cf* out) const
     repeat_for_beams(*this, out);
 }
 
-Pilots Pilots::only(const std::vector<int>& pilots) const
+Pilots Pilots::only(const Vector<int>& pilots) const
 {
     Pilots some(pilots, bins);
     for (int i = 0; i < some.count(); i++) {
@@ -128,17 +128,17 @@ Pilots Pilots::only(const std::vector<int>& pilots) const
     return some;
 }
 
-std::vector<cf> Pilots::mean() const
+Vector<cf> Pilots::mean() const
 {
-    std::vector<cf> sums(bins);
+    Vector<cf> sums(bins);
     for (int pilot = 0; pilot < count(); pilot++)
         add_scaled(row(pilot), 1.f / float(count()), bins, sums.data());
     return sums;
 }
 
-std::vector<float> Pilots::bin_energies() const
+Vector<float> Pilots::bin_energies() const
 {
-    std::vector<float> sums(bins);
+    Vector<float> sums(bins);
     for (int pilot = 0; pilot < count(); pilot++)
         add_powers(row(pilot), bins, sums.data());
     return sums;
@@ -146,7 +146,7 @@ std::vector<float> Pilots::bin_energies() const
 
 Pilots Pilots::levelled(const Band& band) const
 {
-    std::vector<float> energies(blocks.size()), heard;
+    Vector<float> energies(blocks.size()), heard;
     for (int pilot = 0; pilot < count(); pilot++)
         energies[pilot] = energy(row(pilot), bins);
     heard.reserve(energies.size());
@@ -158,7 +158,7 @@ Pilots Pilots::levelled(const Band& band) const
         add_scaled(row(pilot), 1 / std::sqrt(std::max(usual, energies[pilot] / loudest)), bins,
                    level.row(pilot));
 
-    std::vector<float> weights = level.bin_energies();
+    Vector<float> weights = level.bin_energies();
     const float most = loudest * median(weights);
     for (size_t i = 0; i < bins; i++)
         weights[i] = band.pulse[i] * (weights[i] > most && most > 0 ? std::sqrt(most / weights[i]) : 1);
@@ -167,20 +167,19 @@ Pilots Pilots::levelled(const Band& band) const
     return level;
 }
 
-std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& pattern,
-                                Spectra::Reader& reader)
+Vector<Pilots> read_pilots(const Vector<Band>& bands, const Pattern& pattern, Spectra::Reader& reader)
 {
-    std::vector<Pilots> seen;
+    Vector<Pilots> seen;
     seen.reserve(bands.size());
     for (const Band& band : bands)
-        seen.emplace_back(pattern.pilot_blocks, band.size() * reader.antennas());
+        seen.emplace_back(pattern, band.size() * reader.antennas());
     if (bands.empty())
         return seen;
     const Spectra& spectra = *bands[0].spectra;
-    const std::vector<int> spare = reader.antennas() > 1 ? spare_bins(bands) : std::vector<int>();
+    const Vector<int> spare = reader.antennas() > 1 ? spare_bins(bands) : Vector<int>();
     if (!spare.empty())
-        seen.emplace_back(pattern.pilot_blocks, spare.size() * reader.antennas());
-    std::vector<cf> spectrum(spectra.bins());
+        seen.emplace_back(pattern, spare.size() * reader.antennas());
+    Vector<cf> spectrum(spectra.bins());
     for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
         const int block = pattern.pilot_blocks[pilot];
         const cf* sent = pattern.pilot_spectra + size_t(pilot) * spectra.subcarriers();
@@ -190,7 +189,7 @@ std::vector<Pilots> read_pilots(const std::vector<Band>& bands, const Pattern& p
                 seen.back().row(pilot)[antenna * spare.size() + i] = spectrum[spare[i]];
             divide_by_pilot(spectra, sent, spectrum.data());
             for (size_t b = 0; b < bands.size(); b++) {
-                const std::vector<int>& bins = bands[b].bins;
+                const Vector<int>& bins = bands[b].bins;
                 cf* row = seen[b].row(pilot) + antenna * bins.size();
                 for (size_t i = 0; i < bins.size(); i++)
                     row[i] = spectrum[bins[i]];

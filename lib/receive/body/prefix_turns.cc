@@ -82,7 +82,7 @@ Repeating find_repeating(const Prefixes& prefixes, int antenna, int blocks, int 
 {
     const int width = prefix_samples < 16 ? 1 : 4 * std::max(prefix_samples / (4 * places), 1);
     const int cells = 2 * (prefix_samples / width), first = -cells / 2 * width;
-    std::vector<Match> sums(cells), own(cells);
+    Vector<Match> sums(cells), own(cells);
     for (int block = 0; block < blocks; block += (blocks + surveyed_blocks - 1) / surveyed_blocks) {
         for (int cell = 0; cell < cells; cell++)
             own[cell] = prefixes.match(antenna, block, first + cell * width, first + (cell + 1) * width);
@@ -113,7 +113,7 @@ PrefixTurns::PrefixTurns(const Spectra& spectra, int blocks, const Antennas& sam
       variances(blocks, INFINITY)
 {
     const Prefixes prefixes(spectra, samples, alignment);
-    std::vector<Match> early(blocks), whole(blocks);
+    Vector<Match> early(blocks), whole(blocks);
     double best = 0;
     for (int antenna = 0; antenna < samples.count; antenna++) {
         const Repeating found = beams.uses(antenna)
@@ -130,7 +130,7 @@ PrefixTurns::PrefixTurns(const Spectra& spectra, int blocks, const Antennas& sam
     }
 
     // A block's error goes with what its prefix fails to share, which a pulse raises and a fade does not.
-    std::vector<float> unshared(blocks), shared(blocks);
+    Vector<float> unshared(blocks), shared(blocks);
     for (int block = 0; block < blocks; block++)
         unshared[block] = whole[block].unshared(), shared[block] = whole[block].shared();
     const float usual = median(unshared), usual_shared = median(shared);
@@ -168,7 +168,7 @@ double PrefixTurns::jitter() const
 {
     if (frequencies.size() < 2)
         return 0;
-    std::vector<float> misfits, doubts;
+    Vector<float> misfits, doubts;
     for (size_t block = 1; block < frequencies.size(); block++) {
         doubts.push_back(std::min(variances[block] + variances[block - 1], 1e9f));
         misfits.push_back(float(std::pow(frequencies[block] - frequencies[block - 1], 2)) / doubts.back());

@@ -16,7 +16,7 @@ struct PrefixTurns {
     double jitter() const;
 
     // For each block, in radians a block. A variance is infinite where the prefix says nothing.
-    std::vector<float> frequencies, variances;
+    Vector<float> frequencies, variances;
     double middle = 0; // of the prefix, in samples after the window's start
 };
 

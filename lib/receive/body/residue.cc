@@ -14,19 +14,18 @@ constexpr double significant = 8;  // times what a term explains of noise; chang
 constexpr double worthwhile = 0.2; // of a beam's noise, which is 1 dB
 
 // Polynomials that are orthonormal under these weights.
-std::vector<std::vector<double>> polynomials(const Band& band, const float* weights)
+Vector<Vector<double>> polynomials(const Band& band, const float* weights)
 {
     const size_t bins = band.size();
-    const auto inner = [&](const std::vector<double>& a, const std::vector<double>& b) {
+    const auto inner = [&](const Vector<double>& a, const Vector<double>& b) {
         double sum = 0;
         for (size_t i = 0; i < bins; i++)
             sum += a[i] * b[i] * weights[i];
         return sum;
     };
-    std::vector<std::vector<double>> terms;
-    for (std::vector<double> next(bins, 1);
-         terms.size() < std::min<size_t>(most_terms, bins / bins_a_term);) {
-        for (const std::vector<double>& earlier : terms) {
+    Vector<Vector<double>> terms;
+    for (Vector<double> next(bins, 1); terms.size() < std::min<size_t>(most_terms, bins / bins_a_term);) {
+        for (const Vector<double>& earlier : terms) {
             const double shared = inner(next, earlier);
             for (size_t i = 0; i < bins; i++)
                 next[i] -= shared * earlier[i];
@@ -45,12 +44,12 @@ std::vector<std::vector<double>> polynomials(const Band& band, const float* weig
 
 } // namespace
 
-std::vector<cf> fit_residue(const Band& band, const Pilots& changes)
+Vector<cf> fit_residue(const Band& band, const Pilots& changes)
 {
     const size_t bins = band.size(), last = changes.bins - bins;
-    const std::vector<float> energies = changes.bin_energies();
-    const std::vector<std::vector<double>> terms = polynomials(band, &energies[last]);
-    std::vector<cf> factors(last), shared(bins);
+    const Vector<float> energies = changes.bin_energies();
+    const Vector<Vector<double>> terms = polynomials(band, &energies[last]);
+    Vector<cf> factors(last), shared(bins);
     bool wanted = false;
     for (size_t first = 0; first < last; first += bins) {
         std::fill(shared.begin(), shared.end(), cf());
@@ -58,7 +57,7 @@ std::vector<cf> fit_residue(const Band& band, const Pilots& changes)
             add_products(changes.row(pilot) + first, changes.row(pilot) + last, bins, shared.data());
         const double all = total({ &energies[first], &energies[first] + bins });
         double left = all;
-        for (const std::vector<double>& term : terms) {
+        for (const Vector<double>& term : terms) {
             cd part = 0;
             for (size_t i = 0; i < bins; i++)
                 part += cd(shared[i]) * term[i];
@@ -70,7 +69,7 @@ std::vector<cf> fit_residue(const Band& band, const Pilots& changes)
         }
         wanted |= all - left > worthwhile * all;
     }
-    return wanted ? factors : std::vector<cf>();
+    return wanted ? factors : Vector<cf>();
 }
 
 } // namespace ifdma

@@ -10,6 +10,6 @@ namespace ifdma {
 
 // For each beam but the last and each of its bins: what it holds of the noise of the last beam. `changes` are
 // those of the beams from pilot to pilot, which hold no signal. Empty if there is nothing worth taking out.
-std::vector<cf> fit_residue(const Band& band, const Pilots& changes);
+Vector<cf> fit_residue(const Band& band, const Pilots& changes);
 
 } // namespace ifdma

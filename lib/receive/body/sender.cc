@@ -85,7 +85,7 @@ Timing Sender::timing() const
 {
     if (!longest() || longest()->paths.empty())
         return {};
-    const std::vector<Path>& paths = longest()->paths;
+    const Vector<Path>& paths = longest()->paths;
     const double period = delay_period(band), strongest = paths[0].delay;
     double all = 0, counted = 0;
     for (const Path& path : paths)

@@ -45,9 +45,9 @@ public:
 private:
     const ChannelEstimate* longest() const;
 
-    std::vector<ChannelEstimate> estimates_; // one for each run
-    std::vector<int> serving_;               // for each pilot, a place among them or -1
-    std::vector<float> shares_;              // of the pilots in each run
+    Vector<ChannelEstimate> estimates_; // one for each run
+    Vector<int> serving_;               // for each pilot, a place among them or -1
+    Vector<float> shares_;              // of the pilots in each run
 };
 
 } // namespace ifdma

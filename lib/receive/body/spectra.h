@@ -5,7 +5,6 @@
 #include "receive/antennas.h"
 
 #include <map>
-#include <vector>
 
 namespace ifdma {
 
@@ -86,8 +85,8 @@ private:
     int subcarriers_, prefix_, edge_;
     Fft fft_, inverse_;
     std::map<int, Fft> to_delays_;
-    std::vector<float> pulse_;
-    std::vector<cf> ramps_; // for each fraction of a sample from -1/2 to 1/2, what undoes it in each bin
+    Vector<float> pulse_;
+    Vector<cf> ramps_; // for each fraction of a sample from -1/2 to 1/2, what undoes it in each bin
 };
 
 // Multiplies each bin by the conjugate of what was sent on its subcarrier.

@@ -22,7 +22,7 @@ constexpr float least_floor = 1e-5f; // a whole block may have been hit
 constexpr float least_bump = 1e-3f;
 
 // Each row is there twice, so that any shift of it lies in one piece.
-using Table = std::vector<std::array<float, 2 * angles>>;
+using Table = Vector<std::array<float, 2 * angles>>;
 
 Table make_table(const Constellation& constellation, float sinr)
 {

@@ -1,5 +1,7 @@
 #include "clear_head.h"
 
+#include "receive/rows.h"
+
 #include <algorithm>
 #include <stdexcept>
 
@@ -9,25 +11,14 @@ namespace {
 // The least correlation between two pilots, in each half of the band. It takes an SNR of about 10 dB, which
 // is 7 dB or more above what the header's code needs.
 constexpr float min_likeness = 0.9f;
-constexpr float assumed_noise =
-    0.05f; // of the mean power in a subcarrier; it only bounds the gain in a notch
+// Of the mean power in a subcarrier. It only bounds the gain in a notch.
+constexpr float assumed_noise = 0.05f;
 constexpr double max_drift = 1e-3;
-
-// The slope of the straight line that fits some points best.
-class Slope
-{
-public:
-    void add(double x, double y) { count_++, x_ += x, y_ += y, xx_ += x * x, xy_ += x * y; }
-    double value() const { return (count_ * xy_ - x_ * y_) / (count_ * xx_ - x_ * x_); }
-
-private:
-    double count_ = 0, x_ = 0, y_ = 0, xx_ = 0, xy_ = 0;
-};
 
 int checked_width(const Body& head, const Spectra& spectra)
 {
     const int width = spectra.subcarriers() / 2;
-    if (head.multiplexer.subcarriers() != 2 * width || head.streams.size() != 1 || width < 8 ||
+    if (head.multiplexer.subcarriers() != 2 * width || head.streams.size() != 1 || width % 8 ||
         head.streams[0].size != width || head.streams[0].shift != 1 || head.users[0].rate.ldpc ||
         head.users[0].constellation.bits() == 0)
         throw std::invalid_argument(
@@ -35,120 +26,209 @@ int checked_width(const Body& head, const Spectra& spectra)
     return width;
 }
 
+// Follows the pilots' phase in one half of the band, and fits a straight line to it.
+class HalfBand
+{
+public:
+    HalfBand(const float* frequencies, size_t bins) : frequencies_(frequencies), bins_(bins) {}
+
+    // False if this pilot is unlike the one before it, whose row must still be there.
+    IFDMA_VECTORISED bool add(int block, const cf* row)
+    {
+        float own = 0, moment = 0;
+        for (size_t i = 0; i < bins_; i++)
+            own += power(row[i]), moment += power(row[i]) * frequencies_[i];
+        if (last_) {
+            const cf product = dot(row, last_, bins_);
+            const float mean = (own + last_energy_) / 2;
+            if (!(mean > 1e-15f && mean < 1e15f && power(product) > power(min_likeness * mean)))
+                return false;
+            phase_ += std::arg(product);
+            energy_ += mean, moment_ += (moment + last_moment_) / 2;
+        }
+        last_ = row, last_energy_ = own, last_moment_ = moment;
+        count_++, x_ += block, y_ += phase_, xx_ += block * block, xy_ += block * phase_;
+        return true;
+    }
+
+    double turning() const { return (count_ * xy_ - x_ * y_) / (count_ * xx_ - x_ * x_); } // radians a block
+    double centre() const { return moment_ / energy_; }                                    // radians a sample
+
+private:
+    const float* frequencies_;
+    size_t bins_;
+    const cf* last_ = nullptr;
+    float last_energy_ = 0, last_moment_ = 0;
+    double phase_ = 0, energy_ = 0, moment_ = 0;
+    double count_ = 0, x_ = 0, y_ = 0, xx_ = 0, xy_ = 0;
+};
+
+// MMSE taps for the blocks between two pilots, which leave the symbols at about their true size.
+IFDMA_VECTORISED void design(const cf* before, const cf* after, size_t width, cf* __restrict taps)
+{
+    for (size_t i = 0; i < 2 * width; i += 4)
+        store(taps + i, (load(before + i) + load(after + i)) * repeat(cf(0.5f, -0.5f)));
+    const float noise = assumed_noise * energy(taps, 2 * width) / float(width),
+                scale = 1 / std::sqrt(float(width));
+    for (size_t i = 0; i < width; i += 4) {
+        const quad upper = load(taps + i), lower = load(taps + width + i);
+        const quad squares = upper * upper + lower * lower;
+        const quad factors = scale / (squares + swap_parts(squares) + noise);
+        store(taps + i, upper * factors), store(taps + width + i, lower * factors);
+    }
+}
+
 } // namespace
+
+// The blocks of one head.
+class ClearHeadReader::Blocks
+{
+public:
+    Blocks(const ClearHeadReader& reader, const Pattern& pattern, const cf* samples, const Place& place)
+        : reader_(reader),
+          pattern_(pattern),
+          samples_(samples),
+          dc_(place.dc),
+          width_(reader.width_),
+          bins_(2 * width_),
+          across_(-turn(-two_pi * place.frequency * double(bins_))),
+          ramp_(bins_),
+          window_(bins_),
+          spectrum_(bins_),
+          factors_(pattern.blocks())
+    {
+        // Half a cycle in the folded window brings the odd subcarriers onto whole bins.
+        fill_ramp(place.gain / std::sqrt(2 * double(bins_)),
+                  -two_pi * (place.frequency + 0.5 / double(bins_)), bins_, ramp_.data());
+        fill_ramp(1, -two_pi * place.frequency * reader.block_samples_, factors_.size(), factors_.data());
+    }
+
+    // What came in each bin over what was sent.
+    IFDMA_VECTORISED void read_pilot(int pilot, cf* row)
+    {
+        const cf factor = transform(pattern_.pilot_blocks[pilot]);
+        const cf* sent = pattern_.pilot_spectra + pilot * bins_;
+        for (size_t i = 0; i < width_; i += 4) {
+            const quad odd = shuffle<2, 3, 6, 7, 10, 11, 14, 15>(load(sent + 2 * i), load(sent + 2 * i + 4));
+            const quad divisor = times(odd * repeat(cf(1, -1)), factor);
+            for (size_t bin : { i, width_ + i })
+                store(row + bin, times(load(&spectrum_[bin]), divisor));
+        }
+        scale(row, reader_.reached_.data(), bins_, row);
+    }
+
+    IFDMA_VECTORISED void read_data(int block, const cf* taps, cf* symbols)
+    {
+        const cf factor = transform(block);
+        const auto weighed = [&](size_t bin) { return times(load(&spectrum_[bin]), load(taps + bin)); };
+        for (size_t i = 0; i < width_; i += 4)
+            store(&window_[i], times(weighed(i) + weighed(width_ + i), factor));
+        reader_.to_symbols_(window_.data(), symbols);
+    }
+
+private:
+    // Fills `spectrum_`, which is still to be multiplied by what is returned.
+    cf transform(int block)
+    {
+        const cf *early = samples_ + size_t(block) * reader_.block_samples_, *late = early + bins_;
+        const cf *ramp = ramp_.data(), across = across_;
+        const quad dc = repeat(dc_);
+        cf* window = window_.data();
+        for (size_t i = 0, bins = bins_; i < bins; i += 4)
+            store(window + i,
+                  times(load(early + i) - dc + times(load(late + i) - dc, across), load(ramp + i)));
+        reader_.to_bins_(window, spectrum_.data());
+        return factors_[block] * std::conj(pattern_.cover[block]);
+    }
+
+    const ClearHeadReader& reader_;
+    const Pattern& pattern_;
+    const cf* samples_; // from the first block's window on
+    cf dc_;
+    size_t width_, bins_;
+    cf across_; // what a window's second half is multiplied by
+    aligned<cf> ramp_, window_, spectrum_;
+    Vector<cf> factors_; // that undo the carrier at each block
+};
 
 ClearHeadReader::ClearHeadReader(const Body& head_, const Spectra& spectra)
     : head(head_),
-      spectra_(spectra),
       width_(checked_width(head_, spectra)),
+      block_samples_(spectra.block_samples()),
+      to_bins_(2 * width_, 1, Direction::forward),
       to_symbols_(width_, 1, Direction::inverse)
 {
-    for (int bin = 0; bin < spectra.bins(); bin++)
-        if (spectra.subcarrier(bin) % 2)
-            bins_.push_back(bin), subcarriers_.push_back(spectra.subcarrier(bin));
+    for (int bin = 0; bin < 2 * width_; bin++) {
+        const int subcarrier = 2 * (bin < width_ ? bin : bin - 2 * width_) + 1;
+        reached_.push_back(std::abs(subcarrier) <= spectra.bins() / 2);
+        frequencies_.push_back(float(two_pi / 2 * subcarrier / spectra.subcarriers()));
+    }
 }
 
-// A row of bins for each pilot, with what came over what was sent.
-std::vector<cf> ClearHeadReader::read_pilots(const Pattern& pattern, Spectra::Reader& reader) const
+std::string ClearHeadReader::decode(const cf* symbols, int blocks, size_t size) const
 {
-    std::vector<cf> pilots(pattern.pilots() * bins_.size()), spectrum(spectra_.bins());
-    cf* row = pilots.data();
-    for (int pilot = 0; pilot < pattern.pilots(); pilot++, row += bins_.size()) {
-        const int block = pattern.pilot_blocks[pilot];
-        const cf* sent = pattern.pilot_spectra + size_t(pilot) * spectra_.subcarriers();
-        reader.read(block, std::conj(pattern.cover[block]), spectrum.data());
-        divide_by_pilot(spectra_, sent, spectrum.data());
-        std::transform(bins_.begin(), bins_.end(), row, [&](int bin) { return spectrum[bin]; });
-    }
-    return pilots;
-}
-
-// False if the head is not clear. A late clock turns a bin in proportion to its frequency, and the carrier
-// turns all alike.
-bool ClearHeadReader::refine(const Pattern& pattern, const std::vector<cf>& pilots,
-                             Alignment& alignment) const
-{
-    const size_t bins = bins_.size();
-    double turning[2], frequency[2]; // radians a block, and radians a sample
-    for (size_t half = 0; half < 2; half++) {
-        const size_t begin = half * (bins / 2), end = half ? bins : bins / 2;
-        Slope slope;
-        slope.add(0, 0);
-        double phase = 0, moment = 0, total = 0;
-        for (int pilot = 1; pilot < pattern.pilots(); pilot++) {
-            const cf *row = &pilots[pilot * bins], *before = row - bins;
-            cf product = 0;
-            float energy = 0, weighted = 0;
-            for (size_t i = begin; i < end; i++) {
-                const float mean_power = (power(row[i]) + power(before[i])) / 2;
-                product += row[i] * std::conj(before[i]);
-                energy += mean_power, weighted += mean_power * float(spectra_.frequency(bins_[i]));
-            }
-            if (!(energy > 1e-15f && energy < 1e15f && power(product) > power(min_likeness * energy)))
-                return false;
-            slope.add(pattern.pilot_blocks[pilot], phase += std::arg(product));
-            moment += weighted, total += energy;
-        }
-        turning[half] = slope.value();
-        frequency[half] = two_pi / 2 * moment / total / spectra_.subcarriers();
-    }
-    const double lateness = (turning[0] - turning[1]) / (frequency[1] - frequency[0]); // samples a block
-    alignment.frequency += (turning[0] + lateness * frequency[0]) / (two_pi * spectra_.block_samples());
-    alignment.drift += lateness / spectra_.block_samples();
-    return std::abs(alignment.drift) < max_drift;
-}
-
-// MMSE taps for the blocks between two pilots, which leave the symbols at about their true size.
-void ClearHeadReader::design(const cf* before, const cf* after, cf* taps) const
-{
-    std::vector<float> powers(width_);
-    float mean = 0;
-    for (size_t i = 0; i < bins_.size(); i++) {
-        taps[i] = std::conj(before[i] + after[i]) / 2.f;
-        powers[subcarriers_[i] / 2] += power(taps[i]), mean += power(taps[i]) / float(width_);
-    }
-    const float scale = 1 / std::sqrt(float(width_));
-    for (size_t i = 0; i < bins_.size(); i++)
-        taps[i] *= scale / (powers[subcarriers_[i] / 2] + assumed_noise * mean);
-}
-
-std::optional<ClearHeadReader::Reading> ClearHeadReader::read(const Pattern& pattern, const cf* samples,
-                                                              size_t count, Alignment alignment, size_t size,
-                                                              int first, int blocks) const
-{
-    if (first < 0 || blocks < 1 || first > pattern.data_blocks() || blocks > pattern.data_blocks() - first ||
-        size > size_t(blocks) * width_)
-        throw std::invalid_argument("the head has no such message");
-    Spectra::Reader reader(spectra_, { samples, count }, alignment);
-    const std::vector<cf> pilots = read_pilots(pattern, reader);
-    if (!refine(pattern, pilots, alignment))
-        return {};
-
-    std::vector<cf> symbols(size_t(blocks) * width_), spectrum(spectra_.bins()), taps(bins_.size());
-    aligned<cf> combined(width_), block_symbols(width_);
-    for (int pilot = 0; pilot + 1 < pattern.pilots(); pilot++) {
-        const int start = pattern.pilot_blocks[pilot] - pilot; // the first data block after it
-        const int from = std::max(first, start);
-        const int to = std::min(first + blocks, start + pattern.data_blocks_after(pilot));
-        if (from < to)
-            design(&pilots[pilot * bins_.size()], &pilots[(pilot + 1) * bins_.size()], taps.data());
-        for (int data = from; data < to; data++) {
-            const int block = data + pilot + 1;
-            reader.read(block, std::conj(pattern.cover[block]), spectrum.data());
-            std::fill(combined.begin(), combined.end(), cf());
-            for (size_t i = 0; i < bins_.size(); i++)
-                combined[subcarriers_[i] / 2] += spectrum[bins_[i]] * taps[i];
-            to_symbols_(combined.data(), block_symbols.data());
-            std::copy(block_symbols.begin(), block_symbols.end(), &symbols[size_t(data - first) * width_]);
-        }
-    }
-
     const User& user = head.users[0];
-    const std::vector<float> weights(symbols.size(), 1);
-    std::vector<int8_t> soft(symbols.size() * user.constellation.bits());
-    user.constellation.demap(symbols.data(), weights.data(), 1, symbols.size(), soft.data());
-    return Reading{ decode_bits(soft.data(), soft.size(), user.rate.convolutional(), user.key, size),
-                    alignment };
+    const Vector<float> weights(size_t(blocks) * width_, 1);
+    Vector<int8_t> soft(weights.size() * user.constellation.bits());
+    user.constellation.demap(symbols, weights.data(), 1, weights.size(), soft.data());
+    return decode_bits(soft.data(), soft.size(), user.rate.convolutional(), user.key, size);
+}
+
+ClearHeadReader::Reading ClearHeadReader::read(const Pattern& pattern, const cf* samples, size_t count,
+                                               const Place& place, int lead_blocks, size_t lead_size,
+                                               size_t description_size) const
+{
+    const int description_blocks = pattern.data_blocks() - std::max(lead_blocks, 0);
+    if (lead_blocks < 1 || description_blocks < 0 || lead_size > size_t(lead_blocks) * width_ ||
+        description_size > size_t(description_blocks) * width_)
+        throw std::invalid_argument("the head has no such message");
+    if (!(std::abs(place.frequency) < 1e3))
+        throw std::invalid_argument("the frequency is out of range");
+    const size_t bins = 2 * size_t(width_);
+    const double first = std::floor(place.start + 0.5);
+    const auto is_there = [&](int block) {
+        return first >= 0 && first + double(block) * block_samples_ + 2 * double(bins) <= double(count);
+    };
+    Reading found;
+    if (!is_there(0))
+        return found;
+
+    Blocks blocks(*this, pattern, samples + size_t(first), place);
+    HalfBand upper(&frequencies_[0], width_), lower(&frequencies_[width_], width_);
+    Vector<cf> pilots(pattern.pilots() * bins), taps(bins);
+    aligned<cf> symbols(size_t(pattern.data_blocks()) * width_);
+    // A late clock turns a bin in proportion to its frequency, and the carrier turns all alike.
+    const auto refine = [&] {
+        const double lateness = (lower.turning() - upper.turning()) / (upper.centre() - lower.centre());
+        found.frequency =
+            place.frequency + (lower.turning() + lateness * lower.centre()) / (two_pi * block_samples_);
+        found.drift = lateness / block_samples_;
+        return std::abs(found.drift) < max_drift;
+    };
+    for (int pilot = 0, data = 0; pilot < pattern.pilots(); pilot++) {
+        const int block = pattern.pilot_blocks[pilot];
+        if (!is_there(block))
+            return found;
+        cf* row = &pilots[pilot * bins];
+        blocks.read_pilot(pilot, row);
+        if (!upper.add(block, row) || !lower.add(block, row + width_))
+            return found;
+        if (data < block - pilot)
+            design(row - bins, row, width_, taps.data());
+        for (; data < block - pilot; data++)
+            blocks.read_data(data + pilot, taps.data(), &symbols[size_t(data) * width_]);
+        if (!found.lead && data >= lead_blocks) {
+            if (!refine())
+                return found;
+            found.lead = decode(symbols.data(), lead_blocks, lead_size);
+            if (!description_size)
+                return found;
+        }
+    }
+    if (refine())
+        found.description =
+            decode(&symbols[size_t(lead_blocks) * width_], description_blocks, description_size);
+    return found;
 }
 
 } // namespace ifdma

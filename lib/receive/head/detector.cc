@@ -31,24 +31,31 @@ double frequency_of(quad sums)
 
 } // namespace
 
-Detector::Detector(int block_samples, const std::array<int, blocks>& signs, int64_t start, int antennas)
+Detector::Detector(int block_samples, const std::array<int, blocks>& signs, int antennas)
     : antennas_(antennas),
       cell_(block_samples / cells_per_block)
 {
     if (block_samples <= 0 || block_samples % (8 * cells_per_block))
         throw std::invalid_argument("a block's samples must be a multiple of 40");
-    if (start < 0 || start > int64_t(1) << 60)
-        throw std::invalid_argument("the start is out of range");
     if (antennas < 1 || antennas > most_antennas)
         throw std::invalid_argument("there are not so many antennas");
-    cells_ = start / cell_;
-    // Sums over part of a preamble's length would scatter more, unless the rest is truly silent.
-    first_judged_ = start ? cells_ + blocks * cells_per_block : 0;
     for (int block = 0; block < blocks; block++)
         for (int part = 0; part < 2 * (block % group); part++)
             weights_[block][part] = float(signs[block]) * float(signs[block - part / 2 - 1]);
-    if (antennas > 1)
-        beams_.emplace(antennas, cell_, weights_);
+    restart(0);
+}
+
+void Detector::restart(int64_t start)
+{
+    if (start < 0 || start > int64_t(1) << 60)
+        throw std::invalid_argument("the start is out of range");
+    cells_ = start / cell_;
+    // Sums over part of a preamble's length would scatter more, unless the rest is truly silent.
+    first_judged_ = start ? cells_ + blocks * cells_per_block : 0;
+    recent_ = {}, blocks_ = {};
+    best_.reset();
+    if (antennas_ > 1)
+        beams_.emplace(antennas_, cell_, weights_);
 }
 
 inline void Detector::add_cell(const cf* samples)
@@ -98,7 +105,7 @@ inline void Detector::judge()
     sums *= group / std::max({ energy[0], energy[1], 1e-30f });
     const double score = score_of(sums);
     if (score * cell_ * cells_per_block > threshold && !(best_ && score / pairs <= best_->likeness))
-        best_ = Candidate{ position(), score / pairs, frequency_of(sums), {} };
+        best_ = Candidate{ position(), score / pairs, 0, {} }, best_sums_ = sums;
 }
 
 // Partial overlaps score too, so the best stands only once none of it is left in view.
@@ -114,6 +121,7 @@ IFDMA_VECTORISED void Detector::advance(const cf* samples, size_t cells, std::ve
         if (cells_ >= first_judged_)
             judge();
         if (best_stands()) {
+            best_->frequency = frequency_of(best_sums_);
             found.push_back(*best_);
             best_.reset();
         }

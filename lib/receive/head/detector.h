@@ -26,9 +26,10 @@ public:
     static constexpr int blocks = BeamProducts::blocks, group = blocks / 2, lags = BeamProducts::lags,
                          cells_per_block = BeamProducts::cells_per_block;
 
-    // Looks at the stream from sample `start` on.
-    Detector(int block_samples, const std::array<int, blocks>& signs, int64_t start, int antennas);
+    Detector(int block_samples, const std::array<int, blocks>& signs, int antennas);
 
+    // Forgets what it has seen, and looks at the stream from sample `start` on.
+    void restart(int64_t start);
     // Carries on through `samples`, whose first is number `origin` of the stream and at most needs_from().
     std::vector<Candidate> scan(const Antennas& samples, int64_t origin);
     // The first sample that the next scan reads. The stream is taken to be zero before sample 0.
@@ -57,6 +58,7 @@ private:
     std::array<Sums, cells_per_block> recent_{};
     std::array<Sums, memory> blocks_{}; // for the block that ends with each cell, its mean taken out
     std::optional<Candidate> best_;
+    quad best_sums_{};
     std::optional<BeamProducts> beams_; // in the place of the sums, for several antennas
 };
 

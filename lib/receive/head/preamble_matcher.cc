@@ -1,6 +1,7 @@
 #include "preamble_matcher.h"
 
 #include "receive/cleaning/sample_checks.h"
+#include "receive/rows.h"
 
 #include <algorithm>
 #include <stdexcept>
@@ -8,10 +9,18 @@
 namespace ifdma {
 namespace {
 
-IFDMA_VECTORISED void add_block(const cf* samples, cf dc, cf weight, size_t count, cf* sums)
+constexpr int group = PreambleMatcher::blocks / 2;
+
+// Adds up a group of like blocks, each with its weight, and multiplies the sum by `ramp`.
+IFDMA_VECTORISED void fold_group(const cf* samples, size_t block, cf dc, const cf* weights, const cf* ramp,
+                                 cf* __restrict sums)
 {
-    for (size_t i = 0; i < count; i += 4)
-        store(sums + i, load(sums + i) + times(load(samples + i) - repeat(dc), weight));
+    for (size_t i = 0; i < 2 * block; i += 4) {
+        quad sum{};
+        for (int member = 0; member < group; member++)
+            sum += times(load(samples + member * block + i) - repeat(dc), weights[member]);
+        store(sums + i, times(sum, load(ramp + i)));
+    }
 }
 
 IFDMA_VECTORISED void correlate(const cf* a, const cf* for_a, const cf* b, const cf* for_b, size_t count,
@@ -21,7 +30,7 @@ IFDMA_VECTORISED void correlate(const cf* a, const cf* for_a, const cf* b, const
         store(out + i, times(load(a + i), load(for_a + i)) + times(load(b + i), load(for_b + i)));
 }
 
-void find_paths(const std::vector<float>& profile, int first, int end, Match& match)
+void find_paths(const Vector<float>& profile, int first, int end, Match& match)
 {
     constexpr float significant = 0.05f,
                     above_noise = 10; // of the strongest path's power, and of the noise's
@@ -63,19 +72,18 @@ Match PreambleMatcher::match(const cf* samples, double frequency, size_t likely,
 
     // Like blocks are added up first, which leaves one short correlation for each chirp.
     const size_t size = 2 * block_, hypotheses = templates_.size() / (2 * size);
-    aligned<cf> folded(2 * size), spectra(2 * size), product(size), echoes(size);
-    const float scale = 1 / (std::sqrt(best.power) * float(size));
+    aligned<cf> folded(2 * size), spectra(2 * size), product(size), echoes(size), ramp(size);
+    std::array<cf, blocks> weights;
+    fill_ramp(1 / (std::sqrt(best.power) * double(size)), -two_pi * frequency, blocks, weights.data());
     for (int block = 0; block < blocks; block++)
-        add_block(samples + block * block_, best.dc,
-                  turn(-two_pi * frequency * block) * (scale * float(signs_[block])), size,
-                  &folded[block / (blocks / 2) * size]);
-    const cf step = turn(-two_pi * frequency / block_);
-    cf phasor = 1;
-    for (size_t i = 0; i < size; i++, phasor *= step)
-        folded[i] *= phasor, folded[size + i] *= phasor;
+        weights[block] *= float(signs_[block]);
+    fill_ramp(1, -two_pi * frequency / block_, size, ramp.data());
+    for (int chirp = 0; chirp < 2; chirp++)
+        fold_group(samples + chirp * group * block_, block_, best.dc, &weights[chirp * group], ramp.data(),
+                   &folded[chirp * size]);
     forward_(folded.data(), spectra.data());
 
-    std::vector<float> profile(block_), best_profile(block_);
+    Vector<float> profile(block_), best_profile(block_);
     int first = 0;
     for (size_t tried = 0; tried < hypotheses && !(tried == 1 && best.energy >= enough); tried++) {
         const size_t hypothesis = (likely % hypotheses + tried) % hypotheses;

@@ -1,42 +1,76 @@
 """The receiver's short cuts for a good signal must give what its long ways do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gnuradio import ifdma
-from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.format.head_layout import Head
 from gnuradio.ifdma.phy.format.pulse import tail_chips
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.head.head_equaliser import HeadEqualiser
+from gnuradio.ifdma.phy.receive.head.header_reader import HeaderReader
+from gnuradio.ifdma.phy.receive.head.preamble_timing import Arrival
 from gnuradio.ifdma.phy.receive.sample_buffer import SampleBuffer
+from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from support.channel import Channel
 from support.link import send
 
 AIR = ifdma.AirConfig()
-MESSAGE = bytes(range(60))
+LEAD, MESSAGE = b"the lead", bytes(range(60))
 
 
-def read_head(channel, pulse=0.0):
+def read_head(channel, pulse=0.0, pulse_at=2300):
     head, rng = Head(AIR), np.random.default_rng(0)
     shape = head.shape(1, len(MESSAGE), 1)
-    samples = channel.apply(Shaper(AIR).shape([head.chips(bytes(8), MESSAGE, shape)], 0.5), rng)
-    samples[2300:2360] += pulse  # in the pilot after the first message
-    alignment = _kernels.Alignment(2 * tail_chips(AIR) + 1.5 * head.cp_len)
-    return HeadEqualiser(AIR, head).read_if_clear(samples, shape, alignment, (), len(MESSAGE), *shape)
+    samples = channel.apply(Shaper(AIR).shape([head.chips(LEAD, MESSAGE, shape)], 0.5), rng)
+    samples[pulse_at : pulse_at + 60] += pulse  # by default, in the pilot after the lead
+    centre = 2 * tail_chips(AIR)
+    arrival = Arrival(centre, centre, centre, centre, 0.0, [0], [1.0], certain=True)
+    start = centre + 1.5 * head.cp_len
+    return HeadEqualiser(AIR, head).read_if_clear(samples, start, arrival, shape, len(MESSAGE))
 
 
 @pytest.mark.parametrize("echoes", [(1,), (1, 0, 0, 0.9j), (0.5, 1, 0, 0, 0, -0.7)])
 def test_a_clear_head_gives_its_message_carrier_and_clock(echoes):
-    message, alignment = read_head(Channel(echoes, 0.3, clock_ppm=60, frequency=2e-5, noise=1e-4))
-    assert message == MESSAGE
-    assert alignment.frequency == pytest.approx(2e-5, abs=1e-6)
-    assert alignment.drift == pytest.approx(60e-6, abs=8e-6)
+    lead, message, frequency, drift = read_head(
+        Channel(echoes, 0.3, clock_ppm=60, frequency=2e-5, noise=1e-4)
+    )
+    assert (lead, message) == (LEAD, MESSAGE)
+    assert frequency == pytest.approx(2e-5, abs=1e-6)
+    assert drift == pytest.approx(60e-6, abs=8e-6)
 
 
 def test_a_weak_or_a_struck_head_is_left_to_the_full_equaliser():
-    assert read_head(Channel(noise=0.1)) is None
-    assert read_head(Channel(noise=1e-4), pulse=3 * np.exp(1j * np.arange(60) ** 2)) is None
+    assert read_head(Channel(noise=0.1))[:2] == (None, None)
+    pulse = 3 * np.exp(1j * np.arange(60) ** 2)
+    assert read_head(Channel(noise=1e-4), pulse)[:2] == (None, None)
+    assert read_head(Channel(noise=1e-4), pulse, pulse_at=2300 + 7 * 160)[:2] == (LEAD, None)
+
+
+@pytest.mark.parametrize("mcs", ["qpsk-uncoded", "qpsk-ldpc-1/2"])  # in formats 1 and 2
+def test_a_usual_head_gives_in_one_step_what_it_would_in_two(mcs, monkeypatch):
+    rng, sender, bursts = np.random.default_rng(0), LinkTransmitter(ifdma.AirConfig(mcs=mcs)), []
+    for sizes in [{0: 32}, {0: 48}, dict.fromkeys(range(4), 15), {0: 32}]:  # the third says more
+        sender.set_map(ifdma.allocate(sizes))
+        for size in (30, 50, 10, 40):
+            sender.queue(0).put(rng.bytes(size))
+            bursts += sender.bursts()
+    heard = Channel(delay=0.4, frequency=1e-3, noise=1e-4).apply(np.concatenate(bursts), rng)
+
+    def frames():
+        receiver = FrameReceiver(AIR)
+        return [replace(frame, equalised=None) for frame in [*receiver.push(heard), *receiver.flush()]]
+
+    usual, read_if_usual = [], HeaderReader.read_if_usual
+    monkeypatch.setattr(
+        HeaderReader, "read_if_usual", lambda *a: usual.append(read_if_usual(*a)) or usual[-1]
+    )
+    quick = frames()
+    monkeypatch.setattr(HeaderReader, "read_if_usual", lambda *_: None)
+    assert len(quick) == 16 and quick == frames()
+    assert [bool(header) for header in usual[8:]] == [False, False, True, True] * 2
 
 
 def test_senders_far_apart_in_frequency_may_take_turns():

@@ -3,7 +3,6 @@
 One antenna's samples have the shape (n,), and several antennas' the shape (antennas, n).
 """
 
-import math
 from collections import deque
 from collections.abc import Mapping, Sequence
 from itertools import accumulate
@@ -74,14 +73,6 @@ def steered(samples: Samples, beam: Sequence[complex]) -> Samples:
 def in_beam(values: Sequence[complex], beam: Sequence[complex]) -> complex:
     """Likewise for one value from each antenna, such as its DC. Those that are missing are zero."""
     return sum(value * weight for value, weight in zip(values, beam or (1,), strict=False))
-
-
-def common_gain(powers: Sequence[float]) -> float:
-    """What brings the antennas' powers near 1, so that sums of floats stay in range. 1 for silence."""
-    loudest, quietest = max(powers), min(powers)
-    if loudest <= 1e-30:
-        return 1.0
-    return 1 / math.sqrt(math.sqrt(loudest * quietest) if quietest > 1e-30 else loudest)
 
 
 class Screen:

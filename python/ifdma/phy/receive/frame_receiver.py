@@ -1,13 +1,13 @@
 """Samples in, link frames out: runs the stages in order. The result does not depend on the chunking."""
 
 from collections.abc import Callable, Container, Iterator
+from dataclasses import replace
 from enum import Enum, auto
 from typing import Any
 
 from ... import _kernels
 from ..air import AirConfig
 from ..format.head_layout import PREAMBLE_BLOCKS, Head
-from ..format.mcs import BARE_SYMBOLS
 from ..format.pulse import tail_chips
 from ..format.versions import UnknownVersion, is_two_way
 from ..waveform import Samples
@@ -62,11 +62,12 @@ class FrameReceiver:
         self.air, self._bare = air, bare
         head = Head(air)
         self._acquisition = Acquisition(air, head)
+        self._block, self._tail = self._acquisition.block, 2 * tail_chips(air)  # in samples
         look_back = search_look_back(air, self._acquisition)
         self.buffer = SampleBuffer(look_back, check_antennas(antennas))
         self._front = FrontEnd(air, self.buffer)
         self._search = PreambleSearch(air, self._acquisition, self._front.search)
-        self._lulls = Lulls(self.buffer, self._front.search, self._search, self._acquisition.block)
+        self._lulls = Lulls(self.buffer, self._front.search, self._search, self._block)
         self._headers = HeaderReader(air, head, self._front.head)
         self._tracker = BodyTracker(air, self._front.body)
         self._recovery = GapRecovery(air, self._front.body, look_back)
@@ -123,7 +124,7 @@ class FrameReceiver:
                 self._search.start_at(
                     candidate.reported
                     if isinstance(candidate, FoundRun)
-                    else candidate.position + PREAMBLE_BLOCKS * self._acquisition.block
+                    else candidate.position + PREAMBLE_BLOCKS * self._block
                 )
 
     def _try_short_head(self, candidate: _kernels.Candidate) -> Waiting[None]:
@@ -131,7 +132,7 @@ class FrameReceiver:
         inside = candidate.position < self._busy_until
         if inside and candidate.likeness < _LIKENESS_INSIDE * self._busy_likeness:
             return
-        origin = candidate.position - self._acquisition.block
+        origin = candidate.position - self._block
         if found := (yield from self._read_either_way_up(candidate, origin, inside)):
             yield from self._receive(*found, origin, candidate.likeness)
 
@@ -168,13 +169,16 @@ class FrameReceiver:
 
     def _read_header(self, arrival: Arrival, origin: int) -> Waiting[Header | None]:
         """From cleaned samples if the preamble's needed it and from raw ones if not, and then the other."""
-        preamble_end = origin + (PREAMBLE_BLOCKS + 1) * self._acquisition.block
+        preamble_end = origin + (PREAMBLE_BLOCKS + 1) * self._block
         disturbed = self._front.search.is_disturbed(origin, preamble_end)
+        self._front.head.cleaning = False
+        if not disturbed and (header := self._headers.read_if_usual(arrival, origin)):
+            return header
         for cleaning in (disturbed, not disturbed) if arrival.certain else (disturbed,):
             self._front.head.cleaning = cleaning
             try:
                 return (
-                    yield from self._headers.read(arrival._replace(dc=()) if cleaning else arrival, origin)
+                    yield from self._headers.read(replace(arrival, dc=()) if cleaning else arrival, origin)
                 )
             except (UnknownVersion, OtherSettings):
                 raise
@@ -189,32 +193,30 @@ class FrameReceiver:
     def _receive(self, header: Header, arrival: Arrival, origin: int, likeness: float) -> Waiting[None]:
         """Read the rest of a frame."""
         self._front.keep_polarity()
-        lead, plan = header.lead, header.plan
-        if plan.schemes and (BARE_SYMBOLS in plan.schemes.values()) != self._bare:
+        lead, description = header.lead, header.description
+        plan, body, control = description.plan, description.body, description.control
+        if body and description.bare != self._bare:
             raise OtherSettings(_NOT_BARE if self._bare else _BARE)
-        if plan.schemes and not (self._bare or self.triage) and is_two_way(header.control):
+        if body and control and not (self._bare or self.triage) and is_two_way(control):
             raise OtherSettings(_TWO_WAY)
-        position = arrival.centre - 2 * tail_chips(self.air)
-        frame = Frame(
-            lead.frame, position, plan.map, dict(plan.schemes), header.alignment.frequency, header.control
-        )
+        position, power = arrival.centre - self._tail, sum(arrival.powers) / len(arrival.powers)
+        frame = Frame(lead.frame, position, plan.map, dict(plan.schemes), header.frequency, control, power)
         end = intact_until = frame.end = header.body_start + 2 * lead.blocks * self.air.block_chips
-        frame.power = sum(arrival.powers) / len(arrival.powers)
         interest = self.triage(frame) if self.triage else Interest.BODY
         search_from = end if interest is Interest.HEAD else header.body_start
-        if header.body and lead.blocks and interest is Interest.BODY:
+        if body and lead.blocks and interest is Interest.BODY:
             facts = HeadFacts(round(header.body_start) - origin, frame.frequency, arrival.powers)
-            self._front.begin_body(header.body, origin, facts, scrambled=not self._bare)
-            tracked = yield from self._tracker.follow(header, header.body, arrival, origin)
+            self._front.begin_body(body, origin, facts, scrambled=not self._bare)
+            tracked = yield from self._tracker.follow(header, body, arrival, origin)
             self._front.finish_body(origin, frame.frequency)
             intact_until = self._decode(frame, tracked, end)
-            if tracked.unbroken and sum(tracked.body.sizes) >= _MIN_SUBCARRIERS:
+            if tracked.unbroken and sum(body.sizes) >= _MIN_SUBCARRIERS:
                 search_from = end
         else:
             self._decoder.put_bodiless(frame)
-        self._search.start_at(int(search_from) - 2 * self._acquisition.block)
+        self._search.start_at(int(search_from) - 2 * self._block)
         self._recovery.remember(lead.frame, lead.blocks, intact_until)
-        self._busy_until, self._busy_likeness = end - 2 * self._acquisition.block, likeness
+        self._busy_until, self._busy_likeness = end - 2 * self._block, likeness
         if frame.next_due:
             yield from self._lulls.pass_over(int(position), int(end), int(frame.next_due))
 

@@ -9,14 +9,15 @@ from ..format.mcs import Mcs
 from ..units import decibels
 from ..waveform import Samples
 
-_SNR_RANGE_DB = -30.0, 60.0  # beyond these an estimate means nothing
+_LOWEST_SNR, _HIGHEST_SNR = 1e-3, 1e6  # beyond these an estimate means nothing
 
 
 def measured_snr_db(signal: float, noise: float) -> float:
-    return min(max(decibels(signal / noise), _SNR_RANGE_DB[0]), _SNR_RANGE_DB[1])
+    snr = signal / noise
+    return decibels(_HIGHEST_SNR if snr > _HIGHEST_SNR else snr if snr > _LOWEST_SNR else _LOWEST_SNR)
 
 
-@dataclass
+@dataclass(slots=True)
 class Frame:
     """Samples are counted, and frequencies given in cycles a sample, at two samples a chip."""
 
@@ -36,16 +37,13 @@ class Frame:
     # For each user:
     snr_db: dict[int, float] = field(default_factory=dict)
     frequencies: dict[int, float] = field(default_factory=dict)
-    delays: dict[int, float] = field(default_factory=dict)  # 0 to 2 * cp_len lie inside the prefix
     equalised: _kernels.Equalised | None = None
 
     def measure(self, equalised: _kernels.Equalised) -> None:
         self.equalised = equalised
-        self.snr_db = dict(
-            zip(self.schemes, map(measured_snr_db, equalised.signal, equalised.noise), strict=True)
-        )
-        self.frequencies = dict(zip(self.schemes, equalised.frequency, strict=True))
-        self.delays = dict(zip(self.schemes, equalised.delay, strict=True))
+        measured = zip(self.schemes, equalised.signal, equalised.noise, equalised.frequency, strict=True)
+        for user, signal, noise, frequency in measured:
+            self.snr_db[user], self.frequencies[user] = measured_snr_db(signal, noise), frequency
 
     def symbols(self, user: int) -> Samples:
         assert self.equalised is not None

@@ -1,7 +1,8 @@
 """Frames in, packets out, and the counters that say what became of the rest."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from ..format.mcs import Mcs
 from ..format.packets import POINTER_SIZE, Packet
@@ -19,7 +20,8 @@ Delivery = tuple[Frame, dict[int, list[Packet]]]
 _IDLE = bytes(POINTER_SIZE + 2)  # how a segment starts that has no packet under way, and begins none
 
 
-class _Measured(NamedTuple):
+@dataclass(slots=True)
+class _Measured:
     """What the counters need of a frame. Its symbols are too large to keep."""
 
     schemes: dict[int, Mcs]
@@ -96,17 +98,20 @@ class LinkReceiver:
         active = [user for user, segment in frame.segments.items() if not segment.startswith(_IDLE)]
         for user, happened in self._senders.hear(frame.number, frame.map.users, active).items():
             self._unpackers[user].restart() if happened is Break.RESTART else self._unpackers[user].skip()
-        packets: dict[int, list[Packet]] = {user: [] for user in frame.segments}
-        for user in packets.keys() - self._unpackers.keys():
-            self._unpackers[user] = Unpacker(user)
-            if frame.number == 0:
-                self._unpackers[user].restart()
+        packets: dict[int, list[Packet]] = {}
+        for user in frame.segments:
+            packets[user] = []
+            if user not in self._unpackers:
+                self._unpackers[user] = Unpacker(user)
+                if frame.number == 0:
+                    self._unpackers[user].restart()
         failed: list[int] = []
         for user in active:
             unpacker = self._unpackers[user]
             before = unpacker.bad_crc
             packets[user] = unpacker.take(frame.segments[user])
-            failed += [user] * (unpacker.bad_crc > before)
+            if unpacker.bad_crc > before:
+                failed.append(user)
         if failed:
             self._oscillators.note(frame, failed)
         return packets

@@ -9,7 +9,6 @@ from typing import TypeVar
 
 import numpy as np
 
-from ... import _kernels
 from ..waveform import Samples
 from .antennas import Screen, shape_of
 
@@ -24,6 +23,11 @@ def _mapped(shape: tuple[int, ...]) -> Samples:
     with suppress(AttributeError, OSError):  # only Linux has huge pages, and it may refuse them
         memory.madvise(mmap.MADV_HUGEPAGE)
     return np.frombuffer(memory, np.complex64).reshape(shape)
+
+
+def covering(length: float) -> int:
+    """So many samples hold a span of this length, however its start is rounded."""
+    return math.ceil(length) + 1
 
 
 class SampleSource(ABC):
@@ -45,16 +49,10 @@ class SampleSource(ABC):
         """Shorter than asked if the stream has not got that far. Valid until more samples come."""
 
     def wait_for(self, origin: int, length: float) -> Waiting[Samples]:
-        stop = origin + math.ceil(length) + 1
+        stop = origin + covering(length)
         while self.end < stop and not self.ended:
             yield
         return self.view(origin, stop)
-
-    def wait_for_blocks(
-        self, origin: int, alignment: _kernels.Alignment, chips: int, cp_len: int
-    ) -> Waiting[Samples]:
-        """The samples up to the end of the last window of blocks that are `chips` long in all."""
-        return self.wait_for(origin, alignment.start + 2 * chips * (1 + alignment.drift) - 2 * cp_len)
 
 
 class SampleBuffer(SampleSource):
@@ -67,6 +65,7 @@ class SampleBuffer(SampleSource):
         self.antennas, self.screen = antennas, Screen(antennas)
         self._data: Samples = np.zeros(shape_of(antennas, history + 4096), np.complex64)
         self._origin = self._keep_from = -history
+        self._held = self._data[..., :history]  # from the origin to the end
 
     @property
     def invalid(self) -> int:
@@ -91,12 +90,14 @@ class SampleBuffer(SampleSource):
             self._origin = self._keep_from
         at = self.end - self._origin
         self.screen.copy(samples, self._data[..., at : at + count])
+        self._held = self._data[..., : at + count]
         self.end += count
 
     def view(self, start: int, stop: int) -> Samples:
-        if start < self._origin:
+        origin = self._origin
+        if start < origin:
             raise IndexError(f"sample {start} is no longer held")
-        return self._data[..., start - self._origin : max(start, min(stop, self.end)) - self._origin]
+        return self._held[..., start - origin : stop - origin if stop > start else 0]
 
     def forget_before(self, position: int) -> None:
         self._keep_from = max(self._keep_from, min(position, self.end))

@@ -14,7 +14,8 @@ def spectra(size: int, cp_len: int, rolloff: float) -> _kernels.Spectra:
 
 
 def _spectra_of(body: Body) -> _kernels.Spectra:
-    return spectra(body.air.num_subcarriers, body.air.cp_len, body.air.rolloff)
+    air = body.air
+    return spectra(air.num_subcarriers, air.cp_len, air.rolloff)
 
 
 def track(

@@ -1,7 +1,7 @@
 """Waits for a body's samples, and follows its pilots to refine the carrier and the clock."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from .... import _kernels
 from ...air import AirConfig
@@ -10,12 +10,12 @@ from ...format.pulse import tail_chips
 from ...waveform import Samples
 from ..head.header_reader import Header
 from ..head.preamble_timing import Arrival
-from ..sample_buffer import SampleSource, Waiting
+from ..sample_buffer import SampleSource, Waiting, covering
 from .body_equaliser import equalise, track
-from .radio_faults import RadioFaults
 
 
-class TrackedBody(NamedTuple):
+@dataclass(slots=True)
+class TrackedBody:
     body: Body
     blocks: int
     samples: Samples  # a view of the buffer, from `origin` on
@@ -33,21 +33,21 @@ class TrackedBody(NamedTuple):
 
 class BodyTracker:
     def __init__(self, air: AirConfig, buffer: SampleSource) -> None:
-        self._air, self._buffer = air, buffer
-        self._radio_faults = RadioFaults()
+        self._buffer, self._cp_len, self._tails = buffer, air.cp_len, 4 * tail_chips(air)
+        self._radio_faults = _kernels.RadioFaults()
 
     def follow(self, header: Header, body: Body, arrival: Arrival, origin: int) -> Waiting[TrackedBody]:
-        air, blocks, untracked = self._air, header.lead.blocks, header.alignment
-        chips = blocks * air.block_chips
-        window = arrival.window(air.cp_len) - arrival.centre
-        untracked.start = header.body_start + window - origin
-        untracked.drift = header.drift  # a short head's own estimate is too rough to stretch over a body
-        samples = yield from self._buffer.wait_for_blocks(origin, untracked, chips, air.cp_len)
-        self._radio_faults.correct(
-            samples[..., round(arrival.centre) - origin + 4 * tail_chips(air) :], untracked
-        )
+        blocks, window = header.lead.blocks, arrival.window(self._cp_len) - arrival.centre
+        start, length = header.body_start + window - origin, blocks * body.block_samples
+        # The last window ends a prefix before the next would start.
+        needed = start + length * (1 + header.drift) - 2 * self._cp_len
+        samples = yield from self._buffer.wait_for(origin, needed)
+        untracked = _kernels.Alignment(start, header.frequency, header.drift)
+        self._radio_faults.correct(samples[..., round(arrival.centre) - origin + self._tails :], untracked)
         alignment, unbroken = track(body, samples, blocks, untracked)
-        samples = yield from self._buffer.wait_for_blocks(origin, alignment, chips, air.cp_len)
+        needed = start + length * (1 + alignment.drift) - 2 * self._cp_len
+        if covering(needed) != samples.shape[-1]:
+            samples = yield from self._buffer.wait_for(origin, needed)
         return TrackedBody(
             body,
             blocks,

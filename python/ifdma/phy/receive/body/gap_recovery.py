@@ -1,7 +1,6 @@
 """Decides what to salvage after a radio has dropped samples: the rest of a body, or a frame with no head."""
 
 from bisect import bisect_left
-from typing import NamedTuple
 
 from .... import _kernels
 from ...air import AirConfig
@@ -19,33 +18,29 @@ from .salvage import broken_from, find_gap, find_headless, mend
 _QUIETER = 0.7
 
 
-class _LastFrame(NamedTuple):
-    number: int
-    blocks: int
-    intact_until: int  # a sample
-
-
 class GapRecovery:
     def __init__(self, air: AirConfig, buffer: SampleSource, look_back: int) -> None:
         self._air, self._buffer = air, buffer
         self._reach = 2 * air.frame_blocks * air.block_chips + look_back
-        self._last: _LastFrame | None = None
+        # Of the last frame, if there was one:
+        self._number: int | None = None
+        self._blocks = self._intact_until = 0
 
     def needs_from(self, position: int) -> int:
         """What came since the last frame may be one that lost its head, if the next starts at `position`."""
-        return max(self._last.intact_until, position - self._reach) if self._last else position
+        return position if self._number is None else max(self._intact_until, position - self._reach)
 
     def remember(self, number: int, blocks: int, intact_until: float) -> None:
-        self._last = _LastFrame(number, blocks, int(intact_until))
+        self._number, self._blocks, self._intact_until = number, blocks, int(intact_until)
 
     def previous_frame(self, frame: Frame, like: TrackedBody) -> tuple[Frame, int, _kernels.Equalised] | None:
         """The frame before this one, if it lost its head, with its length in blocks.
 
         It is probably laid out alike, and its CRCs will tell.
         """
-        if not self._last or (frame.number - self._last.number) % 65536 not in range(2, 32768):
+        if self._number is None or not 2 <= (frame.number - self._number) % 65536 < 32768:
             return None
-        blocks, origin = max(like.blocks, self._last.blocks), self.needs_from(int(frame.position))
+        blocks, origin = max(like.blocks, self._blocks), self.needs_from(int(frame.position))
         samples = self._buffer.view(origin, int(frame.position) + 2 * tail_chips(self._air))
         found = find_headless(like.body, blocks, samples, like.alignment, like.window, like.beam)
         previous = Frame((frame.number - 1) % 65536, origin, frame.map, frame.schemes, headless=True)

@@ -1,15 +1,15 @@
 """From the samples of a head whose place is known, to its two messages."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .... import _kernels
 from ...air import AirConfig
 from ...format.head_layout import LEAD_BLOCKS, ONE_GROUP, Head, HeadShape
+from ...format.header_fields import LEAD_SIZE
 from ...waveform import Samples
 from ..antennas import in_beam, steered
 from ..body.body_equaliser import spectra
+from .preamble_timing import Arrival
 
 
 class HeadEqualiser:
@@ -19,22 +19,19 @@ class HeadEqualiser:
         self._clear_reader = _kernels.ClearHeadReader(head.kernel, self._spectra)
 
     def read_if_clear(
-        self,
-        samples: Samples,
-        shape: HeadShape,
-        alignment: _kernels.Alignment,
-        beam: Sequence[complex],
-        size: int,
-        first: int,
-        blocks: int,
-    ) -> tuple[bytes, _kernels.Alignment] | None:
-        """The quick way, for a strong head: a message from data block `first` on, and a finer alignment."""
-        if beam:
-            samples, dc = steered(samples, beam), in_beam(alignment.dc, beam)
-            alignment = _kernels.Alignment(
-                alignment.start, alignment.frequency, alignment.drift, dc, 0, alignment.gain
-            )
-        return self._clear_reader.read(self._head.pattern(shape), samples, alignment, size, first, blocks)
+        self, samples: Samples, start: float, arrival: Arrival, shape: HeadShape, size: int
+    ) -> tuple[bytes | None, bytes | None, float, float]:
+        """The quick way, for a strong head whose first window is at sample `start`.
+
+        Returns its lead and its description of `size` bytes, each if clear, and its frequency and drift.
+        """
+        dc = arrival.dc[0] if arrival.dc else 0
+        if beam := arrival.beam:
+            samples, dc = steered(samples, beam), in_beam(arrival.dc, beam)
+        pattern = self._head.pattern(shape if size else ONE_GROUP)
+        return self._clear_reader.read(
+            pattern, samples, start, arrival.frequency, dc, arrival.gain, shape.first, LEAD_SIZE, size
+        )
 
     def track(self, samples: Samples, shape: HeadShape, alignment: _kernels.Alignment) -> _kernels.Alignment:
         return self._head.kernel.track(self._spectra, self._head.pattern(shape), samples, alignment)[0]

@@ -1,8 +1,7 @@
 """Reads the header that follows a preamble: first the lead, which says how long the rest is."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .... import _kernels
@@ -10,10 +9,11 @@ from ...air import AirConfig
 from ...format.body_layout import Body
 from ...format.head_layout import LEAD_BLOCKS, ONE_GROUP, Head, HeadShape
 from ...format.header_fields import LEAD_SIZE, Lead, Plan, read_plan, split_description
+from ...format.mcs import BARE_SYMBOLS
 from ...format.spread_head import MAX_DESCRIPTION_CHIPS, SpreadHead
 from ...format.versions import UnknownVersion
 from ...waveform import Samples
-from ..sample_buffer import SampleSource, Waiting
+from ..sample_buffer import SampleSource, Waiting, covering
 from .head_equaliser import HeadEqualiser, first_message, second_message
 from .preamble_timing import Arrival
 from .run_search import FoundRun
@@ -30,27 +30,43 @@ class OtherSettings(ValueError):
     """The header is whole, but not for this receiver's air settings."""
 
 
-class Header(NamedTuple):
-    lead: Lead
-    plan: Plan
+@dataclass(slots=True)
+class Description:
+    """What a header says after its lead. Frames that say the same share one."""
+
+    version: int
+    sent: bytes
     control: bytes
+    plan_bytes: bytes
+    plan: Plan
     body: Body | None  # None if the map has no users
-    alignment: _kernels.Alignment  # of the head, as its pilots refined it
+    bare: bool  # the body holds a framer's symbols
+
+
+@dataclass(slots=True)
+class Header:
+    lead: Lead
+    description: Description
+    frequency: float  # as the head's pilots refined it
     body_start: float  # the sample at which the body's first chip peaks
     drift: float = 0.0  # the clock's; a short head's estimate is too rough to stretch over a body
 
 
-class _Layout(NamedTuple):
+@dataclass(slots=True)
+class _Form:
+    """All that a lead says of its short head."""
+
     version: int
-    plan_bytes: bytes
-    plan: Plan
-    body: Body | None
+    size: int
+    strength: int
+    shape: HeadShape
+    samples: int
 
 
 class SpreadHeader(NamedTuple):
     header: Header
     arrival: Arrival
-    origin: int  # the sample from which the header's alignment counts
+    origin: int  # the sample from which its frame is read
     likeness: float  # that a short head would have had
 
 
@@ -61,25 +77,50 @@ class HeaderReader:
         self._spread = SpreadHead(air)
         self._spread_reader = SpreadReader(air, self._spread, buffer)
         self._version = 1  # of the last short head, which the next one probably shares
-        self._layout: _Layout | None = None
+        self._form: _Form | None = None  # of that head
+        self._form_repeats = False  # the head before it had the same
+        self._description: Description | None = None
+
+    def read_if_usual(self, arrival: Arrival, origin: int) -> Header | None:
+        """What `read` would give, in one step, if the head is clear, all there and formed as the last two."""
+        form, cp_len = self._form, self._head.cp_len
+        if not (form and self._form_repeats and form.version == self._version and arrival.certain):
+            return None
+        start = arrival.window(cp_len) - origin
+        samples = self._buffer.view(origin, origin + covering(start + form.samples - 2 * cp_len))
+        first, second, frequency, drift = self._equaliser.read_if_clear(
+            samples, start, arrival, form.shape, form.size
+        )
+        if first is None or second is None:
+            return None
+        try:
+            lead = Lead.from_bytes(first)
+            if lead.size != form.size or lead.strength != form.strength or lead.version != form.version:
+                return None
+            description = self._open(second, lead.version)
+        except ValueError:
+            return None
+        return Header(lead, description, frequency, arrival.centre + form.samples * (1 + drift))
 
     def read(self, arrival: Arrival, origin: int) -> Waiting[Header]:
         """Reads a short head from sample `origin` on. Raises ValueError if the header is bad."""
-        head, equaliser, buffer = self._head, self._equaliser, self._buffer
-        alignment = arrival.alignment(head.cp_len, origin)
-        samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(ONE_GROUP), head.cp_len)
-        clear = self._clear_lead(samples, alignment, arrival.beam) if arrival.certain else None
-        lead = clear or self._short_lead(equaliser.equalise(samples, ONE_GROUP, alignment))
+        head, equaliser = self._head, self._equaliser
+        start = arrival.window(head.cp_len) - origin
+        samples = yield from self._buffer.wait_for(origin, start + 2 * (head.length(ONE_GROUP) - head.cp_len))
+        clear = self._clear_lead(samples, start, arrival) if arrival.certain else None
+        lead = clear or self._short_lead(
+            equaliser.equalise(samples, ONE_GROUP, arrival.alignment(head.cp_len, origin))
+        )
 
         shape = head.shape(lead.version, lead.size, lead.strength)
         if not shape.second or head.length(shape) > _MAX_SHORT_HEAD_CHIPS:
             raise ValueError("no description is that long")
-        samples = yield from buffer.wait_for_blocks(origin, alignment, head.length(shape), head.cp_len)
-        layout, control, alignment = self._description(
-            samples, lead, shape, alignment, arrival.beam if clear else None
-        )
-        body_start = arrival.centre + 2 * head.length(shape) * (1 + alignment.drift)
-        return Header(lead, layout.plan, control, layout.body, alignment, body_start)
+        form = _Form(lead.version, lead.size, lead.strength, shape, 2 * head.length(shape))
+        samples = yield from self._buffer.wait_for(origin, start + form.samples - 2 * head.cp_len)
+        found = self._clear_description(samples, start, arrival, form) if clear else None
+        description, frequency, drift = found or self._full_description(samples, arrival, origin, form)
+        self._form, self._form_repeats = form, form == self._form
+        return Header(lead, description, frequency, arrival.centre + form.samples * (1 + drift))
 
     def read_run(self, found: FoundRun) -> Waiting[SpreadHeader | None]:
         """Reads a spread head, if this is the run of one. Raises ValueError if the header is bad."""
@@ -94,60 +135,52 @@ class HeaderReader:
             return None
         if head.may_slip(periods):
             yield from head.refine()
-        description = yield from head.read(lead.size, periods)
+        message = yield from head.read(lead.size, periods)
         try:
-            layout, control = self._open(description, lead.version)
+            description = self._open(message, lead.version)
         except OtherSettings:
             raise
         except ValueError:
             return None
-        head.accept(description, periods)
+        head.accept(message, periods)
         if head.may_slip(0):
             yield from head.refine()
 
         arrival, drift = head.arrival, head.channel.drift
         origin = math.floor(arrival.earliest)
         body_start = arrival.centre + 2 * head.chips * (1 + drift)
-        header = Header(
-            lead, layout.plan, control, layout.body, arrival.alignment(0, origin), body_start, drift
-        )
+        header = Header(lead, description, arrival.frequency, body_start, drift)
         return SpreadHeader(header, arrival, origin, (head.channel.share / (2 - head.channel.share)) ** 2)
 
-    def _clear_lead(
-        self, samples: Samples, alignment: _kernels.Alignment, beam: Sequence[complex]
-    ) -> Lead | None:
+    def _clear_lead(self, samples: Samples, start: float, arrival: Arrival) -> Lead | None:
         """None unless the head is strong and steady, and this lead is of the same version as the last."""
-        blocks = LEAD_BLOCKS[self._version]
-        found = self._equaliser.read_if_clear(samples, ONE_GROUP, alignment, beam, LEAD_SIZE, 0, blocks)
+        shape = HeadShape(LEAD_BLOCKS[self._version], 0)
+        message, *_ = self._equaliser.read_if_clear(samples, start, arrival, shape, 0)
         try:
-            lead = Lead.from_bytes(found[0]) if found else None
+            lead = Lead.from_bytes(message) if message else None
         except ValueError:
             return None
         return lead if lead and lead.version == self._version else None
 
-    def _description(
-        self,
-        samples: Samples,
-        lead: Lead,
-        shape: HeadShape,
-        alignment: _kernels.Alignment,
-        clear_in: Sequence[complex] | None,
-    ) -> tuple[_Layout, bytes, _kernels.Alignment]:
-        """Also gives the control bytes, and the alignment as the pilots refine it.
+    def _clear_description(
+        self, samples: Samples, start: float, arrival: Arrival, form: _Form
+    ) -> tuple[Description, float, float] | None:
+        """With the frequency and the drift."""
+        _, message, frequency, drift = self._equaliser.read_if_clear(
+            samples, start, arrival, form.shape, form.size
+        )
+        try:
+            return (self._open(message, form.version), frequency, drift) if message else None
+        except ValueError:
+            return None  # a pulse between two pilots, perhaps, which the full equaliser allows for
 
-        `clear_in` is the beam in which the lead was read the quick way, if it was.
-        """
+    def _full_description(
+        self, samples: Samples, arrival: Arrival, origin: int, form: _Form
+    ) -> tuple[Description, float, float]:
         equaliser = self._equaliser
-        if clear_in is not None and (
-            found := equaliser.read_if_clear(samples, shape, alignment, clear_in, lead.size, *shape)
-        ):
-            try:
-                return *self._open(found[0], lead.version), found[1]
-            except ValueError:
-                pass  # a pulse between two pilots, perhaps, which the full equaliser allows for
-        alignment = equaliser.track(samples, shape, alignment)
-        description = second_message(equaliser.equalise(samples, shape, alignment), lead.size, shape)
-        return *self._open(description, lead.version), alignment
+        alignment = equaliser.track(samples, form.shape, arrival.alignment(self._head.cp_len, origin))
+        message = second_message(equaliser.equalise(samples, form.shape, alignment), form.size, form.shape)
+        return self._open(message, form.version), alignment.frequency, alignment.drift
 
     def _short_lead(self, heard: _kernels.Equalised) -> Lead:
         """The formats' leads differ in how often they are repeated, so a strong one is read as either."""
@@ -190,18 +223,31 @@ class HeaderReader:
                     return lead
         return None
 
-    def _open(self, description: bytes, version: int) -> tuple[_Layout, bytes]:
-        """Also gives the control bytes."""
-        content, control = split_description(description, version)
-        layout = self._layout
-        if layout is None or layout.version != version or not content.startswith(layout.plan_bytes):
-            (plan, size), air = read_plan(content, version), self._air
-            if (plan.map.num_subcarriers, plan.cp_len) != (air.num_subcarriers, air.cp_len):
-                raise OtherSettings(
-                    f"the signal has M = {plan.map.num_subcarriers} and a prefix of {plan.cp_len} chips, "
-                    f"but the receiver is set to M = {air.num_subcarriers} and {air.cp_len}"
-                )
-            air = replace(air, pilot_spacing=plan.pilot_spacing)
-            body = Body(air, plan.map, plan.schemes) if plan.schemes else None
-            layout = self._layout = _Layout(version, content[:size], plan, body)
-        return layout, control if version == 1 else content[len(layout.plan_bytes) :]
+    def _open(self, message: bytes, version: int) -> Description:
+        last = self._description
+        if last and message == last.sent and version == last.version:
+            return last
+        content, control = split_description(message, version)
+        if last and version == last.version and content.startswith(last.plan_bytes):
+            plan_bytes, plan, body, bare = last.plan_bytes, last.plan, last.body, last.bare
+        else:
+            plan, size = read_plan(content, version)
+            plan_bytes, body, bare = (
+                content[:size],
+                self._body_of(plan),
+                BARE_SYMBOLS in plan.schemes.values(),
+            )
+        if version == 2:
+            control = content[len(plan_bytes) :]
+        self._description = Description(version, message, control, plan_bytes, plan, body, bare)
+        return self._description
+
+    def _body_of(self, plan: Plan) -> Body | None:
+        air = self._air
+        if (plan.map.num_subcarriers, plan.cp_len) != (air.num_subcarriers, air.cp_len):
+            raise OtherSettings(
+                f"the signal has M = {plan.map.num_subcarriers} and a prefix of {plan.cp_len} chips, "
+                f"but the receiver is set to M = {air.num_subcarriers} and {air.cp_len}"
+            )
+        air = replace(air, pilot_spacing=plan.pilot_spacing)
+        return Body(air, plan.map, plan.schemes) if plan.schemes else None

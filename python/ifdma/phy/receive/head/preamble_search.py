@@ -25,7 +25,9 @@ class PreambleSearch:
     """Gives candidates in the order in which they could be known, so the chunking does not matter."""
 
     def __init__(self, air: AirConfig, acquisition: Acquisition, buffer: SampleSource) -> None:
-        self._acquisition, self._buffer = acquisition, buffer
+        self._block, self._buffer = acquisition.block, buffer
+        self._detector = acquisition.detector(buffer.antennas)
+        self._candidates: deque[_kernels.Candidate | FoundRun] = deque()
         self._look_back = search_look_back(air, acquisition)
         # The shortest window finds a strong run of any length, so that the sender may have any head_length.
         layout = SpreadHead(air)
@@ -39,22 +41,22 @@ class PreambleSearch:
 
     def start_at(self, position: int) -> None:
         """Forget what was found, and look for heads that start at `position` or later."""
-        self._detector = self._acquisition.detector(position, self._buffer.antennas)
+        self._detector.restart(position)
         for runs in self._runs:
             runs.start_at(position)
-        self._candidates: deque[_kernels.Candidate | FoundRun] = deque()
+        self._candidates.clear()
         self._scanned = self._reached = position
         self._runs_behind = False
-        self._step = _FIRST_STEP_BLOCKS * self._acquisition.block
+        self._step = _FIRST_STEP_BLOCKS * self._block
 
     def next(self) -> _kernels.Candidate | FoundRun | None:
         """None if it takes more samples."""
         if self._runs_behind and not self._candidates:
             self._runs_behind = False
             self._scan_runs(self._scanned)
-        while not self._candidates and self._scanned < self._buffer.end:
-            origin = self._scanned - 4 * self._acquisition.block
-            self._scanned = min(self._scanned + self._step, self._buffer.end)
+        while not self._candidates and self._scanned < (end := self._buffer.end):
+            origin = self._scanned - 4 * self._block
+            self._scanned = min(self._scanned + self._step, end)
             self._step = min(2 * self._step, 1 << 16)
             found = self._detector.scan(self._buffer.view(origin, self._scanned), origin)
             self._candidates += found
@@ -66,10 +68,11 @@ class PreambleSearch:
         return candidate
 
     def _scan_runs(self, until: int) -> None:
-        if found := [run for runs in self._runs for run in runs.scan(until)]:
-            self._candidates = deque(sorted([*self._candidates, *found], key=self._reported))
+        for runs in self._runs:
+            if found := runs.scan(until):
+                self._candidates = deque(sorted([*self._candidates, *found], key=self._reported))
 
     def _reported(self, candidate: _kernels.Candidate | FoundRun) -> int:
         if isinstance(candidate, FoundRun):
             return candidate.reported
-        return candidate.position + _REPORT_BLOCKS * self._acquisition.block
+        return candidate.position + _REPORT_BLOCKS * self._block
