@@ -2,6 +2,8 @@
 #include "format/ldpc_combiner.h"
 #include "receive/body/equaliser.h"
 
+#include <cmath>
+
 namespace ifdma {
 namespace {
 
@@ -57,12 +59,29 @@ void add(ldpc::Combiner& combiner, const Equalised& heard, size_t user, int vers
     combiner.add(sender.constellation, gathered.data(), gathered_weights.data(), count, version);
 }
 
+// In nats a symbol: the mean of log(1 + SINR), over so many of the user's symbols, evenly spaced.
+double capacity(const Equalised& heard, size_t user, size_t samples)
+{
+    require(user < heard.body.users.size() && 0 < samples && samples < 1 << 16,
+            "no such user, or too few or too many samples");
+    const size_t count = heard.data_blocks * heard.body.multiplexer.width(int(user));
+    const float* sinr = heard.weights.data() + heard.body.offset(int(user), heard.data_blocks);
+    double sum = 0, product = 1; // a logarithm costs as much as many products
+    for (size_t k = 0; count && k < samples; k++)
+        if (product *= 1.0 + sinr[(2 * k + 1) * count / (2 * samples)]; product > 1e200)
+            sum += std::log(product), product = 1;
+    return (sum + std::log(product)) / double(samples);
+}
+
 } // namespace
 
 // Adds to the classes of bind_body.
 void bind_hybrid_arq(py::module_& module)
 {
     py::class_<Body>(module.attr("Body")).def("encode_again", encode_again);
+    py::class_<Equalised>(module.attr("Equalised"))
+        .def("capacity", capacity)
+        .def_readonly("data_blocks", &Equalised::data_blocks);
     py::class_<ldpc::Combiner>(module, "Combiner", py::module_local())
         .def(py::init([](size_t size, int in, int out, unsigned key) {
             require(0 < size && size <= largest_segment, "a segment cannot have that size");

@@ -49,7 +49,7 @@ def recording():
             receiver = FrameReceiver(air)
             for frame in [*receiver.push(np.concatenate(bursts)), *receiver.flush()]:
                 frame.equalised.symbols(0), frame.equalised.sinr(0), frame.equalised.channel
-                frame.equalised.oscillator(0)
+                frame.equalised.oscillator(0), frame.equalised.capacity(0, 127), frame.equalised.data_blocks
             heard = np.concatenate(bursts) + np.exp(0.7j * np.arange(sum(map(len, bursts)), dtype=np.float32))
             heard[2000:2100] *= 9
             disturbed = FrameReceiver(air)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +58,7 @@ class Mcs:
             return self.constellation
         return f"{self.constellation}-{'ldpc-' * self.ldpc}{self.rate if self.coded else 'uncoded'}"
 
-    @property
+    @cached_property
     def bits(self) -> int:
         """In one symbol, before decoding."""
         return _SYMBOL_BITS[self.constellation]
@@ -82,13 +82,14 @@ class Mcs:
             return np.empty(0, np.complex64)
         return constellation("bpsk" if self.constellation == PI2BPSK else self.constellation)
 
-    @property
+    @cached_property
     def _tail_bits(self) -> int:
         return _TAIL_BITS if self.coded and not self.ldpc else 0
 
     def capacity(self, symbols: int) -> int:
         """The bytes that fit in so many symbols."""
-        return max(0, symbols * self.bits * self.bits_in // self.bits_out - self._tail_bits) // 8
+        bits = symbols * self.bits * self.bits_in // self.bits_out - self._tail_bits
+        return bits // 8 if bits > 0 else 0
 
     def symbols(self, size: int) -> int:
         """The fewest symbols that hold `size` bytes."""
