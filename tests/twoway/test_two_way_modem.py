@@ -187,3 +187,29 @@ def test_control_bytes_are_as_documented_and_other_versions_are_named():
     for wrong, said in (b"\x82", "protocol 2.*this end"), (b"\x03", "a cell"), (data[:-1], "no sense"):
         with pytest.raises(ValueError, match=said):
             Control.from_bytes(wrong)
+
+
+@pytest.mark.parametrize("half_duplex", [True, False])
+def test_feedback_arrives_though_both_ends_have_endless_data_and_no_first_frame_decodes(half_duplex):
+    a, b, air = pair(QUICK, half_duplex=half_duplex, snr_db=7, mcs="16qam-ldpc-3/4")  # which needs 10 dB
+    a.send(packets(2000)), b.send(packets(2000))
+    assert air.run(2, lambda: min(len(a.received), len(b.received)) >= 20) < 2
+
+
+def test_a_ping_beside_a_bulk_transfer_goes_with_the_next_burst():
+    """The queue in front of the modem is a router's: it fills the room that it is given, pings first."""
+    a, _, air = pair(air=ifdma.AirConfig(frame_blocks=375))
+    meet(air)
+    waiting, frames, delivered = [], [-1], air.ends[1].received
+
+    def router():
+        room, frames[0] = a.modem.room()[1] * (frames[0] != a.modem.frames), a.modem.frames
+        a.send([waiting.pop() if waiting else bytes(1500) for _ in range(0, room, 1500)])
+
+    air.run(1, host=router)
+    for _ in range(2):
+        bursts = len(a.keyed)
+        air.run(2, lambda: len(a.keyed) > bursts, router)  # noqa: B023
+        waiting.append(b"ping"), delivered.clear()
+        air.run(3, lambda: b"ping" in delivered, router)
+        assert len(a.keyed) == bursts + 2 and np.diff(a.keyed[-1]) > 0.25 * RATE

@@ -77,21 +77,25 @@ class Conversation:
         return self._new_frame(advice.sturdy, advice, ONCE, 0)
 
     def fill(self, burst: list[Cargo], samples: float, fixed: Mcs | None) -> None:
-        """Add frames while there is data, until the burst has so many samples."""
+        """Add frames while there is data, until the burst has so many samples.
+
+        A repeat's feedback is old, and that of a fast frame may itself be read only after a repeat. So while
+        soft bits are held a sturdy frame follows, or each end could wait for ever to be asked for a repeat.
+        """
         frames, advice = self._frames, self.wanted
         busy = self._backlog() > frames.capacity(advice.sturdy)
         mcs = fixed or (advice.fast if busy else advice.sturdy)
         how = ONCE if not mcs.ldpc else SCATTERED if advice.fading else KEPT
-        repeats_alone = not burst
+        has_feedback = bool(burst)
         while len(burst) < MAX_LEFT and sum(cargo.samples for cargo in burst) < samples:
             if repeat := self._repeat(fixed or advice.repeat, advice):
                 burst.append(repeat)
             elif backlog := self._backlog():
                 burst.append(self._new_frame(mcs, advice, how, backlog))
-                repeats_alone = False
+                has_feedback |= mcs == advice.sturdy or not self.session.held
             else:
                 break
-        if repeats_alone:  # whose feedback is old
+        if not has_feedback:
             burst.append(self.bare_frame(advice))
 
     def _backlog(self) -> int:

@@ -54,6 +54,9 @@ class Floor(ABC):
             return Cue.SEND
         return Cue.PROBE if now >= self._next_probe(eager) else Cue.WAIT
 
+    def is_others_turn(self, now: int) -> bool:
+        return False
+
     def note_news(self, now: int) -> None:
         self._news = now
 
@@ -106,12 +109,15 @@ class Turns(Floor):
     """On one frequency. After a burst that asks, or that answers an end with more to send, it is the other's
     turn. Otherwise either may begin at once."""
 
-    _clear_at = 0.0
+    _clear_at = _occupied_until = 0.0
     _other_has_more = _yielded = False
 
     @property
     def longest_burst(self) -> float:
         return _TURN_SLOTS * self.slot
+
+    def is_others_turn(self, now: int) -> bool:
+        return self.awaits or now + self._stride < self._occupied_until
 
     def note_sent(self, now: int, length: int, asks: bool) -> None:
         super().note_sent(now, length, asks)
@@ -123,6 +129,7 @@ class Turns(Floor):
         self._clear_at = max(self._clear_at, now + self._stride)  # for the host's replies to go along
 
     def note_occupied(self, until: float) -> None:
+        self._occupied_until = until
         self._clear_at = max(self._clear_at, until + max(_PAUSE_SLOTS * self.slot, 2 * self._stride))
 
     def note_own_end(self, end: float) -> None:

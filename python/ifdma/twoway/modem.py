@@ -34,6 +34,8 @@ AUTO = "auto"
 DEFAULT_TURNAROUND = 0.1  # seconds, as a HackRF needs
 _STRIDE_SECONDS, _LEAST_STRIDE = 0.004, 1024
 _LOST_PROBES, _LOST_SECONDS = 8, 20  # both must have passed with no answer before a session ends
+# Of a burst is taken before its turn comes. The rest is left for what is urgent then, such as a ping.
+_EARLY_SHARE = 0.75
 _SETTLED_PATIENCES = 4  # of silence, in which an end that had missed our last answer would have asked again
 
 
@@ -137,7 +139,9 @@ class TwoWayModem(Modem):
             return {self.user: max(0, 1 - self.outbox.backlog)}
         mcs = self._fixed or self._talk.wanted.fast
         frames = math.ceil(self.longest_burst / (2 * self._air.frame_blocks * self._air.block_chips))
-        return {self.user: self._talk.session.room(max(frames, 2) * self._frames.capacity(mcs) // 2)}
+        share = _EARLY_SHARE if self._floor.is_others_turn(self.now) else 1
+        capacity = round(share * max(frames, 2) * self._frames.capacity(mcs))
+        return {self.user: self._talk.session.room(capacity // 2)}
 
     def stats(self) -> dict[str, Any]:
         talk, receiver = self._talk, self._receiver
