@@ -1,4 +1,4 @@
-"""The cell's speed: an access point alone, and whole simulated cells. Everybody is busy both ways."""
+"""The cell's speed: a busy access point alone, whole simulated cells, and a station with nothing to send."""
 
 import logging
 import math
@@ -10,12 +10,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pmt
 from gnuradio import analog, blocks, channels, gr, pdu
 
 from ..blocks.cell.access_point import access_point
 from ..blocks.cell.station import station
 from ..blocks.plumbing.failures import run_watched
+from ..blocks.plumbing.radio_tags import RX_TIME, time_to_pmt
 from ..blocks.waveform.allocator import allocator
 from ..cell.protocol.layout import frame_chips
 from ..cell.station.modem import AUTO
@@ -30,6 +32,8 @@ _PACKET = 1500
 _NOISE = 0.025  # for an SNR of 23 dB, at which the fastest LDPC scheme is chosen
 _FRAMES, _FEWEST_FRAMES = 500, 24
 _FAST_RATE = 20e6
+_IDLE_USER, _JOINING_FRAMES = 9, 40
+_RADIO_PACKET = 2000  # samples, about as many as a USRP gives at a time
 
 Run = Callable[[], tuple[int, int]]  # returns the samples that passed, and the bytes that the uplink carried
 
@@ -52,18 +56,22 @@ class _Flowgraph(gr.top_block):
         self.connect(analog.fastnoise_source_c(analog.GR_GAUSSIAN, amplitude, 1), (add, 1))
         return add
 
+    def first_frames(self, source: Any, frames: int) -> Any:
+        head = blocks.head(_SAMPLE, frames * _FRAME)
+        self.connect(source, head)
+        return head
+
     def add_stations(
-        self, downlink: Any, size: int | str, mcs: str, frames: int, channel: Callable[[int], list[Any]]
+        self, downlink: Any, size: int | str, mcs: str, channel: Callable[[int], list[Any]] = lambda _: []
     ) -> Any:
-        """Returns the sum of their uplinks."""
-        head, add = blocks.head(_SAMPLE, frames * _FRAME), blocks.add_cc()
-        self.connect(downlink, head)
+        """They are busy both ways. Returns the sum of their uplinks."""
+        add = blocks.add_cc()
         for user in self.users:
             modem = station(
                 _AIR, user, size, mcs=mcs, byte_input=True, packet_size=_PACKET, seed=0, continuous=True
             )
             self.connect(blocks.null_source(1), (modem, 1))
-            self.connect(head, *channel(user), modem, *channel(user + 100), (add, user - 1))
+            self.connect(downlink, *channel(user), modem, *channel(user + 100), (add, user - 1))
         return add
 
     def carry(self) -> tuple[int, int]:
@@ -74,7 +82,7 @@ class _Flowgraph(gr.top_block):
 def _replay(size: int | str, mcs: str, frames: int, path: Path) -> Callable[[], Run]:
     """A cell in one flowgraph repeats exactly, so a recording of its uplink can stand in for the stations."""
     live, sink = _Flowgraph(8), blocks.file_sink(_SAMPLE, str(path))
-    uplink = live.add_stations(live.noisy(live.hub, _NOISE), size, mcs, frames, lambda _: [])
+    uplink = live.add_stations(live.first_frames(live.noisy(live.hub, _NOISE), frames), size, mcs)
     # Each station puts all its power into an eighth of the band, and would otherwise need no code.
     add = live.noisy(uplink, _NOISE * math.sqrt(8))
     live.connect(add, live.hub)
@@ -98,8 +106,9 @@ def _replay(size: int | str, mcs: str, frames: int, path: Path) -> Callable[[], 
 
 def _one_flowgraph(frames: int) -> Run:
     flowgraph = _Flowgraph(4)
+    downlink = flowgraph.first_frames(flowgraph.hub, frames)
     add = flowgraph.add_stations(
-        flowgraph.hub, AUTO, AUTO, frames, lambda n: [channels.channel_model(_NOISE / 2, noise_seed=n)]
+        downlink, AUTO, AUTO, lambda n: [channels.channel_model(_NOISE / 2, noise_seed=n)]
     )
     flowgraph.connect(add, flowgraph.hub)
     return flowgraph.carry
@@ -114,6 +123,59 @@ def _simulator(frames: int) -> Run:
         return frames * _FRAME, round(rate * cell.medium.time / 8)
 
     return run
+
+
+def _record_downlink(busy: int, frames: int, path: Path, size: int | str = AUTO) -> None:
+    """Of a cell with one idle member, beside so many busy ones."""
+    live, sink = _Flowgraph(busy), blocks.file_sink(_SAMPLE, str(path))
+    downlink = live.first_frames(live.noisy(live.hub, _NOISE), frames)
+    uplink = live.add_stations(downlink, AUTO, AUTO)
+    live.connect(downlink, station(_AIR, _IDLE_USER, size, mcs=AUTO, seed=0, continuous=True), (uplink, busy))
+    live.connect(downlink, sink)
+    live.connect(live.noisy(uplink, _NOISE), live.hub)
+    live.carry()
+    sink.close()
+
+
+def _idle_cost(path: Path, live: bool, size: int | str = AUTO) -> float:
+    """CPU seconds a sample, on all the threads of a station that hears this recording, once it has joined.
+
+    If it is `live`, it comes in real time and in a radio's packets, and the caches go cold between frames.
+    """
+    flowgraph = gr.top_block()
+    pace = blocks.throttle(_SAMPLE, SAMPLE_RATE) if live else blocks.copy(_SAMPLE)
+    pace.set_max_noutput_items(_RADIO_PACKET if live else _FRAME)
+    start = gr.python_to_tag((0, RX_TIME, time_to_pmt((0, 0.0)), pmt.PMT_F))
+    source = blocks.vector_source_c(np.fromfile(path, np.complex64), tags=[start])
+    modem = station(_AIR, _IDLE_USER, size, mcs=AUTO, seed=0, downlink_freq=915e6, uplink_freq=905e6)
+    flowgraph.connect(source, pace, modem, blocks.null_sink(_SAMPLE))
+    core, review, readings = modem._core, modem._core.review, []
+
+    def read_clocks() -> bool:
+        if core.modem.now >= _JOINING_FRAMES * _FRAME:
+            threads = [each for part in (core, core.time.sender, core.ports) for each in [*part._held_states]]
+            cpu = sum(time.clock_gettime(time.pthread_getcpuclockid(thread)) for thread in threads)
+            readings.append((cpu, core.modem.now))
+        return review()
+
+    core.review = read_clocks  # type: ignore[method-assign]
+    run_watched(flowgraph)
+    if not modem.stats()["bodies"]:
+        raise RuntimeError("the idle station did not join as it did when it was recorded")
+    cpu, samples = np.subtract(readings[-1], readings[0])
+    return float(cpu / samples)
+
+
+def _idle_rows(case: str, busy: int, frames: int, runs: int, path: Path) -> Iterator[dict[str, Any]]:
+    _record_downlink(busy, _JOINING_FRAMES + frames, path)
+    for live in (False, True):
+        cost = statistics.median(_idle_cost(path, live) for _ in range(runs))
+        yield {
+            "case": case + ", in real time" * live,
+            "cpu_ns": cost * 1e9,
+            "ratio": cost * SAMPLE_RATE,
+            "to": f"one core at {SAMPLE_RATE / 1e6:g} MS/s",
+        }
 
 
 def _row(case: str, prepare: Callable[[], Run], runs: int, rate: float) -> dict[str, Any]:
@@ -143,6 +205,8 @@ def measure(scale: float, runs: int) -> list[dict[str, Any]]:
         frames = max(_FEWEST_FRAMES, frames // 4)
         rows.append(_row("4 stations, simulator", lambda: _simulator(frames), runs, SAMPLE_RATE))
         rows.append(_row("4 stations, Channel Models", lambda: _one_flowgraph(frames), runs, SAMPLE_RATE))
+        for where, busy in (("alone", 0), ("beside 4 busy", 4)):
+            rows += _idle_rows(f"idle station, {where}", busy, frames, runs, Path(folder) / "downlink")
     return rows
 
 

@@ -43,13 +43,18 @@ class Modem(ABC):
 
     def push(self, samples: Samples) -> None:
         """With a row for each antenna, if there are several."""
-        self.now += samples.shape[-1]
         for at in range(0, samples.shape[-1], _PIECE):
             self.foresee(samples[..., at:])
-            self._hear(samples[..., at : at + _PIECE])
+            piece = samples[..., at : at + _PIECE]
+            self.now += piece.shape[-1]
+            self._hear(piece)
 
     def foresee(self, samples: Samples) -> None:  # noqa: B027
         """These are the next to be pushed. Work on them may begin, but the outcome is the same."""
+
+    def doze(self, now: float) -> float:
+        """Time has come to `now`, which may be ahead of the input. Returns until when no input is needed."""
+        return now
 
     def skip(self, count: int) -> None:
         """The radio dropped so many samples."""

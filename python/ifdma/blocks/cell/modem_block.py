@@ -92,7 +92,10 @@ class CellCore(QueueBlock):
         with self.changed:
             count, done = self.time.take(side_by_side(inputs))
         self.consume_each(count)
-        return int(gr.WORK_DONE) if done else 0
+        if done:
+            return int(gr.WORK_DONE)
+        self.time.rest()
+        return 0
 
     def stop(self) -> bool:
         with self.changed:

@@ -2,11 +2,14 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ...phy.waveform import Samples
+from ..plumbing.base import LARGE_BUFFER
 from ..plumbing.byte_input import ByteInput
+from ..plumbing.internals import native
 from ..plumbing.pmts import Pmt, from_pmt
 from ..plumbing.radio_tags import RX_RATE, RX_TIME, time_from_pmt
 from .radio_clock import RadioClock, check_hertz
@@ -20,6 +23,11 @@ _STALL_SECONDS = 2.0  # without input, after which the likely cause is logged
 _STREAM_SECONDS = 1.0  # for which time stands still for a byte input, before that is taken to be live
 _POLL_SECONDS = 0.0005
 _GATHER_SECONDS = 0.004  # given to the rest of a stride to come, since each call into Python is dear
+_LONGEST_DOZE, _LONGEST_DOZE_SAMPLES = (
+    0.1,
+    LARGE_BUFFER // 2,
+)  # the scheduler may want to stop, and has a buffer
+_PACE_CALLS = 8  # of which the promptest shows when the radio's samples come
 _MAX_UNSENT = 1 << 20  # samples by which the input may run ahead of the output
 
 
@@ -39,6 +47,9 @@ class Timekeeper(ABC):
     def take(self, samples: Samples) -> tuple[int, bool]:
         """Pass input to the modem. Returns how much was taken, and whether the block is done."""
 
+    def rest(self) -> None:  # noqa: B027
+        """After `take`, without the core's lock."""
+
     @abstractmethod
     def _stall_advice(self) -> str: ...
 
@@ -52,13 +63,19 @@ class Timekeeper(ABC):
 
 
 class RadioTime(Timekeeper):
+    """A radio gives its samples a millisecond at a time, and so many calls would be most of an idle modem's
+    work. So the block's thread sleeps until the samples are due that the modem needs."""
+
     def __init__(self, core: "CellCore", sample_rate: float, frame_samples: int) -> None:
         super().__init__(core, sample_rate)
         self.sender = TimedSender(self._watch, self.clock)
         self._max_gap = _MAX_GAP_FRAMES * frame_samples
+        self._called_at, self._is_live = 0.0, False
+        self._has_no_messages = native(core).empty_handled_p
+        self._origins: deque[float] = deque(maxlen=_PACE_CALLS)  # when sample 0 came, as each call suggests
 
     def take(self, samples: Samples) -> tuple[int, bool]:
-        core, at = self._core, 0
+        core, at, called_at = self._core, 0, time.monotonic()
         first = core.nitems_read(0)
         for tag in core.get_tags_in_window(0, 0, samples.shape[-1], RX_RATE):
             self._take_tag(self._set_rate, tag.value)
@@ -69,7 +86,23 @@ class RadioTime(Timekeeper):
             at = tag.offset - first
             self._take_tag(self._set_time, tag.value)
         self._hear(samples[..., at:])
+        # Input that comes far faster than the air's is catching up, or is a recording.
+        self._is_live = samples.shape[-1] < 2 * (called_at - self._called_at) * self.clock.rate
+        self._called_at = called_at
+        self._origins.append(called_at - self._modem.now / self.clock.rate)
         return samples.shape[-1], core.review()
+
+    def rest(self) -> None:
+        modem, rate, origin = self._modem, self.clock.rate, min(self._origins)
+        now: float = modem.now
+        latest = now + min(_LONGEST_DOZE * rate, _LONGEST_DOZE_SAMPLES)
+        while self._is_live and self._has_no_messages():
+            with self._core.changed:
+                until = min(modem.doze(now), latest)
+            if until <= now:
+                return
+            time.sleep(max(origin + until / rate - time.monotonic(), 0))
+            now = until
 
     def _stall_advice(self) -> str:
         if self._modem.now:

@@ -75,6 +75,13 @@ class Station:
             return self._granted_in + self._turn_frames(beacon) if self._in_line else 0
         return self._granted_in + 2 * quiet_frames(beacon.census)
 
+    def is_idle(self, beacon: Beacon) -> bool:
+        """Whether it is a member that has nothing to say to this beacon, which is the last that it heard."""
+        session, grant = self.session, beacon.grants.get(self.user)
+        if not session or self.outbox or session.owes or (grant and grant.required):
+            return False
+        return not session.awaits_feedback and self._frame < self.dozes_until(beacon)
+
     def hear_beacon(self, frame: int, beacon: Beacon) -> None:
         if self._cell != (beacon.cell_id, beacon.run):
             self.close("the access point restarted")

@@ -42,6 +42,9 @@ _SHORTEST_FRAME = 96  # blocks
 _STRIDE_SHARE = 0.9  # of a frame, at most
 _GRACE_FRAMES = 2  # for a beacon that began in time, and has not come whole yet
 _WEAK_STEPS = 3  # frames from one beacon to the next, from which a station takes itself to be weak
+_WARY_BEACONS = 64  # of its own after another sender's frame, during which it searches all the time
+_DOZE_BLOCKS = 48  # from a frame's start, before which no head and body can both have ended
+_KEPT_BEACONS = 32
 _OTHER_DUPLEX = {
     False: 'the cell has one frequency: give the station duplex="time" (--freq)',
     True: 'the cell has two frequencies: give the station duplex="frequency" (--downlink and --uplink)',
@@ -97,6 +100,8 @@ class StationModem(Modem):
         self._judged: list[_Heard] = []  # own beacons whose frames the receiver has yet to give
         self._locked: _Heard | None = None  # the last
         self._unanswered = False
+        self._wary_until = 0  # a count of beacons
+        self._known: dict[bytes, Beacon] = {}  # by their bytes, since a steady cell's come round again
         self._mismatch = ""
         self._snr_db, self._schemes = 0.0, ["", ""]  # the last that it heard, and that it sent with
         # In a simulation, take chance from the channel: runs repeat, yet two stations with one id differ.
@@ -202,6 +207,21 @@ class StationModem(Modem):
         if self.now % self.stride == 0 and self.now % stride == 0:
             self.stride = stride
 
+    def doze(self, now: float) -> float:
+        """An idle member wakes at a frame's end, in case it has been given a packet, and after each head."""
+        heard = self._locked
+        if not heard or not self.station.is_idle(heard.beacon):
+            return now
+        if self._judged:
+            return self._judged[0].frame.end
+        period = self._period(heard.beacon)
+        end = heard.frame.position + period
+        if now < end:
+            return end
+        self._pass_time(now)
+        unheard = max(self.now, end)
+        return unheard + min(2 * _DOZE_BLOCKS * self._air.block_chips, period - (unheard - end) % period)
+
     def _wish(self, **changes: Any) -> None:
         self.station.wishes = self.station.wishes._replace(**changes)
 
@@ -249,14 +269,28 @@ class StationModem(Modem):
 
     def _triage(self, frame: Frame) -> Interest:
         """Once its head has been read, and perhaps before the frames ahead of it have been followed."""
-        plan = Plan(frame.map, self._air.cp_len, frame.schemes, self._air.pilot_spacing)
+        heard = self._judge(frame)
+        if not heard:
+            self._wary_until = self.beacons + _WARY_BEACONS
+            return Interest.NONE
+        self._judged.append(heard)
+        user = self.station.user
+        if self.time_division:
+            self._shut_out_uplink(heard)
+        if how := heard.beacon.transmissions.get(user):
+            frame.wanted = () if how.scattered else (user,)
+            return Interest.BODY
+        if not self.time_division and self.beacons >= self._wary_until:
+            frame.next_due = frame.position + self._period(heard.beacon)
+        return Interest.HEAD
+
+    def _judge(self, frame: Frame) -> _Heard | None:
+        """None unless it holds a beacon of the station's own cell."""
         try:
-            beacon = Beacon.from_bytes(frame.control, self._air, plan)
-            if bool(beacon.layout.split) != self.time_division:
-                raise ValueError(_OTHER_DUPLEX[self.time_division])
+            beacon = self._beacon_in(frame)
         except ValueError as error:
             self.bad_beacons, self._mismatch = self.bad_beacons + 1, str(error)
-            return Interest.NONE
+            return None
         count = self._finder.judge(
             beacon, frame.number, frame.position, decibels(frame.power), self._clock.error
         )
@@ -264,13 +298,20 @@ class StationModem(Modem):
             self.foreign_beacons += 1
             if not self._locked and self._finder.cell_id is not None:
                 self._mismatch = f"cell {beacon.cell_id} is heard, but cell_id is {self._finder.cell_id}"
-            return Interest.NONE
-        self._judged.append(_Heard(count, frame, beacon))
-        if self.time_division:
-            self._shut_out_uplink(self._judged[-1])
-        how = beacon.transmissions.get(self.station.user)
-        frame.wanted = (self.station.user,) if how and not how.scattered else ()
-        return Interest.BODY if how else Interest.HEAD
+            return None
+        return _Heard(count, frame, beacon)
+
+    def _beacon_in(self, frame: Frame) -> Beacon:
+        plan = Plan(frame.map, self._air.cp_len, frame.schemes, self._air.pilot_spacing)
+        beacon = self._known.get(frame.control)
+        if not beacon or beacon.downlink != plan:
+            beacon = Beacon.from_bytes(frame.control, self._air, plan)
+            if bool(beacon.layout.split) != self.time_division:
+                raise ValueError(_OTHER_DUPLEX[self.time_division])
+            if len(self._known) >= _KEPT_BEACONS:
+                self._known.clear()
+            self._known[frame.control] = beacon
+        return beacon
 
     def _pass_time(self, now: float) -> None:
         """A short frame is answered only when its period ends, so that replies to its packets go along."""
