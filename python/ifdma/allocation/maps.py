@@ -4,6 +4,7 @@ import json
 import reprlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from .bins import check_factors, check_user, check_whole, stream_sizes
@@ -24,7 +25,7 @@ def check_reserved(num_subcarriers: int, reserved: Iterable[int]) -> tuple[int, 
     return tuple(sorted({check_whole("a reserved subcarrier", k, 0, num_subcarriers - 1) for k in reserved}))
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False)
 class SubcarrierMap:
     """An immutable, checked allocation. `start_block`, if given, is the block at which it takes effect."""
 
@@ -62,15 +63,28 @@ class SubcarrierMap:
             _streams=streams,
         )
 
+    def __eq__(self, other: object) -> bool:
+        return self._key == other._key if isinstance(other, SubcarrierMap) else NotImplemented
+
     def __hash__(self) -> int:
-        return hash((self.factors, self.epoch, *self._streams.items()))
+        return hash(self._key)
+
+    @cached_property
+    def _key(self) -> bytes:
+        """A cell looks maps up in every frame, and bytes are compared at once and remember their hash."""
+        streams = {user: [(s.size, s.shift) for s in own] for user, own in self._streams.items()}
+        return repr((self.factors, self.reserved, self.epoch, self.start_block, streams)).encode()
+
+    @cached_property
+    def _sizes(self) -> dict[int, int]:
+        return {user: sum(stream.size for stream in own) for user, own in self._streams.items()}
 
     def streams(self, user: int) -> tuple[Stream, ...]:
         """In the order in which the user's symbols fill them: largest first, then by shift."""
         return self._streams.get(user, ())
 
     def size(self, user: int) -> int:
-        return sum(stream.size for stream in self.streams(user))
+        return self._sizes.get(user, 0)
 
     def subcarriers(self, user: int) -> list[int]:
         total = self.num_subcarriers

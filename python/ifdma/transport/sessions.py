@@ -9,9 +9,9 @@ whole state, so none of it needs to arrive. An end that has had none for too lon
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from ..phy.format.mcs import Mcs
 from ..phy.format.packets import PACKET_OVERHEAD, POINTER_SIZE
@@ -36,9 +36,11 @@ from .segments import (
     OFFSETS,
     REPORT_SIZE,
     Content,
-    Feedback,
+    Fate,
     Piece,
     read_segment,
+    write_feedback,
+    write_segment,
 )
 from .streams import IncomingStream, OutgoingStream
 
@@ -52,7 +54,8 @@ _MAX_AHEAD = 1024  # segments beyond a gap that are remembered; the data of othe
 _CALLER = 1 << 31  # in the seed of one end's CRC, so that an end never takes its own segment for the other's
 
 
-class Arrival(NamedTuple):
+@dataclass(slots=True)
+class Arrival:
     """A segment that has decoded."""
 
     first: int  # the frame in which it was first sent
@@ -108,13 +111,12 @@ class Session(ABC):
         if size < MIN_SEGMENT:
             return None
         report = report if size >= MIN_SEGMENT + REPORT_SIZE else None
-        feedback, pieces = self._fill(frame, size - FRAMING - REPORT_SIZE * bool(report), size)
-        backlog = self.backlog(frame)
+        feedback, pieces = self._fill(frame, size - FRAMING - (REPORT_SIZE if report else 0), size)
+        backlog, seed = self.backlog(frame), self._seeds[0] ^ frame % 65536
         pending = bool(backlog or pieces) or self.awaits_feedback
-        content = Content(report(backlog) if report else b"", feedback, pieces, pending)
-        segment = content.to_bytes(size, self._seeds[0] ^ frame % 65536)
+        segment = write_segment(size, seed, report(backlog) if report else b"", feedback, pieces, pending)
         self._sent_in = frame
-        self._note_sent(frame, pieces, Repeat(segment, mcs, frame, 0, True) if how.kept else None)
+        self._note_sent(frame, pieces, segment if how.kept else b"", mcs)
         return Repeat(segment, mcs, frame, 0, True) if how.scattered else segment
 
     def hear(self, frame: int, heard: Reception, how: Transmission, note: Any = None) -> Arrival | None:
@@ -174,8 +176,10 @@ class Session(ABC):
         self._arrivals += 1
         if self.held:
             self._let_go_of_the_stale(first, content.pending)
-        data = sum([len(data) for _, data in content.pieces])
-        return Arrival(first, note, packets, data, content.report, content.pending)
+        size = 0
+        for _, data in content.pieces:
+            size += len(data)
+        return Arrival(first, note, packets, size, content.report, content.pending)
 
     def _let_go_of_the_stale(self, first: int, pending: bool) -> None:
         if not pending:
@@ -200,8 +204,8 @@ class Session(ABC):
     def _repeat(self, frame: int, how: Transmission) -> Repeat | None:
         return None
 
-    def _note_sent(self, frame: int, pieces: list[Piece], kept: Repeat | None) -> None:  # noqa: B027
-        pass
+    def _note_sent(self, frame: int, pieces: list[Piece], kept: bytes, mcs: Mcs) -> None:  # noqa: B027
+        """`kept` is the segment, if it may be repeated."""
 
     @abstractmethod
     def unfinished(self) -> list[bytes]:
@@ -211,7 +215,8 @@ class Session(ABC):
     def _unsent(self) -> int: ...
 
     @abstractmethod
-    def _fill(self, frame: int, room: int, size: int) -> tuple[Feedback | None, list[Piece]]: ...
+    def _fill(self, frame: int, room: int, size: int) -> tuple[bytes, list[Piece]]:
+        """Feedback, if there is any, and data."""
 
     @abstractmethod
     def _read(self, frame: int, content: Content) -> list[bytes]: ...
@@ -237,18 +242,18 @@ class PlainSession(Session):
         unsent = self._packer.backlog + waiting
         return unsent and unsent + POINTER_SIZE
 
-    def _fill(self, frame: int, room: int, size: int) -> tuple[Feedback | None, list[Piece]]:
+    def _fill(self, frame: int, room: int, size: int) -> tuple[bytes, list[Piece]]:
         while self.take_more and self._outbox and self._packer.backlog < room:
             self._begun.append(self._outbox.take())
             self._packer.put(self._begun[-1])
         if not self._packer.backlog:
-            return None, []
+            return b"", []
         data = self._packer.segment(min(room - OFFSET_SIZE, POINTER_SIZE + self._packer.backlog))
         while len(self._begun) > len(self._packer):
             self._begun.popleft()
             self._counts["sent"] += 1
         self._made += 1
-        return None, [(self._made - 1, data)]
+        return b"", [(self._made - 1, data)]
 
     def _read(self, frame: int, content: Content) -> list[bytes]:
         if not content.pieces:
@@ -262,13 +267,14 @@ class PlainSession(Session):
         return [payload for _, payload in packets]
 
 
-@dataclass
+@dataclass(slots=True)
 class _Flight:
     """A segment whose fate is not yet known."""
 
     pieces: list[Piece]
     end: int  # of the last, which lies furthest on
-    kept: Repeat | None
+    kept: bytes  # the segment, if it may be repeated
+    mcs: Mcs
     last_sent: int
     sent: int = 1  # transmissions
 
@@ -299,11 +305,7 @@ class ReliableSession(Session):
         return self._outgoing.acknowledged < self._outgoing.sent
 
     def repeats_due(self) -> int:
-        return (
-            sum(len(f.kept.segment) for f in self._held_flights.values() if f.kept)
-            if self._held_flights
-            else 0
-        )
+        return sum(len(flight.kept) for flight in self._held_flights.values()) if self._held_flights else 0
 
     def repeat_to_send(self, frame: int) -> Transmission | None:
         if not self._held_flights:
@@ -319,12 +321,12 @@ class ReliableSession(Session):
         flight.sent += 1
         self._held_flights.pop(frame - how.age, None)
         self._counts["resent"] += 1
-        return flight.kept._replace(version=how.version)
+        return Repeat(flight.kept, flight.mcs, frame - how.age, how.version, True)
 
-    def _note_sent(self, frame: int, pieces: list[Piece], kept: Repeat | None) -> None:
+    def _note_sent(self, frame: int, pieces: list[Piece], kept: bytes, mcs: Mcs) -> None:
         if pieces or kept:
             end = pieces[-1][0] + len(pieces[-1][1]) if pieces else 0
-            self._flights[frame] = _Flight(pieces, end, kept, frame)
+            self._flights[frame] = _Flight(pieces, end, kept, mcs, frame)
         while self._flights and (oldest := next(iter(self._flights))) < frame - MAX_AGE:
             self._end_flight(oldest, False)
 
@@ -337,43 +339,38 @@ class ReliableSession(Session):
     def _unsent(self) -> int:
         return self._outgoing.unsent(self.take_more)
 
-    def _fill(self, frame: int, room: int, size: int) -> tuple[Feedback | None, list[Piece]]:
+    def _fill(self, frame: int, room: int, size: int) -> tuple[bytes, list[Piece]]:
         """In a segment so small that feedback leaves no room for data, the two take turns."""
-        feedback, has_data = None, self._unsent() > 0
+        feedback, has_data = b"", self._outgoing.unsent(self.take_more) > 0
         if not has_data or size >= _ROOMY_SEGMENT or (self.owes and not self._crowded_out):
-            feedback = self._feedback(frame).within(
-                room // 2 if has_data and size >= 4 * MIN_SEGMENT else room
-            )
-            room -= len(feedback.to_bytes())
+            fates = self._fates(frame - self.feedback_delay) if self._ahead or self.held else ()
+            most = room // 2 if has_data and size >= 4 * MIN_SEGMENT else room
+            feedback = write_feedback(self._incoming.received, fates, most)
+            room -= len(feedback)
             self.owes = False
         self._crowded_out = has_data and room <= OFFSET_SIZE
         return feedback, self._outgoing.cut(room, self.take_more)
 
-    def _feedback(self, frame: int) -> Feedback:
-        if not self._ahead and not self.held:
-            return Feedback(self._incoming.received)
-        newest = frame - self.feedback_delay
-        fates = [
-            (newest - first, first in self.held) for first in (*self._ahead, *self.held) if first <= newest
-        ]
-        return Feedback(self._incoming.received, tuple(sorted(fates)))
+    def _fates(self, newest: int) -> list[Fate]:
+        known = (*self._ahead, *self.held)
+        return sorted((newest - first, first in self.held) for first in known if first <= newest)
 
     def _read(self, frame: int, content: Content) -> list[bytes]:
-        if content.feedback and frame > self._newest_feedback:  # a repeat's may have been overtaken
+        if content.received is not None and frame > self._newest_feedback:  # a repeat's may be overtaken
             self._newest_feedback = frame
-            self._take_feedback(frame - self.feedback_delay, content.feedback)
+            self._outgoing.acknowledge(content.received)
+            self._take_fates(frame - self.feedback_delay, content.fates)
         ends = [self._incoming.add(*piece) for piece in content.pieces]
         received = self._incoming.received
-        if ends and min(ends) >= 0 and max(ends) > received and len(self._ahead) < _MAX_AHEAD:
+        if ends and max(ends) > received and min(ends) >= 0 and len(self._ahead) < _MAX_AHEAD:
             self._ahead[frame] = max(ends)
         if self._ahead:
             self._ahead = {first: end for first, end in self._ahead.items() if end > received}
         self.owes |= content.pending
         return self._incoming.packets()
 
-    def _take_feedback(self, newest: int, feedback: Feedback) -> None:
-        self._outgoing.acknowledge(feedback.received)
-        fates = {newest - age: held for age, held in feedback.fates} if feedback.fates else {}
+    def _take_fates(self, newest: int, told: Sequence[Fate]) -> None:
+        fates = {newest - age: held for age, held in told} if told else {}
         for first, flight in list(self._flights.items()):
             if first > newest:
                 break

@@ -39,7 +39,8 @@ class OutgoingStream:
         while self._again and room > 0 and len(pieces) < MAX_PIECES:
             pieces.append(self._old_piece(room))
             room -= len(pieces[-1][1]) + PIECE_OVERHEAD
-        self._outbox.counts["resent"] += bool(pieces)
+        if pieces:
+            self._outbox.counts["resent"] += 1
         fits = room > 0 and len(pieces) < MAX_PIECES and self.sent - self.acknowledged <= _WINDOW
         if fits and (piece := self._new_piece(room, take_more))[1]:
             pieces.append(piece)
@@ -69,14 +70,16 @@ class OutgoingStream:
         return offset, data[:room]
 
     def _new_piece(self, room: int, take_more: bool) -> Piece:
-        offset, data = self.sent, bytearray(self._rest)
-        while take_more and self._outbox.packets and len(data) < room:
+        offset, parts, size = self.sent, [self._rest], len(self._rest)
+        while take_more and size < room and self._outbox.packets:
             payload = self._outbox.take()
-            data += len(payload).to_bytes(_LENGTH_SIZE, "big") + payload
-            self._begun.append((offset + len(data), payload))
-        self._rest = bytes(data[room:])
-        self.sent += min(room, len(data))
-        return offset, bytes(data[:room])
+            parts += len(payload).to_bytes(_LENGTH_SIZE, "big"), payload
+            size += _LENGTH_SIZE + len(payload)
+            self._begun.append((offset + size, payload))
+        data = b"".join(parts)
+        data, self._rest = data[:room], data[room:]
+        self.sent += len(data)
+        return offset, data
 
 
 class IncomingStream:

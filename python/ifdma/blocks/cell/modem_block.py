@@ -52,14 +52,14 @@ class CellCore(QueueBlock):
         super().__init__(name, max_queue, inputs=[np.complex64] * modem.antennas)
         self.modem, self.continuous, self._air = modem, continuous, air
         self.ports = Ports("cell_ports", ("pdu_out", "failed", "event", "stats", "symbols", port, "room"))
-        self._frame_samples = 2 * frame_chips(air)
+        self._frame_samples, self._frame_bytes = 2 * frame_chips(air), most_bytes(air)
         self.time: Timekeeper = (
             SampleTime(self, sample_rate) if continuous else RadioTime(self, sample_rate, self._frame_samples)
         )
         self._next_stats = STATS_SAMPLES
         self._reporter = Reporter(self, self.ports)
         self._frames = 0
-        self._silent, self._explained = True, False
+        self._silent, self._explained, self._tells_room = True, False, False
         self._at_the_end: dict[str, Any] = {}
         self._use_large_buffers(inputs=True)
 
@@ -70,7 +70,7 @@ class CellCore(QueueBlock):
         return self.modem.outboxes[user]
 
     def frame_bytes(self, user: int) -> int:
-        return most_bytes(self._air)
+        return self._frame_bytes
 
     def stats(self) -> dict[str, Any]:
         with self.changed:
@@ -81,7 +81,7 @@ class CellCore(QueueBlock):
             return stats
 
     def start(self) -> bool:
-        self._at_the_end = {}
+        self._at_the_end, self._tells_room = {}, self.ports.wanted("room")
         self.time.start()
         return super().start()
 
@@ -124,7 +124,7 @@ class CellCore(QueueBlock):
         self._publish()
         if modem.frames != self._frames:
             self._frames = modem.frames
-            if self.ports.wanted("room"):
+            if self._tells_room:
                 self.ports.send("room", to_pmt(modem.room()))
             if modem.last_frame:
                 self.ports.show(modem.last_frame)
@@ -156,7 +156,8 @@ class CellCore(QueueBlock):
             self.queue(user).upstream = max(0, pmt.to_long(upstream)) if pmt.is_integer(upstream) else 0
 
     def _publish(self) -> None:
-        self._send_events(self.modem.take_events())
+        if events := self.modem.take_events():
+            self._send_events(events)
 
     def _send_events(self, events: Iterable[Event]) -> None:
         """Packets go out together, so that their reader is woken once, and failures share a warning."""

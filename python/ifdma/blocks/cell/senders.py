@@ -73,7 +73,7 @@ class StreamSender(Sender):
         self.written = self.allowed = 0
         self._plans: deque[PlannedBurst] = deque()
         self._bursts: list[Burst] = []  # that have begun
-        self._closing = False
+        self._closing = self._has_news = False
 
     def start(self) -> bool:
         self._closing = False
@@ -89,7 +89,12 @@ class StreamSender(Sender):
     def allow(self, until: int) -> None:
         """All the bursts that start before this sample have been added."""
         if until > self.allowed:
-            self.allowed = until
+            self.allowed, self._has_news = until, True
+
+    def prompt(self) -> None:
+        """Have it send what it has been allowed to."""
+        if self._has_news:
+            self._has_news = False
             self._wake()
 
     def resume_at(self, sample: int) -> None:

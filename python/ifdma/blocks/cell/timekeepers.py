@@ -28,6 +28,7 @@ _LONGEST_DOZE, _LONGEST_DOZE_SAMPLES = (
     LARGE_BUFFER // 2,
 )  # the scheduler may want to stop, and has a buffer
 _PACE_CALLS = 8  # of which the promptest shows when the radio's samples come
+_BATCH = 4  # strides for which the sender is woken once, while as many more are waiting
 _MAX_UNSENT = 1 << 20  # samples by which the input may run ahead of the output
 
 
@@ -179,7 +180,8 @@ class SampleTime(Timekeeper):
             self._gathered = modem.now + wanted
             core.changed.wait(_GATHER_SECONDS)
             return 0, False
-        while at < samples.shape[-1]:
+        strides, done = 0, False
+        while at < samples.shape[-1] and not done:
             self._held = modem.now % modem.stride == 0 and self._must_wait()
             if self._held:
                 if not at:
@@ -189,10 +191,13 @@ class SampleTime(Timekeeper):
             modem.foresee(samples[..., at:])
             core.hear(piece)
             sender.allow(modem.settled_until)
-            at += piece.shape[-1]
-            if modem.now % modem.stride == 0 and (core.review() or (sender._ended and self._is_far_ahead())):
-                return at, True
-        return at, False
+            at, strides = at + piece.shape[-1], strides + 1
+            if samples.shape[-1] - at < _BATCH * modem.stride or strides % _BATCH == 0:
+                sender.prompt()
+            if modem.now % modem.stride == 0:
+                done = core.review() or (sender._ended and self._is_far_ahead())
+        sender.prompt()
+        return at, done
 
     def _stall_advice(self) -> str:
         if self._held:

@@ -1,7 +1,8 @@
 """The access point's decisions, frame by frame. It sees no samples."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ...allocation.bins import check_whole
@@ -30,6 +31,7 @@ from .slots import Offer, Slots
 from .splits import Splits
 
 _LENGTH_STEP, _SHORTEST_BODY = 16, 32  # blocks of a downlink body; a shorter one has too few pilots
+_UPLINK_OVERHEAD = SEGMENT_OVERHEAD + REPORT_SIZE
 _FEEDBACK_BYTES = 8  # beyond the plainest, for which a body is made long enough
 # The share of a frame that a head may take to outlast fades, by whether the downlink and the uplink are busy.
 # It is the downlink that pays for a long head, and the uplink that gains.
@@ -90,7 +92,7 @@ class AccessPoint:
         self.members = Members(air, grant_delay, self.band, self.events, turnaround is not None)
         self.outboxes = self.members.outboxes
         self._air, self._frame = air, 0
-        self._beacons: dict[tuple[Any, ...], tuple[Beacon, bytes]] = {}  # the last with each number of slots
+        self._beacons: dict[tuple[Any, ...], tuple[Beacon, bytes, int]] = {}  # the last, by its slots
         self._grants = Grants(layout, self.members, self.band, self._heads, self.events)
         self.set_scheduler(scheduler)
         self.turn = self._grants.turn(0, [])  # the latest
@@ -160,7 +162,7 @@ class AccessPoint:
                 if request.joining:  # newcomers come in numbers, and the strongest may have hidden others
                     self._slots.expect_more(frame)
                 delay = (reading.delay or 0) + 2 * (slots[index].start - slots[request.slot].start)
-                self._hear_request(frame, request, reading._replace(delay=delay))
+                self._hear_request(frame, request, replace(reading, delay=delay))
         self.collisions += len(collided)
         self._slots.hear(frame, announcement.offer, requests, collided.count(False), True in collided)
 
@@ -180,9 +182,8 @@ class AccessPoint:
             self.members.stir(frame, member, bool(arrival.data))
             if not was_active:
                 self.members.note_first_word(member)
-            self.events += [
-                Received(member.user, packet, frame, heard.levels.snr_db) for packet in arrival.packets
-            ]
+            for packet in arrival.packets:
+                self.events.append(Received(member.user, packet, frame, heard.levels.snr_db))
         elif was_active and (expected.required or member.is_present(expected, heard.levels.snr_db)):
             self.members.wake(member)
             self.outboxes[member.user].counts["missed"] += 1
@@ -214,8 +215,7 @@ class AccessPoint:
         }
         names = self.cell_id, self.run, offer.layout, offer.crowd, members.census
         beacon = Beacon(*names, downlink, transmissions, uplink, grants, tuple(notices))
-        control = self._written(beacon)
-        size = len(plan_bytes(downlink)) + len(control)
+        control, size = self._written(beacon)
         head_db = self._aim_head(frame, turn, size, needed_db, room)
         backlogs = {n.member: n.down for n in needs}
         longest = self.layout.downlink_blocks(self._heads.chips(size, head_db), room)
@@ -259,12 +259,13 @@ class AccessPoint:
             if member.watch.told and (notice := member.notice)
         ]
 
-    def _written(self, beacon: Beacon) -> bytes:
-        """A steady cell's beacons come round again, and are slow to write."""
+    def _written(self, beacon: Beacon) -> tuple[bytes, int]:
+        """Also gives the size with the downlink's plan. A steady cell's beacons come round again."""
         last = self._beacons.get(slots := (beacon.layout.short_slots, beacon.layout.long_slot))
         if not last or last[0] != beacon:
-            last = self._beacons[slots] = beacon, beacon.to_bytes()
-        return last[1]
+            control = beacon.to_bytes()
+            last = self._beacons[slots] = beacon, control, len(plan_bytes(beacon.downlink)) + len(control)
+        return last[1:]
 
     def _has_room_for(self, standing: SubcarrierMap) -> bool:
         unlike = {user: SCHEMES[index % 2] for index, user in enumerate(standing.users)}
@@ -364,14 +365,13 @@ class AccessPoint:
         frame: int,
         turn: Turn,
         layout: FrameLayout,
-        notices: Iterable[Notice],
+        notices: Sequence[Notice],
         transmissions: Mapping[int, Transmission],
     ) -> tuple[Plan, dict[int, Expected]]:
-        blocks, told = data_blocks(layout.uplink_blocks, self._air.pilot_spacing), set(notices)
-        expected = {}
+        blocks, expected = data_blocks(layout.uplink_blocks, self._air.pilot_spacing), {}
         for user, terms in turn.up.items():
             member, size = terms.member, terms.choice.mcs.capacity(terms.size * blocks)
-            is_told = member.notice in told
+            is_told = member.notice in notices
             # It cannot send before it has heard that it is a member, or where no segment fits.
             required = (
                 terms.required
@@ -381,17 +381,17 @@ class AccessPoint:
             how = terms.how if required else ONCE
             how = (how.kept and member.session.repeat_to_ask_for(frame + layout.grant_delay)) or how
             sent = transmissions.get(user)
-            expected[user] = Expected(
+            own = expected[user] = Expected(
                 terms,
                 how,
                 required,
-                0 if how.age else max(size - SEGMENT_OVERHEAD - REPORT_SIZE, 0),
+                0 if how.age or size < _UPLINK_OVERHEAD else size - _UPLINK_OVERHEAD,
                 member.notice if member.confirmed or is_told else None,
                 member.answers if is_told else -1,
                 turn.down.get(user),
                 bool(sent and not sent.age),
             )
-            member.expect(expected[user])
+            member.expect(own)
             if required:
                 self.members.wake(member)
             member.up.note_grant(frame, terms)

@@ -1,11 +1,10 @@
 """What a station must add to its timing and its carrier, from how its requests and its pilots arrive."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from ...phy.air import AirConfig
 from ...phy.receive.request_slots import Levels
-from ...phy.units import decibels
 from ..protocol.beacon import FREQUENCY_UNIT, MAX_ADVANCE, MAX_FREQUENCY, Notice
 
 # The filter:
@@ -23,7 +22,8 @@ _DRIFT_PATIENCE = 3  # strong bodies whose delay is passed over, if none has sho
 _FREQUENCY_STEP, _FREQUENCY_REACH = 0.0025, 0.05
 
 
-class Reading(NamedTuple):
+@dataclass(slots=True)
+class Reading:
     """How a request or a body arrived."""
 
     levels: Levels
@@ -44,7 +44,8 @@ class _Tracker:
 
     def __init__(self, step: float, reach: float, least_drift: float = 0.0) -> None:
         self._step, self._reach, self._least_drift = step, reach, least_drift
-        self._drift, self._drifts = 0.0, 0
+        self._mean_drift, self._drifts = 0.0, 0
+        self._drift = 0.0  # that counts
         self._told = math.inf
         self.restart(0, 0.0)
 
@@ -52,26 +53,28 @@ class _Tracker:
         self._frame, self._value, self._slope = frame, value, 0.0
 
     def add_drift(self, drift: float) -> None:
-        self._drifts = min(self._drifts + 1, _DRIFT_MEMORY)
-        self._drift += (drift - self._drift) / self._drifts
+        self._drifts += self._drifts < _DRIFT_MEMORY
+        self._mean_drift = mean = self._mean_drift + (drift - self._mean_drift) / self._drifts
+        self._drift = mean if abs(mean) > self._least_drift else 0.0
 
     def add(self, frame: int, value: float, period: float = math.inf) -> None:
         """`value` is known only to a multiple of `period`."""
-        expected = self._at(frame)
+        expected, frames = self._at(frame), frame - self._frame
         error = math.remainder(value - expected, period)
         if abs(error) > self._reach:
             error = math.copysign(self._reach, error)
-        self._slope += _SLOPE_GAIN * error / max(frame - self._frame, 1)
+        self._slope += _SLOPE_GAIN * error / (frames if frames > 1 else 1)
         self._frame, self._value = frame, expected + _VALUE_GAIN * error
 
     def for_frame(self, frame: int) -> float:
-        if abs(self._at(frame) - self._told) >= self._step:
-            self._told = self._at(frame)
+        if abs((value := self._at(frame)) - self._told) >= self._step:
+            self._told = value
         return self._told
 
     def _at(self, frame: int) -> float:
-        frames, drift = frame - self._frame, self._drift if abs(self._drift) > self._least_drift else 0.0
-        return self._value + drift * frames + self._slope * min(frames, _MAX_GUESS_FRAMES)
+        frames = frame - self._frame
+        guessed = frames if frames < _MAX_GUESS_FRAMES else _MAX_GUESS_FRAMES
+        return self._value + self._drift * frames + self._slope * guessed
 
 
 class Corrections:
@@ -91,9 +94,9 @@ class Corrections:
         if afresh:
             self._frequency.restart(frame, -heard.frequency)
 
-    def hear_body(self, frame: int, size: int, obeyed: Notice, heard: Reading) -> None:
+    def hear_body(self, frame: int, size_db: float, obeyed: Notice, heard: Reading) -> None:
         self._frequency.add(frame, obeyed.frequency * FREQUENCY_UNIT - heard.frequency)
-        strong = heard.levels.snr_db + decibels(size) >= _DRIFT_SNR_DB
+        strong = heard.levels.snr_db + size_db >= _DRIFT_SNR_DB
         if heard.drift is not None and strong:
             self._advance.add_drift(heard.drift)
             self._drift_patience = 0

@@ -117,8 +117,8 @@ class Grants:
             [
                 (
                     member,
-                    min(up, most).bit_length(),
-                    min(down, most).bit_length(),
+                    (up if up < most else most).bit_length(),
+                    (down if down < most else most).bit_length(),
                     up_duty if not up or up_duty is Duty.URGENT else 0,
                     down_duty if not down or down_duty is Duty.URGENT else 0,
                 )
@@ -338,10 +338,10 @@ class Grants:
             streams, boost_db = len(layout.streams(user)), -decibels(size) - attenuation_db
             if member.wishes.mcs:
                 boost_db -= max(backoff_db(headroom_db, streams, member.wishes.mcs) - attenuation_db, 0)
-            own = self._terms(
+            own = terms[user] = self._terms(
                 way, member, size, needs.get(user), boost_db, _backoffs(headroom_db, streams, attenuation_db)
             )
-            terms[user] = own._replace(required=member in asked, attenuation_db=attenuation_db)
+            own.required, own.attenuation_db = member in asked, attenuation_db
         return terms
 
     def _terms(
@@ -363,7 +363,7 @@ class Grants:
         if any(backoffs):  # a repeat must not change its power
             choice = choice._replace(repeat_mcs=choice.mcs)
         weight = min(max(choice.efficiency, _EFFICIENCY_RANGE[0]), _EFFICIENCY_RANGE[1])
-        return Terms(member, size, choice, how, True, size * weight * (way.contended and backlog > 0))
+        return Terms(member, size, choice, how, size * weight * (way.contended and backlog > 0))
 
 
 @lru_cache(maxsize=256)

@@ -1,12 +1,13 @@
 """What an access point knows of one station: its channel both ways, what it needs, and whether it answers."""
 
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
 from ...phy.air import AirConfig
 from ...phy.format.mcs import Mcs
 from ...phy.units import decibels
-from ...transport.combining import Reception, Transmission
+from ...transport.combining import ONCE, Reception, Transmission
 from ...transport.rates import RUNGS, Adapter, Choice
 from ...transport.sessions import SEGMENT_OVERHEAD, Arrival, Session
 from ..events import SizeWatch
@@ -93,19 +94,26 @@ class Needs(NamedTuple):
     down_duty: Duty
 
 
-class Terms(NamedTuple):
+@dataclass(slots=True)
+class Terms:
     """Of one station in one direction, for a turn."""
 
     member: "Member"
     size: int
     choice: Choice
     how: Transmission  # for a new segment
-    required: bool  # or else it is only an offer
     airtime: float  # that it is charged for each frame
-    attenuation_db: int = 0  # on the uplink
+    # On the uplink:
+    required: bool = True  # or else it is only an offer
+    attenuation_db: int = 0
+    size_db: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.size_db = decibels(self.size)
 
 
-class Expected(NamedTuple):
+@dataclass(slots=True)
+class Expected:
     """What one beacon has laid down for one station's part of an uplink frame."""
 
     terms: Terms
@@ -271,7 +279,7 @@ class Member:
         self._awaited -= expected.required
         present, arrival = self.is_present(expected, heard.levels.snr_db), None
         if present or (expected.required and not how.scattered):
-            arrival = session.hear(frame, symbols, how if present else Transmission(), expected)
+            arrival = session.hear(frame, symbols, how if present else ONCE, expected)
         else:
             session.miss(frame, how)
         if arrival:
@@ -327,9 +335,9 @@ class Member:
 
     def _measure(self, frame: int, expected: Expected, heard: Reading, arrived: bool | None) -> None:
         terms = expected.terms
-        self.power.measure(heard.levels, -terms.choice.boost_db - decibels(terms.size))
+        self.power.measure(heard.levels, -terms.choice.boost_db - terms.size_db)
         self.up.hear(
             heard.levels.snr_db if heard.effective_db is None else heard.effective_db, terms, arrived
         )
         if expected.notice:
-            self._corrections.hear_body(frame, terms.size, expected.notice, heard)
+            self._corrections.hear_body(frame, terms.size_db, expected.notice, heard)

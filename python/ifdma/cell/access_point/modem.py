@@ -113,6 +113,7 @@ class AccessPointModem(Modem):
         self._builder = FrameBuilder(air, amplitude)
         # The two directions never share a body, whose kernel another thread may be using.
         self._builder_for = lru_cache(_KEPT_BODIES)(partial(_builder_for, self._builder))
+        self._aimed = lru_cache(_KEPT_BODIES)(_aimed)
         self._uplink_body = lru_cache(_KEPT_BODIES)(partial(_body, air))
         self._start = 0  # of the uplink frame being heard, whose number is `frames`
         self._has_run = False
@@ -219,7 +220,6 @@ class AccessPointModem(Modem):
         announcement = self.cell.announce(frame)
         downlink, uplink = announcement.beacon.downlink, announcement.beacon.uplink
         builder = self._builder_for(downlink.map, tuple(downlink.schemes.values()))
-        builder.aim_head(announcement.head_db)
         body = self._uplink_body(uplink.map, tuple(uplink.schemes.values())) if uplink.schemes else None
         layout, due = announcement.beacon.layout, self._period
         if self._deafness:
@@ -229,10 +229,10 @@ class AccessPointModem(Modem):
                 self._deafness.add(start - GAP, later - GAP)
             self._deafness.add(later - GAP, later + 2 * layout.uplink_offset - _EARLY)
         self._awaited[frame + self._grant_delay] = _Awaited(announcement, body, self._cleaner.swapped, due)
-        make = partial(
-            copy(builder).build, frame, announcement.blocks, announcement.segments, announcement.control
+        build = self._aimed(builder, announcement.head_db).build
+        self._send(
+            start, partial(build, frame, announcement.blocks, announcement.segments, announcement.control)
         )
-        self._send(start, make)
 
     def _receive_slots(self, awaited: _Awaited) -> None:
         announcement, layout = awaited.announcement, awaited.announcement.beacon.layout
@@ -313,6 +313,13 @@ class AccessPointModem(Modem):
 def _builder_for(blank: FrameBuilder, layout: SubcarrierMap, schemes: tuple[Mcs, ...]) -> FrameBuilder:
     builder = copy(blank)
     builder.use(layout, dict(zip(layout.users, schemes, strict=True)), 0.0)
+    return builder
+
+
+def _aimed(builder: FrameBuilder, head_db: float) -> FrameBuilder:
+    """A copy, since another thread builds the frames, and later."""
+    builder = copy(builder)
+    builder.aim_head(head_db)
     return builder
 
 

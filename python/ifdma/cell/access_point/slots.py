@@ -6,6 +6,7 @@ request one, and a collision 2.39 on average; and those are the stations that to
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 from ..protocol.beacon import MAX_CROWD
@@ -33,12 +34,13 @@ class Slots:
         self._wanting = 0.0  # stations
         self._lively_until = self._eager_until = 0
         self._calm_period = max(1, round(_CALM_CHIPS / layout.period))
-        self._has_long = layout._replace(long_slot=True).fits
+        self._with_slots = cache(lambda long, short: layout._replace(long_slot=long, short_slots=short))
+        self._has_long = self._with_slots(True, 0).fits
 
     def offer(self, frame: int, granted: bool, busy: bool, dozing: bool, awaited: bool) -> Offer:
         """Anybody is `granted` subcarriers, or `busy`, or a member with no grant, or asked for a request."""
         sturdy = self.is_sturdy(frame, granted)
-        layout = self._layout._replace(long_slot=sturdy and self._has_long)
+        layout = self._with_slots(sturdy and self._has_long, 0)
         wanted = max(round(self._wanting), _LIVELY_SLOTS * (frame < self._lively_until))
         if not layout.long_slot and (awaited or not busy or frame % (self._calm_period << (not dozing)) == 0):
             wanted = max(wanted, 1)
@@ -47,7 +49,7 @@ class Slots:
         else:
             slots = layout.short_slots_within(1)
         crowd = min(round(math.log2(max(self._wanting, 1))), MAX_CROWD)
-        return Offer(layout._replace(short_slots=slots), crowd, sturdy)
+        return Offer(self._with_slots(layout.long_slot, slots), crowd, sturdy)
 
     def is_sturdy(self, frame: int, granted: bool) -> bool:
         eager = not granted or frame < self._eager_until

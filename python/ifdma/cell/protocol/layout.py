@@ -1,7 +1,7 @@
 """What lies when in a cell's frames. Lengths are in chips, and times count from the start of a beacon."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 from ...phy.air import AirConfig
@@ -81,16 +81,7 @@ class Split(NamedTuple):
     blocks: int  # of the stations' bodies
 
 
-class FrameLayout(NamedTuple):
-    """A downlink frame, and the uplink frame that its beacon rules.
-
-    The downlink has a head and then a body. The uplink has the stations' bodies, and at its end the slots in
-    which anyone may send a request: a long one perhaps, and then the short ones.
-
-    On one frequency the uplink has only what its `split` says of a frame, after that frame's own downlink,
-    and the slots follow the bodies at once.
-    """
-
+class _LayoutFields(NamedTuple):
     air: AirConfig  # with the access point's frame_blocks
     grant_delay: int  # frames from a beacon to its uplink frame
     round_trip: int  # that a slot allows for
@@ -98,25 +89,38 @@ class FrameLayout(NamedTuple):
     long_slot: bool = False
     split: Split | None = None
 
-    @property
+
+class FrameLayout(_LayoutFields):
+    """A downlink frame, and the uplink frame that its beacon rules.
+
+    The downlink has a head and then a body. The uplink has the stations' bodies, and at its end the slots in
+    which anyone may send a request: a long one perhaps, and then the short ones.
+
+    On one frequency the uplink has only what its `split` says of a frame, after that frame's own downlink,
+    and the slots follow the bodies at once.
+
+    What follows from its fields is worked out once, since the same few layouts serve every frame.
+    """
+
+    @cached_property
     def period(self) -> int:
         return frame_chips(self.air)
 
-    @property
+    @cached_property
     def sturdy_period(self) -> int:
         """One frame in so many, at least, has the sturdiest head and a long slot. It is an even number."""
         return max(4, 2 * round(_STURDY_CHIPS / self.period / 2))
 
-    @property
+    @cached_property
     def uplink_offset(self) -> int:
         """From the start of the frame in which the uplink lies."""
         return self.split.start * self.air.block_chips if self.split else 0
 
-    @property
+    @cached_property
     def uplink_start(self) -> int:
         return self.grant_delay * self.period + self.uplink_offset
 
-    @property
+    @cached_property
     def uplink_blocks(self) -> int:
         """Of the stations' bodies."""
         return self.split.blocks if self.split else self._blocks_in(self._uplink_room)
@@ -140,19 +144,19 @@ class FrameLayout(NamedTuple):
         chips = int(share * self.period) - self.long_slot * self.slot_chips(True)
         return min(max(chips // self.slot_chips(False), 0), MAX_SLOTS - self.long_slot)
 
-    @property
+    @cached_property
     def fits(self) -> bool:
         if self.short_slots + self.long_slot > MAX_SLOTS or 0 < self.uplink_blocks < MIN_BLOCKS:
             return False
         return 0 <= self._uplink_room <= self.period - self.uplink_offset - self._slots_chips
 
-    @property
+    @cached_property
     def _slots_chips(self) -> int:
         if not self.short_slots and not self.long_slot:
             return 0
         return self.short_slots * self.slot_chips(False) + self.long_slot * self.slot_chips(True)
 
-    @property
+    @cached_property
     def _uplink_room(self) -> int:
         if not self.split:
             return self.period - self._slots_chips

@@ -1,5 +1,6 @@
 """A request on the air: a head with one message, from a station whose distance is not yet known."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from ... import _kernels
@@ -18,7 +19,8 @@ from .heard_frame import measured_snr_db
 from .sample_buffer import SampleBuffer, Waiting
 
 
-class Levels(NamedTuple):
+@dataclass(slots=True)
+class Levels:
     """A sender's powers at the receiver's input."""
 
     total: float  # of its subcarriers, added up as if there were M in the band
