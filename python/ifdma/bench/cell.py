@@ -137,8 +137,8 @@ def _record_downlink(busy: int, frames: int, path: Path, size: int | str = AUTO)
     sink.close()
 
 
-def _idle_cost(path: Path, live: bool, size: int | str = AUTO) -> float:
-    """CPU seconds a sample, on all the threads of a station that hears this recording, once it has joined.
+def _idle_cost(path: Path, live: bool, size: int | str = AUTO) -> tuple[float, float]:
+    """Seconds a sample, and CPU seconds on all its threads, of a station that has joined by this recording.
 
     If it is `live`, it comes in real time and in a radio's packets, and the caches go cold between frames.
     """
@@ -155,23 +155,25 @@ def _idle_cost(path: Path, live: bool, size: int | str = AUTO) -> float:
         if core.modem.now >= _JOINING_FRAMES * _FRAME:
             threads = [each for part in (core, core.time.sender, core.ports) for each in [*part._held_states]]
             cpu = sum(time.clock_gettime(time.pthread_getcpuclockid(thread)) for thread in threads)
-            readings.append((cpu, core.modem.now))
+            readings.append((time.perf_counter(), cpu, core.modem.now))
         return review()
 
     core.review = read_clocks  # type: ignore[method-assign]
     run_watched(flowgraph)
     if not modem.stats()["bodies"]:
         raise RuntimeError("the idle station did not join as it did when it was recorded")
-    cpu, samples = np.subtract(readings[-1], readings[0])
-    return float(cpu / samples)
+    seconds, cpu, samples = np.subtract(readings[-1], readings[0]).tolist()
+    return seconds / samples, cpu / samples
 
 
 def _idle_rows(case: str, busy: int, frames: int, runs: int, path: Path) -> Iterator[dict[str, Any]]:
     _record_downlink(busy, _JOINING_FRAMES + frames, path)
     for live in (False, True):
-        cost = statistics.median(_idle_cost(path, live) for _ in range(runs))
+        costs = [_idle_cost(path, live) for _ in range(runs)]
+        seconds, cost = map(statistics.median, zip(*costs, strict=True))
         yield {
             "case": case + ", in real time" * live,
+            "msps": 1e-6 / seconds,
             "cpu_ns": cost * 1e9,
             "ratio": cost * SAMPLE_RATE,
             "to": f"one core at {SAMPLE_RATE / 1e6:g} MS/s",
