@@ -11,9 +11,21 @@ constexpr size_t uncached_chips = 1 << 15; // a shorter call is probably in the 
 constexpr int max_subcarriers = 8192, max_users = 65536;
 constexpr int batch_chips = 1024; // few enough to stay in the first-level cache from one node to the next
 
+// The last few rows go through with some that are done already, because full lanes are far quicker.
+inline int first_of_lanes(int row, int rows) { return std::max(std::min(row, rows - lanes), 0); }
+
 // Copies `size` values from each of `rows` rows into the lanes of `work`.
 inline void gather(const cf* from, size_t stride, int rows, int size, float gain, cf* work)
 {
+    // The usual case on a map of many users, whose rows lie side by side.
+    if (rows == lanes && size == 2 && stride == 2) {
+        const quad a = load(from) * gain, b = load(from + 4) * gain;
+        store(work, shuffle<0, 1, 4, 5, 8, 9, 12, 13>(a, b));
+        store(work + 4, shuffle<2, 3, 6, 7, 10, 11, 14, 15>(a, b));
+        return;
+    }
+    if (rows == lanes && stride == 1)
+        return store(work, load(from) * gain);
     // Spare lanes repeat the first row, so that a short batch takes the same arithmetic as a full one.
     const cf* row[lanes];
     for (int lane = 0; lane < lanes; lane++)
@@ -65,6 +77,33 @@ inline void butterflies(cf* work, int half, int count, const cf* twiddles, Butte
         for (int node = 0; node < count; node++, work += 2 * half * lanes)
             for (int r = 0; r < half; r++)
                 apply(work + r * lanes, twiddles[r]);
+}
+
+// Two levels in one pass, which halves the loads and stores. Each node is `4 * quarter` chips long.
+inline void join_two_levels(cf* work, int quarter, int count, const cf* inner, const cf* outer)
+{
+    const int apart = quarter * lanes;
+    for (int r = 0; r < quarter; r++, work += lanes) {
+        const cf low = inner[r], first = outer[r], second = outer[r + quarter];
+        for (cf *at = work, *end = work + 4 * apart * count; at < end; at += 4 * apart) {
+            const quad a = load(at), b = times(load(at + apart), low);
+            const quad c = load(at + 2 * apart), d = times(load(at + 3 * apart), low);
+            const quad sum = times(c + d, first), difference = times(c - d, second);
+            store(at, a + b + sum), store(at + apart, a - b + difference);
+            store(at + 2 * apart, a + b - sum), store(at + 3 * apart, a - b - difference);
+        }
+    }
+}
+
+// A call to memcpy would take longer than so few chips do.
+inline void copy_prefix(const cf* from, int size, cf* to)
+{
+    if (size < lanes) {
+        std::copy_n(from, size, to);
+        return;
+    }
+    for (int i = 0; i < size; i += lanes)
+        store(to + std::min(i, size - lanes), load(from + std::min(i, size - lanes)));
 }
 
 // The same part of several blocks.
@@ -242,6 +281,12 @@ void Multiplexer::merge_neighbours()
         else
             runs.push_back(node);
     }
+    for (size_t i = 0; i + 1 < runs.size(); i++) {
+        const NarrowNode &run = runs[i], &next = runs[i + 1];
+        runs[i].fills_next = levels_[run.level].radix == 2 && levels_[next.level].radix == 2 &&
+                             next.level == run.level - 1 && next.bin == run.bin &&
+                             run.count == 2 * next.count;
+    }
     narrow_nodes_ = std::move(runs);
 }
 
@@ -257,13 +302,17 @@ inline void Multiplexer::join_narrow(const cf* const* symbols, size_t block, int
         gather(symbols[leaf.user] + block * width + leaf.offset, width, rows, leaf.size, leaf.gain_in,
                work + leaf.bin * lanes);
     }
-    for (const NarrowNode& node : narrow_nodes_) {
+    for (size_t i = 0; i < narrow_nodes_.size(); i++) {
+        const NarrowNode& node = narrow_nodes_[i];
         const Level& level = levels_[node.level];
         const cf* twiddles = level.twiddles.data();
         const int turned = int(level.twiddles.size());
         cf* first = work + node.bin * lanes;
         cf* rest = first + (level.size - turned) * lanes;
-        if (level.radix == 2) {
+        if (node.fills_next) {
+            join_two_levels(first, turned, node.count / 2, twiddles, levels_[node.level - 1].twiddles.data());
+            i++;
+        } else if (level.radix == 2) {
             butterflies(first, turned, node.count, twiddles, [](quad& a, quad& b, cf twiddle) {
                 const quad turned_b = times(b, twiddle);
                 b = a - turned_b, a += turned_b;
@@ -341,7 +390,8 @@ IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips,
         };
         for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes) {
             fetch(symbols, chips, block + batch_ + row, blocks);
-            join_narrow(symbols, block + row, std::min(lanes, rows - row), out + row * stride, work);
+            const int first = first_of_lanes(row, rows);
+            join_narrow(symbols, block + first, std::min(lanes, rows), out + first * stride, work);
         }
         for (const WideNode& node : wide_nodes_)
             join_wide(source(node.first), source(node.second), { out + node.first.bin, stride, 1 }, rows,
@@ -349,7 +399,7 @@ IFDMA_VECTORISED void Multiplexer::join_all(const cf* const* symbols, cf* chips,
         if (root_.user != subtree)
             scale(source(root_), { out, stride, 1 }, rows, subcarriers_);
         for (int row = 0; prefix_ && row < rows; row++, out += stride)
-            std::copy_n(out + subcarriers_ - prefix_, prefix_, out - prefix_);
+            copy_prefix(out + subcarriers_ - prefix_, prefix_, out - prefix_);
     }
 }
 
@@ -376,8 +426,9 @@ IFDMA_VECTORISED void Multiplexer::separate_all(const cf* chips, cf* const* symb
                           levels_[node->level].sines.data());
         for (int row = 0; row < rows && !narrow_spans_.empty(); row += lanes) {
             fetch(symbols, chips, block + batch_ + row, blocks);
-            separate_narrow(from.first + row * from.stride, from.stride, symbols, block + row,
-                            std::min(lanes, rows - row), work);
+            const int first = first_of_lanes(row, rows);
+            separate_narrow(from.first + first * from.stride, from.stride, symbols, block + first,
+                            std::min(lanes, rows), work);
         }
     }
 }

@@ -50,7 +50,8 @@ private:
         Branch first, second;
     };
     struct NarrowNode {
-        int bin, level, count; // neighbours at one level
+        int bin, level, count;   // neighbours at one level
+        bool fills_next = false; // they are all the children of the nodes that are listed next
     };
     struct Level {
         int size, radix;

@@ -8,13 +8,18 @@
 namespace ifdma {
 namespace {
 
-IFDMA_VECTORISED void rotate(const cf* chips, size_t count, cf factor, cf* out)
+// Multiplies each of some blocks by its own factor.
+IFDMA_VECTORISED void rotate(const cf* chips, int blocks, size_t length, const cf* factors, cf* out)
 {
-    size_t i = 0;
-    for (; i + 4 <= count; i += 4)
-        store(out + i, times(load(chips + i), factor));
-    for (; i < count; i++)
-        out[i] = chips[i] * factor;
+    for (int block = 0; block < blocks; block++, chips += length, out += length) {
+        const cf factor = factors[block];
+        size_t i = 0;
+#pragma GCC unroll 4
+        for (; i + 4 <= length; i += 4)
+            store(out + i, times(load(chips + i), factor));
+        for (; i < length; i++)
+            out[i] = chips[i] * factor;
+    }
 }
 
 IFDMA_VECTORISED void multiply(cf* __restrict symbols, const std::vector<cf>& twists, size_t first,
@@ -61,8 +66,10 @@ void Body::encode(int user, const std::string& segment, unsigned key, size_t blo
     } else if (sender.rate.ldpc) {
         ldpc::encode_segment(segment, sender.rate, key + sender.key, sender.constellation, count, symbols);
     } else {
-        std::vector<uint8_t> bits(count * sender.constellation.bits());
-        encode_bits(segment, sender.rate.convolutional(), key + sender.key, bits.data(), bits.size());
+        thread_local std::vector<uint8_t> bits;
+        const size_t slots = count * sender.constellation.bits();
+        bits.resize(std::max(bits.size(), slots));
+        encode_bits(segment, sender.rate.convolutional(), key + sender.key, bits.data(), slots);
         sender.constellation.map(bits.data(), count, symbols);
     }
     twist(user, 0, blocks, symbols);
@@ -88,11 +95,12 @@ void Body::assemble(const Pattern& pattern, const cf* symbols, cf* chips) const
         next.push_back(symbols + offset(int(user), pattern.data_blocks()));
     for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
         const int block = pattern.pilot_blocks[pilot];
-        rotate(pattern.pilot_chips + pilot * length, length, pattern.cover[block], chips + block * length);
+        rotate(pattern.pilot_chips + pilot * length, 1, length, &pattern.cover[block],
+               chips + block * length);
         const int count = pilot + 1 < pattern.pilots() ? pattern.data_blocks_after(pilot) : 0;
-        multiplexer.join(next.data(), chips + (block + 1) * length, count);
-        for (int data = block + 1; data <= block + count; data++)
-            rotate(chips + data * length, length, pattern.cover[data], chips + data * length);
+        cf* data = chips + (block + 1) * length;
+        multiplexer.join(next.data(), data, count);
+        rotate(data, count, length, &pattern.cover[block] + 1, data);
         for (size_t user = 0; user < users.size(); user++)
             next[user] += count * multiplexer.width(int(user));
     }

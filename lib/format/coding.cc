@@ -118,19 +118,21 @@ void scramble(std::string& bytes, unsigned key)
 
 void encode_bits(const std::string& payload, int rate, unsigned key, uint8_t* bits, size_t slots)
 {
-    std::string scrambled = payload;
-    scramble(scrambled, key);
-    const size_t length = codeword_length(payload.size(), rate);
-    std::vector<uint8_t> word(std::max<size_t>(length, 1));
-    uint8_t* sent = word.data();
+    // Kept, because a frame may have many short segments, for which fresh memory is a third of the cost.
+    thread_local std::string scrambled;
+    thread_local std::vector<uint8_t> memory;
+    scramble(scrambled = payload, key);
+    const size_t steps = 8 * payload.size() + code_memory, length = codeword_length(payload.size(), rate);
+    memory.resize(std::max(memory.size(), code_memory + 5 * steps));
+    uint8_t *input = memory.data() + code_memory, *coded = input + steps;
+    uint8_t* sent = length && length <= slots ? bits : coded + 2 * steps;
     if (rate == 0) {
+        *sent = 0; // which stands for an empty payload
         unpack_bits(scrambled.data(), scrambled.size(), sent);
     } else {
-        const size_t steps = 8 * payload.size() + code_memory;
-        std::vector<uint8_t> input(code_memory + steps), mother(2 * steps);
-        uint8_t* coded = mother.data();
-        unpack_bits(scrambled.data(), scrambled.size(), &input[code_memory]);
-        convolve(&input[code_memory], steps, coded);
+        unpack_bits(scrambled.data(), scrambled.size(), input);
+        std::fill(coded - code_memory, coded, 0);
+        convolve(input, steps, coded);
         if (rate > 1)
             for (size_t from = 0, to = 0, phase = 0; to < length; from++) {
                 coded[to] = coded[from];
@@ -139,8 +141,9 @@ void encode_bits(const std::string& payload, int rate, unsigned key, uint8_t* bi
             }
         interleave(length, [=](size_t to, size_t from) { sent[to] = coded[from]; });
     }
-    for (size_t at = 0; at < slots; at += word.size())
-        std::copy_n(sent, std::min(word.size(), slots - at), bits + at);
+    const size_t round = std::max<size_t>(length, 1);
+    for (size_t at = sent == bits ? round : 0; at < slots; at += round)
+        std::copy_n(sent, std::min(round, slots - at), bits + at);
 }
 
 std::string decode_bits(const int8_t* soft, size_t slots, int rate, unsigned key, size_t payload_size)

@@ -19,6 +19,16 @@ inline void look_up(const uint8_t* __restrict bits, size_t count, const cf* poin
     }
 }
 
+// Each axis has one bit, so there is nothing to look up.
+IFDMA_VECTORISED void map_qpsk(const uint8_t* __restrict bits, size_t count, const cf* points,
+                               cf* __restrict symbols)
+{
+    const float low = points[0].real(), rise = points[3].real() - low;
+    float* axes = reinterpret_cast<float*>(symbols);
+    for (size_t i = 0; i < 2 * count; i++)
+        axes[i] = low + rise * float(int(bits[i]));
+}
+
 // QAM's points are indexed by the real axis's bits and then the imaginary's, but its planes alternate.
 template <int Bits>
 inline void look_up_planes(const uint8_t* __restrict planes, size_t count, const cf* points,
@@ -110,7 +120,7 @@ Constellation::Constellation(std::vector<cf> points) : points_(std::move(points)
 void Constellation::map(const uint8_t* bits, size_t count, cf* symbols) const
 {
     const auto mapper = bits_ == 1   ? look_up<1>
-                        : bits_ == 2 ? look_up<2>
+                        : bits_ == 2 ? map_qpsk
                         : bits_ == 3 ? look_up<3>
                         : bits_ == 4 ? look_up<4>
                         : bits_ == 6 ? look_up<6>

@@ -114,10 +114,12 @@ class _Framer(QueueBlock):
             self._awaited_room = samples
             self.set_min_noutput_items(samples)
 
-    def _without_subcarriers(self) -> list[int]:
+    def _stranded(self) -> list[int]:
         """The users who have something to send, and no grant."""
-        link = self.link
-        return link.stranded() + [s.user for s in self.streams if s.has_tail and not link.frame_bytes(s.user)]
+        if not (users := self.link.without_subcarriers()):
+            return []
+        with_tails = {stream.user for stream in self.streams if stream.has_tail}
+        return [user for user in users if self.link.queue(user).backlog or user in with_tails]
 
     def _tell_room(self) -> None:
         link = self.link
@@ -129,11 +131,11 @@ class _Framer(QueueBlock):
     def general_work(self, inputs: list[Any], outputs: list[Samples]) -> int:
         out = outputs[0]
         filled = self.writer.write(out)
-        ended = self._inputs_ended()
+        ended = not filled and self._inputs_ended()
         with self.changed:
             full = self.link.next_frame_is_full()
             if not full:
-                self._release_streams()
+                self._send_overdue_tails()
             # Only full frames are made ahead, so that a new packet never waits behind one that had room.
             while filled < len(out) and (full or not (filled or self._should_wait())):
                 burst = self.link.next_burst(out[filled:])
@@ -143,8 +145,10 @@ class _Framer(QueueBlock):
                 self.writer.add(burst)
                 filled = self.writer.write(out, filled)
                 full = self.link.next_frame_is_full()
-            self._release_streams()
-            self._map_watch.check(self.link.map, self._without_subcarriers())
+            if not full:
+                self._send_overdue_tails()
+            self._wake_held_streams()
+            self._map_watch.check(self.link.map, self._stranded())
             self._tell_room()
         self._half_buffer = max(self._half_buffer, len(out))
         # The rest of a burst takes any room, since a tagged-stream block frees none until it has that.

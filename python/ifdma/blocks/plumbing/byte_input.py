@@ -27,10 +27,11 @@ class ByteInput(Block):
     def __init__(self, owner: "QueueBlock", user: int) -> None:
         super().__init__("byte_input", inputs=[np.uint8])
         self.user = user
-        self.ended = self.held_back = False
+        self.ended = False
+        self.held_until = 0  # while it waits for room, the backlog below which it wants to be woken
         self.overdue = False  # the queue ends in a short packet that has waited its time
         self._owner = owner
-        self._queue = owner.queue(user)
+        self.queue = owner.queue(user)
         self._started = b""  # the packet under way
         self._started_at = 0.0
         self._length, self._tagged = owner.packet_size, False
@@ -51,7 +52,7 @@ class ByteInput(Block):
         return max(_STREAM_QUEUE, 4 * self._owner.frame_bytes(self.user))
 
     def room(self) -> int:
-        return self.limit() - self._queue.backlog
+        return self.limit() - self.queue.backlog
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         return [1]
@@ -60,9 +61,9 @@ class ByteInput(Block):
         owner, self._unread = self._owner, inputs[0]
         with owner.changed:
             if self.room() < self.limit() // 4:
-                self.held_back = True
+                self.held_until = self.limit() // 2
                 owner.changed.wait(self._hold)
-                self.held_back, self._hold = False, _HOLD
+                self.held_until, self._hold = 0, _HOLD
             if owner._ended:
                 return int(gr.WORK_DONE)
             if self.room() < self.limit() // 4:
@@ -79,7 +80,7 @@ class ByteInput(Block):
             and not self._tagged
             and not len(self._unread)
             and time.monotonic() - self._started_at >= max(self._owner.stream_wait, _SHORTEST_PAUSE)
-            and self._queue.backlog < self._owner.frame_bytes(self.user)  # or else it could not leave yet
+            and self.queue.backlog < self._owner.frame_bytes(self.user)  # or else it could not leave yet
         ):
             self._finish_packet()
             self.overdue = True
@@ -90,12 +91,12 @@ class ByteInput(Block):
         self.consume(0, len(data))
         if len(self._started) <= len(data):
             self._started_at = time.monotonic()
-        self.overdue, self._hold = self.overdue and bool(self._queue.backlog), _FIRST_HOLD
+        self.overdue, self._hold = self.overdue and bool(self.queue.backlog), _FIRST_HOLD
 
     def _rescue_unread(self) -> None:
         """unlock() empties the scheduler's buffers, so move what we have seen there into the queue."""
         owner = self._owner
-        self._take(max(0, owner._max_queue - self._queue.memory))
+        self._take(max(0, owner._max_queue - self.queue.memory))
         if lost := len(self._unread):
             self.consume(0, lost)
             owner.dropped += -(-lost // owner.packet_size)
@@ -128,7 +129,7 @@ class ByteInput(Block):
 
     def _cut_whole(self, data: bytes, start: int, stop: int) -> int:
         """The usual case, with less to do for each packet. Returns where it got to."""
-        size, put = self._owner.packet_size, self._queue.put
+        size, put = self._owner.packet_size, self.queue.put
         self._length = size
         starts = range(start, stop - size + 1, size)
         for at in starts:
@@ -138,7 +139,7 @@ class ByteInput(Block):
 
     def _finish_packet(self) -> None:
         if self._started:
-            self._queue.put(self._started)
+            self.queue.put(self._started)
             self._owner.packets += 1
         self._started, self._length, self._tagged = b"", self._owner.packet_size, False
 

@@ -105,10 +105,17 @@ class QueueBlock(Block):
 
     def _release_streams(self) -> None:
         """Call often with `changed` held, after taking from the queues."""
+        self._send_overdue_tails()
+        self._wake_held_streams()
+
+    def _send_overdue_tails(self) -> None:
         for stream in self.streams:
             stream.send_overdue_tail()
-        if any(stream.held_back and stream.room() > stream.limit() // 2 for stream in self.streams):
-            self.changed.notify_all()
+
+    def _wake_held_streams(self) -> None:
+        for stream in self.streams:
+            if stream.held_until and stream.queue.backlog < stream.held_until:
+                return self.changed.notify_all()
 
 
 class QueueSetters:

@@ -91,7 +91,8 @@ class FrameBuilder:
         head = self._head(frame, blocks, description)
         if self.body is None or body_chips is None or not blocks:
             return self.shaper.shape([head, _GUARD], CHIP_POWER, room)
-        head *= math.sqrt(self.body.chip_power / CHIP_POWER)
+        parts = head.view(np.float32)  # NumPy scales complex numbers ten times more slowly
+        parts *= math.sqrt(self.body.chip_power / CHIP_POWER)
         return self.shaper.shape([head, body_chips, _GUARD], self.body.chip_power, room)
 
     def _choose(self, size: int) -> HeadChoice:

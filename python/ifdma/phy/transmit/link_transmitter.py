@@ -1,7 +1,7 @@
 """Packets in, bursts out: each user's queue, and how long the next frame is."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from operator import attrgetter, ge
 
 from ...allocation.bins import check_user
@@ -68,9 +68,10 @@ class LinkTransmitter:
         """Whether every user has enough queued, so that no packet that is yet to come could join it."""
         return all(map(ge, map(_BACKLOG, self._sending), self._frame_bytes.values()))
 
-    def stranded(self) -> list[int]:
-        """The users who have something queued, and no subcarriers."""
-        return [user for user in self.queues.keys() - self._frame_bytes.keys() if self.queues[user].backlog]
+    def without_subcarriers(self) -> Collection[int]:
+        """Of the users who have queues."""
+        granted = self._frame_bytes
+        return () if len(self.queues) == len(granted) else self.queues.keys() - granted.keys()
 
     def next_burst(self, room: Samples | None = None) -> Samples | None:
         """The next frame, no longer than its packets need, or None if no user can send anything.

@@ -1,5 +1,6 @@
 """One user's packets, into segments."""
 
+import struct
 from collections import deque
 
 from ..format.packets import (
@@ -11,6 +12,8 @@ from ..format.packets import (
     check_packet,
     with_crc,
 )
+
+_pack_pointer = struct.Struct(">H").pack
 
 
 class Packer:
@@ -49,20 +52,23 @@ class Packer:
             self.put(packet[PACKET_HEAD.size : -CRC_SIZE])
 
     def segment(self, capacity: int) -> bytes:
-        room = capacity - POINTER_SIZE
+        room, left = capacity - POINTER_SIZE, self._left
         if room <= 0:
             return bytes(capacity)
-        left = self._left
-        pointer = (left if left < MAX_POINTER else MAX_POINTER).to_bytes(POINTER_SIZE, "big")
+        pointer = _pack_pointer(left if left < MAX_POINTER else MAX_POINTER)
         if left > room:  # the usual case on a few subcarriers
             self.backlog -= room
             self._left = left - room
             return pointer + self._begun[-left : room - left]
-        self.backlog -= min(self.backlog, room)
-        last, parts = self._begun[len(self._begun) - left :], [pointer]
-        while len(last) < room and self._waiting:
-            parts.append(last)
-            room -= len(last)
-            last = self._waiting.popleft()
-        self._begun, self._left = last, max(0, len(last) - room)
-        return b"".join([*parts, last[:room].ljust(room, b"\0")])
+        parts, waiting, free = [pointer, self._begun[-left:] if left else b""], self._waiting, room - left
+        while free > 0 and waiting:
+            self._begun = packet = waiting.popleft()
+            parts.append(packet[:free])
+            free -= len(packet)
+        if free > 0:
+            self.backlog = self._left = 0
+            parts.append(bytes(free))
+        else:
+            self.backlog -= room
+            self._left = -free
+        return b"".join(parts)
