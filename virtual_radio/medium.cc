@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <chrono>
+#include <climits>
 #include <cstring>
 #include <fcntl.h>
+#include <linux/futex.h>
 #include <stdexcept>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 namespace virtual_radio {
@@ -131,8 +134,46 @@ void Medium::lock()
 
 void Medium::unlock()
 {
+    std::vector<Bell*> rung;
+    const auto ring = [&](Bell& bell) { bell.awaited = false, ++bell.rings, rung.push_back(&bell); };
+    for (int index = 0; shared_ && index < MAX_RADIOS; ++index) {
+        Slot& slot = shared_->slots[index];
+        if (slot.rx_bell.awaited && !is_held_up(slot, slot.rx_awaits))
+            ring(slot.rx_bell);
+        if (slot.tx_bell.awaited && has_reached(slot, slot.tx_awaits))
+            ring(slot.tx_bell);
+    }
     lock_byte(file_, F_OFD_SETLK, F_UNLCK, MEDIUM_LOCK);
     threads_.unlock();
+    for (Bell* bell : rung)
+        syscall(SYS_futex, &bell->rings, FUTEX_WAKE, INT_MAX);
+}
+
+void Medium::sleep(Bell& bell, std::chrono::nanoseconds longest)
+{
+    const uint32_t rings = bell.rings;
+    const timespec timeout = { 0, long(longest.count()) };
+    bell.awaited = true;
+    unlock();
+    syscall(SYS_futex, &bell.rings, FUTEX_WAIT, rings, &timeout);
+    lock();
+    bell.awaited = false;
+}
+
+bool Medium::is_held_up(const Slot& listener, double end) const
+{
+    const auto holds_up = [&](const Slot& slot) {
+        const bool is_asked = slot.writing && slot.awaited == slot.promised;
+        return !slot.lets_pass(end) && (is_asked || (slot.receiving && &slot != &listener));
+    };
+    if (!listener.receiving || !listener.lets_pass(end))
+        return listener.receiving && holds_up(listener);
+    return std::any_of(shared_->slots, shared_->slots + MAX_RADIOS, holds_up);
+}
+
+bool Medium::has_reached(const Slot& sender, int64_t sample) const
+{
+    return sender.awaited >= sample || sender.first_after(hindmost()) >= sample;
 }
 
 bool Medium::is_held(int slot) const

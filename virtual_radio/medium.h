@@ -4,6 +4,7 @@
 #include "settings.h"
 
 #include <algorithm>
+#include <chrono>
 #include <mutex>
 
 namespace virtual_radio {
@@ -36,6 +37,12 @@ struct Ring {
     }
 };
 
+// A thread that waits for other threads sleeps on this, so that a slow medium is not made slower by polling.
+struct Bell {
+    uint32_t rings;
+    bool awaited;
+};
+
 // What the others know of a radio.
 struct Slot {
     int pid; // 0 once it has gone
@@ -56,6 +63,9 @@ struct Slot {
     double unplug;                // when it falls silent, by its own clock
     double heard;                 // how far it has received
     double granted;               // how far time may run without a word from it
+    Bell rx_bell, tx_bell;
+    double rx_awaits;  // the time up to which its receiver waits to hear
+    int64_t tx_awaits; // the sample for whose leaving its transmitter waits
 
     double position(double time) const { return clock.local(time) * tx.rate; }
     // The first sample that no receiver needs, to hear all up to `time`.
@@ -92,6 +102,12 @@ public:
     void forget_the_dead();
     bool has_receiver() const;
     double hindmost() const;
+    // Whether a receiver can do nothing towards hearing up to `end` until some other thread has acted.
+    bool is_held_up(const Slot& listener, double end) const;
+    // Whether time has come as near to a sample as a receiver's blocks allow.
+    bool has_reached(const Slot& sender, int64_t sample) const;
+    // Gives up the lock until the bell is rung, or for so long.
+    void sleep(Bell& bell, std::chrono::nanoseconds longest);
 
 private:
     void join(const Settings& settings);

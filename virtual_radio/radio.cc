@@ -12,6 +12,8 @@ namespace virtual_radio {
 namespace {
 
 constexpr double SPREAD = 0.020; // the most that one receiver runs ahead of another
+constexpr std::chrono::milliseconds POLL(1);
+constexpr std::chrono::milliseconds LONGEST_SLEEP(20); // nobody rings for a death, or the end of patience
 
 } // namespace
 
@@ -54,12 +56,16 @@ int Radio::fail(Lock& lock)
     return SOAPY_SDR_STREAM_ERROR;
 }
 
-bool Radio::pause(Lock& lock, Wall::time_point deadline)
+bool Radio::pause(Lock& lock, Wall::time_point deadline, Bell* bell)
 {
     const Nap nap;
-    lock.unlock();
-    std::this_thread::sleep_for(std::chrono::milliseconds(1));
-    lock.lock();
+    if (bell) {
+        lock.mutex()->sleep(*bell, std::clamp<Wall::duration>(deadline - Wall::now(), POLL, LONGEST_SLEEP));
+    } else {
+        lock.unlock();
+        std::this_thread::sleep_for(POLL);
+        lock.lock();
+    }
     lock.mutex()->forget_the_dead();
     return Wall::now() < deadline;
 }

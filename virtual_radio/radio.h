@@ -49,7 +49,8 @@ public:
     // Whether time may run up to `end` without a look at any host.
     bool is_settled(double end) const;
     // Lets the others work for a moment. False once the deadline has passed.
-    static bool pause(Lock& lock, Wall::time_point deadline);
+    // With a bell, it is for longer, unless that is rung.
+    static bool pause(Lock& lock, Wall::time_point deadline, Bell* bell = nullptr);
 
     const Settings settings;
     const Habits& habits;

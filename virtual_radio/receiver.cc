@@ -186,6 +186,13 @@ void Receiver::catch_up(Lock& lock, int64_t most)
         transfer_end_ = made_;
 }
 
+bool Receiver::wait(Lock& lock, Wall::time_point deadline)
+{
+    own_.rx_awaits = time_of(made_ + BLOCK);
+    const bool held_up = radio_.settings.waits && radio_.medium.is_held_up(own_, own_.rx_awaits);
+    return Radio::pause(lock, deadline, held_up ? &own_.rx_bell : nullptr);
+}
+
 int Receiver::read(Lock& lock, void* const* out, size_t count, int& flags, long long& stamp,
                    Wall::time_point deadline)
 {
@@ -208,7 +215,7 @@ int Receiver::read(Lock& lock, void* const* out, size_t count, int& flags, long 
     const auto until = [&] {
         return own_.receiving && radio_.settings.waits && radio_.medium->started ? extended : deadline;
     };
-    while (!has_arrived() && (make_block(lock, transfer_end()) || Radio::pause(lock, until()))) {
+    while (!has_arrived() && (make_block(lock, transfer_end()) || wait(lock, until()))) {
     }
     if (has_arrived())
         catch_up(lock, std::min(next_ + int64_t(count), stop_));
@@ -247,7 +254,6 @@ void Receiver::run_unread(Lock& lock)
 {
     if (!buffers_.transfer || !radio_.settings.waits)
         return;
-    const auto is_unread = [&] { return own_.receiving && !reading_; };
     while (is_unread() && radio_.rests(lock, own_) && is_unread() && make_block(lock, made_ + BLOCK))
         if (made_ - next_ > capacity() + buffers_.transfer)
             overrun_at_ = overrun_end_ = next_ += buffers_.transfer;

@@ -22,6 +22,7 @@ public:
     int status(Lock& lock, Wall::time_point deadline);
     // Fills the queue a little, if the host has left off reading to wait for its transmitter.
     void run_unread(Lock& lock);
+    bool is_unread() const { return own_.receiving && !reading_; }
     int64_t mtu() const { return buffers_.transfer + buffers_.headers; }
 
     Chain chain; // which the antennas share, but for its gain
@@ -42,6 +43,7 @@ private:
     bool skip_losses();
     bool make_block(Lock& lock, int64_t wanted);
     void catch_up(Lock& lock, int64_t most);
+    bool wait(Lock& lock, Wall::time_point deadline);
 
     Radio& radio_;
     Slot& own_;

@@ -136,21 +136,26 @@ bool Transmitter::has_left(Lock& lock, int64_t sample)
 {
     if (radio_.settings.waits)
         promise(sample);
-    if (own_.awaited < sample && own_.first_after(radio_.medium.hindmost()) < sample)
+    if (!radio_.medium.has_reached(own_, sample))
         return false;
     // An untimed radio's answer takes the next transfer, so its host must first finish with what it has
     // heard.
     return habits_.time == Time::EXACT || !own_.receiving || radio_.has_rested(lock);
 }
 
-bool Transmitter::wait(Lock& lock, Wall::time_point deadline)
+// `sample`, if given, is the one that has to leave before there is more to do.
+bool Transmitter::wait(Lock& lock, Wall::time_point deadline, std::optional<int64_t> sample)
 {
     Medium& medium = radio_.medium;
     // If all receivers have left, time passes at about its real pace.
     if (radio_.settings.waits && medium->started && !medium.has_receiver())
         medium->now += 0.001;
     receiver_.run_unread(lock);
-    return Radio::pause(lock, deadline);
+    if (!sample || !radio_.settings.waits || !medium.has_receiver() || receiver_.is_unread() ||
+        medium.has_reached(own_, *sample))
+        return Radio::pause(lock, deadline);
+    own_.tx_awaits = *sample;
+    return Radio::pause(lock, deadline, &own_.tx_bell);
 }
 
 // How many of `count` samples the next transfer can take now.
@@ -161,7 +166,7 @@ int64_t Transmitter::room(Lock& lock, int64_t count)
     if (dropping_ || (asked_ && *asked_ < earliest()))
         return buffers_.transfer ? std::min(count, buffers_.transfer) : count;
     slip();
-    if (buffers_.transfer && int64_t(queued_.size()) >= buffers_.count) {
+    if (is_full()) {
         if (!has_left(lock, queued_.front()))
             return 0;
         queued_.pop_front();
@@ -270,7 +275,7 @@ int Transmitter::write(Lock& lock, const Sample* in, size_t count, int flags, lo
     while (taken < most && !timed_out && !radio_.is_unplugged()) {
         const int64_t piece = radio_.has_started() ? room(lock, most - taken) : 0;
         if (!piece) {
-            timed_out = !wait(lock, deadline);
+            timed_out = !wait(lock, deadline, is_full() ? std::optional(queued_.front()) : std::nullopt);
             continue;
         }
         filling_.insert(filling_.end(), in + taken, in + taken + piece);

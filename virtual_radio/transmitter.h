@@ -35,13 +35,14 @@ private:
 
     int64_t present() const { return own_.first_after(radio_.medium->now); }
     int64_t pipeline() const { return habits_.in_usb * buffers_.transfer + habits_.in_radio; }
+    bool is_full() const { return buffers_.transfer && int64_t(queued_.size()) >= buffers_.count; }
     int64_t earliest() const;
     int64_t place() const;
     bool aim(long long stamp);
     void slip();
     void promise(int64_t sample) { own_.promised = std::max(own_.promised, sample); }
     bool has_left(Lock& lock, int64_t sample);
-    bool wait(Lock& lock, Wall::time_point deadline);
+    bool wait(Lock& lock, Wall::time_point deadline, std::optional<int64_t> sample = {});
     int64_t room(Lock& lock, int64_t count);
     void idle_until(int64_t end);
     void send_transfer();
