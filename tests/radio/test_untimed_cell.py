@@ -1,11 +1,8 @@
 """A cell on one frequency whose radios have no timestamps. benchmarks/untimed_cell.py gives its speed."""
 
-import pytest
 from support import standins
 from support.hosts import IFDMA, Host
-from support.pluto_cell import HUB, ONE_FREQUENCY, PLUTO, TIMED, Cell
-
-PREFIX = 32  # samples
+from support.pluto_cell import HUB, ONE_FREQUENCY, PLUTO, PREFIX, TIMED, Cell, together
 
 
 def test_plutos_and_a_timed_radio_keep_their_sessions_through_slips(tmp_path):
@@ -19,12 +16,12 @@ def test_plutos_and_a_timed_radio_keep_their_sessions_through_slips(tmp_path):
             cell.watch_replies(user)
         cell.wait_until(1.4)
         assert cell.ping(1, "10.77.0.2", 1) < 1
-        reports = cell.reports()
+        cell.wait_until(1.8)
+        bursts, reports = cell.bursts(), cell.reports()
     assert [report["radio"]["slips"] for report in reports] == [1, 1, 0]
     assert cell.sessions() == [1, 1], [node.log for node in cell.nodes]
-    # A virtual radio's own signal takes its delay twice, so a Pluto has made up for the round trip already.
-    advances = [report["modem"]["advance"] for report in reports[1:]]
-    assert abs(advances[0]) < PREFIX / 2 and advances[1] - advances[0] == pytest.approx(2 * 5e-6 * 2e6, abs=4)
+    times, spreads = together(bursts[1:])  # as on the air, where their round trips differ by two prefixes
+    assert (times > 1.4).any() and spreads[times > 1.4].max() < PREFIX / 4
 
 
 def test_two_plutos_ping_each_other_through_real_libiio(tmp_path):

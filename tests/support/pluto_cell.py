@@ -2,9 +2,11 @@
 
 import re
 import struct
+import subprocess
 import threading
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 from support.hosts import PATIENCE, Host, virtual_radio
@@ -14,7 +16,17 @@ HUB = "10.77.0.254"
 # An SNR of 30 dB, and its own bursts 30 dB louder than the others'.
 TIMED = {"noise": -39, "coupling": -10, "turnaround": 200e-6, "leakage": -62}
 PLUTO = TIMED | {"like": "pluto"}
+PREFIX = 16e-6  # seconds
+_LONGEST_REQUEST = 2e-3  # seconds; a marker is shorter too, and the body of a busy station longer
 _NOW_IN_MEDIUM = 32  # the byte of `now` in virtual_radio/medium.h
+
+
+def together(bodies):
+    """The time of each uplink frame in which all these stations sent, and how far apart they arrived."""
+    starts = [each[np.diff(each).ravel() > _LONGEST_REQUEST, 0] for each in bodies]
+    nearest = np.array([each[abs(each - starts[0][:, None]).argmin(axis=1)] for each in starts])
+    spreads = np.ptp(nearest, axis=0)
+    return starts[0][spreads < _LONGEST_REQUEST], spreads[spreads < _LONGEST_REQUEST]
 
 
 class Cell(ExitStack):
@@ -26,6 +38,7 @@ class Cell(ExitStack):
         self._times, self._ended = [], threading.Event()
 
     def __enter__(self):
+        logger = [_compile_burst_log(self._folder), self._folder / "air"]
         with ExitStack() as stack:
             self.hosts, self.nodes = [stack.enter_context(Host()) for _ in self._radios], []
             for user, (host, settings) in enumerate(zip(self.hosts, self._radios, strict=True)):
@@ -35,6 +48,8 @@ class Cell(ExitStack):
             for user, node in enumerate(self.nodes[1:], 1):
                 node.wait_for(f"station {user} joined")
             self.push(stack.pop_all())
+        with open(self._folder / "bursts", "w") as log:
+            self._logger = self.enter_context(subprocess.Popen(logger, stdin=subprocess.PIPE, stdout=log))
         (watch := threading.Thread(target=self._watch, daemon=True)).start()
         self.callback(watch.join), self.callback(self._ended.set)
         return self
@@ -89,6 +104,13 @@ class Cell(ExitStack):
             program.process.kill()
         return 8 * np.diff(counts, axis=0) / np.diff(times)[:, None]
 
+    def bursts(self):
+        """Ends the log, and gives the starts and ends of each radio's bursts since all stations joined."""
+        self._logger.stdin.close()
+        assert self._logger.wait() == 0
+        bursts = np.loadtxt(self._folder / "bursts")
+        return [bursts[bursts[:, 0] == node.process.pid, 1:] for node in self.nodes]
+
     def watch_replies(self, user):
         """Starts pinging. Call the result to end that, and get the air times at which replies came."""
         program = self.hosts[user].start("sh", "-c", f"exec ping -nD -i 0.04 {HUB} >&2")
@@ -105,3 +127,10 @@ def _delivered(host, user):
     port = f":{5200 + user}"
     text = host.run("ss", "-Htin", "sport", "=", port, "or", "dport", "=", port)
     return max(map(int, re.findall(r"bytes_received:(\d+)", text)), default=0)
+
+
+def _compile_burst_log(folder):
+    here, program = Path(__file__).parent, folder / "burst_log"
+    options = ["-std=c++17", "-O1", "-I", here.parents[1] / "virtual_radio", "-o", program]
+    subprocess.run(["g++", *options, here / "burst_log.cc", "-lSoapySDR"], check=True)
+    return program
