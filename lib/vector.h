@@ -32,4 +32,13 @@ struct Recycler {
 template <typename T>
 using Vector = std::vector<T, Recycler<T>>;
 
+template <typename T>
+struct UnfillingRecycler : Recycler<T> {
+    void construct(T*) {}
+};
+
+// For numbers that are all written before they are read: it does not start as zeros.
+template <typename T>
+using Unfilled = std::vector<T, UnfillingRecycler<T>>;
+
 } // namespace ifdma

@@ -230,6 +230,16 @@ class Body:
         sizes: Sequence[int],
         key: int,
     ) -> Separated: ...
+    def receive(
+        self,
+        spectra: Spectra,
+        pattern: Pattern,
+        samples: _Samples,
+        alignment: Alignment,
+        sizes: Sequence[int],
+        key: int,
+        /,
+    ) -> Separated: ...
     def encode_again(
         self,
         user: int,

@@ -14,6 +14,7 @@ namespace ifdma {
 namespace {
 
 constexpr double max_drift = 1e-3;
+constexpr int blocks_fetched_ahead = 3;
 // The SNR below which a beam says nothing of the signal's power, unless the best one's is as low. It may hold
 // an interferer, and then the least error is a great power at the antennas.
 constexpr double faint_beam = 0.25;
@@ -142,7 +143,8 @@ PerAntenna<Vector<float>> Equalised::equalise(const Spectra& spectra, const Patt
     const int antennas = reader.antennas();
     const size_t bins = spectra.tap_row(), streams = body.streams.size();
     const size_t subcarriers = spectra.subcarriers(), length = body.multiplexer.block_chips();
-    Vector<cf> taps(antennas * bins), turned(taps.size()), chips;
+    Vector<cf> taps(antennas * bins), turned(taps.size());
+    Unfilled<cf> chips;
     Vector<float> sinr(streams), sinr_by_block;
     PerAntenna<Vector<float>> powers;
     std::fill_n(powers.begin(), antennas, Vector<float>(data_blocks));
@@ -174,7 +176,7 @@ PerAntenna<Vector<float>> Equalised::equalise(const Spectra& spectra, const Patt
         }
         const auto [phase, slope] =
             only && only->after(pilot) ? only->phase(pilot, pattern) : std::pair(0.0, 0.0);
-        chips.resize(std::max(chips.size(), count * length));
+        chips.clear(), chips.resize(count * length);
         sinr_by_block.clear();
         for (int i = 1; i <= count; i++) {
             for (Combiner* combiner : fading)
@@ -186,7 +188,9 @@ PerAntenna<Vector<float>> Equalised::equalise(const Spectra& spectra, const Patt
                 keep_snrs(combiners);
             else
                 snr_rows_.push_back(snr_rows_.back());
-            unturning.advance(taps.data(), antennas, turned.data());
+            if (!only)
+                unturning.advance(taps.data(), antennas, turned.data());
+            reader.prefetch(start + i + blocks_fetched_ahead);
             const PerAntenna<float> levels = reader.read_chips(
                 start + i, (only ? taps : turned).data(), std::conj(pattern.cover[start + i]),
                 -phase - slope * i, &chips[i * length - subcarriers]);
@@ -216,17 +220,18 @@ void Equalised::keep_snrs(const Vector<Combiner>& combiners)
 // Gives `count` data blocks their streams' SINRs, which lie `stride` apart from block to block.
 IFDMA_VECTORISED void Equalised::weigh(const float* sinr, size_t stride, size_t first, int count)
 {
-    for (size_t i = 0; count && i < body.streams.size(); i++) {
-        const Stream& stream = body.streams[i];
-        const size_t width = body.multiplexer.width(stream.user);
-        float* row =
-            weights.data() + body.offset(stream.user, data_blocks) + first * width + stream_offsets_[i];
-        if (stride == 0 && size_t(stream.size) == width)
-            std::fill_n(row, count * width, sinr[i]);
-        else
-            for (int block = 0; block < count; block++)
-                std::fill_n(row + block * width, stream.size, sinr[block * stride + i]);
-    }
+    const auto row = [&](int user, int block) {
+        return weights.data() + body.offset(user, data_blocks) +
+               (first + block) * body.multiplexer.width(user);
+    };
+    for (int block = 0; block < (stride ? count : std::min(count, 1)); block++)
+        for (size_t i = 0; i < body.streams.size(); i++)
+            std::fill_n(row(body.streams[i].user, block) + stream_offsets_[i], body.streams[i].size,
+                        sinr[block * stride + i]);
+    // Blocks that are all alike are copied from the first, in runs that double.
+    for (int user = 0; !stride && user < int(body.users.size()); user++)
+        for (int done = 1; done < count; done *= 2)
+            std::copy(row(user, 0), row(user, std::min(done, count - done)), row(user, done));
 }
 
 // Of a subcarrier's two aliases, it takes the one nearer the centre.

@@ -39,8 +39,8 @@ public:
 
     const Body& body;
     size_t data_blocks;
-    Vector<cf> symbols;         // unbiased
-    Vector<float> weights;      // the SINR of each symbol; 0 where the pilots are missing
+    Unfilled<cf> symbols;       // unbiased
+    Unfilled<float> weights;    // the SINR of each symbol; 0 where the pilots are missing
     Vector<int> missing_pilots; // the blocks at which a single sender's pilot was not found
     int doubted_from = -1;      // the block of its first pilot that lost samples may have moved, if any
     // For each antenna and subcarrier, the channel in the middle of the body, without the pulse. NaN where

@@ -41,11 +41,12 @@ float difference(const cf* a, const cf* b, size_t bins)
 class Survey
 {
 public:
-    Survey(const Band& band, const Pilots& pilots) : band_(band), pilots_(pilots), scratch_(pilots.bins)
+    Survey(const Band& band, const Pilots& pilots)
+        : band_(band),
+          pilots_(pilots),
+          energies_(pilots.energies()),
+          scratch_(pilots.bins)
     {
-        energies_.reserve(pilots.blocks.size());
-        for (int pilot = 0; pilot < pilots.count(); pilot++)
-            energies_.push_back(energy(pilots.row(pilot), pilots.bins));
     }
 
     // Stretches of pilots that are there.

@@ -83,7 +83,8 @@ public:
           bins_(pilots.bins),
           ramp_(bins_),
           moved_(bins_),
-          products_(bins_)
+          products_(bins_),
+          energies_(pilots.energies())
     {
         const Vector<float> energies = pilots.bin_energies();
         double sum = 1e-30, squares = 1e-60, first = 0, second = 0;
@@ -97,8 +98,6 @@ public:
         usual_drift_ = usual_clock_error * samples;
         usual_radians_ =
             std::clamp(usual_radians_per_sample * samples, least_radians_per_block, most_radians_per_block);
-        for (int pilot = 0; pilot < pilots.count(); pilot++)
-            energies_.push_back(energy(pilots.row(pilot), bins_));
     }
 
     Turning turning() const { return { radians_ + drift_ * centre_, drift_ }; }

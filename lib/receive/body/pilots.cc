@@ -30,6 +30,32 @@ Vector<int> spare_bins(const Vector<Band>& bands)
     return spare;
 }
 
+void gather(const cf* spectrum, const int* bins, size_t count, cf* row)
+{
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++)
+        std::memcpy(&row[i], &spectrum[bins[i]], sizeof(cf)); // as one word, and not two floats
+}
+
+// Fills in what follows from a band's bins. `slot_at` has each subcarrier's slot.
+void describe_bins(const Spectra& spectra, const Vector<int>& slot_at, Band& band)
+{
+    const size_t size = band.size();
+    const int* bins = band.bins.data();
+    band.spectra = &spectra, band.comb = spectra.subcarriers();
+    for (size_t i = 1; i < size && band.comb > 1; i++)
+        if (bins[i] - bins[i - 1] != band.comb)
+            band.comb = std::gcd(band.comb, bins[i] - bins[i - 1]);
+    band.teeth.resize(size), band.slots.resize(size), band.frequencies.resize(size), band.pulse.resize(size);
+    const double radians_a_bin = two_pi / 2 / spectra.subcarriers(), teeth_a_bin = 1. / band.comb;
+    for (size_t i = 0; i < size; i++) {
+        band.teeth[i] = int((bins[i] - bins[0]) * teeth_a_bin + 0.5);
+        band.slots[i] = slot_at[spectra.subcarrier(bins[i])];
+        band.frequencies[i] = float(radians_a_bin * spectra.frequency(bins[i]));
+        band.pulse[i] = spectra.pulse(bins[i]);
+    }
+}
+
 inline void repeat_for_beams(const Band& band, cf* row)
 {
     for (int beam = 1; beam < band.beams; beam++)
@@ -50,31 +76,18 @@ Vector<Band> Band::of(const Body& body, const Spectra& spectra, bool one_sender)
         const Stream& stream = body.streams[i];
         Band& band = bands[one_sender ? 0 : stream.user];
         band.streams.push_back(i);
-        for (int k = stream.shift; k < subcarriers; k += subcarriers / stream.size)
+        for (int k = stream.shift, step = subcarriers / stream.size; k < subcarriers; k += step)
             band_at[k] = &band, slot_at[k] = band.subcarriers++;
     }
-    for (Band& band : bands) {
-        const size_t most = 2 * size_t(band.subcarriers);
-        band.spectra = &spectra, band.comb = subcarriers;
-        band.bins.reserve(most), band.slots.reserve(most), band.frequencies.reserve(most),
-            band.pulse.reserve(most);
-    }
+    for (Band& band : bands)
+        band.bins.reserve(2 * size_t(band.subcarriers));
     for (int bin = 0; bin < spectra.bins(); bin++)
-        if (Band* band = band_at[spectra.subcarrier(bin)]) {
-            if (band->size() && band->comb > 1 && bin - band->bins.back() != band->comb)
-                band->comb = std::gcd(band->comb, bin - band->bins.back());
+        if (Band* band = band_at[spectra.subcarrier(bin)])
             band->bins.push_back(bin);
-            band->slots.push_back(slot_at[spectra.subcarrier(bin)]);
-            band->frequencies.push_back(float(two_pi / 2 * spectra.frequency(bin) / subcarriers));
-            band->pulse.push_back(spectra.pulse(bin));
-        }
     bands.erase(std::remove_if(bands.begin(), bands.end(), [](const Band& band) { return !band.size(); }),
                 bands.end());
-    for (Band& band : bands) {
-        band.teeth.reserve(band.size());
-        for (int bin : band.bins)
-            band.teeth.push_back((bin - band.bins[0]) / band.comb);
-    }
+    for (Band& band : bands)
+        describe_bins(spectra, slot_at, band);
     return bands;
 }
 
@@ -136,6 +149,14 @@ Vector<cf> Pilots::mean() const
     return sums;
 }
 
+Vector<float> Pilots::energies() const
+{
+    Vector<float> sums(blocks.size());
+    for (int pilot = 0; pilot < count(); pilot++)
+        sums[pilot] = energy(row(pilot), bins);
+    return sums;
+}
+
 Vector<float> Pilots::bin_energies() const
 {
     Vector<float> sums(bins);
@@ -146,12 +167,10 @@ Vector<float> Pilots::bin_energies() const
 
 Pilots Pilots::levelled(const Band& band) const
 {
-    Vector<float> energies(blocks.size()), heard;
-    for (int pilot = 0; pilot < count(); pilot++)
-        energies[pilot] = energy(row(pilot), bins);
-    heard.reserve(energies.size());
-    std::copy_if(energies.begin(), energies.end(), std::back_inserter(heard),
-                 [](float e) { return e > 1e-30f; });
+    const Vector<float> energies = this->energies();
+    Vector<float> heard = energies;
+    heard.erase(std::remove_if(heard.begin(), heard.end(), [](float e) { return !(e > 1e-30f); }),
+                heard.end());
     const float usual = std::max(median(std::move(heard)), 1e-30f);
     Pilots level(blocks, bins);
     for (int pilot = 0; pilot < count(); pilot++)
@@ -179,9 +198,11 @@ Vector<Pilots> read_pilots(const Vector<Band>& bands, const Pattern& pattern, Sp
     const Vector<int> spare = reader.antennas() > 1 ? spare_bins(bands) : Vector<int>();
     if (!spare.empty())
         seen.emplace_back(pattern, spare.size() * reader.antennas());
-    Vector<cf> spectrum(spectra.bins());
+    Unfilled<cf> spectrum(spectra.bins());
     for (int pilot = 0; pilot < pattern.pilots(); pilot++) {
         const int block = pattern.pilot_blocks[pilot];
+        if (pilot + 1 < pattern.pilots())
+            reader.prefetch(pattern.pilot_blocks[pilot + 1]);
         const cf* sent = pattern.pilot_spectra + size_t(pilot) * spectra.subcarriers();
         for (int antenna = 0; antenna < reader.antennas(); antenna++) {
             reader.read(block, std::conj(pattern.cover[block]), spectrum.data(), antenna);
@@ -189,12 +210,11 @@ Vector<Pilots> read_pilots(const Vector<Band>& bands, const Pattern& pattern, Sp
                 seen.back().row(pilot)[antenna * spare.size() + i] = spectrum[spare[i]];
             divide_by_pilot(spectra, sent, spectrum.data());
             for (size_t b = 0; b < bands.size(); b++) {
-                const Vector<int>& bins = bands[b].bins;
-                cf* row = seen[b].row(pilot) + antenna * bins.size();
-                for (size_t i = 0; i < bins.size(); i++)
-                    row[i] = spectrum[bins[i]];
-                if (!(energy(row, bins.size()) < absurd_energy))
-                    std::fill_n(row, bins.size(), cf());
+                const size_t size = bands[b].size();
+                cf* row = seen[b].row(pilot) + antenna * size;
+                gather(spectrum.data(), bands[b].bins.data(), size, row);
+                if (!(energy(row, size) < absurd_energy))
+                    std::fill_n(row, size, cf());
             }
         }
     }

@@ -58,6 +58,7 @@ struct Pilots {
 
     Pilots only(const Vector<int>& pilots) const;
     Vector<cf> mean() const;
+    Vector<float> energies() const; // of each pilot
     Vector<float> bin_energies() const;
     // A copy in which an ordinary pilot has an energy of 1, and a pulse, a tone or the noise at the band's
     // edges cannot outweigh the rest.

@@ -124,9 +124,19 @@ Spectra::Reader::Reader(const Spectra& spectra, const Antennas& samples, const A
                         row(crossed, antenna));
 }
 
+void Spectra::Reader::prefetch(int block) const
+{
+    constexpr ptrdiff_t line = 64 / sizeof(cf);
+    const ptrdiff_t first = std::max<ptrdiff_t>(ptrdiff_t(window_start(block)), 0);
+    const ptrdiff_t end = std::min(first + 2 * spectra_.subcarriers_ + line, ptrdiff_t(samples_.length));
+    for (int antenna = 0; antenna < samples_.count; antenna++)
+        for (ptrdiff_t at = first; at < end; at += line)
+            __builtin_prefetch(samples_.row(antenna) + at);
+}
+
 inline const cf* Spectra::Reader::seek(int block, double radians, cf& factor)
 {
-    const double exact = alignment_.start + double(block) * spectra_.block_samples() * (1 + alignment_.drift);
+    const double exact = window_start(block);
     first_ = ptrdiff_t(std::floor(exact + 0.5));
     factor *= turn(radians - two_pi * alignment_.frequency * (first_ - alignment_.start));
     const int step = std::clamp(int((exact - first_ + 0.5) * delay_steps + 0.5), 0, delay_steps);

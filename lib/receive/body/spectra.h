@@ -50,6 +50,8 @@ public:
         {
             alignment_.start += samples, alignment_.drift += per_block / spectra_.block_samples();
         }
+        // Asks for a block's samples, which another core may hold, while the ones before it are worked on.
+        void prefetch(int block) const;
         // The spectrum of `block`, times `factor`.
         void read(int block, cf factor, cf* bins, int antenna = 0);
         // The M chips of `block`, once its bins are weighed by `taps`, and each subcarrier's are added
@@ -66,6 +68,10 @@ public:
             crossed
         }; // the last two again for each further antenna
         cf* row(Row which, int antenna = 0) { return &rows_[(which + 2 * antenna) * row_]; }
+        double window_start(int block) const
+        {
+            return alignment_.start + double(block) * spectra_.block_samples() * (1 + alignment_.drift);
+        }
         // Moves to a block. Its spectra are still to be multiplied by `factor`, and by the ramp that is
         // returned.
         const cf* seek(int block, double radians, cf& factor);

@@ -147,7 +147,7 @@ private:
     cf dc_;
     size_t width_, bins_;
     cf across_; // what a window's second half is multiplied by
-    aligned<cf> ramp_, window_, spectrum_;
+    Unfilled<cf> ramp_, window_, spectrum_;
     Vector<cf> factors_; // that undo the carrier at each block
 };
 
@@ -195,8 +195,8 @@ ClearHeadReader::Reading ClearHeadReader::read(const Pattern& pattern, const cf*
 
     Blocks blocks(*this, pattern, samples + size_t(first), place);
     HalfBand upper(&frequencies_[0], width_), lower(&frequencies_[width_], width_);
-    Vector<cf> pilots(pattern.pilots() * bins), taps(bins);
-    aligned<cf> symbols(size_t(pattern.data_blocks()) * width_);
+    Unfilled<cf> pilots(pattern.pilots() * bins), taps(bins);
+    Unfilled<cf> symbols(size_t(pattern.data_blocks()) * width_);
     // A late clock turns a bin in proportion to its frequency, and the carrier turns all alike.
     const auto refine = [&] {
         const double lateness = (lower.turning() - upper.turning()) / (upper.centre() - lower.centre());

@@ -72,7 +72,7 @@ Match PreambleMatcher::match(const cf* samples, double frequency, size_t likely,
 
     // Like blocks are added up first, which leaves one short correlation for each chirp.
     const size_t size = 2 * block_, hypotheses = templates_.size() / (2 * size);
-    aligned<cf> folded(2 * size), spectra(2 * size), product(size), echoes(size), ramp(size);
+    Unfilled<cf> folded(2 * size), spectra(2 * size), product(size), echoes(size), ramp(size);
     std::array<cf, blocks> weights;
     fill_ramp(1 / (std::sqrt(best.power) * double(size)), -two_pi * frequency, blocks, weights.data());
     for (int block = 0; block < blocks; block++)

@@ -224,10 +224,10 @@ class FrameReceiver:
         """Returns the sample up to which the body is intact."""
         if salvaged := self._recovery.previous_frame(frame, tracked):
             previous, blocks, found = salvaged
-            self._decoder.put(previous, tracked.body, blocks, lambda: found)
+            self._decoder.put_equalised(previous, tracked.body, blocks, found)
         if not tracked.unbroken:
             equalised, intact_until = self._recovery.mend(frame, tracked)
-            self._decoder.put(frame, tracked.body, tracked.blocks, lambda: equalised)
+            self._decoder.put_equalised(frame, tracked.body, tracked.blocks, equalised)
             return intact_until
-        self._decoder.put(frame, tracked.body, tracked.blocks, tracked.equalise, tracked.samples)
+        self._decoder.put(frame, tracked)
         return end

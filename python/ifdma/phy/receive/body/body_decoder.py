@@ -1,7 +1,8 @@
 """Equalises and decodes bodies, on a second core if it is started, and gives the frames back in order."""
 
 from collections import deque
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Container, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,8 @@ from ...format.body_layout import Body
 from ...waveform import Samples
 from ..heard_frame import Frame
 from ..worker import Worker
-from .body_equaliser import decode_segments
+from .body_equaliser import decode_segments, equalise_and_decode
+from .body_tracker import TrackedBody
 
 _NO_SAMPLES = np.empty(0, np.complex64)
 
@@ -23,26 +25,14 @@ class BodyDecoder:
         self.users = users
         self._reading: deque[Samples] = deque()  # the first antenna's samples of each job
 
-    def put(
-        self,
-        frame: Frame,
-        body: Body,
-        blocks: int,
-        equalise: Callable[[], _kernels.Equalised],
-        samples: Samples = _NO_SAMPLES,
-    ) -> None:
-        """`samples` are those that `equalise` reads."""
-
-        def job() -> Frame:
-            equalised = equalise()
-            users = self.users if frame.wanted is None else frame.wanted
-            frame.segments = decode_segments(body, equalised, blocks, frame.number, users)
-            frame.measure(equalised)
-            frame.frequency = frame.frequencies[body.users[0]]
-            return frame
-
-        self.worker.put(job)
+    def put(self, frame: Frame, tracked: TrackedBody) -> None:
+        samples = tracked.samples
+        self.worker.put(partial(self._equalise_and_decode, frame, tracked))
         self._reading.append(samples if samples.ndim == 1 else samples[0])
+
+    def put_equalised(self, frame: Frame, body: Body, blocks: int, equalised: _kernels.Equalised) -> None:
+        self.worker.put(partial(self._decode, frame, body, blocks, equalised))
+        self._reading.append(_NO_SAMPLES)
 
     def put_bodiless(self, frame: Frame) -> None:
         self.worker.put(lambda: frame)
@@ -58,3 +48,21 @@ class BodyDecoder:
         """Frames, until none that is left needs this memory."""
         readers = [at for at, samples in enumerate(self._reading) if np.may_share_memory(samples, memory)]
         return self.take(len(self._reading) - 1 - max(readers, default=-1))
+
+    def _equalise_and_decode(self, frame: Frame, tracked: TrackedBody) -> Frame:
+        body, users = tracked.body, self.users if frame.wanted is None else frame.wanted
+        equalised, frame.segments = equalise_and_decode(
+            body, tracked.samples, tracked.blocks, tracked.alignment, frame.number, users
+        )
+        return _measured(frame, body, equalised)
+
+    def _decode(self, frame: Frame, body: Body, blocks: int, equalised: _kernels.Equalised) -> Frame:
+        users = self.users if frame.wanted is None else frame.wanted
+        frame.segments = decode_segments(body, equalised, blocks, frame.number, users)
+        return _measured(frame, body, equalised)
+
+
+def _measured(frame: Frame, body: Body, equalised: _kernels.Equalised) -> Frame:
+    frame.measure(equalised)
+    frame.frequency = frame.frequencies[body.users[0]]
+    return frame

@@ -31,11 +31,35 @@ def equalise(
     return body.kernel.equalise(_spectra_of(body), body.pattern(blocks), samples, alignment, one_sender)
 
 
+def _sizes(body: Body, blocks: int, wanted: Container[int] | None) -> list[int]:
+    """Of each user's segment, or 0 if it is not to be decoded."""
+    sizes = body.capacities(blocks)
+    if wanted is None:
+        return sizes
+    return [size * (user in wanted) for user, size in zip(body.users, sizes, strict=True)]
+
+
+def _by_user(body: Body, segments: list[bytes]) -> dict[int, bytes]:
+    return {user: segment for user, segment in zip(body.users, segments, strict=True) if segment}
+
+
 def decode_segments(
     body: Body, heard: _kernels.Equalised, blocks: int, frame: int, wanted: Container[int] | None = None
 ) -> dict[int, bytes]:
-    sizes = body.capacities(blocks)
-    if wanted is not None:
-        sizes = [size * (user in wanted) for user, size in zip(body.users, sizes, strict=True)]
-    decoded = heard.decode(sizes, frame_key(frame), 0, body.data_blocks(blocks))
-    return {user: segment for user, segment in zip(body.users, decoded, strict=True) if segment}
+    return _by_user(
+        body, heard.decode(_sizes(body, blocks, wanted), frame_key(frame), 0, body.data_blocks(blocks))
+    )
+
+
+def equalise_and_decode(
+    body: Body,
+    samples: Samples,
+    blocks: int,
+    alignment: _kernels.Alignment,
+    frame: int,
+    wanted: Container[int] | None,
+) -> tuple[_kernels.Equalised, dict[int, bytes]]:
+    """For a body from one radio. It is one call, so that a second thread needs the interpreter only once."""
+    sizes, key = _sizes(body, blocks, wanted), frame_key(frame)
+    heard = body.kernel.receive(_spectra_of(body), body.pattern(blocks), samples, alignment, sizes, key)
+    return heard, _by_user(body, heard.segments)
