@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import cast
 
 import numpy as np
@@ -94,6 +94,11 @@ def _body_cover() -> Samples:
     return cover(MAX_FRAME_BLOCKS)
 
 
+@lru_cache(maxsize=256)
+def _stream_pilots(size: int, shift: int, count: int) -> Samples:
+    return quarter_turns((np.arange(count)[:, None] << 13) + shift) * chirp(size)
+
+
 class Body:
     """The bodies that the users in `schemes` fill under one map: all of the map's users, or some."""
 
@@ -115,8 +120,6 @@ class Body:
             u: np.hstack([stream.twists(longest) for stream in turns]) for u, turns in self._turns.items()
         }
         self.kernel = body_kernel(subcarrier_map, schemes, air.cp_len, twists)
-        # The last pilot of pi/2-BPSK depends on where the body ends. Other schemes' serve every length.
-        self._pilots = None if self._turns else self._pilot_tables(longest)
         self._layouts: dict[int, tuple[_kernels.Pattern, list[int]]] = {}
 
     def pilot_blocks(self, blocks: int) -> list[int]:
@@ -124,6 +127,14 @@ class Body:
 
     def data_blocks(self, blocks: int) -> int:
         return data_blocks(blocks, self.air.pilot_spacing)
+
+    @cached_property
+    def _pilots(self) -> tuple[Samples, Samples] | None:
+        """The last pilot of pi/2-BPSK depends on where the body ends. Other schemes' serve every length.
+
+        They are made late, since a station passes over most bodies.
+        """
+        return None if self._turns else self._pilot_tables(self.pilot_blocks(MAX_FRAME_BLOCKS))
 
     def _pilot_tables(self, pilots: list[int]) -> tuple[Samples, Samples]:
         return pilot_tables(
@@ -133,8 +144,7 @@ class Body:
     def _pilot_symbols(self, user: int, pilots: list[int]) -> Samples:
         if user in self._turns:
             return np.hstack([stream.pilots(pilots) for stream in self._turns[user]])
-        ordinals = np.arange(len(pilots))[:, None] << 13
-        return np.hstack([quarter_turns(ordinals + s.shift) * chirp(s.size) for s in self.map.streams(user)])
+        return np.hstack([_stream_pilots(s.size, s.shift, len(pilots)) for s in self.map.streams(user)])
 
     def _layout(self, blocks: int) -> tuple[_kernels.Pattern, list[int]]:
         layout = self._layouts.get(blocks)
