@@ -77,7 +77,7 @@ def body_kernel(
     twists = twists or {}
     users = [
         _kernels.User(
-            list(mcs.points),
+            mcs.points.tolist(),
             mcs.bits_in,
             mcs.bits_out,
             mcs.ldpc,
