@@ -10,7 +10,7 @@ py::object bytes_or_none(const std::optional<std::string>& message)
 }
 
 // It is over too soon to be worth releasing the interpreter's lock.
-py::tuple read_clear_head(const ClearHeadReader& reader, const HeldPattern& pattern, const Antennas& samples,
+py::tuple read_clear_head(ClearHeadReader& reader, const HeldPattern& pattern, const Antennas& samples,
                           double start, double frequency, cf dc, float gain, int lead_blocks,
                           size_t lead_size, size_t description_size)
 {

@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <numeric>
 
 namespace ifdma {
 namespace {
@@ -47,6 +48,19 @@ public:
           energies_(pilots.energies()),
           scratch_(pilots.bins)
     {
+    }
+
+    // Every pilot is so like the next that none of the faults can be there.
+    bool spotless() const
+    {
+        for (int pilot = 1; pilot < pilots_.count(); pilot++) {
+            const float both = energies_[pilot - 1] + energies_[pilot];
+            const float step =
+                both - 2 * dot(pilots_.row(pilot - 1), pilots_.row(pilot), pilots_.bins).real();
+            if (!(step < harmless && both > 2 * faded))
+                return false;
+        }
+        return pilots_.count() > 1;
     }
 
     // Stretches of pilots that are there.
@@ -210,9 +224,18 @@ private:
 
 } // namespace
 
+Run whole_run(const Pilots& pilots)
+{
+    Run run(pilots.blocks.size());
+    std::iota(run.begin(), run.end(), 0);
+    return run;
+}
+
 Vector<Run> find_runs(const Band& band, const Pilots& pilots)
 {
     Survey survey(band, pilots);
+    if (survey.spotless())
+        return { whole_run(pilots) };
     Vector<Run> runs;
     for (const Run& stretch : survey.present())
         survey.split_at_slips(survey.without_hits(stretch), runs);

@@ -9,6 +9,8 @@ namespace ifdma {
 // The places of at least two pilots that show one channel. Any that it passes over were hit by a pulse.
 using Run = Vector<int>;
 
+Run whole_run(const Pilots& pilots);
+
 // `pilots` are levelled, and their steady turning is undone. Pilots outside every run are missing.
 Vector<Run> find_runs(const Band& band, const Pilots& pilots);
 

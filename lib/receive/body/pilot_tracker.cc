@@ -11,7 +11,6 @@
 #include "receive/rows.h"
 
 #include <algorithm>
-#include <numeric>
 #include <tuple>
 
 namespace ifdma {
@@ -420,8 +419,7 @@ void Turning::undo(const Band& band, Pilots& pilots) const
 
 Track::Track(const Band& band, const Pilots& pilots, bool known)
 {
-    Vector<Run> whole(1, Run(pilots.blocks.size()));
-    std::iota(whole[0].begin(), whole[0].end(), 0);
+    Vector<Run> whole{ whole_run(pilots) };
     if (known) {
         runs = std::move(whole), unbroken = true;
         return;

@@ -20,9 +20,9 @@ int checked_width(const Body& head, const Spectra& spectra)
     const int width = spectra.subcarriers() / 2;
     if (head.multiplexer.subcarriers() != 2 * width || head.streams.size() != 1 || width % 8 ||
         head.streams[0].size != width || head.streams[0].shift != 1 || head.users[0].rate.ldpc ||
-        head.users[0].constellation.bits() == 0)
+        head.users[0].constellation.bits() != 2)
         throw std::invalid_argument(
-            "a head is one stream on the odd subcarriers, with the convolutional code");
+            "a head is one stream of QPSK on the odd subcarriers, with the convolutional code");
     return width;
 }
 
@@ -76,6 +76,15 @@ IFDMA_VECTORISED void design(const cf* before, const cf* after, size_t width, cf
         const quad factors = scale / (squares + swap_parts(squares) + noise);
         store(taps + i, upper * factors), store(taps + width + i, lower * factors);
     }
+}
+
+IFDMA_VECTORISED bool same_quadrants(const cf* heard, const cf* sent, size_t count)
+{
+    const float *a = reinterpret_cast<const float*>(heard), *b = reinterpret_cast<const float*>(sent);
+    int unlike = 0;
+    for (size_t i = 0; i < 2 * count; i++)
+        unlike |= !(a[i] * b[i] > 0);
+    return !unlike;
 }
 
 } // namespace
@@ -174,9 +183,25 @@ std::string ClearHeadReader::decode(const cf* symbols, int blocks, size_t size) 
     return decode_bits(soft.data(), soft.size(), user.rate.convolutional(), user.key, size);
 }
 
+// It seldom changes, and symbols that all lie nearest to the last one's could decode to nothing else.
+std::string ClearHeadReader::decode_description(const cf* symbols, int blocks, size_t size)
+{
+    const size_t count = size_t(blocks) * width_;
+    const bool known = description_symbols_.size() == count && description_.size() == size;
+    if (known && same_quadrants(symbols, description_symbols_.data(), count))
+        return description_;
+    if (std::string message = decode(symbols, blocks, size); message != description_) {
+        description_ = std::move(message), description_symbols_.clear();
+    } else if (!known) {
+        description_symbols_.resize(count);
+        head.encode(0, description_, 0, blocks, description_symbols_.data());
+    }
+    return description_;
+}
+
 ClearHeadReader::Reading ClearHeadReader::read(const Pattern& pattern, const cf* samples, size_t count,
                                                const Place& place, int lead_blocks, size_t lead_size,
-                                               size_t description_size) const
+                                               size_t description_size)
 {
     const int description_blocks = pattern.data_blocks() - std::max(lead_blocks, 0);
     if (lead_blocks < 1 || description_blocks < 0 || lead_size > size_t(lead_blocks) * width_ ||
@@ -227,7 +252,7 @@ ClearHeadReader::Reading ClearHeadReader::read(const Pattern& pattern, const cf*
     }
     if (refine())
         found.description =
-            decode(&symbols[size_t(lead_blocks) * width_], description_blocks, description_size);
+            decode_description(&symbols[size_t(lead_blocks) * width_], description_blocks, description_size);
     return found;
 }
 

@@ -36,7 +36,7 @@ public:
 
     // The lead fills the first `lead_blocks` data blocks, and the description the rest. Sizes are in bytes.
     Reading read(const Pattern& pattern, const cf* samples, size_t count, const Place& place, int lead_blocks,
-                 size_t lead_size, size_t description_size) const;
+                 size_t lead_size, size_t description_size);
 
     const Body& head;
 
@@ -44,12 +44,15 @@ private:
     class Blocks;
 
     std::string decode(const cf* symbols, int blocks, size_t size) const;
+    std::string decode_description(const cf* symbols, int blocks, size_t size);
 
     int width_; // symbols in a block
     int block_samples_;
     // For each bin: 1 if the signal reaches it and otherwise 0, and its frequency in radians a sample.
     Vector<float> reached_, frequencies_;
     Fft to_bins_, to_symbols_;
+    std::string description_;        // the last one
+    Vector<cf> description_symbols_; // as they were sent, once it has come twice
 };
 
 } // namespace ifdma

@@ -7,7 +7,7 @@ If that guess put two senders together, their users' frame numbers soon show it,
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from enum import Enum
 
 _NUMBERS = 1 << 16
@@ -24,7 +24,7 @@ class Break(Enum):
 @dataclass(eq=False)
 class _Sender:
     number: int  # of its last frame
-    granted: set[int] = field(default_factory=set)  # the users in that frame's map
+    granted: Collection[int] = ()  # the users in that frame's map
     breaks: int = 0
     guessed_losses: int = 0  # counted on the strength of a shared map alone
 
@@ -57,7 +57,7 @@ class Senders:
         skipped = _skipped(sender.number, number)
         self.lost_frames += max(skipped, 0)
         sender.breaks += bool(skipped)
-        sender.number, sender.granted = number, set(granted)
+        sender.number, sender.granted = number, granted
         if self._senders[:1] != [sender]:
             self._senders = [sender, *(other for other in self._senders if other is not sender)][
                 :_MAX_SENDERS
@@ -74,13 +74,14 @@ class Senders:
         """The usual case, with less to do: the last frame's sender, its next number, and no new user."""
         if not active or not self._senders or self._senders[0].number + 1 != number:
             return False
-        sender, heard = self._senders[0], list(map(self._users.get, active))
-        for last in heard:
+        sender = self._senders[0]
+        for user in active:
+            last = self._users.get(user)
             if last is None or last.sender is not sender or last.breaks != sender.breaks:
                 return False
-        sender.number, sender.granted = number, set(granted)
-        for last in filter(None, heard):
-            last.number = number
+        sender.number, sender.granted = number, granted
+        for user in active:
+            self._users[user].number = number
         return True
 
     def _of_users(self, number: int, heard: Collection[_LastHeard]) -> _Sender:
@@ -97,7 +98,8 @@ class Senders:
         return next(iter(heard)).sender
 
     def _guess(self, number: int, granted: Collection[int]) -> _Sender:
-        sharing = [sender for sender in self._senders if not sender.granted.isdisjoint(granted)]
+        users = set(granted)
+        sharing = [sender for sender in self._senders if not users.isdisjoint(sender.granted)]
         for sender in sharing or self._senders:
             if not _skipped(sender.number, number):
                 return sender

@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from .... import _kernels
-from ...format.body_layout import Body
+from ...air import AirConfig
+from ...format.body_layout import Body, frame_key
 from ...waveform import Samples
 from ..heard_frame import Frame
 from ..worker import Worker
-from .body_equaliser import decode_segments, equalise_and_decode
+from .body_equaliser import decode_segments, segment_sizes, spectra
 from .body_tracker import TrackedBody
 
 _NO_SAMPLES = np.empty(0, np.complex64)
@@ -20,7 +21,8 @@ _NO_SAMPLES = np.empty(0, np.complex64)
 class BodyDecoder:
     """With `users`, only their segments are decoded."""
 
-    def __init__(self, users: Container[int] | None) -> None:
+    def __init__(self, air: AirConfig, users: Container[int] | None) -> None:
+        self._spectra = spectra(air.num_subcarriers, air.cp_len, air.rolloff)
         self.worker: Worker[Frame] = Worker()
         self.users = users
         self._reading: deque[Samples] = deque()  # the first antenna's samples of each job
@@ -50,11 +52,16 @@ class BodyDecoder:
         return self.take(len(self._reading) - 1 - max(readers, default=-1))
 
     def _equalise_and_decode(self, frame: Frame, tracked: TrackedBody) -> Frame:
-        body, users = tracked.body, self.users if frame.wanted is None else frame.wanted
-        equalised, frame.segments = equalise_and_decode(
-            body, tracked.samples, tracked.blocks, tracked.alignment, frame.number, users
+        """In one call, so that a second thread needs the interpreter only once."""
+        body = tracked.body
+        sizes = segment_sizes(body, tracked.blocks, self.users if frame.wanted is None else frame.wanted)
+        heard = body.kernel.receive(
+            self._spectra, tracked.pattern, tracked.samples, tracked.alignment, sizes, frame_key(frame.number)
         )
-        return _measured(frame, body, equalised)
+        for place, segment in enumerate(heard.segments):
+            if segment:
+                frame.segments[body.users[place]] = segment
+        return _measured(frame, body, heard)
 
     def _decode(self, frame: Frame, body: Body, blocks: int, equalised: _kernels.Equalised) -> Frame:
         users = self.users if frame.wanted is None else frame.wanted

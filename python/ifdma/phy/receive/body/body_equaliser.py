@@ -31,7 +31,7 @@ def equalise(
     return body.kernel.equalise(_spectra_of(body), body.pattern(blocks), samples, alignment, one_sender)
 
 
-def _sizes(body: Body, blocks: int, wanted: Container[int] | None) -> list[int]:
+def segment_sizes(body: Body, blocks: int, wanted: Container[int] | None) -> list[int]:
     """Of each user's segment, or 0 if it is not to be decoded."""
     sizes = body.capacities(blocks)
     if wanted is None:
@@ -39,27 +39,8 @@ def _sizes(body: Body, blocks: int, wanted: Container[int] | None) -> list[int]:
     return [size * (user in wanted) for user, size in zip(body.users, sizes, strict=True)]
 
 
-def _by_user(body: Body, segments: list[bytes]) -> dict[int, bytes]:
-    return {user: segment for user, segment in zip(body.users, segments, strict=True) if segment}
-
-
 def decode_segments(
     body: Body, heard: _kernels.Equalised, blocks: int, frame: int, wanted: Container[int] | None = None
 ) -> dict[int, bytes]:
-    return _by_user(
-        body, heard.decode(_sizes(body, blocks, wanted), frame_key(frame), 0, body.data_blocks(blocks))
-    )
-
-
-def equalise_and_decode(
-    body: Body,
-    samples: Samples,
-    blocks: int,
-    alignment: _kernels.Alignment,
-    frame: int,
-    wanted: Container[int] | None,
-) -> tuple[_kernels.Equalised, dict[int, bytes]]:
-    """For a body from one radio. It is one call, so that a second thread needs the interpreter only once."""
-    sizes, key = _sizes(body, blocks, wanted), frame_key(frame)
-    heard = body.kernel.receive(_spectra_of(body), body.pattern(blocks), samples, alignment, sizes, key)
-    return heard, _by_user(body, heard.segments)
+    decoded = heard.decode(segment_sizes(body, blocks, wanted), frame_key(frame), 0, body.data_blocks(blocks))
+    return {user: segment for user, segment in zip(body.users, decoded, strict=True) if segment}

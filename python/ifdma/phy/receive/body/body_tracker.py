@@ -11,13 +11,14 @@ from ...waveform import Samples
 from ..head.header_reader import Header
 from ..head.preamble_timing import Arrival
 from ..sample_buffer import SampleSource, Waiting, covering
-from .body_equaliser import equalise, track
+from .body_equaliser import equalise, spectra
 
 
 @dataclass(slots=True)
 class TrackedBody:
     body: Body
     blocks: int
+    pattern: _kernels.Pattern
     samples: Samples  # a view of the buffer, from `origin` on
     origin: int
     first_chip: float  # the sample of the stream at which it peaks
@@ -34,6 +35,7 @@ class TrackedBody:
 class BodyTracker:
     def __init__(self, air: AirConfig, buffer: SampleSource) -> None:
         self._buffer, self._cp_len, self._tails = buffer, air.cp_len, 4 * tail_chips(air)
+        self._spectra = spectra(air.num_subcarriers, air.cp_len, air.rolloff)
         self._radio_faults = _kernels.RadioFaults()
 
     def follow(self, header: Header, body: Body, arrival: Arrival, origin: int) -> Waiting[TrackedBody]:
@@ -44,13 +46,15 @@ class BodyTracker:
         samples = yield from self._buffer.wait_for(origin, needed)
         untracked = _kernels.Alignment(start, header.frequency, header.drift)
         self._radio_faults.correct(samples[..., round(arrival.centre) - origin + self._tails :], untracked)
-        alignment, unbroken = track(body, samples, blocks, untracked)
+        pattern = body.pattern(blocks)
+        alignment, unbroken = body.kernel.track(self._spectra, pattern, samples, untracked)
         needed = start + length * (1 + alignment.drift) - 2 * self._cp_len
         if covering(needed) != samples.shape[-1]:
             samples = yield from self._buffer.wait_for(origin, needed)
         return TrackedBody(
             body,
             blocks,
+            pattern,
             samples,
             origin,
             header.body_start,

@@ -13,6 +13,7 @@ from .run_search import FoundRun, RunSearch, run_look_back
 _REPORT_BLOCKS = 2 * PREAMBLE_BLOCKS - 1  # from a preamble's start to where the detector reports it
 _LOOK_BACK_BLOCKS = _REPORT_BLOCKS + 3
 _FIRST_STEP_BLOCKS = _LOOK_BACK_BLOCKS + 2  # which takes in the next frame, if it follows at once
+_LONGEST_STEP = 1 << 16  # samples; up to this, each step is as long as all before it
 _PLAIN_LIKENESS = 0.5  # at an SNR of about 4 dB, and far above what the run of a spread head gives
 
 
@@ -45,9 +46,9 @@ class PreambleSearch:
         for runs in self._runs:
             runs.start_at(position)
         self._candidates.clear()
-        self._scanned = self._reached = position
+        self._started = self._scanned = self._reached = position
         self._runs_behind = False
-        self._step = _FIRST_STEP_BLOCKS * self._block
+        self._step_end = position + _FIRST_STEP_BLOCKS * self._block
 
     def next(self) -> _kernels.Candidate | FoundRun | None:
         """None if it takes more samples."""
@@ -56,8 +57,9 @@ class PreambleSearch:
             self._scan_runs(self._scanned)
         while not self._candidates and self._scanned < (end := self._buffer.end):
             origin = self._scanned - 4 * self._block
-            self._scanned = min(self._scanned + self._step, end)
-            self._step = min(2 * self._step, 1 << 16)
+            if self._scanned == self._step_end:
+                self._step_end += min(self._scanned - self._started, _LONGEST_STEP)
+            self._scanned = min(self._step_end, end)
             found = self._detector.scan(self._buffer.view(origin, self._scanned), origin)
             self._candidates += found
             # A preamble repeats, which makes the search for runs dear. If it is plain, that can wait.
