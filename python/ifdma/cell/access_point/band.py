@@ -1,5 +1,6 @@
 """The band: what the allocator has granted for good, and maps for the rest from a pool with its options."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
 from random import Random
@@ -104,8 +105,8 @@ class Band:
         return pool.map
 
     def _request(self, pool: SubcarrierPool, user: int, size: int, limit: int | None) -> None:
-        for smaller in reversed(self.sizes(limit)):
-            if smaller <= min(size, pool.free):
-                if pool.request(user, smaller) <= self.most_streams(limit):
-                    return
-                pool.release(user)
+        sizes = self.sizes(limit)
+        for smaller in reversed(sizes[: bisect_right(sizes, min(size, pool.free))]):
+            if pool.request(user, smaller) <= self.most_streams(limit):
+                return
+            pool.release(user)
