@@ -22,6 +22,7 @@ class PlannedBurst(NamedTuple):
 
     start: int
     make: Callable[[], Samples]
+    make_in: Callable[[Samples], Samples] | None = None  # the same, at the start of this memory if it fits
 
 
 def maps_of(uplink: Plan, downlink: Plan) -> dict[str, Any]:
@@ -67,16 +68,18 @@ class Modem(ABC):
         return plans
 
     def take_bursts(self) -> list[Burst]:
-        return [Burst(start, make()) for start, make in self.take_plans()]
+        return [Burst(start, make()) for start, make, _ in self.take_plans()]
 
     def take_events(self) -> list[Event]:
         events = self._events.copy()
         self._events.clear()
         return events
 
-    def _send(self, start: int, make: Callable[[], Samples]) -> None:
+    def _send(
+        self, start: int, make: Callable[[], Samples], make_in: Callable[[Samples], Samples] | None = None
+    ) -> None:
         if start > self._gap_end:
-            self._plans.append(PlannedBurst(start, make))
+            self._plans.append(PlannedBurst(start, make, make_in))
         else:
             self.late += 1
 

@@ -111,22 +111,30 @@ class StreamSender(Sender):
         if not len(out):
             self._on_idle()
             return int(gr.WORK_DONE) if closing else 0
-        end = first + len(out)
+        end, filled = first + len(out), 0
+        begun, self._bursts = self._bursts, []
+        for burst in begun:
+            filled = self._mix(burst, out, filled)
         # A request may start before the body that was planned ahead of it, so look at every plan.
         while any(plan.start < end for plan in self._plans.copy()):
-            start, make = self._plans.popleft()
-            self._bursts.append(Burst(start, make()))
-        filled = 0
-        for start, samples in self._bursts:
-            if (low := max(start, first)) < (high := min(start + len(samples), end)):
-                part, low, high = samples[low - start : high - start], low - first, high - first
-                if low >= filled:  # the usual case, in one pass
-                    out[filled:low], out[low:high] = 0, part
-                else:
-                    out[filled:high] = 0
-                    out[low:high] += part
-                filled = max(filled, high)
+            start, make, make_in = self._plans.popleft()
+            samples = make_in(out[start - first :]) if make_in and start - first >= filled else make()
+            filled = self._mix(Burst(start, samples), out, filled)
         out[filled:] = 0
-        self._bursts = [burst for burst in self._bursts if burst.start + len(burst.samples) > end]
         self.written = end
         return len(out)
+
+    def _mix(self, burst: Burst, out: Samples, filled: int) -> int:
+        """Adds it to the first `filled` samples of `out`, and returns how many are filled now."""
+        at, samples = burst.start - self.written, burst.samples
+        low, high = max(at, 0), min(at + len(samples), len(out))
+        if at + len(samples) > len(out):
+            self._bursts.append(burst)
+        if low >= high:
+            return filled
+        if low < filled:
+            out[filled:high] = 0
+            out[low:high] += samples[low - at : high - at]
+        else:  # the usual case, in one pass, or in none if it was made there
+            out[filled:low], out[low:high] = 0, samples[low - at : high - at]
+        return max(filled, high)

@@ -230,9 +230,8 @@ class AccessPointModem(Modem):
             self._deafness.add(later - GAP, later + 2 * layout.uplink_offset - _EARLY)
         self._awaited[frame + self._grant_delay] = _Awaited(announcement, body, self._cleaner.swapped, due)
         build = self._aimed(builder, announcement.head_db).build
-        self._send(
-            start, partial(build, frame, announcement.blocks, announcement.segments, announcement.control)
-        )
+        make = partial(build, frame, announcement.blocks, announcement.segments, announcement.control)
+        self._send(start, make, make)
 
     def _receive_slots(self, awaited: _Awaited) -> None:
         announcement, layout = awaited.announcement, awaited.announcement.beacon.layout
