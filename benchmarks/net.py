@@ -15,7 +15,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from support.hosts import CELL, Host, received, virtual_radio
+from support.hosts import CELL, Host, air_time, received, virtual_radio
 
 ONE_FREQUENCY = {"coupling": -10, "turnaround": 200e-6, "leakage": -62}  # each hears itself 30 dB louder
 
@@ -65,7 +65,7 @@ def main():
         radios = [
             virtual_radio(
                 folder,
-                "soapy" if args.link or args.freq else "uhd",
+                "soapy" if args.link else "uhd",
                 noise=noise_for(args.snr),
                 ppm=ppm,
                 seed=seed,
@@ -93,6 +93,7 @@ def main():
             nodes.append(hosts[2].net("access-point", radios[2], *cell, *passed_on))
             for node in nodes[:2]:
                 node.wait_for("joined")
+        air_start = air_time(folder)
         start, used = time.monotonic(), [cpu_seconds(node) for node in nodes]
         measure(hosts[0], hosts[-1], "10.77.0.2" if args.link else "10.77.0.254", args.seconds)
         if not args.link:
@@ -100,9 +101,7 @@ def main():
         elapsed = time.monotonic() - start
         loads = [(cpu_seconds(node) - before) / elapsed for node, before in zip(nodes, used, strict=True)]
         print("cores used by each end, with its virtual radio:", ", ".join(f"{load:.2f}" for load in loads))
-        last = nodes[-1].report()
-        heard = last["modem"].get("receiver", last["modem"])
-        print(f"air time: {heard['samples'] / heard['sample_rate']:.1f} s in {last['seconds']:.1f} s")
+        print(f"the air ran at {(air_time(folder) - air_start) / elapsed:.0%} of real time")
 
 
 if __name__ == "__main__":

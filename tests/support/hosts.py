@@ -7,6 +7,7 @@ import json
 import os
 import re
 import signal
+import struct
 import subprocess
 import sys
 import threading
@@ -15,12 +16,19 @@ from pathlib import Path
 IFDMA = Path(sys.executable).with_name("ifdma")
 PATIENCE = 120  # seconds; on a loaded machine the air runs slower than real time
 CELL = ["--downlink", "922M", "--uplink", "908M"]
+_NOW_IN_MEDIUM = 32  # the byte of `now` in virtual_radio/medium.h
 _ROOT = os.geteuid() == 0
 
 
 def virtual_radio(folder, library="uhd", **settings):
     arguments = ",".join(f"{name}={value}" for name, value in {"medium": folder / "air", **settings}.items())
     return f"{'uhd:type=soapy,' if library == 'uhd' else 'soapy:'}driver=ifdma_virtual,{arguments}"
+
+
+def air_time(folder):
+    with open(folder / "air", "rb") as medium:
+        medium.seek(_NOW_IN_MEDIUM)
+        return struct.unpack("d", medium.read(8))[0]
 
 
 class Program:

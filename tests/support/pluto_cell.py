@@ -1,7 +1,6 @@
 """A cell on one frequency under `ifdma net`, with a host for each radio, and the air's own clock."""
 
 import re
-import struct
 import subprocess
 import threading
 import time
@@ -9,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
-from support.hosts import PATIENCE, Host, virtual_radio
+from support.hosts import PATIENCE, Host, air_time, virtual_radio
 
 ONE_FREQUENCY = ["--freq", "915M"]
 HUB = "10.77.0.254"
@@ -18,7 +17,6 @@ TIMED = {"noise": -39, "coupling": -10, "turnaround": 200e-6, "leakage": -62}
 PLUTO = TIMED | {"like": "pluto"}
 PREFIX = 16e-6  # seconds
 _LONGEST_REQUEST = 2e-3  # seconds; a marker is shorter too, and the body of a busy station longer
-_NOW_IN_MEDIUM = 32  # the byte of `now` in virtual_radio/medium.h
 
 
 def together(bodies):
@@ -55,9 +53,7 @@ class Cell(ExitStack):
         return self
 
     def now(self):
-        with open(self._folder / "air", "rb") as medium:
-            medium.seek(_NOW_IN_MEDIUM)
-            return struct.unpack("d", medium.read(8))[0]
+        return air_time(self._folder)
 
     def _watch(self):
         while not self._ended.wait(0.003):
