@@ -1,4 +1,5 @@
 find_package(PkgConfig REQUIRED)
+find_package(Threads REQUIRED)
 pkg_check_modules(FFTW REQUIRED IMPORTED_TARGET fftw3f)
 pkg_check_modules(VOLK REQUIRED IMPORTED_TARGET volk)
 find_library(FFTW_THREADS fftw3f_threads HINTS ${FFTW_LIBRARY_DIRS} REQUIRED)
@@ -13,7 +14,7 @@ pybind11_add_module(_kernels NO_EXTRAS ${bindings} ${kernels})
 set_target_properties(_kernels PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 set_source_files_properties(${kernels} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 target_include_directories(_kernels PRIVATE .)
-target_link_libraries(_kernels PRIVATE ${FFTW_THREADS} PkgConfig::FFTW PkgConfig::VOLK ${CMAKE_DL_LIBS})
+target_link_libraries(_kernels PRIVATE ${FFTW_THREADS} PkgConfig::FFTW PkgConfig::VOLK Threads::Threads ${CMAKE_DL_LIBS})
 # Complex products without the NaN rescue, and sums in any order, so that loops vectorise.
 target_compile_options(_kernels PRIVATE
     -fno-math-errno -fno-trapping-math -fno-signed-zeros -fassociative-math -Wno-psabi)

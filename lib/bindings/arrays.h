@@ -109,6 +109,8 @@ struct pybind11::detail::type_caster<ifdma::Antennas> {
         return true;
     }
 
+    const object& owner() const { return held_; } // of the samples, which may be a converted copy
+
 private:
     object held_;
 };

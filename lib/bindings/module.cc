@@ -4,6 +4,7 @@ namespace ifdma {
 
 void bind_waveform(py::module_& module);
 void bind_body(py::module_& module);
+void bind_body_queue(py::module_& module);
 void bind_clear_head(py::module_& module);
 void bind_segments(py::module_& module);
 void bind_hybrid_arq(py::module_& module);
@@ -23,6 +24,7 @@ PYBIND11_MODULE(_kernels, module)
     module.doc() = "The hot loops of gr-ifdma. Private: use gnuradio.ifdma.";
     ifdma::bind_waveform(module);
     ifdma::bind_body(module);
+    ifdma::bind_body_queue(module);
     ifdma::bind_clear_head(module);
     ifdma::bind_segments(module);
     ifdma::bind_hybrid_arq(module);

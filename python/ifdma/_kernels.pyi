@@ -207,6 +207,24 @@ class Equalised:
     @property
     def data_blocks(self) -> int: ...
 
+class BodyQueue:
+    def start(self) -> None: ...
+    def stop(self) -> None: ...
+    def put(
+        self,
+        body: Body,
+        spectra: Spectra,
+        pattern: Pattern,
+        samples: _Samples,
+        alignment: Alignment,
+        sizes: Sequence[int],
+        key: int,
+        /,
+    ) -> None: ...
+    def put_equalised(self, heard: Equalised, sizes: Sequence[int], key: int, /) -> None: ...
+    def has_result(self) -> bool: ...
+    def take(self) -> tuple[Equalised, list[bytes]]: ...
+
 class Separated(Equalised):
     segments: list[bytes]
 
@@ -229,16 +247,6 @@ class Body:
         alignment: Alignment,
         sizes: Sequence[int],
         key: int,
-    ) -> Separated: ...
-    def receive(
-        self,
-        spectra: Spectra,
-        pattern: Pattern,
-        samples: _Samples,
-        alignment: Alignment,
-        sizes: Sequence[int],
-        key: int,
-        /,
     ) -> Separated: ...
     def encode_again(
         self,

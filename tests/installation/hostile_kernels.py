@@ -68,6 +68,8 @@ def recording():
         body.chips([Repeat(bytes(30), parse_mcs(mcs), 0, 2)], 8, 1)
         soft = SoftBits(1, 30, parse_mcs(mcs), 0)
         soft.add(frame, 3), soft.decode(), soft.memory
+        queue = _kernels.BodyQueue()
+        queue.start(), queue.put_equalised(frame.equalised, [9, 1], 0), queue.take(), queue.stop()
         notched, points = np.float32([30, 0.1, 9, 30, 20, 5]), list(parse_mcs("16qam-ldpc-1/2").points)
         _kernels.decode_iterating(points, 1, 2, 30, [4, 2], heard[:120].copy(), notched * 0 + 2, notched)
         Tuner(2.4).push(np.ones(300, np.complex64))

@@ -1,11 +1,15 @@
 """The receiver's short cuts for a good signal must give what its long ways do."""
 
+import gc
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from gnuradio import ifdma
+from gnuradio.ifdma import _kernels
+from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.head_layout import Head
+from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.format.pulse import tail_chips
 from gnuradio.ifdma.phy.receive.frame_receiver import FrameReceiver
 from gnuradio.ifdma.phy.receive.head.head_equaliser import HeadEqualiser
@@ -94,6 +98,37 @@ def test_frames_that_are_left_to_the_worker_keep_their_samples(chunk):
         behind = max(behind, len(receiver.worker))
     frames += receiver.push(samples[:0])
     assert behind > 0 and len(expected) >= 30 and [frame.segments for frame in frames] == expected
+
+
+def test_a_worker_that_starts_and_stops_at_any_time_changes_nothing():
+    samples = np.concatenate(send({1: 32, 2: 7}, frames=30)[1])
+    samples = np.delete(samples, np.s_[200_000:201_000])  # so that one body has to be mended
+    expected = [(frame.segments, frame.snr_db) for frame in FrameReceiver(AIR).push(samples)]
+    receiver, frames = FrameReceiver(AIR), []
+    for turn, at in enumerate(range(0, len(samples), 100_000)):
+        receiver.worker.start() if turn % 3 else receiver.worker.stop()
+        frames += receiver.push(samples[at : at + 100_000], more_soon=True)
+    frames += receiver.push(samples[:0])
+    assert any(frame.damaged for frame in frames)
+    assert [(frame.segments, frame.snr_db) for frame in frames] == expected
+
+
+def test_a_queued_body_keeps_what_it_needs_and_raises_its_error_in_its_turn():
+    def put(start):
+        body = Body(AIR, ifdma.allocate({1: 32}), {1: parse_mcs("qpsk-uncoded")})
+        samples = Shaper(AIR).shape([body.chips([MESSAGE], 20, 0)], 0.5).repeat(2)[::2]  # to be copied
+        transform, alignment = _kernels.Spectra(64, 16, AIR.rolloff), _kernels.Alignment(start)
+        queue.put(body.kernel, transform, body.pattern(20), samples, alignment, [len(MESSAGE)], 0)
+
+    queue, start = _kernels.BodyQueue(), 2 * tail_chips(AIR) + AIR.cp_len
+    put(start), put(1e13), put(start)
+    gc.collect(), queue.start()
+    assert queue.take()[1] == [MESSAGE]
+    with pytest.raises(ValueError, match="alignment is out of range"):
+        queue.take()
+    assert queue.take()[1] == [MESSAGE]
+    with pytest.raises(ValueError, match="no job"):
+        queue.take()
 
 
 def test_clipped_and_invalid_samples_are_counted_wherever_they_fall():

@@ -72,7 +72,7 @@ class FrameReceiver:
         self._tracker = BodyTracker(air, self._front.body)
         self._recovery = GapRecovery(air, self._front.body, look_back)
         self._decoder = BodyDecoder(air, users)
-        self.worker = self._decoder.worker  # start it to use a second core
+        self.worker = self._decoder  # start it to use a second core
         self._busy_until = self._busy_likeness = 0.0  # the end of the last frame, and its preamble's
         self._steps = self._run()
 

@@ -34,7 +34,7 @@ class Worker(Generic[Result]):
     """Results come in order. It pays only for jobs that spend their time without the interpreter's lock."""
 
     def __init__(self) -> None:
-        self._waiting: deque[_Job[Result] | Callable[[], Result]] = deque()  # bare, if there was no thread
+        self._waiting: deque[_Job[Result]] = deque()
         self._offered: SimpleQueue[_Job[Result] | None] = SimpleQueue()
         self._thread: threading.Thread | None = None
 
@@ -52,26 +52,19 @@ class Worker(Generic[Result]):
             self._thread = None
 
     def put(self, work: Callable[[], Result]) -> None:
+        self._waiting.append(_Job(work))
         if self._thread:
-            self._waiting.append(job := _Job(work))
-            self._offered.put(job)
-        else:
-            self._waiting.append(work)
+            self._offered.put(self._waiting[-1])
 
     def has_result(self) -> bool:
-        first = self._waiting[0] if self._waiting else None
-        return isinstance(first, _Job) and not first.unfinished.locked()
+        return bool(self._waiting) and not self._waiting[0].unfinished.locked()
 
     def take(self) -> Result:
-        first = self._waiting.popleft()
-        if not isinstance(first, _Job):
-            return first()
-        for job in (first, *self._waiting):
-            if not first.unfinished.locked():
+        for job in self._waiting:
+            if not self._waiting[0].unfinished.locked():
                 break
-            if isinstance(job, _Job):
-                job.run_unless_begun()
-        return first.result()
+            job.run_unless_begun()
+        return self._waiting.popleft().result()
 
     def _run(self) -> None:
         while job := self._offered.get():

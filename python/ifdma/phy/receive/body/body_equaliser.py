@@ -1,6 +1,5 @@
 """From the samples of a body whose place is known, to each user's symbols and then its segment."""
 
-from collections.abc import Container
 from functools import lru_cache
 
 from .... import _kernels
@@ -31,16 +30,6 @@ def equalise(
     return body.kernel.equalise(_spectra_of(body), body.pattern(blocks), samples, alignment, one_sender)
 
 
-def segment_sizes(body: Body, blocks: int, wanted: Container[int] | None) -> list[int]:
-    """Of each user's segment, or 0 if it is not to be decoded."""
-    sizes = body.capacities(blocks)
-    if wanted is None:
-        return sizes
-    return [size * (user in wanted) for user, size in zip(body.users, sizes, strict=True)]
-
-
-def decode_segments(
-    body: Body, heard: _kernels.Equalised, blocks: int, frame: int, wanted: Container[int] | None = None
-) -> dict[int, bytes]:
-    decoded = heard.decode(segment_sizes(body, blocks, wanted), frame_key(frame), 0, body.data_blocks(blocks))
-    return {user: segment for user, segment in zip(body.users, decoded, strict=True) if segment}
+def decode_segments(body: Body, heard: _kernels.Equalised, blocks: int, frame: int) -> dict[int, bytes]:
+    decoded = heard.decode(body.capacities(blocks), frame_key(frame), 0, body.data_blocks(blocks))
+    return dict(zip(body.users, decoded, strict=True))
