@@ -47,13 +47,13 @@ std::vector<py::bytes> decode(const Equalised& heard, const std::vector<size_t>&
     return { segments.begin(), segments.end() };
 }
 
-// A body, equalised and decoded in one call, so that a second thread needs the interpreter only once.
+// An uplink's body, equalised and decoded in one call, so that a second thread needs the interpreter only
+// once.
 struct Separated : Equalised {
     using Equalised::Equalised;
     std::vector<std::string> segments;
 };
 
-template <bool one_sender>
 py::object separate(const Body& body, const Spectra& spectra, const HeldPattern& pattern,
                     const Antennas& samples, const Alignment& alignment, const std::vector<size_t>& sizes,
                     unsigned key)
@@ -62,7 +62,7 @@ py::object separate(const Body& body, const Spectra& spectra, const HeldPattern&
     const size_t blocks = pattern.data_blocks();
     check_sizes(body, sizes, blocks);
     return referring_to(body, [&] {
-        auto heard = std::make_unique<Separated>(body, spectra, pattern, samples, alignment, one_sender);
+        auto heard = std::make_unique<Separated>(body, spectra, pattern, samples, alignment, false);
         heard->segments = decode_all(*heard, sizes, key, 0, blocks);
         return heard;
     });
@@ -121,10 +121,7 @@ void bind_segments(py::module_& module)
     module.def("ldpc_encode", encode_block);
     module.def("ldpc_decode", decode_block);
     module.def("llrs", llrs);
-    py::class_<Body>(module.attr("Body"))
-        .def("encode", encode)
-        .def("separate", separate<false>)
-        .def("receive", separate<true>);
+    py::class_<Body>(module.attr("Body")).def("encode", encode).def("separate", separate);
     py::class_<Equalised>(module.attr("Equalised")).def("decode", decode);
     py::class_<Separated, Equalised>(module, "Separated", py::module_local())
         .def_property_readonly("segments", [](const Separated& heard) {

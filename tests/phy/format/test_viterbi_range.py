@@ -13,7 +13,7 @@ from gnuradio.ifdma import _kernels
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.format.pulse import tail_chips
-from gnuradio.ifdma.phy.receive.body.body_equaliser import decode_segments, equalise
+from gnuradio.ifdma.phy.receive.body.body_equaliser import equalise
 from gnuradio.ifdma.phy.transmit.shaping import Shaper
 from support.link import AIR
 
@@ -56,9 +56,8 @@ def test_full_scale_soft_bits_stay_within_eight_bits_of_cost(mcs, highest_costs)
     chips[np.setdiff1d(range(blocks), body.pilot_blocks(blocks))] *= 4
     samples = Shaper(AIR).shape([chips.ravel()], 16)
     start = _kernels.Alignment(2 * tail_chips(AIR) + AIR.cp_len)
-    assert decode_segments(body, equalise(body, samples, blocks, start, one_sender=True), blocks, 0) == {
-        1: segment
-    }
+    heard = equalise(body, samples, blocks, start, one_sender=True)
+    assert heard.decode(body.capacities(blocks), 0, 0, body.data_blocks(blocks)) == [segment]
     assert 180 < max(highest_costs) <= 255
 
 

@@ -196,7 +196,8 @@ class AccessPoint:
         turn = self.turn = self._grants.turn(frame, needs, lengths)
         awaited = any(n.member.unheard for n in needs)
         busy = turn.up_busy or (turn.down_busy and bool(self._splits))  # whoever a slot takes time from
-        offer = self._slots.offer(frame, bool(turn.up), busy, len(members) > len(turn.up), awaited)
+        dozing, offers_alone = len(members) > len(turn.up), not self._splits and not self.band.fixed
+        offer = self._slots.offer(frame, bool(turn.up), busy, dozing, awaited, offers_alone)
         needed_db = min(turn.head_db, self._heads.newcomer_db) if offer.sturdy else turn.head_db
         if self._splits:
             room = self._splits.take_downlink_room(frame)

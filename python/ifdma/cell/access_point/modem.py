@@ -221,9 +221,9 @@ class AccessPointModem(Modem):
         downlink, uplink = announcement.beacon.downlink, announcement.beacon.uplink
         builder = self._builder_for(downlink.map, tuple(downlink.schemes.values()))
         body = self._uplink_body(uplink.map, tuple(uplink.schemes.values())) if uplink.schemes else None
-        layout, due = announcement.beacon.layout, self._period
+        layout = announcement.beacon.layout
+        due = 2 * (layout.uplink_offset + burst_chips(self._air, layout.uplink_blocks))
         if self._deafness:
-            due = 2 * (layout.uplink_offset + burst_chips(self._air, layout.uplink_blocks))
             later = start + self._grant_delay * self._period
             if not self._awaited:  # the first frames have no uplink
                 self._deafness.add(start - GAP, later - GAP)

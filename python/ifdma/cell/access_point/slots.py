@@ -15,6 +15,8 @@ from ..protocol.layout import BODY_SHARE, FrameLayout
 _COLLIDERS, _CROWDED_COLLIDERS = 2.39, 5  # and where every one of several slots holds a collision
 _LEARNING, _MOST_LEARNING = 0.1, 0.4  # of the estimate from each slot, and from one frame
 _CALM_CHIPS = 40_960  # between two slots while the uplink is busy; twice that if every member has a grant
+# An idle uplink's bodies then end early enough for the host's replies to go with the next beacon.
+_SLOTS_AFTER_OFFERS = 2
 _LIVELY_SLOTS, _LIVELY_FRAMES = 5, 4  # from when the stations of a collision try again
 _EAGER_PERIOD, _EAGER_FRAMES = (
     4,
@@ -37,13 +39,18 @@ class Slots:
         self._with_slots = cache(lambda long, short: layout._replace(long_slot=long, short_slots=short))
         self._has_long = self._with_slots(True, 0).fits
 
-    def offer(self, frame: int, granted: bool, busy: bool, dozing: bool, awaited: bool) -> Offer:
-        """Anybody is `granted` subcarriers, or `busy`, or a member with no grant, or asked for a request."""
+    def offer(
+        self, frame: int, granted: bool, busy: bool, dozing: bool, awaited: bool, offers_alone: bool
+    ) -> Offer:
+        """Anybody is `granted` subcarriers, or `busy`, or a member with no grant, or asked for a request.
+
+        With `offers_alone`, the uplink has a frequency of its own and no station of fixed size.
+        """
         sturdy = self.is_sturdy(frame, granted)
         layout = self._with_slots(sturdy and self._has_long, 0)
         wanted = max(round(self._wanting), _LIVELY_SLOTS * (frame < self._lively_until))
         if not layout.long_slot and (awaited or not busy or frame % (self._calm_period << (not dozing)) == 0):
-            wanted = max(wanted, 1)
+            wanted = max(wanted, _SLOTS_AFTER_OFFERS if offers_alone and not busy else 1)
         if granted:
             slots = wanted and min(wanted, layout.short_slots_within(1 - BODY_SHARE))
         else:

@@ -1,9 +1,9 @@
-"""From the samples of a body whose place is known, to each user's symbols and then its segment."""
+"""From the samples of a body whose place is known, to each user's symbols."""
 
 from functools import lru_cache
 
 from .... import _kernels
-from ...format.body_layout import Body, frame_key
+from ...format.body_layout import Body
 from ...waveform import Samples
 
 
@@ -28,8 +28,3 @@ def equalise(
     body: Body, samples: Samples, blocks: int, alignment: _kernels.Alignment, *, one_sender: bool
 ) -> _kernels.Equalised:
     return body.kernel.equalise(_spectra_of(body), body.pattern(blocks), samples, alignment, one_sender)
-
-
-def decode_segments(body: Body, heard: _kernels.Equalised, blocks: int, frame: int) -> dict[int, bytes]:
-    decoded = heard.decode(body.capacities(blocks), frame_key(frame), 0, body.data_blocks(blocks))
-    return dict(zip(body.users, decoded, strict=True))
