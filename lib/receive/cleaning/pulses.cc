@@ -12,6 +12,7 @@ namespace {
 constexpr float pulse_factor = 3.5f, short_pulse_factor = 5;
 constexpr float rise_factor = 2.5f;
 constexpr float edge_factor = 2; // for the cells at its ends, which it covers in part
+constexpr size_t cells_fetched_ahead = 24;
 
 float mean_of(const std::vector<float>& powers, size_t first, size_t end)
 {
@@ -90,6 +91,9 @@ IFDMA_VECTORISED float cell_powers(const cf* samples, size_t cells, cf dc, float
     const quad offset = repeat(dc);
     const auto squares = [&](size_t cell) {
         quad sum{};
+        // This is the first to read a body, which has often left the cache since it came.
+        const cf* ahead = samples + std::min(cell + cells_fetched_ahead, cells - 1) * cell_samples;
+        __builtin_prefetch(ahead), __builtin_prefetch(ahead + cell_samples / 2);
         for (int i = 0; i < cell_samples; i += 4) {
             const quad x = load(samples + cell * cell_samples + i) - offset;
             sum += x * x;
