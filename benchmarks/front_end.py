@@ -1,5 +1,6 @@
 """The receiver's CPU time, and the front end's part of it, with and without interference."""
 
+import statistics
 import time
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +16,7 @@ from gnuradio.ifdma.phy.receive.link_receiver import LinkReceiver
 from gnuradio.ifdma.phy.transmit.link_transmitter import LinkTransmitter
 from gnuradio.ifdma.phy.waveform import Samples
 
-AIR, LEVEL, PIECE, RUNS = ifdma.AirConfig(), 0.25, 1 << 17, 7
+AIR, LEVEL, PIECE, RUNS = ifdma.AirConfig(), 0.25, 1 << 17, 21
 front_end_seconds: list[float] = []
 
 
@@ -48,9 +49,14 @@ def main() -> None:
     noise = complex_noise(rng, len(signal), LEVEL**2 / 50)
     tone = ifdma.Channel(interferers=[Tone(20, 1e5)], amplitude=LEVEL)(0 * signal)
     cases = {"frames": signal + noise, "frames and a tone": signal + noise + tone}
-    for name, samples in (cases | {"noise": noise, "noise and a tone": noise + tone}).items():
-        whole, part = (1e9 * value / len(samples) for value in min(seconds(samples) for _ in range(RUNS)))
+    cases |= {"noise": noise, "noise and a tone": noise + tone}
+    # In turns, so that a busy spell of the machine falls on them all.
+    rounds = [{name: seconds(samples) for name, samples in cases.items()} for _ in range(RUNS)]
+    for name, samples in cases.items():
+        whole, part = (1e9 * value / len(samples) for value in min(found[name] for found in rounds))
         print(f"{name}: {whole:.1f} ns a sample, of which the front end takes {part:.1f}")
+    ratio = statistics.median(found["frames and a tone"][0] / found["frames"][0] for found in rounds)
+    print(f"under a tone, frames take {ratio:.2f} times as long")
 
 
 if __name__ == "__main__":

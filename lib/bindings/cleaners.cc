@@ -16,10 +16,10 @@ Findings as_tuples(const std::vector<Interferer>& interferers)
 }
 
 // An array that takes the samples' memory with it.
-Samples handed_over(std::vector<cf> samples)
+Samples handed_over(Unfilled<cf> samples)
 {
-    auto* held = new std::vector<cf>(std::move(samples));
-    const py::capsule owner(held, [](void* memory) { delete static_cast<std::vector<cf>*>(memory); });
+    auto* held = new Unfilled<cf>(std::move(samples));
+    const py::capsule owner(held, [](void* memory) { delete static_cast<Unfilled<cf>*>(memory); });
     return Samples(py::ssize_t(held->size()), held->data(), owner);
 }
 

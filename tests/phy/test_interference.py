@@ -134,6 +134,21 @@ def test_our_own_bodies_are_never_touched(layout, mcs, fading):
         assert not cleaner.body(heard, body, HeadFacts(start, 0.03, [np.var(heard[160:1440])])).changed
 
 
+@pytest.mark.parametrize(
+    ("subcarriers", "count"),
+    [(64, 1020), (64, 1900), (64, 2500), (64, 5003), (64, 20_011), (128, 40_000), (512, 70_001)],
+)
+def test_tones_cancel_to_the_very_ends_with_every_size_of_window(subcarriers, count):
+    air, rng = ifdma.AirConfig(subcarriers), np.random.default_rng(0)
+    body = Body(air, ifdma.allocate({1: subcarriers // 2}, subcarriers), {1: parse_mcs("qpsk-1/2")})
+    ours = complex_noise(rng, count)
+    tones = sum(30 * np.exp(2j * np.pi * (at * np.arange(count) + rng.random())) for at in (0.1234, -0.2071))
+    cleaned = SpanCleaner(air).body((ours + tones).astype(np.complex64), body, HeadFacts())
+    assert sorted(at for at, _, _ in cleaned.findings[:2]) == pytest.approx([-0.2071, 0.1234], abs=1e-4)
+    left = np.abs(cleaned.samples - ours) ** 2
+    assert left.mean() < 200 / count and max(left[:50].mean(), left[-50:].mean()) < 0.7  # of 1,800
+
+
 @pytest.mark.parametrize("sizes", [{1: 1}, {1: 2}, {1: 32}])
 def test_bursts_out_of_silence_are_not_taken_for_interference(sizes):
     sent, bursts = send(sizes, frames=4, packet_size=10)

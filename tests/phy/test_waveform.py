@@ -56,6 +56,12 @@ def test_equals_the_definition_at_the_limits(total, sizes):
     check(ifdma.allocate(sizes, total), 5, 3, "unitary")
 
 
+@pytest.mark.parametrize("size", [1, 2, 4])
+@pytest.mark.parametrize(("blocks", "cp_len"), [(3, 16), (15, 5), (37, 2)])
+def test_equals_the_definition_with_many_users(size, blocks, cp_len):
+    check(ifdma.allocate(dict.fromkeys(range(64 // size - 1), size), 64), blocks, cp_len, "unitary")
+
+
 def test_dc_and_unused_subcarriers_are_empty():
     layout, rng = ifdma.allocate({1: 16, 2: 7}), np.random.default_rng(0)
     chips = ifdma.modulate(layout, {1: qpsk(rng, 1600), 2: qpsk(rng, 700)})

@@ -54,7 +54,7 @@ bool subtract_if_faint(const cf* samples, const Occupancy& body, CleanedSpan& cl
     for (const Interferer& tone : cleaned.interferers)
         if (!take_out_tone(int(body.senders.size()), two_pi * tone.frequency, rest, count))
             return false;
-    cleaned.samples = std::move(rest);
+    std::copy(rest.begin(), rest.end(), cleaned.samples.begin());
     return true;
 }
 
@@ -95,11 +95,11 @@ bool SpanCleaner::is_disturbed(const Span& span, Excisor& excisor) const
 }
 
 // Half a window at a time, while it is in the cache. It leaves the powers of the cleaned cells.
-std::vector<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
+Unfilled<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
 {
     const size_t hop = excisor.hop(), size = excisor.size(), tail_start = span.count - size;
-    std::vector<cf> cleaned, found(hop), found_next(hop), left(hop);
-    cleaned.reserve(span.count);
+    Unfilled<cf> cleaned(span.count);
+    Vector<cf> found(hop), found_next(hop);
     const cf* tail = nullptr;
     for (size_t start = 0; start < span.count; start += hop, found.swap(found_next)) {
         if (start > tail_start && !tail)
@@ -118,9 +118,8 @@ std::vector<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
             add_scaled(excisor.interference() + hop, 1, hop, found.data());
 
         const size_t count = std::min(hop, span.count - start);
-        keep_to_its_time(span.samples + start, count, found.data(), left.data());
-        cell_powers(left.data(), count / cell_samples, span.dc, powers_.data() + start / cell_samples);
-        cleaned.insert(cleaned.end(), left.data(), left.data() + count);
+        keep_to_its_time(span.samples + start, count, found.data(), &cleaned[start]);
+        cell_powers(&cleaned[start], count / cell_samples, span.dc, powers_.data() + start / cell_samples);
     }
     return cleaned;
 }

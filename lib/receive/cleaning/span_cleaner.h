@@ -22,7 +22,7 @@ struct KnownBody {
 };
 
 struct CleanedSpan {
-    std::vector<cf> samples; // empty if there was nothing to take out
+    Unfilled<cf> samples; // empty if there was nothing to take out
     std::vector<Interferer> interferers;
     int pulses = 0;
     double pulse_power = 0; // the strongest one's, over that of what is round it
@@ -47,7 +47,7 @@ private:
 
     Excisor& excisor_for(const Span& span);
     bool is_disturbed(const Span& span, Excisor& excisor) const;
-    std::vector<cf> excise(const Span& span, Excisor& excisor);
+    Unfilled<cf> excise(const Span& span, Excisor& excisor);
     void blank(const Span& span, CleanedSpan& cleaned);
 
     double rolloff_;

@@ -58,7 +58,7 @@ class SpanCleaner:
         for row in rows_of(self.upright(samples)):
             if found := self._kernel.clean_head(row):
                 row = found[0]
-            rows.append(row - row.mean() if len(row) else row)
+            rows.append(row - row.sum() / np.float32(len(row)) if len(row) else row)
         return joined(rows)
 
     def beside_head(self, samples: Samples) -> list[Finding]:
