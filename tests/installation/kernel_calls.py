@@ -82,6 +82,8 @@ class Spoiler:
 
     def repeat(self, call: Call) -> Any:
         values = [*call.arguments, *call.options.values()]
+        if not values:
+            return call.make()
         origin = self._recording.origins.get(id(values[0]))
         if origin and origin.function in CLASSES and not _fields(origin.function):
             values[0] = origin.make()  # a used detector would skip the samples that it has seen
