@@ -16,7 +16,7 @@ from .preamble_search import PreambleSearch
 _CELL = 1024  # samples; a head covers one at least
 _LOUDER = 1.5  # than the quietest cell. Noise alone reaches 1.25, and a sender at an SNR of -1 dB this
 _SEARCH_PERIOD = 17  # lulls; a prime, so as not to keep step with another sender's sturdy heads
-_EARLY_BLOCKS = 6  # before a head is due, from which the cleaner and the search run again
+_EARLY_BLOCKS = 4  # before a head is due, from which the cleaner and the search run again
 _ECHO_BLOCKS = 2  # after a frame, in which it may still be heard
 
 
@@ -25,19 +25,20 @@ class Lulls:
 
     def __init__(self, raw: SampleSource, cleaned: SearchSamples, search: PreambleSearch, block: int) -> None:
         self._raw, self._cleaned, self._search = raw, cleaned, search
-        self._early, self._echo = _EARLY_BLOCKS * block, _ECHO_BLOCKS * block
+        self._block, self._early = block, _EARLY_BLOCKS * block
         self._floor, self._count = 0.0, 0
 
     def pass_over(self, start: int, end: int, due: int) -> Waiting[None]:
         """From a frame that lies from `start` to `end`, and after which the search stands, to the next."""
         if self._cleaned.is_disturbed(start - self._early, start + self._early):
             return
-        resume = due - self._early
-        first = resume - max(resume - end - self._echo, 0) // _CELL * _CELL
-        samples = yield from self._raw.wait_for(first, resume - first - 1)
-        if self._raw.end < resume:  # the stream has ended
+        # The cells reach past where the search resumes, so that a head which it would miss fills much of one.
+        resume, last = due - self._early, due - self._block
+        first = last - max(last - end - _ECHO_BLOCKS * self._block, 0) // _CELL * _CELL
+        samples = yield from self._raw.wait_for(first, last - first - 1)
+        if self._raw.end < last:  # the stream has ended
             return
-        if first < resume:
+        if first < last and end < resume:
             if not self._is_quiet(samples):
                 return
             self._search.start_at(resume)
