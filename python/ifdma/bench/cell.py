@@ -162,7 +162,7 @@ def _idle_cost(path: Path, live: bool, size: int | str = AUTO) -> tuple[float, f
     run_watched(flowgraph)
     if not modem.stats()["bodies"]:
         raise RuntimeError("the idle station did not join as it did when it was recorded")
-    seconds, cpu, samples = np.subtract(readings[-1], readings[0]).tolist()
+    seconds, cpu, samples = (last - first for last, first in zip(readings[-1], readings[0], strict=True))
     return seconds / samples, cpu / samples
 
 

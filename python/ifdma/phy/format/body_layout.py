@@ -77,7 +77,7 @@ def body_kernel(
     twists = twists or {}
     users = [
         _kernels.User(
-            mcs.points.tolist(),
+            cast(list[complex], mcs.points.tolist()),
             mcs.bits_in,
             mcs.bits_out,
             mcs.ldpc,
