@@ -7,7 +7,7 @@ from gnuradio.ifdma.cell.events import Ask, Failed
 from gnuradio.ifdma.cell.protocol.fields import AUTO_SIZE
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.receive.request_slots import Levels
-from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT
+from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT, Path
 from support.cell import BareCell, give
 
 
@@ -175,3 +175,77 @@ def test_a_strong_station_is_turned_down_to_an_ample_snr_within_20_db_of_the_wea
     powers = [Power(Levels(4 * 10 ** (snr_db / 10), 1.0, snr_db), 0) for snr_db in (weak_db, strong_db)]
     set_attenuations(dict.fromkeys(powers, 4), powers)
     assert [power.attenuation_db for power in powers] == [0, strong_db - turned_down_to]
+
+
+def test_nobody_is_turned_down_for_a_station_that_is_unlikely_to_send_or_for_a_small_change():
+    weak, strong = (Power(Levels(4 * 10 ** (snr_db / 10), 1.0, snr_db), 0) for snr_db in (34, 44.9))
+    set_attenuations({weak: 4, strong: 4}, [strong])
+    assert strong.attenuation_db == 0
+    for change_db, attenuation_db in (0, 10), (0.3, 10), (0.5, 12):
+        strong.full.mean += change_db
+        set_attenuations({weak: 4, strong: 4}, [weak, strong])
+        assert strong.attenuation_db == attenuation_db
+
+
+def test_a_near_station_turns_down_beside_a_far_one():
+    cell = BareCell(snr_db=45)
+    near, far = cell.join(1, 16), cell.join(2, 16, path=Path(loss_db=16))
+    give(near.outbox, 5000), give(far.outbox, 5000)
+    cell.run(80)
+    assert (near.turned_down_db, far.turned_down_db) == (pytest.approx(16, abs=2), 0)
+
+
+def settled(count):
+    cell = BareCell()
+    stations = [cell.join(user) for user in range(1, count + 1)]
+    cell.until(lambda: sum(member.active for member in cell.hub.members.values()) == count, 1000)
+    cell.run(20)
+    return cell, stations
+
+
+def test_whoever_is_sent_data_is_asked_in_the_same_beacon_what_became_of_it():
+    cell, stations = settled(12)
+    give(stations[0].outbox, 5000)
+    cell.run(30)
+    user = next(user for user in range(2, 13) if user not in cell.hub.turn.up)
+    give(cell.hub.outboxes[user], 1)
+    cell.until(lambda: user in cell.hub.turn.down)
+    assert cell.hub.turn.up[user].required
+
+
+def test_a_backlog_is_not_granted_again_while_its_grant_is_on_the_way():
+    cell, _ = settled(12)
+    give(cell.stations[12].outbox, 5000)
+    cell.run(30)
+    station = next(each for each in cell.stations.values() if each.user not in cell.hub.turn.up)
+    before, sent = station.bodies, give(station.outbox, 1, 40)
+    cell.until(lambda: sent[0] in cell.payloads(ACCESS_POINT))
+    cell.run(20)
+    assert station.bodies - before <= 2
+
+
+def test_calls_to_weak_stations_leave_a_busy_one_half_of_the_band():
+    cell = BareCell()
+    give(cell.join(1).outbox, 20_000)
+    for user in range(2, 8):
+        cell.join(user, mcs="bpsk-ldpc-1/5")
+    cell.run(200)
+    for user in range(2, 8):
+        cell.hub.members.stir(cell.frame, cell.hub.members[user]).call()
+    cell.run(1)
+    assert len(cell.hub.turn.up) > 1 and cell.hub.turn.up[1].size >= 31
+
+
+def test_in_a_crowd_an_idle_member_is_called_less_often():
+    cell, stations = settled(64)
+    cell.run(100)
+    before = stations[0].bodies
+    cell.run(3 * 4 * 128)
+    assert 2 <= stations[0].bodies - before <= 3 and len(cell.hub.members) == 64
+
+
+def test_a_member_that_is_never_called_asks_after_twice_the_time():
+    cell, (station,) = settled(1)
+    beacon = cell.hub.announce(cell.frame + 3).beacon._replace(grants={}, notices=())
+    answers = [station.answer(cell.frame + waited, beacon) for waited in range(520)]
+    assert [bool(answer.request) for answer in answers].index(True) >= 510

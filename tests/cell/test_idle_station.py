@@ -10,7 +10,7 @@ from gnuradio.ifdma.channels.noise import complex_noise, noise_power
 from gnuradio.ifdma.phy.receive.head.lulls import Lulls
 from gnuradio.ifdma.phy.receive.head.run_search import RunSearch
 from gnuradio.ifdma.phy.transmit.shaping import DEFAULT_AMPLITUDE
-from support.cell import DEFAULT_AIR, Cell, give
+from support.cell import DEFAULT_AIR, BareCell, Cell, give
 from support.channel import swap_iq
 
 PERIOD, FRAMES, EVENT = 40_960, 44, 19
@@ -77,7 +77,8 @@ def test_it_notices_in_the_same_frame(event, monkeypatch):
 
 def test_a_neighbour_below_the_noise_is_noticed_within_half_a_second():
     samples = from_the_event(10 ** (-34 / 20) * downlink(5)[5 * PERIOD - 2000 :], added=True)
-    assert trace(samples)[-1]["foreign_beacons"]
+    counts = [stats["foreign_beacons"] for stats in trace(samples)]
+    assert 0 < np.flatnonzero(counts)[0] - EVENT < 24
 
 
 def test_most_of_a_quiet_cell_is_not_searched_however_the_samples_come(monkeypatch):
@@ -118,3 +119,21 @@ def test_nothing_happens_while_a_member_dozes_and_it_wakes_for_a_packet_either_w
             else:
                 until = modem.doze(modem.now)
         assert dozing > 16 * 6 and outbox.counts["sent"] == 1
+
+
+def test_a_member_that_must_answer_does_not_doze():
+    cell = BareCell()
+    station = cell.join()
+    cell.run(40)
+    beacon = cell.hub.announce(cell.frame + 3).beacon
+    called = beacon._replace(grants={1: beacon.grants[1]._replace(required=True)})
+    assert station.is_idle(beacon) and not station.is_idle(called)
+    station.session.owes = True
+    assert not station.is_idle(beacon)
+
+
+def test_once_a_neighbour_has_been_heard_no_lull_is_passed_over(monkeypatch):
+    passed = []
+    monkeypatch.setattr(Lulls, "pass_over", lambda _, start, end, due: iter(passed.append(start) or ()))
+    trace(EVENTS["neighbour"]())
+    assert round(max(passed) / PERIOD) == EVENT

@@ -100,3 +100,8 @@ def test_hostile_requests_and_segments_under_a_valid_crc():
         )
         allocator.take_events()
     assert hub.requests > 120 and not hub.members and not hub.outboxes
+
+
+def test_a_tag_wraps_as_the_manual_says():
+    beacon = AccessPoint(AIR, 3, 128, cell_id=65_535).announce(3).beacon._replace(run=65_000)
+    assert beacon.tag(70_000) == (65_000 + 251 * 65_535 + 70_000) % 65_536

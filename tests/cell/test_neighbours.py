@@ -46,9 +46,10 @@ def test_a_restart_is_noticed_within_a_few_frames(run, first, late):
     assert next(count.ended for count in counts if count) == "the access point restarted"
 
 
-def test_a_far_weaker_cell_that_appears_in_a_fade_is_no_restart():
+@pytest.mark.parametrize("unlike", [{"power_db": -30}, {"cell_id": 5}])
+def test_a_cell_that_appears_in_a_fade_is_no_restart_if_it_is_far_weaker_or_has_another_id(unlike):
     finder = locked()
-    assert not any(hear(finder, frame, 2, -30) for frame in range(10, 40))
+    assert not any(hear(finder, frame, 2, **unlike) for frame in range(10, 40))
 
 
 @pytest.mark.parametrize(("cell_id", "moves"), [(None, True), (0, False)])

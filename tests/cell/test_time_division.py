@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma.cell.deafness import Deafness
-from gnuradio.ifdma.cell.protocol.beacon import Beacon
+from gnuradio.ifdma.cell.protocol.beacon import Beacon, plan_bytes
 from gnuradio.ifdma.cell.station.modem import StationModem
+from gnuradio.ifdma.phy.format.uplink_timing import burst_chips
 from gnuradio.ifdma.simulation.cell_medium import ACCESS_POINT, SAMPLE_RATE, Path
 from gnuradio.ifdma.studies.cell_load import Flow, LoadedCell
 from support.cell import Cell, cell_of, flows, give, total
@@ -176,3 +177,19 @@ def test_deafness_puts_noise_like_the_silence_before_it_however_the_stream_is_cu
     assert (whole[:, 900:1500] == samples[:, 900:1500]).all()
     for piece in (1, 7, 100):
         np.testing.assert_allclose(heard(piece), whole, atol=1e-5)
+
+
+@pytest.mark.parametrize("ways", [(True,), (False,), (True, False)])
+def test_every_split_leaves_both_guards_and_a_full_uplink_leaves_room_for_feedback(ways):
+    cell, told = shared_cell(2, samples=False), {}
+    announce = cell.hub.announce
+    cell.hub.announce = lambda frame: told.setdefault(frame, announce(frame))
+    cell.goodput(60, flows([1], *ways))
+    for frame in sorted(told)[:-2]:
+        layout, later = told[frame].beacon.layout, told[frame + 2]
+        head = cell.hub._heads.chips(len(plan_bytes(later.beacon.downlink) + later.control), later.head_db)
+        downlink = head + burst_chips(layout.air, later.blocks)
+        assert layout.uplink_offset - downlink >= TURNAROUND // 2 + layout.round_trip
+        uplink = burst_chips(layout.air, layout.uplink_blocks) + sum(slot.chips for slot in layout.slots())
+        assert layout.uplink_offset + uplink + TURNAROUND // 2 <= layout.period
+    assert any(each.blocks for each in list(told.values())[-6:])

@@ -7,9 +7,16 @@ import pytest
 from gnuradio.ifdma.phy.format.mcs import parse_mcs
 from gnuradio.ifdma.phy.format.packets import with_crc
 from gnuradio.ifdma.phy.format.redundancy import Repeat
-from gnuradio.ifdma.transport.combining import KEPT, MAX_TRANSMISSIONS, ONCE, SCATTERED, SoftMemory
+from gnuradio.ifdma.transport.combining import (
+    KEPT,
+    MAX_TRANSMISSIONS,
+    ONCE,
+    SCATTERED,
+    SoftMemory,
+    Transmission,
+)
 from gnuradio.ifdma.transport.outbox import Outbox
-from gnuradio.ifdma.transport.segments import MIN_SEGMENT
+from gnuradio.ifdma.transport.segments import MIN_SEGMENT, OFFSETS
 from gnuradio.ifdma.transport.sessions import new_session
 
 DELAY, NONCE, MCS = 3, 0xC0FFEE, parse_mcs("qpsk-ldpc-1/2")
@@ -203,3 +210,38 @@ def test_a_sender_that_hears_nothing_stops_before_its_offsets_become_ambiguous()
     for frame in range(40):
         session.segment(frame, 400_000, MCS, ONCE)
     assert 0 < 65535 * len(session.unfinished()) < 1 << 23
+
+
+def test_a_repeat_is_the_first_segment_in_the_version_that_was_asked_for():
+    (sender, _), (outbox, _) = pair()
+    outbox.put(b"packet")
+    first = sender.segment(7, 50, MCS, KEPT)
+    again = sender.segment(19, 80, parse_mcs("16qam-ldpc-3/4"), Transmission(True, True, 12, 3))
+    assert again == Repeat(first, MCS, 7, 3, True)
+
+
+def test_one_session_cannot_take_all_the_memory_for_soft_bits():
+    (_, hearer), _ = pair()
+    for frame in range(200):
+        hearer.hear(frame, Symbols(bytes(20), 0), KEPT)
+    assert list(hearer.held) == list(range(64))
+
+
+def test_a_segment_whose_repeats_never_come_is_let_go_and_its_sender_is_told():
+    (_, hearer), _ = pair()
+    hearer.hear(0, Symbols(bytes(20), 0), KEPT)
+    hearer.segment(DELAY, 20, MCS, ONCE)
+    asked = 0
+    for frame in range(6, 100, 6):
+        if how := hearer.repeat_to_ask_for(frame):
+            hearer.miss(frame, how)
+            asked += 1
+    assert (asked, len(hearer.held), hearer.owes) == (3, 0, True)
+
+
+def test_without_retransmission_the_count_of_pieces_wraps_unnoticed():
+    (sender, hearer), (outbox, _) = pair(reliable=False)
+    sender._made = hearer._next_heard = OFFSETS - 2
+    outbox.put(packet := Random(0).randbytes(200))
+    arrivals = [hearer.hear(n, Symbols(sender.segment(n, 50, MCS, ONCE)), ONCE) for n in range(6)]
+    assert [packet for arrival in arrivals for packet in arrival.packets] == [packet]
