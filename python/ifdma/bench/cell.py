@@ -125,7 +125,7 @@ def _simulator(frames: int) -> Run:
     return run
 
 
-def _record_downlink(busy: int, frames: int, path: Path, size: int | str = AUTO) -> None:
+def _record_downlink(busy: int, frames: int, path: Path, size: int | str) -> None:
     """Of a cell with one idle member, beside so many busy ones."""
     live, sink = _Flowgraph(busy), blocks.file_sink(_SAMPLE, str(path))
     downlink = live.first_frames(live.noisy(live.hub, _NOISE), frames)
@@ -137,7 +137,7 @@ def _record_downlink(busy: int, frames: int, path: Path, size: int | str = AUTO)
     sink.close()
 
 
-def _idle_cost(path: Path, live: bool, size: int | str = AUTO) -> tuple[float, float]:
+def _idle_cost(path: Path, live: bool, size: int | str) -> tuple[float, float]:
     """Seconds a sample, and CPU seconds on all its threads, of a station that has joined by this recording.
 
     If it is `live`, it comes in real time and in a radio's packets, and the caches go cold between frames.
@@ -166,13 +166,13 @@ def _idle_cost(path: Path, live: bool, size: int | str = AUTO) -> tuple[float, f
     return seconds / samples, cpu / samples
 
 
-def _idle_rows(case: str, busy: int, frames: int, runs: int, path: Path) -> Iterator[dict[str, Any]]:
-    _record_downlink(busy, _JOINING_FRAMES + frames, path)
+def _idle_rows(busy: int, size: int | str, frames: int, runs: int, path: Path) -> Iterator[dict[str, Any]]:
+    _record_downlink(busy, _JOINING_FRAMES + frames, path, size)
     for live in (False, True):
-        costs = [_idle_cost(path, live) for _ in range(runs)]
+        costs = [_idle_cost(path, live, size) for _ in range(runs)]
         seconds, cost = map(statistics.median, zip(*costs, strict=True))
         yield {
-            "case": case + ", in real time" * live,
+            "case": f"idle station, size {size}, {busy} busy" + ", live" * live,
             "msps": 1e-6 / seconds,
             "cpu_ns": cost * 1e9,
             "ratio": cost * SAMPLE_RATE,
@@ -207,8 +207,8 @@ def measure(scale: float, runs: int) -> list[dict[str, Any]]:
         frames = max(_FEWEST_FRAMES, frames // 4)
         rows.append(_row("4 stations, simulator", lambda: _simulator(frames), runs, SAMPLE_RATE))
         rows.append(_row("4 stations, Channel Models", lambda: _one_flowgraph(frames), runs, SAMPLE_RATE))
-        for where, busy in (("alone", 0), ("beside 4 busy", 4)):
-            rows += _idle_rows(f"idle station, {where}", busy, frames, runs, Path(folder) / "downlink")
+        for busy, size in ((0, AUTO), (4, AUTO), (4, 8)):
+            rows += _idle_rows(busy, size, frames, runs, Path(folder) / "downlink")
     return rows
 
 
