@@ -192,4 +192,4 @@ def test_every_split_leaves_both_guards_and_a_full_uplink_leaves_room_for_feedba
         assert layout.uplink_offset - downlink >= TURNAROUND // 2 + layout.round_trip
         uplink = burst_chips(layout.air, layout.uplink_blocks) + sum(slot.chips for slot in layout.slots())
         assert layout.uplink_offset + uplink + TURNAROUND // 2 <= layout.period
-    assert any(each.blocks for each in list(told.values())[-6:])
+    assert all(told[frame].blocks for frame in sorted(told)[-30:] if frame % 3 == 0)
