@@ -25,15 +25,15 @@ AIR = ifdma.AirConfig()
 LEAD, MESSAGE = b"the lead", bytes(range(60))
 
 
-def read_head(channel, pulse=0.0, pulse_at=2300):
+def read_head(channel, pulse=0.0, pulse_at=2300, message=MESSAGE, equaliser=None):
     head, rng = Head(AIR), np.random.default_rng(0)
     shape = head.shape(1, len(MESSAGE), 1)
-    samples = channel.apply(Shaper(AIR).shape([head.chips(LEAD, MESSAGE, shape)], 0.5), rng)
+    samples = channel.apply(Shaper(AIR).shape([head.chips(LEAD, message, shape)], 0.5), rng)
     samples[pulse_at : pulse_at + 60] += pulse  # by default, in the pilot after the lead
     centre = 2 * tail_chips(AIR)
     arrival = Arrival(centre, centre, centre, centre, 0.0, [0], [1.0], certain=True)
     start = centre + 1.5 * head.cp_len
-    return HeadEqualiser(AIR, head).read_if_clear(samples, start, arrival, shape, len(MESSAGE))
+    return (equaliser or HeadEqualiser(AIR, head)).read_if_clear(samples, start, arrival, shape, len(MESSAGE))
 
 
 @pytest.mark.parametrize("echoes", [(1,), (1, 0, 0, 0.9j), (0.5, 1, 0, 0, 0, -0.7)])
@@ -44,6 +44,12 @@ def test_a_clear_head_gives_its_message_carrier_and_clock(echoes):
     assert (lead, message) == (LEAD, MESSAGE)
     assert frequency == pytest.approx(2e-5, abs=1e-6)
     assert drift == pytest.approx(60e-6, abs=8e-6)
+
+
+def test_a_description_that_has_repeated_is_not_taken_for_one_that_differs_by_a_bit():
+    equaliser, other = HeadEqualiser(AIR, Head(AIR)), MESSAGE[:-1] + bytes([MESSAGE[-1] ^ 1])
+    for message in 3 * [MESSAGE] + 3 * [other] + [MESSAGE]:
+        assert read_head(Channel(noise=1e-4), message=message, equaliser=equaliser)[1] == message
 
 
 def test_a_weak_or_a_struck_head_is_left_to_the_full_equaliser():
