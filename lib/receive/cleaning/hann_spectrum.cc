@@ -5,6 +5,14 @@
 #include <algorithm>
 #include <array>
 
+// Radix 8 needs more than AVX2's sixteen registers, so it is a quarter faster with AVX-512's.
+#if defined(__x86_64__) && !defined(__clang__) && __GNUC__ >= 12
+#define WITH_MOST_REGISTERS                                                                                  \
+    __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default"), flatten))
+#else
+#define WITH_MOST_REGISTERS IFDMA_VECTORISED
+#endif
+
 namespace ifdma {
 namespace {
 
@@ -160,7 +168,7 @@ HannSpectrum::HannSpectrum(int size)
         }
 }
 
-IFDMA_VECTORISED void HannSpectrum::transform(const cf* samples, cf dc)
+WITH_MOST_REGISTERS void HannSpectrum::transform(const cf* samples, cf dc)
 {
     Eight* points = points_.data();
     first_pass(samples, dc, window_.data(), first_places_.data(), length_, points);

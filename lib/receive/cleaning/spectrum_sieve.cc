@@ -22,7 +22,8 @@ constexpr float leftover_factor = 2;
 // A sinusoid must explain this share of the energy within `tone_context` bins of its peak.
 constexpr float tone_purity = 0.8f;
 constexpr int tone_context = 8;
-constexpr int tone_reach = 32; // bins, beyond which Hann's window leaks under -90 dB
+constexpr int tone_reach = 32;            // bins, beyond which Hann's window leaks under -90 dB
+constexpr float negligible_skirt = 1e-4f; // of the envelope, where a fainter tone ends sooner
 constexpr int tones_in_cell = 3;
 // Less than this share of the remaining power does no harm: to a head, and to the densest scheme of a body.
 constexpr float harmless_to_head = 0.25f, harmless_to_body = 0.03f;
@@ -150,7 +151,10 @@ bool SpectrumSieve::take_tone(int peak)
     if (!(power(match) > tone_purity * norm * energy))
         return false;
     const cf amplitude = match / norm;
-    for (int away = -tone_reach; away <= tone_reach; away++)
+    int reach = tone_context;
+    while (reach < tone_reach && power(amplitude * shape[reach]) > negligible_skirt * envelope_)
+        reach++;
+    for (int away = -reach; away <= reach; away++)
         take(wrap(peak + away), amplitude * shape[away]);
     tones_.push_back(
         { cd(amplitude) * std::polar(2.0, -two_pi / 2 * offset), two_pi * (peak + offset) / size_ });
@@ -180,18 +184,25 @@ void SpectrumSieve::take_tones()
     for (const Suspect& suspect : suspects_)
         for (int tones = 0; !suspect.outside && tones < tones_in_cell; tones++) {
             const float* first = spectrum_.powers() + suspect.cell * cell_bins();
-            const int peak = int(std::max_element(first, first + cell_bins()) - spectrum_.powers());
-            if (!(power_at(peak) > tone_factor * ours(peak)) || !take_tone(peak))
+            const float most = largest(first, cell_bins());
+            if (!(most > tone_factor * envelope_))
+                break;
+            const int peak = int(std::find(first, first + cell_bins(), most) - spectrum_.powers());
+            if (!(most > tone_factor * ours(peak)) || !take_tone(peak))
                 break;
         }
 }
 
-void SpectrumSieve::take_bands(float usual_energy)
+void SpectrumSieve::take_bands(const PerCell& energies)
 {
     PerCell factors;
+    float usual_energy = 0; // until it is needed, which it seldom is once the tones are gone
     for (const Suspect& suspect : suspects_) {
         const float energy = energy_of(suspect.cell) / (suspect.was_noisy ? share_once_noisy : 1);
-        bool noisy = energy > cell_factor * usual_energy;
+        bool noisy = energy > full_cell_factor * envelope_ * float(cell_bins());
+        if (noisy && !usual_energy)
+            usual_energy = upper_quartile(energies);
+        noisy = noisy && energy > cell_factor * usual_energy;
         float full = 0;
         for (int i = 0; noisy && i < cell_bins(); i++)
             noisy = energy > full_cell_factor * (full += ours(suspect.cell * cell_bins() + i));
@@ -244,7 +255,7 @@ bool SpectrumSieve::sift(const cf* samples, cf dc)
             std::fill_n(&foreign_[cell * cell_bins()], cell_bins(), cf());
     taken_from_.reset(), tones_.clear(), took_run_ = false;
     take_tones();
-    take_bands(upper_quartile(energies));
+    take_bands(energies);
     if (took_run_)
         tones_.clear();
 

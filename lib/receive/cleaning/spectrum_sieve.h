@@ -59,7 +59,7 @@ private:
     bool take_tone(int peak);
     void take_run(int seed);
     void take_tones();
-    void take_bands(float usual_energy);
+    void take_bands(const PerCell& energies);
 
     int size_, cell_bits_;
     double rolloff_;
