@@ -10,8 +10,7 @@ Excisor::Excisor(int size, double rolloff)
     : size_(size),
       sieve_(size, rolloff),
       inverse_(size, 1, Direction::inverse),
-      window_(size),
-      interference_(size)
+      window_(size)
 {
     for (int i = 0; i < size; i++)
         window_[i] = cf(1, 1) * float((1 - std::cos(two_pi * i / size)) / 2);
@@ -49,13 +48,12 @@ const cf* Excisor::continue_end(const cf* samples, cf dc)
     return continued_.data();
 }
 
-const cf* Excisor::interference()
+void Excisor::draw_interference(cf* out) const
 {
     if (found_tones_alone())
-        draw_tones(sieve_.tones(), 0, size_, window_.data(), interference_.data());
+        draw_tones(sieve_.tones(), 0, size_, window_.data(), out);
     else
-        inverse_(sieve_.foreign(), interference_.data());
-    return interference_.data();
+        inverse_(sieve_.foreign(), out);
 }
 
 void Excisor::tally()

@@ -31,8 +31,8 @@ public:
     const cf* continue_end(const cf* samples, cf dc);
     // The mean of the window last examined, less its `dc`.
     cf mean() const { return sieve_.mean(); }
-    // The interference that was last found, under its window.
-    const cf* interference();
+    // Writes the interference that was last found, under its window, to aligned memory.
+    void draw_interference(cf* out) const;
 
     // Adds what was last found to a tally, from which `interferers` come, the strongest first.
     void tally();
@@ -47,7 +47,7 @@ private:
     SpectrumSieve sieve_;
     bool found_ = false;
     Fft inverse_;
-    aligned<cf> window_, interference_;
+    aligned<cf> window_;
     std::vector<cf> continued_;
     std::vector<double> tallied_; // energy in each bin; empty if there is none
     double tallied_rest_ = 0;

@@ -37,6 +37,14 @@ cf steady_mean(const cf* samples, size_t cells, size_t most)
     return { real[parts / 2], imag[parts / 2] };
 }
 
+IFDMA_VECTORISED void subtract_mean(cf* samples, size_t count)
+{
+    const size_t cells = count / cell_samples, in_cells = cells * cell_samples;
+    const cf sum =
+        std::accumulate(samples + in_cells, samples + count, mean_of_cells(samples, cells) * float(in_cells));
+    std::for_each(samples, samples + count, [mean = sum / float(count)](cf& x) { x -= mean; });
+}
+
 // A faint tone shows in only some windows, and notching it there leaves the rest as bad as they were. So if
 // nothing else was found, it is subtracted from the whole body instead. Returns whether it was.
 bool subtract_if_faint(const cf* samples, const Occupancy& body, CleanedSpan& cleaned)
@@ -99,23 +107,22 @@ Unfilled<cf> SpanCleaner::excise(const Span& span, Excisor& excisor)
 {
     const size_t hop = excisor.hop(), size = excisor.size(), tail_start = span.count - size;
     Unfilled<cf> cleaned(span.count);
-    Vector<cf> found(hop), found_next(hop);
+    Vector<cf> found(size), last(size); // under this window, and under the one before
     const cf* tail = nullptr;
-    for (size_t start = 0; start < span.count; start += hop, found.swap(found_next)) {
+    for (size_t start = 0; start < span.count; start += hop, found.swap(last)) {
         if (start > tail_start && !tail)
             tail = excisor.continue_end(span.samples + tail_start, span.dc);
         if (tail ? excisor.examine(tail + (start - tail_start), 0)
                  : excisor.examine(span.samples + start, span.dc)) {
             if (!tail && !span.gaps.touch(start, start + size))
                 excisor.tally();
-            const cf* interference = excisor.interference();
-            add_scaled(interference, 1, hop, found.data());
-            std::copy_n(interference + hop, hop, found_next.begin());
+            excisor.draw_interference(found.data());
         } else {
-            std::fill(found_next.begin(), found_next.end(), cf());
+            std::fill(found.begin(), found.end(), cf());
         }
         if (start == 0 && excisor.examine_start(span.samples, span.dc))
-            add_scaled(excisor.interference() + hop, 1, hop, found.data());
+            excisor.draw_interference(last.data());
+        add_scaled(&last[hop], 1, hop, found.data());
 
         const size_t count = std::min(hop, span.count - start);
         keep_to_its_time(span.samples + start, count, found.data(), &cleaned[start]);
@@ -191,8 +198,11 @@ CleanedSpan SpanCleaner::clean(const cf* samples, size_t count, const KnownBody*
             cell_powers(cleaned.samples.data(), powers_.size(), span.dc, powers_.data());
     }
     blank(span, cleaned);
-    if (!cleaned.samples.empty())
-        gaps.fill(cleaned.samples.data(), 0);
+    if (cleaned.samples.empty())
+        return cleaned;
+    gaps.fill(cleaned.samples.data(), 0);
+    if (!body)
+        subtract_mean(cleaned.samples.data(), count);
     return cleaned;
 }
 

@@ -33,7 +33,7 @@ class SpanCleaner
 public:
     explicit SpanCleaner(double rolloff);
 
-    // With no `body`, only a head counts as ours.
+    // With no `body`, only a head counts as ours, and samples that change also lose their mean.
     CleanedSpan clean(const cf* samples, size_t count, const KnownBody* body);
 
 private:

@@ -118,11 +118,13 @@ void StreamCleaner::step(const cf* window)
         disturbed_for_ += hop;
         if (!in_gap)
             excisor_.tally();
-        const cf* interference = excisor_.interference();
+        cf* interference = interference_.data();
+        excisor_.draw_interference(interference);
         keep(window_, interference), keep(window_ + hop, interference + hop);
         if (first && excisor_.examine_start(window, dc_)) {
+            excisor_.draw_interference(interference);
             std::vector<cf>& sum = corrections_.front().interference;
-            std::transform(sum.begin(), sum.end(), excisor_.interference() + hop, sum.begin(), std::plus<>());
+            std::transform(sum.begin(), sum.end(), interference + hop, sum.begin(), std::plus<>());
         }
     } else if (disturbed_for_ && (!in_gap || in_gap_for_ > longest_bridged_gap)) {
         disturbed_for_ = 0;

@@ -54,10 +54,11 @@ private:
 
     Excisor excisor_;
     Lookout lookout_;
-    int64_t start_ = 0, window_ = 0; // the grid's first sample, and the next window's
-    int64_t disturbed_for_ = 0;      // samples
-    cf dc_ = 0;                      // which is left in, and changes only slowly
-    int64_t in_gap_for_ = 0;         // samples
+    Vector<cf> interference_ = Vector<cf>(2 * hop); // under one window
+    int64_t start_ = 0, window_ = 0;                // the grid's first sample, and the next window's
+    int64_t disturbed_for_ = 0;                     // samples
+    cf dc_ = 0;                                     // which is left in, and changes only slowly
+    int64_t in_gap_for_ = 0;                        // samples
     std::deque<Correction> corrections_;
     std::deque<Blank> blanks_;
     std::vector<float> powers_; // of cells, from sample `powers_start_`

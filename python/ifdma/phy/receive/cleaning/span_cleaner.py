@@ -1,7 +1,7 @@
 """Takes interference out of the samples of a head or a body, and puts swapped I and Q right."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -57,8 +57,9 @@ class SpanCleaner:
         rows = []
         for row in rows_of(self.upright(samples)):
             if found := self._kernel.clean_head(row):
-                row = found[0]
-            rows.append(row - row.sum() / np.float32(len(row)) if len(row) else row)
+                rows.append(found[0])
+            else:
+                rows.append(row - row.mean() if len(row) else row)
         return joined(rows)
 
     def beside_head(self, samples: Samples) -> list[Finding]:
@@ -91,7 +92,8 @@ class SpanCleaner:
             return Cleaned(samples, changed=False)
         each = [Cleaned(*own) if own else Cleaned(row) for own, row in zip(found, rows, strict=True)]
         worst = max(each, key=lambda own: (len(own.findings), own.pulses))
-        return replace(worst, samples=joined([own.samples for own in each]))
+        worst.samples = joined([own.samples for own in each])
+        return worst
 
     def note(self, cleaned: Cleaned, position: float, frequency: float = 0.0) -> None:
         if cleaned.changed:
