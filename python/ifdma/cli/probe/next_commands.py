@@ -45,8 +45,20 @@ def next_commands(setup: Setup, result: dict[str, Any]) -> list[dict[str, str]]:
     if radio["sends"] and not radio["full_duplex"]:
         add("Carry IP by turns, as root; the other end is user 2", "net link --user 1", freq=here, **both)
     if radio["full_duplex"]:
-        add("Carry IP over a link, as root", "net link --user 1", tx_freq=here, rx_freq=there, **both)
-        add("Or be that link's other end", "net link --user 2", tx_freq=there, rx_freq=here, **both)
+        add(
+            "Carry IP over a link, as root",
+            "net link --user 1 --retransmit",
+            tx_freq=here,
+            rx_freq=there,
+            **both,
+        )
+        add(
+            "Or be that link's other end",
+            "net link --user 2 --retransmit",
+            tx_freq=there,
+            rx_freq=here,
+            **both,
+        )
     if radio["full_duplex"] and radio["timestamps"] and timing.get("timed_delay", 0) is not None:
         add("Run a cell, as root", "net access-point", downlink=here, uplink=there, **both)
         add("Or join that cell", "net station --user 1", downlink=here, uplink=there, **both)
