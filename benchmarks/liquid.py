@@ -153,29 +153,37 @@ def sensitivity(modem: Modem, size: int, packets: int, rng: np.random.Generator)
     return level - step * math.log(TARGET / rate) / math.log(before / rate)
 
 
-def timed(modem: Modem, samples: Samples) -> tuple[float, bytes]:
-    """The median CPU time of five passes, and what the last one delivered."""
-    seconds = []
+def timed(runs: list[tuple[Modem, Samples]]) -> list[tuple[float, bytes]]:
+    """For each, the median CPU time of five passes, and what the last one delivered.
+
+    They take turns, so that a machine whose speed wanders treats them all alike.
+    """
+    seconds: list[list[float]] = [[] for _ in runs]
+    delivered = [b""] * len(runs)
     for _ in range(5):
-        start = time.process_time()
-        delivered = modem.receive(samples)
-        seconds.append(time.process_time() - start)
-    return statistics.median(seconds), delivered
+        for place, (modem, samples) in enumerate(runs):
+            start = time.process_time()
+            delivered[place] = modem.receive(samples)
+            seconds[place].append(time.process_time() - start)
+    return list(zip(map(statistics.median, seconds), delivered, strict=True))
 
 
-def payload_rate(modem: Modem, size: int, packets: int, rng: np.random.Generator) -> float:
+def payload_rates(modems: list[Modem], size: int, packets: int, rng: np.random.Generator) -> list[float]:
     """In Mb for each second of the receiver's CPU time, with little noise and the spacing that suits it."""
     payloads = [rng.bytes(size) for _ in range(packets)]
+
+    def rates(pauses: tuple[int, int]) -> list[float]:
+        runs = timed([(modem, on_the_air(modem, payloads, HIGHEST_DB, rng, pauses)) for modem in modems])
+        return [8e-6 * size * arrivals(payloads, delivered) / seconds for seconds, delivered in runs]
+
     # Pauses cost a modem whose search is slow, and their absence one that needs time to recover.
-    runs = (
-        timed(modem, on_the_air(modem, payloads, HIGHEST_DB, rng, pauses)) for pauses in (PAUSES, NO_PAUSES)
-    )
-    return max(8e-6 * size * arrivals(payloads, delivered) / seconds for seconds, delivered in runs)
+    return list(map(max, rates(PAUSES), rates(NO_PAUSES)))
 
 
-def search_rate(modem: Modem, samples: int, rng: np.random.Generator) -> float:
+def search_rates(modems: list[Modem], samples: int, rng: np.random.Generator) -> list[float]:
     """In millions of samples of noise for each second of CPU time."""
-    return 1e-6 * samples / timed(modem, complex_noise(rng, samples, 0.01))[0]
+    noise = complex_noise(rng, samples, 0.01)
+    return [1e-6 * samples / seconds for seconds, _ in timed([(modem, noise) for modem in modems])]
 
 
 def main() -> None:
@@ -201,16 +209,20 @@ def main() -> None:
     print(
         "| Modem |", " | ".join(columns), "| Noise, MS a CPU second |\n" + "|---" * (len(columns) + 2) + "|"
     )
+    modems: list[Modem] = []
+    sensitivities = []
     for name in args.modems:
         framing, _, code = name.partition(":")
         if framing not in ("ifdma", "flexframe", "ofdmflexframe"):
             parser.error(f"there is no modem called {framing!r}")
-        modem = Ours(code) if framing == "ifdma" else Liquid(library, framing, code)
+        modems.append(Ours(code) if framing == "ifdma" else Liquid(library, framing, code))
         rng = np.random.default_rng(args.seed)
-        figures = [sensitivity(modem, size, args.packets, rng) for size in searched]
-        figures += [payload_rate(modem, size, args.packets // 10, rng) for size in args.sizes]
-        figures += [search_rate(modem, 200 * args.packets, rng)]
-        print(f"| `{name}` |", " | ".join(f"{figure:.1f}" for figure in figures), "|", flush=True)
+        sensitivities.append([sensitivity(modems[-1], size, args.packets, rng) for size in searched])
+    rng = np.random.default_rng(args.seed)
+    speeds = [payload_rates(modems, size, args.packets // 10, rng) for size in args.sizes]
+    speeds.append(search_rates(modems, 200 * args.packets, rng))
+    for name, own, *rates in zip(args.modems, sensitivities, *speeds, strict=True):
+        print(f"| `{name}` |", " | ".join(f"{figure:.1f}" for figure in [*own, *rates]), "|")
 
 
 if __name__ == "__main__":
