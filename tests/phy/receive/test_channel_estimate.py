@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from gnuradio import ifdma
 from gnuradio.ifdma import _kernels
-from gnuradio.ifdma.channels.fading import Fading
+from gnuradio.ifdma.cell.access_point.arrival_times import delay_period, lateness
+from gnuradio.ifdma.channels.fading import Fading, random_echoes
 from gnuradio.ifdma.channels.noise import complex_noise, noise_power
 from gnuradio.ifdma.phy.format.body_layout import Body
 from gnuradio.ifdma.phy.format.mcs import BARE_SYMBOLS, parse_mcs
@@ -127,6 +128,16 @@ def test_the_window_moves_to_take_in_a_late_echo():
     assert (heard.equalised.earliest[0], heard.equalised.latest[0]) == pytest.approx(
         (EARLY, EARLY + 28), abs=0.2
     )
+
+
+@pytest.mark.parametrize("size", [9, 17])
+def test_echoes_do_not_make_a_sender_with_one_odd_subcarrier_seem_late(size):
+    sent = Sent({1: 4, 2: size}, blocks=32)
+    period = delay_period(sent.body.map.streams(2), 64)
+    for _ in range(200):
+        echoes = (1, *0.4 * random_echoes(sent.rng, 8)[1:])
+        heard = sent.hear(sent.samples, 25, one_sender=False, echoes=echoes).equalised
+        assert abs(lateness(heard.delay[1], heard.earliest[1], heard.latest[1], period, 32)) < 7
 
 
 @pytest.mark.parametrize("delay", [0.0, 3.3, 9.7])

@@ -12,7 +12,6 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 from zlib import crc32
 
-from ... import _kernels
 from ...allocation.bins import check_whole
 from ...allocation.maps import SubcarrierMap
 from ...phy.air import AirConfig
@@ -44,6 +43,7 @@ from ..protocol.layout import (
     request_air,
 )
 from ..protocol.requests import REQUEST_SIZE, Request
+from .arrival_times import delay_period, lateness
 from .control import AccessPoint, Announcement, HeardSlot
 from .corrections import Reading
 from .scheduler import Scheduler
@@ -52,8 +52,6 @@ from .uplink_frames import UplinkFrames
 DEFAULT_LATENCY = 0.04  # seconds
 _EARLY = 2 * GAP  # samples before its slot from which a request is looked for
 _WATCHED = 4096  # samples of an uplink frame with no body that are examined for interference
-_SHORTEST_PERIOD = 16  # samples; a station that jumps by half of this asks to be measured afresh
-_PATH_PLACE = 0.35  # of the prefix's slack goes before the first path, as when a request is measured
 _FRAMES_BEGUN = 4  # at most; as the grant delay is 2 or more, so many have always been announced
 _DRIFT_SHARE = 0.5  # of a frame; on one frequency, a shorter body does not show a drift well enough
 _KEPT_BODIES = 64  # in each direction, since maps come round again and each is slow to prepare
@@ -114,6 +112,7 @@ class AccessPointModem(Modem):
         # The two directions never share a body, whose kernel another thread may be using.
         self._builder_for = lru_cache(_KEPT_BODIES)(partial(_builder_for, self._builder))
         self._aimed = lru_cache(_KEPT_BODIES)(_aimed)
+        self._delay_periods = lru_cache(_KEPT_BODIES)(_delay_periods)
         self._uplink_body = lru_cache(_KEPT_BODIES)(partial(_body, air))
         self._start = 0  # of the uplink frame being heard, whose number is `frames`
         self._has_run = False
@@ -272,12 +271,13 @@ class AccessPointModem(Modem):
         self._cleaner.note(cleaned, self._start)
         self.last_frame, heard = frame, frame.equalised
         assert heard
-        signal, noise, periods, drifts = heard.signal, heard.noise, heard.delay_period, heard.drift
+        signal, noise, drifts = heard.signal, heard.noise, heard.drift
         sizes = body.capacities(announcement.beacon.layout.uplink_blocks)
         split = announcement.beacon.layout.split
         if split and split.blocks < _DRIFT_SHARE * self._air.frame_blocks:
             drifts = [math.nan] * len(drifts)
-        lateness, failed = self._lateness(heard), []
+        paths, failed = list(zip(heard.delay, heard.earliest, heard.latest, strict=True)), []
+        periods, prefix = list(map(min, self._delay_periods(body), heard.delay_period)), 2 * self._air.cp_len
         for index, (user, expected) in enumerate(announcement.expected.items()):
             levels = Levels(
                 signal[index] * body.sizes[index] / gain**2, noise[index] / gain**2, frame.snr_db[user]
@@ -285,28 +285,17 @@ class AccessPointModem(Modem):
             symbols = HeardSymbols(frame, user, sizes[index])
             effective_db = None if expected.terms.choice.rung is None else symbols.effective_snr_db()
             drift = None if math.isnan(drifts[index]) else drifts[index] * self._period
-            reading = Reading(
-                levels, frame.frequencies[user], lateness[index], effective_db, periods[index], drift
-            )
+            late = lateness(*paths[index], periods[index], prefix)
+            reading = Reading(levels, frame.frequencies[user], late, effective_db, periods[index], drift)
             if not self.cell.hear_body(self.frames, expected, symbols, reading):
                 failed.append(user)
         self._oscillators.note(frame, failed)
         if len(failed) < len(announcement.expected):
             self._watch.note(heard)
 
-    def _lateness(self, heard: _kernels.Equalised) -> list[float | None]:
-        """Pilots on a comb show a delay only modulo some period, which for a narrow stream is too short."""
-        prefix = 2 * self._air.cp_len
-        found: list[float | None] = []
-        for period, mean, earliest, latest in zip(
-            heard.delay_period, heard.delay, heard.earliest, heard.latest, strict=True
-        ):
-            late = mean - _PATH_PLACE * prefix
-            if period >= 2 * prefix:  # the echoes show too
-                late = (1 - _PATH_PLACE) * earliest + _PATH_PLACE * (latest - prefix)
-            known = period >= min(prefix / 2, _SHORTEST_PERIOD)
-            found.append((late + period / 2) % period - period / 2 if known else None)
-        return found
+
+def _delay_periods(body: Body) -> list[float]:
+    return [delay_period(body.map.streams(user), body.map.num_subcarriers) for user in body.users]
 
 
 def _builder_for(blank: FrameBuilder, layout: SubcarrierMap, schemes: tuple[Mcs, ...]) -> FrameBuilder:
