@@ -1,7 +1,8 @@
 """What a release promised still holds.
 
-data/public-1.txt lists the first release's names, and public-2.txt the rest of version 1.1.0's surface.
-Never take a line out. `python tests/test_promises.py` prints what no list has yet, for a later release.
+data/public-1.txt lists the first release's names, and public-2.txt and public-3.txt what versions 1.1.0 and
+1.2.0 added. Never take a line out. `python tests/test_promises.py` prints what no list has yet, for a later
+release.
 """
 
 import argparse

@@ -1,7 +1,8 @@
 """What each release wrote still opens, and its options still send the same signal.
 
 Version 1.0.0 (commit 8d2015a) made data/release-1, in air format 1, and version 1.1.0 made data/release-2, in
-format 2. Each folder also holds its release's examples. Never make those files again.
+format 2. Version 1.2.0 made data/release-3, with 256-QAM and file transfer 2. Each folder also holds its
+release's examples. Never make those files again.
 """
 
 import hashlib
@@ -16,7 +17,7 @@ from support.flowgraph import data, run
 from support.link import command
 
 DATA = Path(__file__).parent / "data"
-TX = ("tx", "--transfer-version", 1)  # as both releases sent files
+TX = ("tx", "--transfer-version", 1)  # as the first two releases sent files
 SCHEMES = [
     f"{constellation}-{rate}"
     for constellation in ("bpsk", "qpsk", "8psk", "16qam", "64qam")
@@ -56,8 +57,9 @@ def received():
         ("release-2/long-head.sigmf", {1: content(1, 100)}),
         ("release-2/short-head.ci8", {user: content(user, 1300) for user in (1, 2)}),
         ("release-2/every-key.sigmf-meta", {1: content(1, 200)}),
+        ("release-3/256qam.sigmf-meta", {user: content(user, 300) for user in range(1, 8)}),
     ],
-    ids=["defaults", "every scheme", "M = 60", "every LDPC scheme", "long head", "short head", "every key"],
+    ids=lambda name: name if isinstance(name, str) else "",
 )
 def test_a_recording_decodes(name, files):
     assert command("rx", DATA / name, "--out", "out") == 0
@@ -82,6 +84,13 @@ def test_the_released_schemes_send_what_they_did():
     schemes = [word for user, name in enumerate(SCHEMES, 1) for word in ("--mcs", f"{user}={name}")]
     assert command(*TX, "air.ci16", *users(sizes, 40), "-M", 256, *schemes) == 0
     assert_same_samples("air.ci16", "release-1/every-scheme.sigmf-data", np.int16)
+
+
+def test_256_qam_and_file_transfer_2_are_sent_as_they_were():
+    rates = ("1/5", "1/3", "1/2", "2/3", "3/4", "5/6", "9/10")
+    schemes = [word for user, rate in enumerate(rates, 1) for word in ("--mcs", f"{user}=256qam-ldpc-{rate}")]
+    assert command("tx", "air.ci16", *users(dict.fromkeys(range(1, 8), 8), 300), *schemes) == 0
+    assert_same_samples("air.ci16", "release-3/256qam.sigmf-data", np.int16)
 
 
 def test_a_long_head_is_sent_as_it_was():
@@ -117,8 +126,9 @@ def test_a_framers_label_carries_changes_of_map():
         np.testing.assert_allclose(data(sinks[port]), np.exp(1j * (np.arange(count) ** 2 + port)), atol=0.15)
 
 
-def test_two_files_in_a_row_come_back():
-    samples = (np.fromfile(DATA / "release-2/two-files.ci8", np.int8) / 127).view(complex)
+@pytest.mark.parametrize("release", ["release-2", "release-3"])
+def test_two_files_in_a_row_come_back(release):
+    samples = (np.fromfile(DATA / release / "two-files.ci8", np.int8) / 127).view(complex)
     flowgraph, receiver = gr.top_block(), ifdma.receiver()
     flowgraph.connect(blocks.vector_source_c(samples), receiver)
     flowgraph.msg_connect(receiver, "pdu", ifdma.file_sink("out"), "pdu")
@@ -126,7 +136,7 @@ def test_two_files_in_a_row_come_back():
     assert {path.read_bytes() for path in Path("out").iterdir()} == {content(1, 9000), content(2, 700)}
 
 
-@pytest.mark.parametrize("release", ["release-1", "release-2"])
+@pytest.mark.parametrize("release", ["release-1", "release-2", "release-3"])
 def test_the_released_examples_compile_and_run(release, tmp_path):
     examples = sorted((DATA / release / "examples").glob("*.grc"))
     grc.copy_block_cache(tmp_path)
@@ -136,6 +146,7 @@ def test_the_released_examples_compile_and_run(release, tmp_path):
         "waveform_loopback",
         "link_loopback",
         *["link_pdus", "cell_loopback"] * (release > "release-1"),
+        *["two_way_loopback"] * (release > "release-2"),
     ):
         assert grc.start(tmp_path / f"{name}.py").wait(120) == 0
     assert {path.suffix for path in (tmp_path / "received").iterdir()} == {".bin"}
