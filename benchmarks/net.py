@@ -47,7 +47,7 @@ def measure(near, far, far_address, seconds):
         server = far.serve_iperf()
         client = near.iperf(far_address, "--time", seconds, *words)
         time.sleep(1)
-        show_pings(f"beside TCP {way}", near.ping(far_address, pings - 20, 0.073))
+        show_pings(f"beside TCP {way}", near.ping(far_address, max(pings - 20, 1), 0.073))
         print(f"TCP {way}: {received(client)['bits_per_second'] / 1e6:.2f} Mb/s", flush=True)
         server.end(None)
 

@@ -48,7 +48,8 @@ def describe(device, arguments):
             "automatic gain": device.hasGainMode(*at) and device.getGainMode(*at),
             "rates": [rates[0].minimum(), rates[-1].maximum()],
             "highest frequency": device.getFrequencyRange(*at, "RF")[-1].maximum(),
-            "stream arguments": sorted(info.key for info in device.getStreamArgsInfo(*at)),
+            # Debian 13's bladeRF driver also lists one that has no key.
+            "stream arguments": sorted(info.key for info in device.getStreamArgsInfo(*at) if info.key),
             "transfer": device.getStreamMTU(stream),
             "has status": device.readStreamStatus(stream, 0).ret != SoapySDR.SOAPY_SDR_NOT_SUPPORTED,
         }

@@ -40,7 +40,7 @@ def test_a_transmitters_queue_and_last_zeros_follow_their_setters():
 
 
 def test_a_framer_changes_its_level_and_its_symbols_keep_theirs():
-    top, sent = gr.top_block(), np.exp(2j * np.pi * np.random.default_rng(1).random(32 * 6000))
+    top, sent = gr.top_block(), np.exp(2j * np.pi * np.random.default_rng(1).random(32 * 20_000))
     framer, samples, symbols = ifdma.framer(), blocks.vector_sink_c(), blocks.vector_sink_c()
     modulator, at = ifdma.modulator(users=[1], maps=[MAP]), At(1000, lambda: framer.set_amplitude(0.05))
     top.connect(blocks.vector_source_c(sent), modulator, framer, at, samples)
