@@ -75,13 +75,13 @@ public:
     Range getGainRange(int, size_t) const override { return GAINS; }
     double getGain(int way, size_t antenna) const override
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         return way == SOAPY_SDR_TX ? radio_.medium.own().tx.gain : receiver_.gains.at(antenna);
     }
     void setGain(int way, size_t antenna, double asked) override
     {
         const double gain = nearest(asked, { GAINS });
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         (way == SOAPY_SDR_TX ? radio_.medium.own().tx.gain : receiver_.gains.at(antenna)) = gain;
     }
 
@@ -92,7 +92,7 @@ public:
     bool getGainMode(int way, size_t) const override { return hasGainMode(way, 0) && said_automatic_; }
     void setGainMode(int way, size_t, bool automatic) override
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         if (hasGainMode(way, 0))
             receiver_.automatic_gain = said_automatic_ = automatic;
     }
@@ -142,13 +142,13 @@ public:
     }
     long long getHardwareTime(const std::string&) const override
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         const int speed = habits_.time == Time::DOUBLED ? 2 : 1;
         return habits_.time == Time::NONE ? 0 : radio_.stamp(speed * radio_.local_now());
     }
     void setHardwareTime(long long time, const std::string& what) override
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         if (what != "CMD")
             radio_.set_stamp(time);
     }
@@ -179,20 +179,20 @@ public:
             throw std::runtime_error("ifdma_virtual: the samples are complex float, not " + format);
         if (!getNumChannels(way))
             throw std::runtime_error("ifdma_virtual: a " + habits_.name + " only receives");
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         way == SOAPY_SDR_TX ? transmitter_.open(arguments) : receiver_.open(arguments, antennas);
         return reinterpret_cast<Stream*>(&handles_[way]);
     }
 
     void closeStream(Stream* stream) override
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         sends(stream) ? transmitter_.close() : receiver_.stop();
     }
 
     int activateStream(Stream* stream, int flags, long long time, size_t count) override
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         if (radio_.is_unplugged())
             return SOAPY_SDR_STREAM_ERROR;
         const bool timed = flags & SOAPY_SDR_HAS_TIME && habits_.time == Time::EXACT;
@@ -202,7 +202,7 @@ public:
 
     int deactivateStream(Stream* stream, int, long long) override
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         sends(stream) ? transmitter_.stop() : receiver_.stop();
         return 0;
     }
@@ -212,7 +212,7 @@ public:
                    long timeout) override
     {
         const auto deadline = after(timeout);
-        Lock lock(radio_.medium);
+        Lock lock = radio_.medium.admit();
         if (!habits_.full_duplex && transmitter_.is_active()) {
             if (!transmitter_.drain(lock, deadline))
                 return SOAPY_SDR_TIMEOUT;
@@ -225,7 +225,7 @@ public:
                     long timeout) override
     {
         const auto deadline = after(timeout);
-        Lock lock(radio_.medium);
+        Lock lock = radio_.medium.admit();
         if (!habits_.full_duplex)
             start_sending();
         return transmitter_.write(lock, static_cast<const Sample*>(in[0]), count, flags, time, deadline);
@@ -234,7 +234,7 @@ public:
     int readStreamStatus(Stream* stream, size_t& channels, int& flags, long long& time, long timeout) override
     {
         const auto deadline = after(timeout);
-        Lock lock(radio_.medium);
+        Lock lock = radio_.medium.admit();
         channels = 1;
         flags = 0;
         return sends(stream) ? transmitter_.status(lock, flags, time, deadline)
@@ -260,13 +260,13 @@ private:
 
     Chain get(int way) const
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         return way == SOAPY_SDR_TX ? radio_.medium.own().tx : receiver_.chain;
     }
 
     void set(int way, double Chain::* field, double value)
     {
-        const Lock lock(radio_.medium);
+        const Lock lock = radio_.medium.admit();
         Slot& own = radio_.medium.own();
         const bool sending = way == SOAPY_SDR_TX;
         Chain& chain = sending ? own.tx : receiver_.chain;

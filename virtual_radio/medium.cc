@@ -123,6 +123,14 @@ void Medium::release()
         close(file_);
 }
 
+std::unique_lock<Medium> Medium::admit()
+{
+    __atomic_add_fetch(&own().calls, 1, __ATOMIC_SEQ_CST);
+    std::unique_lock lock(*this);
+    ++own().admitted;
+    return lock;
+}
+
 void Medium::lock()
 {
     std::unique_lock guard(threads_);

@@ -63,6 +63,9 @@ struct Slot {
     double unplug;                // when it falls silent, by its own clock
     double heard;                 // how far it has received
     double granted;               // how far time may run without a word from it
+    // Calls of its driver that have begun, which is counted without the lock, and those that have got the
+    // lock.
+    uint32_t calls, admitted;
     Bell rx_bell, tx_bell;
     double rx_awaits;  // the time up to which its receiver waits to hear
     int64_t tx_awaits; // the sample for whose leaving its transmitter waits
@@ -91,6 +94,8 @@ public:
     Medium(const Medium&) = delete;
     ~Medium();
 
+    // Takes the lock for a call of the driver. A caller that waits for it looks asleep, but has work in hand.
+    std::unique_lock<Medium> admit();
     void lock();
     void unlock();
     Shared* operator->() const { return shared_; }

@@ -85,10 +85,11 @@ bool Radio::rests(Lock& lock, const Slot& slot)
     if (!known || known->pid != slot.pid)
         known = Process::with(slot.pid);
     const std::shared_ptr<Process> host = known;
+    const uint32_t admitted = slot.admitted;
     lock.unlock();
     const bool at_rest = host->is_at_rest();
     lock.lock();
-    return at_rest;
+    return at_rest && __atomic_load_n(&slot.calls, __ATOMIC_SEQ_CST) == admitted;
 }
 
 bool Radio::has_rested(Lock& lock)
