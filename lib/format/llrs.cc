@@ -58,7 +58,9 @@ template <int AxisBits>
 {
     constexpr int levels = 1 << AxisBits;
     const float most_sinr = surest_neighbour / (4 * step * step);
+#ifndef __clang__
 #pragma GCC ivdep
+#endif
     for (size_t i = 0; i < count; i++) {
         const float weight = std::min(sinr[i], most_sinr) * step;
         const float pull = 2 * weight * axis[2 * i], cost = weight * step;

@@ -97,7 +97,7 @@ IFDMA_VECTORISED static float median_by_counting(Vector<float>& values)
         decltype(these < these) below{};
         for (int other = 0; other < count; other++)
             below -= values[other] < these;
-        found = (below <= count / 2) & (these > found) ? these : found;
+        found = ((below <= count / 2) & (these > found)) ? these : found;
     }
     return std::max({ found[0], found[1], found[2], found[3], found[4], found[5], found[6], found[7] });
 }

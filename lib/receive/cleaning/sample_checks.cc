@@ -33,7 +33,8 @@ constexpr float lowest_rail = 0.98f, highest_rail = 1.02f;
 
 inline bool at_rail(float x, float before)
 {
-    return (x == before) & (std::abs(x) > lowest_rail) & (std::abs(x) < highest_rail);
+    const float size = std::abs(x);
+    return (x == before) & (size > lowest_rail) & (size < highest_rail);
 }
 
 // Copies the parts of some samples, and returns whether any comes near the rails or beyond.
