@@ -2,8 +2,8 @@
 
 Decisions are made one frame at a time, each as soon as its frame has ended. But an uplink frame's layout is
 fixed 2 * grant_delay frames before, so when later samples are at hand already, their bodies are taken apart
-on a second core meanwhile. On one frequency a body is heard as soon as it has ended, so that the answers to
-its packets can be in the beacon that is made at the frame's end.
+on a second core meanwhile. A body is heard as soon as it has ended, so that the answers to its packets can be
+in the beacon that is made at the frame's end.
 """
 
 import math
